@@ -1,0 +1,1 @@
+//! Internal to thermopipe: readers of camera files.

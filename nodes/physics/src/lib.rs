@@ -1,0 +1,1 @@
+//! Internal to thermopipe: models, kernels and estimators.

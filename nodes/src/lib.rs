@@ -1,0 +1,13 @@
+//! thermopipe's nodes, the traits that they implement, and their registry.
+//!
+//! This crate is internal. Only what the crate `thermopipe` exports is stable.
+
+pub mod node;
+pub mod planning;
+pub mod registry;
+
+pub use node::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Source};
+pub use planning::{
+    InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal, Resolver, Resource, Worker,
+};
+pub use registry::{NodeType, Registry};

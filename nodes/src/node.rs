@@ -1,0 +1,128 @@
+//! A node at run time: a state machine that owns no thread and no channel.
+
+use arrow_array::RecordBatch;
+
+/// A failure that ends the run. Data that merely cannot be measured is not one.
+pub type NodeError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Which edge something arrived on.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Input {
+    /// The port's place in [`NodeConfig::INPUTS`](crate::NodeConfig::INPUTS).
+    pub port: usize,
+    /// The edge's place in that port's list, as the pipeline wrote it.
+    pub edge: usize,
+}
+
+/// News that travels along an edge, in order with its batches.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The data holds nothing to measure. The node that would have given results stores why.
+    Unmeasurable {
+        /// The cause and, where there is one, the remedy.
+        reason: String,
+    },
+}
+
+/// A node with inputs.
+pub trait Node: Send {
+    /// Takes the next batch of an edge. Edges are each in order, but interleave in any way.
+    fn batch(
+        &mut self,
+        input: Input,
+        batch: RecordBatch,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError>;
+
+    /// Takes an event. By default it is passed on.
+    fn event(&mut self, _input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
+        out.event(event);
+        Ok(())
+    }
+
+    /// Every input has ended, whether at its end or because the run was stopped.
+    fn finish(&mut self, _out: &mut Outputs) -> Result<(), NodeError> {
+        Ok(())
+    }
+}
+
+/// Whether a source has more to give.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    /// Ask again.
+    Continue,
+    /// The input has ended.
+    End,
+}
+
+/// A node without inputs.
+pub trait Source: Send {
+    /// Emits the next batch. It may block for as long as its input is silent.
+    fn pull(&mut self, out: &mut Outputs) -> Result<Flow, NodeError>;
+}
+
+/// One thing that a node gave out.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Emission {
+    /// Records, for one port.
+    Batch {
+        /// The port's place in [`NodeConfig::OUTPUTS`](crate::NodeConfig::OUTPUTS).
+        port: usize,
+        /// The records.
+        batch: RecordBatch,
+    },
+    /// An event, for every port.
+    Event(Event),
+    /// Something that the user should know about the run as a whole.
+    Warning(String),
+    /// A file for the run's folder.
+    File {
+        /// A plain file name, without a folder.
+        name: String,
+        /// Its whole content.
+        bytes: Vec<u8>,
+    },
+}
+
+/// Collects what a node gives out during one call. The runtime, or a test, then drains it.
+#[derive(Debug, Default)]
+pub struct Outputs(Vec<Emission>);
+
+impl Outputs {
+    /// Sends a batch on the first port.
+    pub fn send(&mut self, batch: RecordBatch) {
+        self.send_on(0, batch);
+    }
+
+    /// Sends a batch on a port.
+    pub fn send_on(&mut self, port: usize, batch: RecordBatch) {
+        self.0.push(Emission::Batch { port, batch });
+    }
+
+    /// Sends an event on every port.
+    pub fn event(&mut self, event: Event) {
+        self.0.push(Emission::Event(event));
+    }
+
+    /// Says that there is nothing to measure, and why.
+    pub fn unmeasurable(&mut self, reason: impl ToString) {
+        self.event(Event::Unmeasurable { reason: reason.to_string() });
+    }
+
+    /// Logs a warning, which `run.json` keeps.
+    pub fn warn(&mut self, message: impl Into<String>) {
+        self.0.push(Emission::Warning(message.into()));
+    }
+
+    /// Stores a file in the run's folder.
+    pub fn file(&mut self, name: impl Into<String>, bytes: Vec<u8>) {
+        self.0.push(Emission::File { name: name.into(), bytes });
+    }
+
+    /// Takes what has been given out, oldest first.
+    pub fn drain(&mut self) -> impl Iterator<Item = Emission> + '_ {
+        self.0.drain(..)
+    }
+}

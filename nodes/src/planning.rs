@@ -1,0 +1,234 @@
+//! A node before any data: its config turns its inputs' headers into its outputs', or refuses.
+
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use thermopipe_schemas::results::ResultWriter;
+use thermopipe_schemas::{Header, Kind, Measured};
+
+use crate::{Node, Source};
+
+/// A node's fields in a pipeline. Its doc comments are the node's manual.
+///
+/// The fields `type` and `model`, and the input ports, are not part of it.
+pub trait NodeConfig: DeserializeOwned + JsonSchema + 'static {
+    /// The value of `type` that chooses this config.
+    const TYPE: &'static str;
+    /// The value of `model` that chooses it, where several configs share a `type`.
+    const MODEL: Option<&'static str> = None;
+    /// The fields that name other nodes.
+    const INPUTS: &'static [InputPort];
+    /// What it gives. The first is meant where a pipeline names the node without a port.
+    const OUTPUTS: &'static [OutputPort];
+
+    /// Checks the config against its inputs, and makes the node.
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal>;
+}
+
+/// A field that names the output of another node.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct InputPort {
+    /// The field's name.
+    pub name: &'static str,
+    /// The kinds of record that it takes.
+    pub kinds: &'static [Kind],
+    /// Whether it takes a list of edges.
+    pub many: bool,
+    /// Whether it may be left out.
+    pub optional: bool,
+}
+
+impl InputPort {
+    /// A port that takes exactly one edge.
+    pub const fn new(name: &'static str, kinds: &'static [Kind]) -> Self {
+        Self { name, kinds, many: false, optional: false }
+    }
+
+    /// Lets it take a list of edges.
+    pub const fn many(self) -> Self {
+        Self { many: true, ..self }
+    }
+
+    /// Lets it be left out.
+    pub const fn optional(self) -> Self {
+        Self { optional: true, ..self }
+    }
+}
+
+/// An output, which a pipeline names as `node.port`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct OutputPort {
+    /// The port's name.
+    pub name: &'static str,
+    /// The kind of record that it gives.
+    pub kind: Kind,
+}
+
+impl OutputPort {
+    /// A port that gives records of `kind`.
+    pub const fn new(name: &'static str, kind: Kind) -> Self {
+        Self { name, kind }
+    }
+}
+
+/// A file that a node's field names.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Resource {
+    /// A file, folder or named pipe, which may not exist.
+    Path(PathBuf),
+    /// A file of a shipped pipeline, inside the program.
+    Embedded {
+        /// Its path among the shipped files.
+        name: String,
+        /// Its content.
+        bytes: &'static [u8],
+    },
+}
+
+/// Finds the files that nodes name, and notes each for the run's provenance.
+pub trait Resolver {
+    /// `path` is the value of the node's `field`. What it is relative to depends on where it was
+    /// written: in the pipeline, or on the command line.
+    fn resolve(&self, field: &str, path: &str) -> Resource;
+}
+
+/// What planning tells a node.
+#[derive(Clone, Copy)]
+pub struct PlanContext<'a> {
+    name: &'a str,
+    run_id: &'a str,
+    inputs: &'a [Vec<Header>],
+    resolver: &'a dyn Resolver,
+}
+
+impl<'a> PlanContext<'a> {
+    /// `inputs` has one list of headers for each input port.
+    pub fn new(
+        name: &'a str,
+        run_id: &'a str,
+        inputs: &'a [Vec<Header>],
+        resolver: &'a dyn Resolver,
+    ) -> Self {
+        Self { name, run_id, inputs, resolver }
+    }
+
+    /// The node's name in the pipeline.
+    pub fn name(&self) -> &'a str {
+        self.name
+    }
+
+    /// The headers of the edges on a port.
+    pub fn inputs(&self, port: usize) -> &'a [Header] {
+        self.inputs.get(port).map_or(&[], Vec::as_slice)
+    }
+
+    /// The header of the first edge on the first port.
+    pub fn input(&self) -> Result<&'a Header, Refusal> {
+        self.inputs(0).first().ok_or_else(|| Refusal::new("it has no input", "give it one"))
+    }
+
+    /// The file that `field` names.
+    pub fn resolve(&self, field: &str, path: &str) -> Resource {
+        self.resolver.resolve(field, path)
+    }
+
+    /// A writer of this node's results.
+    pub fn result_writer(&self) -> ResultWriter {
+        let start_utc = self.inputs(0).first().and_then(|header| header.start_utc);
+        ResultWriter::new(self.run_id, self.name, start_utc)
+    }
+}
+
+/// A quantity that must have come down the graph, such as `pixel`.
+pub fn required_quantity(header: &Header, name: &str, example: &str) -> Result<Measured, Refusal> {
+    header.quantity(name).ok_or_else(|| {
+        Refusal::new(
+            format!("it needs `{name}`, which its input does not state"),
+            format!("give the source a `{name}`, such as `{example}`"),
+        )
+        .missing(name)
+    })
+}
+
+/// A node that is ready to run.
+#[non_exhaustive]
+pub struct Planned {
+    /// One header for each output port.
+    pub outputs: Vec<Header>,
+    /// What the runtime drives.
+    pub worker: Worker,
+    /// What the user should be told before the run, such as that the input is simulated.
+    pub notes: Vec<String>,
+    /// Whether the records that it gives are simulated.
+    pub simulated: bool,
+}
+
+/// The two kinds of node.
+pub enum Worker {
+    /// Without inputs.
+    Source(Box<dyn Source>),
+    /// With inputs.
+    Node(Box<dyn Node>),
+}
+
+impl Planned {
+    /// A node with inputs.
+    pub fn node(node: impl Node + 'static, outputs: Vec<Header>) -> Self {
+        Self::new(Worker::Node(Box::new(node)), outputs)
+    }
+
+    /// A node without inputs.
+    pub fn source(source: impl Source + 'static, outputs: Vec<Header>) -> Self {
+        Self::new(Worker::Source(Box::new(source)), outputs)
+    }
+
+    /// Adds something to tell the user before the run.
+    #[must_use]
+    pub fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    fn new(worker: Worker, outputs: Vec<Header>) -> Self {
+        Self { outputs, worker, notes: Vec::new(), simulated: false }
+    }
+}
+
+/// Why a node cannot run as it is written.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error("{message}; {remedy}")]
+#[non_exhaustive]
+pub struct Refusal {
+    /// What is wrong.
+    pub message: String,
+    /// What to do about it.
+    pub remedy: String,
+    /// The field at fault, to which the report points; otherwise it points to the node.
+    pub field: Option<String>,
+    /// The name of a value that nobody gave. Where the pipeline has a parameter of that name, the
+    /// report offers `--set`.
+    pub missing: Option<String>,
+}
+
+impl Refusal {
+    /// A fault of the node as a whole.
+    pub fn new(message: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { message: message.into(), remedy: remedy.into(), field: None, missing: None }
+    }
+
+    /// Blames one field.
+    #[must_use]
+    pub fn at(self, field: &str) -> Self {
+        Self { field: Some(field.into()), ..self }
+    }
+
+    /// Says that the value `name` was not given.
+    #[must_use]
+    pub fn missing(self, name: &str) -> Self {
+        Self { missing: Some(name.into()), ..self }
+    }
+}

@@ -1,0 +1,63 @@
+//! The node types that a pipeline can name.
+
+use schemars::Schema;
+use serde_json::Value;
+
+use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
+
+/// A field that does not fit a node's config; its path leads to the field.
+pub type ConfigError = serde_path_to_error::Error<serde_json::Error>;
+
+/// A valid config, waiting for its inputs' headers.
+pub type Configured = Box<dyn FnOnce(&PlanContext<'_>) -> Result<Planned, Refusal>>;
+
+/// A [`NodeConfig`] without its Rust type.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct NodeType {
+    /// See [`NodeConfig::TYPE`].
+    pub name: &'static str,
+    /// See [`NodeConfig::MODEL`].
+    pub model: Option<&'static str>,
+    /// See [`NodeConfig::INPUTS`].
+    pub inputs: &'static [InputPort],
+    /// See [`NodeConfig::OUTPUTS`].
+    pub outputs: &'static [OutputPort],
+    /// The JSON Schema of its fields, with their documentation.
+    pub schema: fn() -> Schema,
+    /// Reads its fields.
+    pub configure: fn(Value) -> Result<Configured, ConfigError>,
+}
+
+/// The node types that a pipeline can name.
+#[derive(Debug, Clone, Default)]
+pub struct Registry(Vec<NodeType>);
+
+impl Registry {
+    /// The nodes that come with thermopipe.
+    pub fn builtin() -> Self {
+        Self::default()
+    }
+
+    /// Adds a node type, or a model of `fit`.
+    #[must_use]
+    pub fn with<C: NodeConfig>(mut self) -> Self {
+        self.0.push(NodeType {
+            name: C::TYPE,
+            model: C::MODEL,
+            inputs: C::INPUTS,
+            outputs: C::OUTPUTS,
+            schema: || schemars::schema_for!(C),
+            configure: |fields| {
+                let config: C = serde_path_to_error::deserialize(fields)?;
+                Ok(Box::new(move |context| config.plan(context)))
+            },
+        });
+        self
+    }
+
+    /// Every type, in the order of registration.
+    pub fn types(&self) -> &[NodeType] {
+        &self.0
+    }
+}

@@ -1,0 +1,120 @@
+//! What is known about an edge of the graph before any data flows.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use arrow_schema::{DataType, SchemaRef};
+
+use crate::Measured;
+
+/// The kind of record that an edge carries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// One row per camera frame; see [`crate::frames`].
+    Frames,
+    /// One row per cell of a grid that moves with a laser spot.
+    Wakes,
+    /// One row per pixel; see [`crate::maps`].
+    Maps,
+    /// One row per measured quantity; see [`crate::results`].
+    Results,
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Frames => "frames",
+            Self::Wakes => "wakes",
+            Self::Maps => "maps",
+            Self::Results => "results",
+        })
+    }
+}
+
+/// How pixels are held on an edge. A source widens rarer types to one of these.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum PixelType {
+    U8,
+    U16,
+    I16,
+    F32,
+    F64,
+}
+
+impl PixelType {
+    /// The Arrow type of one pixel.
+    pub fn data_type(self) -> DataType {
+        match self {
+            Self::U8 => DataType::UInt8,
+            Self::U16 => DataType::UInt16,
+            Self::I16 => DataType::Int16,
+            Self::F32 => DataType::Float32,
+            Self::F64 => DataType::Float64,
+        }
+    }
+}
+
+/// The images that an edge's records are, or were made from.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Image {
+    /// Rows.
+    pub height: usize,
+    /// Columns.
+    pub width: usize,
+    /// The type of a pixel.
+    pub pixel_type: PixelType,
+    /// `K`, or `counts` where nothing says what a pixel's value means.
+    pub unit: String,
+}
+
+impl Image {
+    /// Pixels in one frame.
+    pub fn pixel_count(&self) -> usize {
+        self.height * self.width
+    }
+}
+
+/// The description of an edge, which planning hands from node to node.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Header {
+    /// The kind of record.
+    pub kind: Kind,
+    /// The columns of every batch.
+    pub schema: SchemaRef,
+    /// The images behind the records, if any.
+    pub image: Option<Image>,
+    /// Frames in the recording, if it says.
+    pub frame_count: Option<u64>,
+    /// When time zero was, in microseconds since 1970 (UTC), if the recording says.
+    pub start_utc: Option<i64>,
+    /// SI values that set the scale of a result (`pixel`, `frame_rate`, `speed`), each with its
+    /// stated uncertainty. A name here becomes a `source` in the budget.
+    pub quantities: BTreeMap<String, Measured>,
+}
+
+impl Header {
+    /// A header that knows nothing but its records.
+    pub fn new(kind: Kind, schema: SchemaRef) -> Self {
+        Self {
+            kind,
+            schema,
+            image: None,
+            frame_count: None,
+            start_utc: None,
+            quantities: BTreeMap::new(),
+        }
+    }
+
+    /// The header of other records, made from this edge's.
+    pub fn derive(&self, kind: Kind, schema: SchemaRef) -> Self {
+        Self { kind, schema, ..self.clone() }
+    }
+
+    /// A quantity by name.
+    pub fn quantity(&self, name: &str) -> Option<Measured> {
+        self.quantities.get(name).copied()
+    }
+}

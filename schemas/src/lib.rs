@@ -1,0 +1,35 @@
+//! What flows between thermopipe's nodes: record kinds, headers and units.
+//!
+//! This crate is internal. Only what the crate `thermopipe` exports is stable.
+
+pub mod frames;
+pub mod header;
+pub mod maps;
+pub mod results;
+pub mod units;
+
+pub use header::{Header, Image, Kind, PixelType};
+pub use units::{Measured, Quantity};
+
+/// The field metadata key under which a column states its unit.
+pub const UNIT_KEY: &str = "unit";
+
+/// A column of 64-bit floats that states its unit.
+pub fn field_with_unit(name: &str, unit: &str, nullable: bool) -> arrow_schema::Field {
+    arrow_schema::Field::new(name, arrow_schema::DataType::Float64, nullable)
+        .with_metadata([(UNIT_KEY, unit)])
+}
+
+/// The column `name` of `batch`, as the array type that its kind of record promises.
+pub fn column<'a, A: 'static>(
+    batch: &'a arrow_array::RecordBatch,
+    name: &str,
+) -> Result<&'a A, arrow_schema::ArrowError> {
+    batch.column_by_name(name).and_then(|array| array.as_any().downcast_ref()).ok_or_else(|| {
+        arrow_schema::ArrowError::SchemaError(format!(
+            "expected a column `{name}` of {}, found {}",
+            std::any::type_name::<A>(),
+            batch.schema()
+        ))
+    })
+}

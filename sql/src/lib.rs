@@ -1,0 +1,1 @@
+//! Internal to thermopipe: SQL over stored runs.
