@@ -150,7 +150,7 @@ impl ResultWriter {
             .iter()
             .map(|row| self.start_utc?.checked_add((row.place.time? * 1e6).round() as i64));
         let notes = rows.iter().map(|row| (!row.notes.is_empty()).then(|| row.notes.join("; ")));
-        let columns = vec![
+        let columns: Vec<ArrayRef> = vec![
             Arc::new(ids.collect::<StringArray>()),
             Arc::new(StringArray::new_repeated(&self.node, rows.len())),
             numbers(|row| row.place.time),
