@@ -4,7 +4,11 @@
 
 pub mod node;
 pub mod planning;
+pub mod recording;
 pub mod registry;
+pub mod source;
+
+pub use thermopipe_formats as formats;
 
 pub use node::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Source};
 pub use planning::{

@@ -36,7 +36,7 @@ pub struct Registry(Vec<NodeType>);
 impl Registry {
     /// The nodes that come with thermopipe.
     pub fn builtin() -> Self {
-        Self::default()
+        Self::default().with::<crate::source::SourceConfig>()
     }
 
     /// Adds a node type, or a model of `fit`.

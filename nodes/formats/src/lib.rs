@@ -1,1 +1,21 @@
-//! Internal to thermopipe: readers of camera files.
+//! Readers of camera files and of the tables that users save.
+//!
+//! This crate is internal. Only what the crate `thermopipe` exports is stable.
+//!
+//! A format is one file, which implements [`FrameReader`], and one line in `recognise.rs`.
+
+mod error;
+mod io;
+pub mod npy;
+pub mod raw;
+mod reader;
+mod recognise;
+mod sample;
+pub mod table;
+pub mod text;
+
+pub use error::FormatError;
+pub use io::is_stream;
+pub use reader::{Clock, Description, FrameReader, MAX_FRAME_PIXELS};
+pub use recognise::open;
+pub use sample::{ByteOrder, SampleType};

@@ -1,0 +1,145 @@
+//! What every format of recording offers.
+
+use std::path::Path;
+
+use arrow_buffer::Buffer;
+
+use crate::{FormatError, SampleType};
+
+/// The most pixels in one frame: 8192 × 8192, well above any infrared camera's.
+pub const MAX_FRAME_PIXELS: u64 = 1 << 26;
+
+/// An open recording, read once from its first frame to its last.
+pub trait FrameReader: Send {
+    /// What is known before any frame is read.
+    fn description(&self) -> &Description;
+
+    /// The next frames, at least one and at most `frames`, or `None` at the end.
+    ///
+    /// They lie one after another, row by row, in the stored type, aligned for it and in the
+    /// processor's byte order. What the user should know, such as an early end, goes to `warnings`.
+    fn read(
+        &mut self,
+        frames: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Buffer>, FormatError>;
+}
+
+/// What a recording says of when its frames were taken.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Clock {
+    /// Nothing.
+    Unknown,
+    /// Frames per second.
+    Rate(f64),
+    /// Each frame's time in seconds since the first, increasing.
+    Times(Vec<f64>),
+}
+
+impl Clock {
+    /// Frames per second, from the first frame to the last.
+    pub fn mean_rate(&self) -> Option<f64> {
+        match self {
+            Self::Rate(rate) => Some(*rate),
+            Self::Times(times) if times.len() > 1 => {
+                Some((times.len() - 1) as f64 / times[times.len() - 1])
+            }
+            _ => None,
+        }
+    }
+}
+
+/// What a recording says of itself.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The format's short name.
+    pub format: &'static str,
+    /// Rows.
+    pub height: usize,
+    /// Columns.
+    pub width: usize,
+    /// The type of a stored pixel.
+    pub sample: SampleType,
+    /// The whole frames that a file holds, or that a stream announces.
+    pub frame_count: Option<u64>,
+    /// Whether the recording was once longer than `frame_count`.
+    pub cut_off: bool,
+    /// Whether the stored values are temperatures in kelvin.
+    pub kelvin: bool,
+    /// When the frames were taken.
+    pub clock: Clock,
+    /// When the first frame was taken, in microseconds since 1970 (UTC).
+    pub start_utc: Option<i64>,
+    /// The exposure of a frame, in seconds.
+    pub exposure: Option<f64>,
+    /// The size of a pixel on the sample, in metres.
+    pub pixel: Option<f64>,
+    /// Whether no camera took it.
+    pub simulated: bool,
+    /// What was amiss on opening. Each names the file.
+    pub warnings: Vec<String>,
+}
+
+impl Description {
+    /// Frames of a shape that a file claims. Every reader starts here, before it allocates.
+    pub fn try_new(
+        path: &Path,
+        format: &'static str,
+        (height, width): (u64, u64),
+        sample: SampleType,
+    ) -> Result<Self, FormatError> {
+        if !(1..=MAX_FRAME_PIXELS).contains(&height.saturating_mul(width)) {
+            return Err(FormatError::new(
+                path,
+                format!("its frames are said to have {height} rows and {width} columns"),
+                format!("a frame must have from 1 to {MAX_FRAME_PIXELS} pixels"),
+            ));
+        }
+        Ok(Self {
+            format,
+            height: height as usize,
+            width: width as usize,
+            sample,
+            frame_count: None,
+            cut_off: false,
+            kelvin: false,
+            clock: Clock::Unknown,
+            start_utc: None,
+            exposure: None,
+            pixel: None,
+            simulated: false,
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Bytes in one stored frame.
+    pub fn frame_bytes(&self) -> usize {
+        self.height * self.width * self.sample.size()
+    }
+
+    /// Notes that the file holds `whole` frames and was meant to hold more.
+    pub(crate) fn cut(
+        &mut self,
+        path: &Path,
+        whole: u64,
+        of: Option<u64>,
+    ) -> Result<(), FormatError> {
+        self.warnings.push(cut_off(path, whole, of)?);
+        self.frame_count = Some(whole);
+        self.cut_off = true;
+        Ok(())
+    }
+}
+
+/// The warning for a recording that ends after `whole` frames, or the error if that is none.
+pub(crate) fn cut_off(path: &Path, whole: u64, of: Option<u64>) -> Result<String, FormatError> {
+    if whole == 0 {
+        return Err(FormatError::damaged(path, "it is cut off before the end of its first frame"));
+    }
+    let frames = match of {
+        Some(claimed) => format!("{whole} of its {claimed} frames"),
+        None => format!("{whole} whole frames"),
+    };
+    Ok(format!("{}: it is cut off after {frames}, and is read that far", path.display()))
+}

@@ -1,0 +1,42 @@
+//! Telling a file's format from its first bytes.
+
+use std::path::Path;
+
+use crate::io::Input;
+use crate::{FormatError, FrameReader, npy};
+
+type Open = fn(Input) -> Result<Box<dyn FrameReader>, FormatError>;
+
+/// Each format's signature.
+const FORMATS: &[(&[u8], Open)] = &[(npy::SIGNATURE, npy::open)];
+
+/// Formats that are known but not read, so that the refusal can name them.
+const UNREAD: &[(&[u8], &str)] = &[
+    (b"\xffIRB\0", "an InfraTec IRB file"),
+    (b"FFF\0", "a FLIR FFF, SEQ or CSQ file"),
+    (b"\x89HDF", "an HDF5 file"),
+    (b"MATLAB", "a MATLAB file"),
+    (b"\xff\xd8\xff", "a JPEG image"),
+    (b"\x89PNG", "a PNG image"),
+    (b"PK\x03\x04", "a ZIP archive, such as .npz"),
+];
+
+/// Opens a recording: a file or a named pipe, whatever its name, or a folder of images.
+pub fn open(path: &Path) -> Result<Box<dyn FrameReader>, FormatError> {
+    let input = Input::open(path)?;
+    if let Some((_, open)) = FORMATS.iter().find(|(signature, _)| input.starts_with(signature)) {
+        return open(input);
+    }
+    Err(match UNREAD.iter().find(|(signature, _)| input.starts_with(signature)) {
+        Some((_, name)) => FormatError::new(
+            path,
+            format!("it is {name}, which thermopipe does not read"),
+            "export the frames as .npy or 16-bit TIFF",
+        ),
+        None => FormatError::new(
+            path,
+            "it is not a .npy, TIFF or PTW recording",
+            "export it as one, or if it is bare pixels state their layout in the source's `raw`",
+        ),
+    })
+}

@@ -1,0 +1,88 @@
+//! Finding columns by name and unit: `time_s`, `Time (ms)`, `TIME / s`.
+
+use std::fmt;
+
+use super::TITLE_ROWS;
+use super::rows::{Row, Rows, Separator};
+
+/// A column that a reader of tables asks for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Heading<'a> {
+    /// Its name without the unit, such as `time` or `thickness_1`.
+    pub name: &'a str,
+    /// Each unit that the header may state, and its size. The first is the one to suggest. An empty
+    /// symbol lets the header state none, as does an empty list.
+    pub units: &'a [(&'a str, f64)],
+}
+
+impl Heading<'_> {
+    /// The size of the unit in which `cell` heads this column, if it does.
+    pub(super) fn scale_of(&self, cell: &str) -> Option<f64> {
+        let cell = essence(cell);
+        let unit = cell.strip_prefix(&essence(self.name))?;
+        let units = if self.units.is_empty() { &[("", 1.0)] } else { self.units };
+        let size_of = |unit| units.iter().find(|(symbol, _)| essence(symbol) == unit);
+        size_of(unit).or_else(|| size_of(unit.strip_prefix("in")?)).map(|(_, size)| *size)
+    }
+}
+
+impl fmt::Display for Heading<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.units.first() {
+            Some((unit, _)) if !unit.is_empty() => write!(f, "{}_{unit}", self.name),
+            _ => f.write_str(self.name),
+        }
+    }
+}
+
+/// Letters and digits in lower case, so that spelling and punctuation do not matter.
+fn essence(text: &str) -> String {
+    let text = text.to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u").replace('°', "deg");
+    text.replace('²', "2").chars().filter(|&c| c.is_alphanumeric() || c == '%').collect()
+}
+
+pub(super) struct Header {
+    pub cells: Vec<String>,
+    pub line: usize,
+    pub last_line: usize,
+}
+
+/// The first row that names every required column, alone or with a row of units under it.
+pub(super) fn find_header(
+    text: &str,
+    separator: Separator,
+    required: &[Heading<'_>],
+) -> Option<Header> {
+    let complete = |cells: &[String]| {
+        required.iter().all(|heading| cells.iter().any(|cell| heading.scale_of(cell).is_some()))
+    };
+    let mut rows = Rows::new(text, separator).take(TITLE_ROWS).peekable();
+    while let Some(row) = rows.next() {
+        let cells = names(&row, separator);
+        if let Some(below) = rows.peek() {
+            let with_unit = |(k, name)| format!("{name} {}", below.cell(k)).trim_end().to_owned();
+            let joined: Vec<String> = cells.iter().enumerate().map(with_unit).collect();
+            let has_words = |row: &Row<'_>| row.cells.iter().any(|cell| !essence(cell).is_empty());
+            if has_words(&row) && complete(&joined) && !complete(&cells) {
+                return Some(Header { cells: joined, line: row.line, last_line: below.line });
+            }
+        }
+        if complete(&cells) {
+            return Some(Header { cells, line: row.line, last_line: row.line });
+        }
+    }
+    None
+}
+
+fn names(row: &Row<'_>, separator: Separator) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for cell in &row.cells {
+        match (separator, names.last_mut()) {
+            // NumPy writes its header as a comment.
+            (Separator::Spaces, None) if cell == "#" => {}
+            (Separator::Spaces, Some(name)) if cell.starts_with(['(', '[']) => name.push_str(cell),
+            _ => names.push(cell.to_string()),
+        }
+    }
+    names
+}

@@ -1,0 +1,204 @@
+//! Tables as people save them: any separator and decimal mark, under any title.
+//!
+//! The caller says which columns it needs. The header is the first row that names them all.
+
+mod heading;
+mod number;
+mod rows;
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+pub use heading::Heading;
+
+use self::number::Mark;
+use self::rows::{Row, Rows, Separator};
+use crate::{FormatError, text};
+
+/// How far down the header is looked for.
+const TITLE_ROWS: usize = 1000;
+
+/// A table whose header has been found.
+#[derive(Debug)]
+pub struct Table {
+    path: PathBuf,
+    text: String,
+    separator: Separator,
+    header: Vec<String>,
+    header_line: usize,
+    /// The last line of the header, which may have a row of units.
+    body_after: usize,
+}
+
+impl Table {
+    /// Reads the table in a file, which must have the `required` columns.
+    pub fn read(path: &Path, required: &[Heading<'_>]) -> Result<Self, FormatError> {
+        Self::parse(path, text::read(path)?, required)
+    }
+
+    /// Reads the table in `text`. Messages name `path`.
+    pub fn parse(path: &Path, text: String, required: &[Heading<'_>]) -> Result<Self, FormatError> {
+        let found = Separator::ALL.into_iter().filter_map(|separator| {
+            heading::find_header(&text, separator, required).map(|header| (separator, header))
+        });
+        // A title may be the bare name of a column, so a header of several cells is the better one.
+        let best = found.min_by_key(|(separator, header)| {
+            (*separator == Separator::Spaces, header.cells.len() == 1)
+        });
+        let Some((separator, header)) = best else {
+            return Err(no_header(path, &text, required));
+        };
+        Ok(Self {
+            path: path.into(),
+            separator,
+            header: header.cells,
+            header_line: header.line,
+            body_after: header.last_line,
+            text,
+        })
+    }
+
+    /// Whether the table has a column.
+    pub fn has(&self, heading: Heading<'_>) -> bool {
+        self.header.iter().any(|cell| heading.scale_of(cell).is_some())
+    }
+
+    /// A column of numbers, in the unit whose size `heading` gives as one.
+    pub fn numbers(&self, heading: Heading<'_>) -> Result<Vec<f64>, FormatError> {
+        let (column, scale) = self.locate(heading)?;
+        let mark = self.decimal_mark(column)?;
+        let read = |row: Result<Row<'_>, FormatError>| {
+            let row = row?;
+            let cell = row.cell(column);
+            number::parse(cell, mark).map(|value| value * scale).ok_or_else(|| {
+                let cause = match cell {
+                    "" => format!("`{}` is empty", self.header[column]),
+                    _ => format!("`{}` is not a number", excerpt(cell)),
+                };
+                self.fault(row.line, column, cause, "write a number there, or delete the row")
+            })
+        };
+        self.body().map(read).collect()
+    }
+
+    /// A column of text.
+    pub fn texts(&self, heading: Heading<'_>) -> Result<Vec<String>, FormatError> {
+        let (column, _) = self.locate(heading)?;
+        self.body().map(|row| Ok(row?.cell(column).to_owned())).collect()
+    }
+
+    /// An error that points to the value that a column gave at `index`.
+    pub fn fault_at(
+        &self,
+        heading: Heading<'_>,
+        index: usize,
+        cause: impl Into<String>,
+        remedy: &str,
+    ) -> FormatError {
+        let column = self.locate(heading).map_or(0, |(column, _)| column);
+        let line = self.body().flatten().nth(index).map_or(self.header_line, |row| row.line);
+        self.fault(line, column, cause.into(), remedy)
+    }
+
+    fn fault(&self, line: usize, column: usize, cause: String, remedy: &str) -> FormatError {
+        FormatError::new(&self.path, cause, remedy).at(line, column + 1)
+    }
+
+    fn locate(&self, heading: Heading<'_>) -> Result<(usize, f64), FormatError> {
+        let cells = self.header.iter().enumerate();
+        let mut found = cells.filter_map(|(k, cell)| Some((k, heading.scale_of(cell)?)));
+        match (found.next(), found.next()) {
+            (Some(only), None) => Ok(only),
+            (Some(_), Some((second, _))) => {
+                let cause = format!("a second column holds `{}`", heading.name);
+                Err(self.fault(self.header_line, second, cause, "rename or delete one"))
+            }
+            (None, _) => {
+                let cause = format!("the header has no column `{heading}`");
+                Err(self.fault(self.header_line, 0, cause, "add it"))
+            }
+        }
+    }
+
+    /// The rows under the header, each checked to line up with it.
+    fn body(&self) -> impl Iterator<Item = Result<Row<'_>, FormatError>> {
+        let rows = Rows::new(&self.text, self.separator);
+        rows.filter(|row| row.line > self.body_after && !row.is_comment()).map(|row| {
+            let (cells, columns) = (row.cells.len(), self.header.len());
+            let remedy = match self.separator {
+                _ if row.unclosed => {
+                    let cause = "a quote opens here and never closes".into();
+                    return Err(self.fault(row.line, cells - 1, cause, "close or delete it"));
+                }
+                Separator::Spaces if cells != columns => "separate the columns with tabs",
+                Separator::Char(',') if cells > columns => {
+                    "if the numbers have decimal commas, separate the columns with semicolons"
+                }
+                _ if cells > columns => "give every column a name in the header",
+                _ => return Ok(row),
+            };
+            let cause = format!("the row has {cells} cells, and the header has {columns}");
+            Err(self.fault(row.line, cells.min(columns), cause, remedy))
+        })
+    }
+
+    /// Whether `1,234` or `1.234` is near one or above a thousand, from the cells that can be read
+    /// in only one way: the column's own or, failing those, the table's.
+    fn decimal_mark(&self, column: usize) -> Result<Mark, FormatError> {
+        let mut doubtful = None;
+        let mut has_hundreds = false;
+        for row in self.body() {
+            let row = row?;
+            let cell = row.cell(column);
+            if let Some(mark) = number::evident_mark(cell) {
+                return Ok(mark);
+            }
+            has_hundreds |= cell.parse().is_ok_and(|whole: i64| whole >= 100);
+            if doubtful.is_none()
+                && number::parse(cell, Mark::Point) != number::parse(cell, Mark::Comma)
+            {
+                doubtful = Some((row.line, cell.to_owned()));
+            }
+        }
+        let Some((line, cell)) = doubtful else { return Ok(Mark::Point) };
+        let evident = |row: Row<'_>| row.cells.iter().find_map(|cell| number::evident_mark(cell));
+        match self.body().flatten().find_map(evident) {
+            Some(mark) => Ok(mark),
+            None if cell.contains('.') && !has_hundreds => Ok(Mark::Point),
+            None => Err(self.fault(
+                line,
+                column,
+                format!("`{cell}` may have a decimal mark or a separator of thousands"),
+                "save the table without separators of thousands, or with four decimals",
+            )),
+        }
+    }
+}
+
+fn no_header(path: &Path, text: &str, required: &[Heading<'_>]) -> FormatError {
+    let Some(first) = text.split(['\n', '\r']).map(str::trim).find(|line| !line.is_empty()) else {
+        return FormatError::new(path, "it is empty", "save the table again");
+    };
+    if text.contains('\0') {
+        return FormatError::new(path, "it is not text", "save the table as CSV");
+    }
+    let names: Vec<String> = required.iter().map(|heading| format!("`{heading}`")).collect();
+    let units = required.iter().filter(|heading| heading.units.len() > 1).map(|heading| {
+        let symbols: Vec<&str> = heading.units.iter().map(|(symbol, _)| *symbol).collect();
+        format!(" ({} may be in {})", heading.name, symbols.join(", "))
+    });
+    FormatError::new(
+        path,
+        format!("no row names {}; the first is `{}`", names.join(" and "), excerpt(first)),
+        format!("put a header with names and units above the values{}", String::from_iter(units)),
+    )
+}
+
+/// A user's text, short and without control characters.
+fn excerpt(text: &str) -> Cow<'_, str> {
+    const LENGTH: usize = 60;
+    if text.len() <= LENGTH && !text.contains(char::is_control) {
+        return text.into();
+    }
+    text.chars().take(LENGTH).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}

@@ -1,0 +1,146 @@
+//! The `source` node: frames from a recording.
+
+mod raw;
+mod timing;
+
+use std::num::NonZeroUsize;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_schemas::units::{Frequency, Length};
+use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
+
+use self::raw::Raw;
+use self::timing::Timing;
+use crate::recording::{Recording, celsius_to_kelvin, path_of};
+use crate::{
+    Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
+    Source,
+};
+
+/// Reads frames from a camera file, a folder of images, a named pipe or a simulated scene.
+///
+/// Time is in seconds since the first frame. It comes from `timestamps`, else from `frame_rate`,
+/// else from the file.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SourceConfig {
+    /// The recording: .npy, TIFF, PTW, a folder of TIFF images, or a `*.scene.yaml`.
+    path: String,
+    /// The size of a pixel on the sample. A scene states its own.
+    pixel: Option<Quantity<Length>>,
+    /// Frames per second, where the file holds no times or wrong ones.
+    frame_rate: Option<Quantity<Frequency>>,
+    /// A table with a column `time_s`, and one row for each frame.
+    timestamps: Option<String>,
+    /// What the stored values are. The default is `counts`, unless the file says otherwise.
+    unit: Option<Unit>,
+    /// The layout of a file of bare pixels.
+    raw: Option<Raw>,
+    /// Frames in one batch. It changes no result. The default is about 4 MB, and at least 8 frames.
+    batch: Option<NonZeroUsize>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+enum Unit {
+    /// The camera's own signal.
+    #[serde(rename = "counts")]
+    Counts,
+    /// Temperatures in kelvin.
+    #[serde(rename = "K")]
+    Kelvin,
+    /// Temperatures in degrees Celsius, which are turned into kelvin.
+    #[serde(rename = "degC", alias = "°C")]
+    Celsius,
+}
+
+impl NodeConfig for SourceConfig {
+    const TYPE: &'static str = "source";
+    const INPUTS: &'static [InputPort] = &[];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let resource = context.resolve("path", &self.path);
+        let timestamps = self.timestamps.as_ref().map(|path| context.resolve("timestamps", path));
+        let recording = match &self.raw {
+            Some(raw) => raw.open(path_of(&resource)),
+            None => Recording::open(&resource),
+        };
+        let recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
+        let described = recording.description();
+        let mut warnings = described.warnings.clone();
+        let frame_rate = self.frame_rate.map(Quantity::measured);
+        let timing = Timing::choose(&recording, timestamps.as_ref(), frame_rate, &mut warnings)?;
+
+        let unit = self.unit.unwrap_or(if described.kelvin { Unit::Kelvin } else { Unit::Counts });
+        let mut header = frames::header(image(&recording, unit));
+        header.frame_count = described.frame_count;
+        header.start_utc = described.start_utc;
+        let pixel = self.pixel.map(Quantity::measured).or(described.pixel.map(Measured::exact));
+        for (name, value) in [("pixel", pixel), ("frame_rate", timing.frame_rate())] {
+            header.quantities.extend(value.map(|value| (name.to_owned(), value)));
+        }
+
+        let simulated = described.simulated;
+        let replay = Replay {
+            batch_frames: recording.batch_frames(self.batch.map(NonZeroUsize::get)),
+            header: header.clone(),
+            next: 0,
+            recording,
+            timing,
+            unit,
+            warnings,
+        };
+        let mut planned = Planned::source(replay, vec![header]);
+        planned.simulated = simulated;
+        if simulated {
+            let scene = path_of(&resource).display();
+            planned = planned.note(format!("the input is simulated, from the scene {scene}"));
+        }
+        Ok(planned)
+    }
+}
+
+fn image(recording: &Recording, unit: Unit) -> Image {
+    let described = recording.description();
+    Image {
+        height: described.height,
+        width: described.width,
+        pixel_type: match recording.pixel_type() {
+            narrow if unit == Unit::Celsius && narrow != PixelType::F64 => PixelType::F32,
+            stored => stored,
+        },
+        unit: if unit == Unit::Counts { "counts" } else { "K" }.into(),
+    }
+}
+
+struct Replay {
+    recording: Recording,
+    header: Header,
+    timing: Timing,
+    unit: Unit,
+    batch_frames: usize,
+    next: u64,
+    warnings: Vec<String>,
+}
+
+impl Source for Replay {
+    fn pull(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        let read = self.recording.read(self.batch_frames, &mut self.warnings);
+        self.warnings.drain(..).for_each(|warning| out.warn(warning));
+        let Some(mut pixels) = read? else { return Ok(Flow::End) };
+        if self.unit == Unit::Celsius {
+            pixels = celsius_to_kelvin(&pixels);
+        }
+        let described = self.recording.description();
+        let count = pixels.len() / (described.height * described.width);
+        let index = self.next..self.next + count as u64;
+        self.next = index.end;
+        let time = self.timing.times(index.clone()).map_err(|known| {
+            let path = self.recording.path().display();
+            format!("{path} has more frames than its {known} timestamps; give one for each frame")
+        })?;
+        out.send(frames::batch(&self.header, index.collect(), time, pixels)?);
+        Ok(Flow::Continue)
+    }
+}
