@@ -1,1 +1,3 @@
 //! Internal to thermopipe: models, kernels and estimators.
+
+pub mod simulate;

@@ -1,0 +1,14 @@
+//! Simulated experiments: a [`Scene`] of temperatures, filmed by a [`Camera`].
+//!
+//! Nothing here is shared with the estimators, so that each can test the other.
+
+mod blob;
+mod camera;
+mod film;
+pub mod flying_spot;
+mod random;
+mod texture;
+
+pub use camera::{Camera, Counts};
+pub use film::{Film, Scene, Stored};
+pub use texture::Texture;
