@@ -1,1 +1,152 @@
-//! Internal to thermopipe: SQL over stored runs.
+//! Read-only SQL over stored runs.
+//!
+//! This crate is internal. Only what the crate `thermopipe` exports is stable. It alone sees
+//! DataFusion, and nothing in its interface is generic, so no other crate compiles any of it.
+
+mod runs;
+mod table;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use datafusion::error::DataFusionError;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
+use futures::StreamExt;
+use tokio::runtime::Runtime;
+
+use runs::Tables;
+use table::StoredTable;
+
+/// Why there is no answer.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The query names a table that no run has.
+    #[error("there is no table `{name}`")]
+    NoSuchTable {
+        /// The name in the query.
+        name: String,
+        /// The tables that there are.
+        tables: Vec<String>,
+    },
+    /// The folders or the query are wrong.
+    #[error("{0}")]
+    WrongCall(String),
+    /// A file could not be read, or the query failed on the data.
+    #[error("{0}")]
+    Failed(String),
+}
+
+/// The tables of some runs, with the parts that they had when they were opened.
+#[derive(Debug)]
+pub struct Database(Tables);
+
+impl Database {
+    /// Each of `folders` is a run, or has runs below it.
+    pub fn open(folders: &[PathBuf]) -> Result<Self, Error> {
+        runs::tables(folders).map(Self)
+    }
+
+    /// Starts one statement that changes nothing.
+    pub fn query(&self, sql: &str) -> Result<Answer, Error> {
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .thread_stack_size(8 << 20)
+            .build()
+            .map_err(|error| Error::Failed(format!("cannot start threads: {error}")))?;
+        let config = SessionConfig::new().with_information_schema(true);
+        let context = SessionContext::new_with_config(config);
+        self.register_tables(&context, sql)?;
+        let read_only = SQLOptions::new()
+            .with_allow_ddl(false)
+            .with_allow_dml(false)
+            .with_allow_statements(false);
+        let stream = runtime.block_on(async {
+            let frame = context.sql_with_options(sql, read_only).await.map_err(wrong_query)?;
+            frame.execute_stream().await.map_err(wrong_query)
+        })?;
+        Ok(Answer { stream, runtime })
+    }
+
+    /// Only the tables that `sql` names are opened, so that damage to another does not matter.
+    fn register_tables(&self, context: &SessionContext, sql: &str) -> Result<(), Error> {
+        let state = context.state();
+        let dialect = &state.config().options().sql_parser.dialect;
+        let statement = state.sql_to_statement(sql, dialect).map_err(wrong_query)?;
+        if !only_reads(&statement) {
+            return Err(Error::WrongCall(
+                "a run can only be read; write a SELECT statement".into(),
+            ));
+        }
+        let named = state.resolve_table_references(&statement).map_err(wrong_query)?;
+        let (of_catalog, named): (Vec<_>, Vec<_>) =
+            named.iter().partition(|table| table.schema() == Some("information_schema"));
+        let is_known =
+            |name: &str| self.0.contains_key(name) || state.table_functions().contains_key(name);
+        if let Some(unknown) = named.iter().find(|table| !is_known(table.table())) {
+            let tables = self.0.keys().cloned().collect();
+            return Err(Error::NoSuchTable { name: unknown.table().into(), tables });
+        }
+        for (name, runs) in &self.0 {
+            if !of_catalog.is_empty() || named.iter().any(|table| table.table() == name) {
+                let table = Arc::new(StoredTable::open(name, runs)?);
+                let name = datafusion::common::TableReference::bare(name.as_str());
+                context.register_table(name, table).map_err(wrong_query)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// This gives the plain message; [`SQLOptions`] is what forbids a write, however it is nested.
+fn only_reads(statement: &datafusion::sql::parser::Statement) -> bool {
+    use datafusion::sql::parser::Statement;
+    use datafusion::sql::sqlparser::ast::Statement as Sql;
+    match statement {
+        Statement::Explain(explain) => only_reads(&explain.statement),
+        Statement::Statement(sql) => matches!(
+            **sql,
+            Sql::Query(_)
+                | Sql::Explain { .. }
+                | Sql::ExplainTable { .. }
+                | Sql::ShowTables { .. }
+                | Sql::ShowColumns { .. }
+                | Sql::ShowFunctions { .. }
+        ),
+        _ => false,
+    }
+}
+
+/// The rows of a query, batch by batch.
+pub struct Answer {
+    stream: SendableRecordBatchStream,
+    runtime: Runtime,
+}
+
+impl Answer {
+    /// The columns, which are known even if there are no rows.
+    pub fn schema(&self) -> SchemaRef {
+        self.stream.schema()
+    }
+}
+
+impl Iterator for Answer {
+    type Item = Result<RecordBatch, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let batch = self.runtime.block_on(self.stream.next())?;
+        Some(batch.map_err(|error| Error::Failed(format!("the query failed: {}", cause(&error)))))
+    }
+}
+
+fn wrong_query(error: DataFusionError) -> Error {
+    Error::WrongCall(format!("cannot run the query: {}", cause(&error)))
+}
+
+fn cause(error: &DataFusionError) -> String {
+    match error.find_root() {
+        DataFusionError::SQL(error, _) => error.to_string(),
+        other => other.message().into_owned(),
+    }
+}

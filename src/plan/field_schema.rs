@@ -1,0 +1,94 @@
+//! What a config's JSON Schema says about one field, used to read a value as the field wants it.
+
+use serde_json::Value as Json;
+
+use crate::spec::{Item, Value};
+
+/// The forms that a field may take, with references and unions opened up.
+pub struct FieldSchema<'a> {
+    root: &'a Json,
+    forms: Vec<&'a Json>,
+}
+
+impl<'a> FieldSchema<'a> {
+    /// The config as a whole.
+    pub fn new(root: &'a Json) -> Self {
+        Self::opened(root, vec![root])
+    }
+
+    fn opened(root: &'a Json, mut forms: Vec<&'a Json>) -> Self {
+        let mut next = 0;
+        while let Some(&form) = forms.get(next) {
+            let reference =
+                form["$ref"].as_str().and_then(|to| root.pointer(to.strip_prefix('#')?));
+            let unions =
+                ["anyOf", "oneOf", "allOf"].into_iter().filter_map(|key| form[key].as_array());
+            for inner in reference.into_iter().chain(unions.flatten()) {
+                if !forms.iter().any(|seen| std::ptr::eq(*seen, inner)) {
+                    forms.push(inner);
+                }
+            }
+            next += 1;
+        }
+        Self { root, forms }
+    }
+
+    fn inner(&self, pick: impl Fn(&'a Json) -> Option<&'a Json>) -> Self {
+        Self::opened(self.root, self.forms.iter().copied().filter_map(pick).collect())
+    }
+
+    pub fn field(&self, key: &str) -> Self {
+        self.inner(|form| form["properties"].get(key).or(form.get("additionalProperties")))
+    }
+
+    pub fn field_names(&self) -> impl Iterator<Item = &'a str> {
+        let maps = self.forms.iter().filter_map(|&form| form["properties"].as_object());
+        maps.flat_map(|map| map.keys().map(String::as_str))
+    }
+
+    /// Whether the config takes fields of any name.
+    pub fn is_open(&self) -> bool {
+        self.root.get("additionalProperties").is_some_and(|other| *other != false)
+    }
+
+    pub fn required_names(&self) -> impl Iterator<Item = &'a str> {
+        self.root["required"].as_array().into_iter().flatten().filter_map(Json::as_str)
+    }
+
+    /// The first paragraph of the field's documentation.
+    pub fn summary(&self) -> Option<String> {
+        let text = self.forms.iter().find_map(|form| form["description"].as_str())?;
+        Some(text.split("\n\n").next()?.trim_end_matches('.').replace('\n', " "))
+    }
+
+    fn allows(&self, name: &str) -> bool {
+        self.forms.iter().any(|form| match &form["type"] {
+            Json::Array(names) => names.iter().any(|allowed| allowed == name),
+            allowed => allowed == name,
+        })
+    }
+
+    /// `item` for this field: as typed where the field takes text and nothing of the item's type.
+    pub fn read(&self, item: &Item) -> Json {
+        let fits = match &item.value {
+            Value::Scalar(Json::Number(_)) => self.allows("number") || self.allows("integer"),
+            Value::Scalar(Json::Bool(_)) => self.allows("boolean"),
+            Value::List(_) => self.allows("array"),
+            Value::Map(_) => self.allows("object"),
+            _ => true,
+        };
+        match (&item.value, item.text()) {
+            (_, Some(typed)) if !fits && self.allows("string") => typed.into(),
+            (Value::List(items), _) => {
+                let element =
+                    |n: usize| self.inner(|it| it["prefixItems"].get(n).or(it.get("items")));
+                items.iter().enumerate().map(|(n, item)| element(n).read(item)).collect()
+            }
+            (Value::Map(entries), _) => {
+                let given = entries.iter().filter(|entry| entry.item.value != Value::Null);
+                given.map(|it| (&it.key, self.field(&it.key).read(&it.item))).collect()
+            }
+            _ => item.to_json(),
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! A queue that is bounded in bytes: senders wait while it is full, but one batch always fits.
+
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::Instant;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, RecordBatch};
+use arrow_schema::DataType;
+use crossbeam_channel::RecvTimeoutError;
+
+const CAPACITY: usize = 16 << 20;
+/// What a message costs beside its data, so that empty ones cannot pile up either.
+const OVERHEAD: usize = 2 << 10;
+
+#[derive(Default)]
+struct Level {
+    bytes: usize,
+    abandoned: bool,
+}
+
+#[derive(Default)]
+struct Gauge {
+    level: Mutex<Level>,
+    lowered: Condvar,
+}
+
+impl Gauge {
+    fn lower(&self, change: impl FnOnce(&mut Level)) {
+        change(&mut self.level.lock().unwrap_or_else(PoisonError::into_inner));
+        self.lowered.notify_all();
+    }
+}
+
+/// The sending end. The inbox ends when the last one is dropped.
+pub struct Sender<T> {
+    channel: crossbeam_channel::Sender<(T, usize)>,
+    gauge: Arc<Gauge>,
+}
+
+/// The receiving end. Dropping it releases every sender that waits.
+pub struct Inbox<T> {
+    channel: crossbeam_channel::Receiver<(T, usize)>,
+    gauge: Arc<Gauge>,
+}
+
+pub fn inbox<T>() -> (Sender<T>, Inbox<T>) {
+    let (sender, receiver) = crossbeam_channel::unbounded();
+    let gauge = Arc::new(Gauge::default());
+    (Sender { channel: sender, gauge: gauge.clone() }, Inbox { channel: receiver, gauge })
+}
+
+impl<T> Clone for Sender<T> {
+    fn clone(&self) -> Self {
+        Self { channel: self.channel.clone(), gauge: self.gauge.clone() }
+    }
+}
+
+impl<T> Sender<T> {
+    /// Waits for room. A message to a receiver that has failed is dropped: the run is ending.
+    pub fn send(&self, message: T, bytes: usize) {
+        let bytes = bytes + OVERHEAD;
+        let full = |it: &mut Level| !it.abandoned && it.bytes > 0 && it.bytes + bytes > CAPACITY;
+        let level = self.gauge.level.lock().unwrap_or_else(PoisonError::into_inner);
+        let level = self.gauge.lowered.wait_while(level, full);
+        level.unwrap_or_else(PoisonError::into_inner).bytes += bytes;
+        self.channel.send((message, bytes)).ok();
+    }
+}
+
+impl<T> Inbox<T> {
+    /// The next message, waiting no longer than `deadline` if there is one.
+    pub fn receive(&self, deadline: Option<Instant>) -> Result<T, RecvTimeoutError> {
+        let (message, bytes) = match deadline {
+            Some(deadline) => self.channel.recv_deadline(deadline)?,
+            None => self.channel.recv()?,
+        };
+        self.gauge.lower(|level| level.bytes -= bytes);
+        Ok(message)
+    }
+}
+
+impl<T> Drop for Inbox<T> {
+    fn drop(&mut self) {
+        self.gauge.lower(|level| level.abandoned = true);
+    }
+}
+
+/// The bytes of a batch's own rows: not those of a buffer that it is a slice of, nor those of an
+/// attachment that all batches share.
+pub fn own_bytes(batch: &RecordBatch) -> usize {
+    batch.columns().iter().map(|column| array_bytes(column)).sum()
+}
+
+fn array_bytes(array: &dyn Array) -> usize {
+    match array.data_type() {
+        DataType::Dictionary(..) => array_bytes(array.as_any_dictionary().keys()),
+        DataType::FixedSizeList(..) => array_bytes(array.as_fixed_size_list().values()),
+        DataType::Struct(_) => array.as_struct().columns().iter().map(|it| array_bytes(it)).sum(),
+        DataType::List(_) => {
+            let list = array.as_list::<i32>();
+            let offsets = list.value_offsets();
+            let (start, end) = (offsets[0] as usize, offsets[list.len()] as usize);
+            size_of_val(offsets) + array_bytes(&list.values().slice(start, end - start))
+        }
+        other => match other.primitive_width() {
+            Some(width) => width * array.len(),
+            None => {
+                array.to_data().get_slice_memory_size().unwrap_or(array.get_buffer_memory_size())
+            }
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use arrow_array::{ArrayRef, UInt16Array};
+    use thermopipe_schemas::{Image, PixelType, frames};
+
+    use super::*;
+
+    #[test]
+    fn a_slice_counts_its_own_rows_and_no_attachment() {
+        let image = Image { height: 10, width: 100, pixel_type: PixelType::U16, unit: "K".into() };
+        let pixels = Arc::new(UInt16Array::from(vec![0; 50_000]));
+        let whole =
+            frames::batch(&frames::header(image), vec![0; 50], vec![0.0; 50], pixels).unwrap();
+        assert_eq!(own_bytes(&whole.slice(7, 3)), 3 * (2000 + 16));
+
+        let dark: ArrayRef = frames::attachment(&vec![0.0; 1000].into(), 3).unwrap();
+        assert_eq!(own_bytes(&RecordBatch::try_from_iter([("dark", dark)]).unwrap()), 3);
+    }
+
+    #[test]
+    fn it_never_holds_more_than_its_capacity_or_one_message() {
+        for (bytes, most) in [(CAPACITY / 4, 3), (CAPACITY * 2, 1)] {
+            let (sender, inbox) = inbox();
+            let sending = thread::spawn(move || (0..200).for_each(|n| sender.send(n, bytes)));
+            for n in 0..200 {
+                thread::yield_now();
+                assert!(inbox.channel.len() <= most);
+                assert_eq!(inbox.receive(None), Ok(n));
+            }
+            sending.join().unwrap();
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Runs a checked graph: a thread and one inbox for each node.
+//!
+//! A run ends in one way only. Its sources' edges close (at the end of their input, at a signal, or
+//! because something failed); each node finishes once all its inputs have closed, and closes its
+//! own. The graph has no cycle and each node one inbox, so no thread can be left waiting.
+
+mod inbox;
+mod signals;
+mod worker;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use arrow_array::RecordBatch;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use thermopipe_nodes::{Event, Input, Worker};
+use thermopipe_schemas::Kind;
+
+use crate::plan::{PlannedNode, TablePlan};
+pub use inbox::{Inbox, Sender, inbox, own_bytes};
+pub use signals::Signals;
+use worker::{Outlet, SharedOutlet};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+const MOST_WARNINGS: usize = 100;
+
+/// What arrives in an inbox. For the store, an [`Input`]'s port is the place of a table.
+pub enum Message {
+    Batch(Input, RecordBatch),
+    Event(Input, Event),
+    File { name: String, bytes: Vec<u8> },
+}
+
+/// What the supervising thread is told.
+enum Notice {
+    Ended { node: usize },
+    Warning(String),
+    Failure(String),
+    Stop,
+}
+
+/// Ends a run from outside its nodes.
+#[derive(Clone)]
+pub struct Control(crossbeam_channel::Sender<Notice>);
+
+impl Control {
+    pub fn stop(&self) {
+        self.tell(Notice::Stop);
+    }
+
+    pub fn fail(&self, cause: String) {
+        self.tell(Notice::Failure(cause));
+    }
+
+    fn tell(&self, notice: Notice) {
+        // Nobody listens once the run is over.
+        self.0.send(notice).ok();
+    }
+}
+
+/// A node's work so far.
+#[derive(Debug, Default)]
+pub struct Counters {
+    /// Time inside the node's own code, which for a source includes waiting for its input.
+    pub busy_nanoseconds: AtomicU64,
+    pub rows_in: AtomicU64,
+    pub bytes_in: AtomicU64,
+    pub rows_out: AtomicU64,
+    pub bytes_out: AtomicU64,
+}
+
+/// How a run went.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    pub stopped: bool,
+    /// The first is the cause; any others happened while the run was ending.
+    pub failures: Vec<String>,
+    pub warnings: Vec<String>,
+    /// Warnings beyond those that are kept.
+    pub further_warnings: u64,
+    pub nodes: Vec<(String, Arc<Counters>)>,
+    /// Frames that the sources gave.
+    pub frames: u64,
+}
+
+/// A graph, and the means to end it.
+pub struct Runtime {
+    control: Control,
+    notices: Receiver<Notice>,
+    stopping: Arc<AtomicBool>,
+    /// The sources' edges, which can be closed even while a source waits for a silent input.
+    source_outlets: Vec<(usize, SharedOutlet)>,
+    cameras: Vec<Arc<Counters>>,
+    running: Vec<bool>,
+    outcome: Outcome,
+}
+
+/// How many frames the sources will give, if all of them know.
+pub fn expected_frames(nodes: &[PlannedNode]) -> Option<u64> {
+    nodes.iter().filter(|node| is_camera(node)).map(|node| node.outputs[0].frame_count).sum()
+}
+
+fn is_camera(node: &PlannedNode) -> bool {
+    matches!(node.worker, Worker::Source(_))
+        && node.outputs.first().is_some_and(|header| header.kind == Kind::Frames)
+}
+
+impl Runtime {
+    pub fn new() -> Self {
+        let (sender, notices) = crossbeam_channel::unbounded();
+        Self {
+            control: Control(sender),
+            notices,
+            stopping: Arc::default(),
+            source_outlets: Vec::new(),
+            cameras: Vec::new(),
+            running: Vec::new(),
+            outcome: Outcome::default(),
+        }
+    }
+
+    pub fn control(&self) -> Control {
+        self.control.clone()
+    }
+
+    /// Starts every node. Stored edges, and files, go to `store`.
+    pub fn start(&mut self, nodes: Vec<PlannedNode>, tables: &[TablePlan], store: Sender<Message>) {
+        let (senders, inboxes): (Vec<_>, Vec<_>) = nodes.iter().map(|_| inbox()).unzip();
+        let mut outlets: Vec<Outlet> =
+            nodes.iter().map(|node| Outlet::new(node, store.clone(), self.control())).collect();
+        for (node, sender) in nodes.iter().zip(senders) {
+            for (port, edges) in node.inputs.iter().enumerate() {
+                for (edge, from) in edges.iter().enumerate() {
+                    outlets[from.node].connect(from.port, sender.clone(), Input { port, edge });
+                }
+            }
+        }
+        for (port, table) in tables.iter().enumerate() {
+            for (edge, (from, _)) in table.edges.iter().enumerate() {
+                outlets[from.node].connect(from.port, store.clone(), Input { port, edge });
+            }
+        }
+        for ((node, inbox), outlet) in nodes.into_iter().zip(inboxes).zip(outlets) {
+            self.spawn(node, inbox, outlet);
+        }
+    }
+
+    fn spawn(&mut self, node: PlannedNode, inbox: Inbox<Message>, outlet: Outlet) {
+        let (index, control, counters) = (self.running.len(), self.control(), outlet.counters());
+        self.cameras.extend(is_camera(&node).then(|| counters.clone()));
+        self.outcome.nodes.push((node.name.clone(), counters));
+        let work: Box<dyn FnOnce() + Send> = match node.worker {
+            Worker::Node(node) => Box::new(move || worker::drive_node(node, inbox, outlet)),
+            Worker::Source(source) => {
+                let (outlet, stopping) = (SharedOutlet::new(outlet), self.stopping.clone());
+                self.source_outlets.push((index, outlet.clone()));
+                Box::new(move || worker::drive_source(source, &outlet, &stopping))
+            }
+        };
+        let name = node.name.clone();
+        let spawned = thread::Builder::new().name(node.name.clone()).spawn(move || {
+            // The node's calls are guarded one by one; this is for a panic while it is dropped.
+            if let Err(cause) = worker::guarded(|| {
+                work();
+                Ok(())
+            }) {
+                control.fail(format!("node `{name}` failed: {cause}"));
+            }
+            control.tell(Notice::Ended { node: index });
+        });
+        self.running.push(spawned.is_ok());
+        if let Err(error) = spawned {
+            self.control.fail(format!("cannot start a thread for node `{}`: {error}", node.name));
+        }
+    }
+
+    /// Waits for the end. `progress`, if given, is told the count of frames from time to time.
+    pub fn wait(mut self, progress: Option<&dyn Fn(u64)>) -> Outcome {
+        let mut next_progress = Instant::now() + PROGRESS_INTERVAL;
+        while self.running.contains(&true) || !self.notices.is_empty() {
+            let notice = match progress {
+                Some(_) => self.notices.recv_deadline(next_progress),
+                None => self.notices.recv().map_err(RecvTimeoutError::from),
+            };
+            if let Ok(notice) = notice {
+                self.take(notice);
+            }
+            if let Some(progress) = progress.filter(|_| Instant::now() >= next_progress) {
+                progress(self.frames());
+                next_progress = Instant::now() + PROGRESS_INTERVAL;
+            }
+        }
+        Outcome { frames: self.frames(), ..self.outcome }
+    }
+
+    fn frames(&self) -> u64 {
+        self.cameras.iter().map(|counters| counters.rows_out.load(Relaxed)).sum()
+    }
+
+    fn take(&mut self, notice: Notice) {
+        match notice {
+            Notice::Ended { node } => self.running[node] = false,
+            Notice::Warning(warning) if self.outcome.warnings.contains(&warning) => {}
+            Notice::Warning(warning) => {
+                tracing::warn!("{warning}");
+                if self.outcome.warnings.len() < MOST_WARNINGS {
+                    self.outcome.warnings.push(warning);
+                } else {
+                    self.outcome.further_warnings += 1;
+                }
+            }
+            Notice::Failure(cause) => {
+                self.outcome.failures.push(cause);
+                self.close_sources();
+            }
+            Notice::Stop => {
+                tracing::info!(
+                    "stopping, and storing what was measured; Ctrl-C again ends at once"
+                );
+                // A run whose sources had all ended is complete in spite of the signal.
+                self.outcome.stopped |= self.close_sources();
+            }
+        }
+    }
+
+    /// Whether any was still open. Their threads are not waited for: a read may never return.
+    fn close_sources(&mut self) -> bool {
+        self.stopping.store(true, Relaxed);
+        let mut any_open = false;
+        for (node, outlet) in self.source_outlets.drain(..) {
+            any_open |= outlet.close();
+            self.running[node] = false;
+        }
+        any_open
+    }
+}

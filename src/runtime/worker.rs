@@ -1,0 +1,157 @@
+//! The thread of one node: it calls the node, and passes on what the node gives out.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use thermopipe_nodes::{Emission, Flow, Input, Node, NodeError, Outputs, Source};
+
+use super::{Control, Counters, Inbox, Message, Notice, Sender, own_bytes};
+use crate::plan::PlannedNode;
+
+struct Port {
+    schema: SchemaRef,
+    receivers: Vec<(Sender<Message>, Input)>,
+}
+
+/// All the edges that leave a node. Dropping it closes them.
+pub struct Outlet {
+    name: String,
+    ports: Vec<Port>,
+    store: Sender<Message>,
+    control: Control,
+    counters: Arc<Counters>,
+}
+
+impl Outlet {
+    pub fn new(node: &PlannedNode, store: Sender<Message>, control: Control) -> Self {
+        let ports =
+            node.outputs.iter().map(|it| Port { schema: it.schema.clone(), receivers: vec![] });
+        let (name, counters) = (node.name.clone(), Arc::default());
+        Self { name, ports: ports.collect(), store, control, counters }
+    }
+
+    pub fn connect(&mut self, port: usize, to: Sender<Message>, input: Input) {
+        self.ports[port].receivers.push((to, input));
+    }
+
+    pub fn counters(&self) -> Arc<Counters> {
+        self.counters.clone()
+    }
+
+    /// Passes on what a call gave out, even if it then failed. `None` means that it failed.
+    fn deliver<T>(&self, call: Call<T>) -> Option<T> {
+        let Call { mut outputs, took, returned } = call;
+        self.counters.busy_nanoseconds.fetch_add(took.as_nanos() as u64, Relaxed);
+        let sent = outputs.drain().try_for_each(|emission| self.send(emission));
+        let fail = |cause| self.control.fail(format!("node `{}` failed: {cause}", self.name));
+        returned.and_then(|value| sent.map(|()| value)).map_err(fail).ok()
+    }
+
+    fn send(&self, emission: Emission) -> Result<(), NodeError> {
+        match emission {
+            Emission::Batch { port, batch } => self.send_batch(port, &batch)?,
+            Emission::Event(event) => {
+                for (receiver, input) in self.ports.iter().flat_map(|port| &port.receivers) {
+                    receiver.send(Message::Event(*input, event.clone()), 0);
+                }
+            }
+            Emission::Warning(warning) => {
+                self.control.tell(Notice::Warning(format!("node `{}`: {warning}", self.name)));
+            }
+            Emission::File { name, bytes } => {
+                let size = bytes.len();
+                self.store.send(Message::File { name, bytes }, size);
+            }
+            other => return Err(format!("the runtime cannot pass on {other:?}").into()),
+        }
+        Ok(())
+    }
+
+    fn send_batch(&self, port: usize, batch: &RecordBatch) -> Result<(), NodeError> {
+        let port = self.ports.get(port).ok_or("it sent records on a port that it does not have")?;
+        if batch.schema_ref().fields() != port.schema.fields() {
+            return Err(format!("it planned {}, but sent {}", port.schema, batch.schema()).into());
+        }
+        let bytes = own_bytes(batch);
+        self.counters.rows_out.fetch_add(batch.num_rows() as u64, Relaxed);
+        self.counters.bytes_out.fetch_add(bytes as u64, Relaxed);
+        for (receiver, input) in &port.receivers {
+            receiver.send(Message::Batch(*input, batch.clone()), bytes);
+        }
+        Ok(())
+    }
+}
+
+/// A source's outlet, which is locked only while it delivers and not while the source reads.
+#[derive(Clone)]
+pub struct SharedOutlet(Arc<Mutex<Option<Outlet>>>);
+
+impl SharedOutlet {
+    pub fn new(outlet: Outlet) -> Self {
+        Self(Arc::new(Mutex::new(Some(outlet))))
+    }
+
+    /// Whether it was still open.
+    pub fn close(&self) -> bool {
+        self.lock().take().is_some()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Option<Outlet>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// One finished call of a node.
+struct Call<T> {
+    outputs: Outputs,
+    took: Duration,
+    returned: Result<T, NodeError>,
+}
+
+fn call<T>(method: impl FnOnce(&mut Outputs) -> Result<T, NodeError>) -> Call<T> {
+    let (mut outputs, start) = (Outputs::default(), Instant::now());
+    let returned = guarded(|| method(&mut outputs));
+    Call { outputs, took: start.elapsed(), returned }
+}
+
+/// Turns a panic into a failure, so that the run still ends in order.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T, NodeError>) -> Result<T, NodeError> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+        Err(format!("{text} (this is a bug; please report it)").into())
+    })
+}
+
+pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, stopping: &AtomicBool) {
+    while !stopping.load(Relaxed) {
+        let pulled = call(|out| source.pull(out));
+        if outlet.lock().as_ref().and_then(|outlet| outlet.deliver(pulled)) != Some(Flow::Continue)
+        {
+            outlet.close();
+            return;
+        }
+    }
+}
+
+pub fn drive_node(mut node: Box<dyn Node>, inbox: Inbox<Message>, outlet: Outlet) {
+    while let Ok(message) = inbox.receive(None) {
+        let taken = match message {
+            Message::Batch(input, batch) => {
+                outlet.counters.rows_in.fetch_add(batch.num_rows() as u64, Relaxed);
+                outlet.counters.bytes_in.fetch_add(own_bytes(&batch) as u64, Relaxed);
+                call(|out| node.batch(input, batch, out))
+            }
+            Message::Event(input, event) => call(|out| node.event(input, event, out)),
+            Message::File { .. } => continue,
+        };
+        if outlet.deliver(taken).is_none() {
+            return;
+        }
+    }
+    outlet.deliver(call(|out| node.finish(out)));
+}

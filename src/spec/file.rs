@@ -1,0 +1,75 @@
+//! Where a pipeline's text comes from: a file, or the program itself.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+
+use thermopipe_nodes::formats::text::decode;
+
+use crate::text::suggest;
+
+const LARGEST_FILE: u64 = 1 << 20;
+
+/// Every file under `pipelines/`, by its path there.
+static SHIPPED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
+
+/// The text of a pipeline.
+#[derive(Debug)]
+pub struct PipelineFile {
+    /// What messages call it.
+    pub label: String,
+    pub text: String,
+    /// What its paths are relative to. A shipped pipeline has no folder.
+    pub folder: Option<PathBuf>,
+}
+
+impl PipelineFile {
+    /// The file at `path` or, where there is none, the shipped pipeline of that name.
+    pub fn open(path: &Path) -> Result<Self, String> {
+        let label = path.display().to_string();
+        let stem = label.strip_suffix(".yaml").unwrap_or(&label);
+        // A run's folder is often named after its pipeline, and must not hide it.
+        if path.is_dir() || matches!(path.try_exists(), Ok(false)) {
+            let shipped = shipped_file(&format!("{stem}.yaml")).filter(|_| is_pipeline(stem));
+            let (name, bytes) = shipped.ok_or_else(|| {
+                let names = SHIPPED.iter().filter_map(|(name, _)| name.strip_suffix(".yaml"));
+                let remedy = suggest(stem, "shipped pipelines", names.filter(|n| is_pipeline(n)));
+                format!("`{label}` is neither a file nor a shipped pipeline; {remedy}")
+            })?;
+            return Ok(Self { label: name.into(), text: decode(bytes), folder: None });
+        }
+        let bytes = read_start(path).map_err(|error| format!("cannot read `{label}`: {error}"))?;
+        let text = decode(&bytes);
+        if bytes.len() as u64 > LARGEST_FILE || text.contains('\0') {
+            return Err(format!(
+                "`{label}` is not a pipeline, which is YAML text of at most 1 MiB; \
+                 to measure a recording, name a pipeline and add `--set input={label}`"
+            ));
+        }
+        Ok(Self { label, text, folder: Some(path.parent().unwrap_or(path).into()) })
+    }
+
+    /// The name of a pipeline that states none.
+    pub fn stem(&self) -> String {
+        let stem = Path::new(&self.label).file_stem().unwrap_or_default().to_string_lossy();
+        stem.replace(|c: char| !c.is_alphanumeric() && c != '-', "_")
+    }
+}
+
+/// A shipped file's name and content, by its path relative to the shipped pipelines.
+pub fn shipped_file(path: &str) -> Option<(&'static str, &'static [u8])> {
+    let path: PathBuf =
+        Path::new(path).components().filter(|it| *it != Component::CurDir).collect();
+    SHIPPED.iter().copied().find(|(name, _)| Path::new(name) == path)
+}
+
+/// What lies in folders below the pipelines is their data.
+fn is_pipeline(name: &str) -> bool {
+    !name.contains(['/', '\\'])
+}
+
+fn read_start(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}

@@ -1,0 +1,273 @@
+//! YAML as a tree in which every key and value knows its place.
+
+use std::fmt;
+use std::ops::Range;
+
+use serde::de::{self, Deserialize, Deserializer};
+use serde_json::Value as Json;
+use serde_saphyr::{
+    Location, MessageFormatter, NonFiniteFloatPolicy, Spanned, UserMessageFormatter,
+};
+
+use super::{Fault, Faults};
+
+const DEEPEST_NESTING: usize = 32;
+const MOST_ALIASES: usize = 1000;
+const MOST_VALUES: usize = 100_000;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Value {
+    Null,
+    /// A boolean, a number or a string.
+    Scalar(Json),
+    List(Vec<Item>),
+    Map(Vec<Entry>),
+    /// Stands for a parameter that has no usable value. The fault has been reported.
+    Unknown,
+}
+
+/// A value, with where it came from.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Item {
+    pub value: Value,
+    /// The characters as typed, for a field that wants text: `007` is also a file's name.
+    pub typed: Option<String>,
+    /// Bytes of the pipeline's text. For a value from `--set`, those of its `$name`.
+    pub span: Range<usize>,
+    /// The parameter that supplied it.
+    pub parameter: Option<String>,
+    pub from_command_line: bool,
+}
+
+/// One key of a map, and its value.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Entry {
+    pub key: String,
+    pub key_span: Range<usize>,
+    pub item: Item,
+}
+
+/// The entry `key`, unless it is null, which counts as left out.
+pub fn find<'a>(entries: &'a [Entry], key: &str) -> Option<&'a Entry> {
+    entries.iter().find(|entry| entry.key == key && entry.item.value != Value::Null)
+}
+
+impl Item {
+    pub fn new(value: Value, span: Range<usize>) -> Self {
+        Self { value, typed: None, span, parameter: None, from_command_line: false }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        self.typed.as_deref()
+    }
+
+    /// The items of a list, or this one alone.
+    pub fn one_or_many(&self) -> &[Item] {
+        match &self.value {
+            Value::List(items) => items,
+            Value::Null => &[],
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// Whether `test` holds for this item or any inside it.
+    pub fn any(&self, test: &mut dyn FnMut(&Item) -> bool) -> bool {
+        test(self)
+            || match &self.value {
+                Value::List(items) => items.iter().any(|item| item.any(test)),
+                Value::Map(entries) => entries.iter().any(|entry| entry.item.any(test)),
+                _ => false,
+            }
+    }
+
+    /// Changes this item and every one inside it.
+    pub fn change_all(&mut self, change: &dyn Fn(&mut Item)) {
+        change(self);
+        match &mut self.value {
+            Value::List(items) => items.iter_mut().for_each(|item| item.change_all(change)),
+            Value::Map(entries) => entries.iter_mut().for_each(|it| it.item.change_all(change)),
+            _ => {}
+        }
+    }
+
+    pub fn to_json(&self) -> Json {
+        match &self.value {
+            Value::Null | Value::Unknown => Json::Null,
+            Value::Scalar(scalar) => scalar.clone(),
+            Value::List(items) => items.iter().map(Item::to_json).collect(),
+            Value::Map(entries) => entries.iter().map(|it| (&it.key, it.item.to_json())).collect(),
+        }
+    }
+
+    /// A fault of this value, which names the parameter that supplied it.
+    pub fn fault(&self, message: impl fmt::Display, remedy: impl Into<String>) -> Fault {
+        let message = match &self.parameter {
+            Some(name) if self.from_command_line => format!("{message} (from `--set {name}`)"),
+            Some(name) => format!("{message} (from the parameter `{name}`)"),
+            None => message.to_string(),
+        };
+        Fault::new(message, remedy).at(self.span.clone())
+    }
+}
+
+impl Entry {
+    /// A fault of the key.
+    pub fn fault(&self, message: impl Into<String>, remedy: impl Into<String>) -> Fault {
+        Fault::new(message, remedy).at(self.key_span.clone())
+    }
+
+    /// The entries under this key, which must hold a map or nothing.
+    pub fn entries(&self, faults: &mut Faults) -> &[Entry] {
+        match &self.item.value {
+            Value::Map(entries) => return entries,
+            Value::Null | Value::Unknown => {}
+            _ => faults.add(self.item.fault(
+                format!("`{}` must hold a map", self.key),
+                "write `name: value` on indented lines below it, with a space after each colon",
+            )),
+        }
+        &[]
+    }
+}
+
+/// Parses one YAML document.
+pub fn parse(text: &str) -> Result<Item, Fault> {
+    let mut options = serde_saphyr::options! {
+        strict_booleans: true,
+        with_snippet: false,
+        non_finite_float_policy: NonFiniteFloatPolicy::AsString,
+        budget: serde_saphyr::budget! {
+            max_depth: DEEPEST_NESTING,
+            max_aliases: MOST_ALIASES,
+            max_nodes: MOST_VALUES,
+            max_total_scalar_bytes: 4 << 20,
+            enforce_alias_anchor_ratio: false,
+        },
+    };
+    options.alias_limits.max_total_replayed_events = MOST_VALUES;
+    // YAML takes a no-break space for a letter, and so would read another structure.
+    if let Some(fault) = odd_indentation(text, '\u{a0}', "no-break spaces") {
+        return Err(fault);
+    }
+    match serde_saphyr::from_str_with_options(text, options) {
+        Ok(raw) => Ok(item(raw, text)),
+        Err(error) => {
+            Err(odd_indentation(text, '\t', "tabs").unwrap_or_else(|| syntax(&error, text)))
+        }
+    }
+}
+
+fn odd_indentation(text: &str, odd: char, name: &str) -> Option<Fault> {
+    let mut start = 0;
+    for line in text.split_inclusive('\n') {
+        let content = line.trim_start();
+        let indentation = &line[..line.len() - content.len()];
+        if indentation.contains(odd) && !content.is_empty() && !content.starts_with('#') {
+            let message = format!("this line is indented with {name}, which YAML does not allow");
+            let fault = Fault::new(message, "indent every line with plain spaces");
+            return Some(fault.at(start..start + indentation.len()));
+        }
+        start += line.len();
+    }
+    None
+}
+
+fn syntax(error: &serde_saphyr::Error, text: &str) -> Fault {
+    let cause = UserMessageFormatter.format_message(error.original_error());
+    let remedy = if error.budget_breach().is_some() || cause.contains("limit") {
+        format!(
+            "a pipeline may have {MOST_VALUES} values, {MOST_ALIASES} aliases \
+             and {DEEPEST_NESTING} levels"
+        )
+    } else if cause.contains("duplicate") {
+        "remove or rename one of the two".into()
+    } else {
+        "check the indentation and the brackets, and put text that holds `: `, `#` or `\\` \
+         in single quotes"
+            .into()
+    };
+    let span = error.location().map_or(0..0, |location| bytes(location, text));
+    Fault::new(format!("cannot read the YAML: {cause}"), remedy).at(span)
+}
+
+fn bytes(location: Location, text: &str) -> Range<usize> {
+    let span = location.span();
+    let of_character = || text.char_indices().nth(span.offset() as usize).map(|(byte, _)| byte);
+    let start = span.byte_offset().map(|byte| byte as usize).or_else(of_character);
+    let start = start.unwrap_or(text.len());
+    start..start + span.byte_len().unwrap_or(0) as usize
+}
+
+fn item(raw: Spanned<Raw>, text: &str) -> Item {
+    let (value, typed) = match raw.value {
+        Raw::Null => (Value::Null, None),
+        Raw::Scalar(Json::String(string)) => (Value::Scalar(string.clone().into()), Some(string)),
+        Raw::Scalar(scalar) => {
+            (Value::Scalar(scalar), text.get(bytes(raw.defined, text)).map(String::from))
+        }
+        Raw::List(items) => {
+            (Value::List(items.into_iter().map(|it| item(it, text)).collect()), None)
+        }
+        Raw::Map(pairs) => {
+            let entries = pairs.into_iter().map(|(key, value)| {
+                let Item { typed, span, .. } = item(key, text);
+                let key = typed.or_else(|| text.get(span.clone()).map(String::from));
+                Entry { key: key.unwrap_or_default(), key_span: span, item: item(value, text) }
+            });
+            (Value::Map(entries.collect()), None)
+        }
+    };
+    Item { typed, ..Item::new(value, bytes(raw.referenced, text)) }
+}
+
+/// The tree as the parser gives it.
+enum Raw {
+    Null,
+    Scalar(Json),
+    List(Vec<Spanned<Raw>>),
+    Map(Vec<(Spanned<Raw>, Spanned<Raw>)>),
+}
+
+impl<'de> Deserialize<'de> for Raw {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(RawVisitor)
+    }
+}
+
+struct RawVisitor;
+
+macro_rules! visit_scalars {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E: de::Error>(self, scalar: $type) -> Result<Raw, E> {
+            Ok(Raw::Scalar(scalar.into()))
+        }
+    )*};
+}
+
+impl<'de> de::Visitor<'de> for RawVisitor {
+    type Value = Raw;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("text, a number, a list or a map")
+    }
+
+    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E: de::Error>(self) -> Result<Raw, E> {
+        Ok(Raw::Null)
+    }
+
+    fn visit_none<E: de::Error>(self) -> Result<Raw, E> {
+        Ok(Raw::Null)
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<Raw, A::Error> {
+        std::iter::from_fn(|| list.next_element().transpose())
+            .collect::<Result<_, _>>()
+            .map(Raw::List)
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Raw, A::Error> {
+        std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Raw::Map)
+    }
+}

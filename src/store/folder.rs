@@ -1,0 +1,135 @@
+//! A run's folder, in which a file appears whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use chrono::{DateTime, Utc};
+
+pub const MANIFEST: &str = "run.json";
+/// Room kept for the last `run.json`, so that it can say that the disk is full.
+const RESERVED_BYTES: usize = 64 << 10;
+
+/// A folder that this run alone writes to.
+#[derive(Debug)]
+pub struct RunFolder(PathBuf);
+
+impl RunFolder {
+    /// Says early, and without creating anything, whether `path` could take a run.
+    pub fn check_free(path: &Path) -> Result<(), String> {
+        match fs::read_dir(path).map(|mut entries| entries.next()) {
+            Ok(Some(_)) => Err(occupied(path)),
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(unusable(path, &error)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes `path`, which must be new or empty.
+    pub fn at(path: &Path) -> Result<Self, String> {
+        claim(path).map_err(|error| unusable(path, &error))?.ok_or_else(|| occupied(path))
+    }
+
+    /// Takes `runs/<pipeline>/<start time>`, numbered if another run began in the same second.
+    pub fn for_pipeline(pipeline: &str, started: DateTime<Utc>) -> Result<Self, String> {
+        let time = started.format("%Y-%m-%dT%H-%M-%SZ");
+        let mut path = Path::new("runs").join(pipeline).join(time.to_string());
+        for number in 2.. {
+            if let Some(folder) = claim(&path).map_err(|error| unusable(&path, &error))? {
+                return Ok(folder);
+            }
+            path.set_file_name(format!("{time}-{number}"));
+        }
+        Err(occupied(&path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    /// Makes the folder's own entry durable, and sets room aside for the last manifest.
+    pub fn settle(&self) -> Result<(), String> {
+        // A parent that may be entered but not read cannot be synced, which is no reason to stop.
+        sync_folder(&self.0.join("..")).ok();
+        let spare = temporary(&self.0, MANIFEST);
+        fs::write(&spare, [b' '; RESERVED_BYTES]).map_err(|error| unwritable(&spare, &error))
+    }
+
+    pub fn sync(&self) -> Result<(), String> {
+        sync_folder(&self.0).map_err(|error| unwritable(&self.0, &error))
+    }
+
+    /// Stores or replaces a file.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), String> {
+        write_durably(&self.0, name, |file| file.write_all(bytes))
+    }
+}
+
+/// Two runs may race for a folder: the one that creates the manifest's temporary file has it.
+fn claim(path: &Path) -> io::Result<Option<RunFolder>> {
+    fs::create_dir_all(path)?;
+    if fs::read_dir(path)?.next().is_some() {
+        return Ok(None);
+    }
+    let token = temporary(path, MANIFEST);
+    match File::create_new(&token) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(None),
+        Err(error) => Err(error),
+        Ok(_) if path.join(MANIFEST).exists() => fs::remove_file(token).map(|()| None),
+        Ok(_) => Ok(Some(RunFolder(path.into()))),
+    }
+}
+
+/// Writes under a hidden name, syncs, renames, and syncs the folder.
+pub fn write_durably(
+    folder: &Path,
+    name: &str,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> Result<(), String> {
+    let (temporary, path) = (temporary(folder, name), folder.join(name));
+    let write = || {
+        // Not truncated first, which would give up any room that was set aside.
+        let mut file = File::options().write(true).create(true).truncate(false).open(&temporary)?;
+        fill(&mut file)?;
+        let length = file.stream_position()?;
+        file.set_len(length)?;
+        file.sync_data()?;
+        fs::rename(&temporary, &path)?;
+        sync_folder(folder)
+    };
+    write().map_err(|error| {
+        fs::remove_file(&temporary).ok();
+        unwritable(&path, &error)
+    })
+}
+
+fn temporary(folder: &Path, name: &str) -> PathBuf {
+    folder.join(format!(".{name}.tmp"))
+}
+
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    if !cfg!(unix) {
+        return Ok(());
+    }
+    match File::open(folder)?.sync_all() {
+        // Some network file systems cannot sync a folder.
+        Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+            Ok(())
+        }
+        other => other,
+    }
+}
+
+pub fn unwritable(path: &Path, error: &io::Error) -> String {
+    let full = matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded);
+    let remedy = if full { "; free some space, or choose another disk with --out" } else { "" };
+    format!("cannot write `{}`: {error}{remedy}", path.display())
+}
+
+fn occupied(path: &Path) -> String {
+    let path = path.display();
+    format!("`{path}` is not empty, and a run overwrites nothing; give --out a new folder")
+}
+
+fn unusable(path: &Path, error: &io::Error) -> String {
+    format!("cannot keep a run in `{}`: {error}; give --out another folder", path.display())
+}

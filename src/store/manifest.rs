@@ -1,0 +1,150 @@
+//! `run.json`: what was run, on what, and how it went.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use chrono::{DateTime, SecondsFormat, Utc};
+use serde::Serialize;
+use serde_json::{Map, Value as Json, json};
+
+use super::Stored;
+use super::fingerprint::{Fingerprint, hex};
+use super::folder::{MANIFEST, RunFolder};
+use crate::plan::{InputFile, Plan};
+use crate::runtime::{Counters, Outcome};
+use crate::spec::{self, Pipeline, PipelineFile};
+
+/// The version of a run's folder: this file and the tables' layout.
+const FORMAT_VERSION: u32 = 1;
+
+/// A name that no other run has, even one begun in the same instant on another machine.
+pub fn new_run_id(started: DateTime<Utc>) -> String {
+    let random = RandomState::new().hash_one((started, std::process::id())).to_le_bytes();
+    format!("{}-{}", started.format("%Y%m%dT%H%M%SZ"), hex(&random[..6]))
+}
+
+#[derive(Debug, Serialize)]
+pub struct Manifest {
+    format_version: u32,
+    product: &'static str,
+    product_version: &'static str,
+    run_id: String,
+    status: &'static str,
+    error: Option<String>,
+    simulated: bool,
+    started: String,
+    ended: Option<String>,
+    seconds: Option<f64>,
+    pipeline: Json,
+    inputs: Vec<Fingerprint>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+    counts: Option<Json>,
+    nodes: Map<String, Json>,
+    #[serde(skip)]
+    input_files: Vec<InputFile>,
+    #[serde(skip)]
+    clock: Instant,
+}
+
+impl Manifest {
+    pub fn new(
+        run_id: &str,
+        started: DateTime<Utc>,
+        file: &PipelineFile,
+        pipeline: &Pipeline,
+        plan: &Plan,
+    ) -> Self {
+        let store: Json = pipeline.store.iter().map(|it| (&it.key, it.item.to_json())).collect();
+        Self {
+            format_version: FORMAT_VERSION,
+            product: env!("CARGO_PKG_NAME"),
+            product_version: env!("CARGO_PKG_VERSION"),
+            run_id: run_id.into(),
+            status: "running",
+            error: None,
+            simulated: plan.simulated,
+            started: timestamp(started),
+            ended: None,
+            seconds: None,
+            pipeline: json!({
+                "version": spec::FORMAT_VERSION,
+                "name": pipeline.name,
+                "file": file.label,
+                "shipped": file.folder.is_none(),
+                "params": pipeline.parameters.to_json(),
+                "nodes": plan.resolved_nodes,
+                "store": store,
+            }),
+            inputs: Vec::new(),
+            notes: plan.notes.clone(),
+            warnings: Vec::new(),
+            counts: None,
+            nodes: Map::new(),
+            input_files: plan.input_files.clone(),
+            clock: Instant::now(),
+        }
+    }
+
+    /// Hashes the inputs, and says that the run is under way.
+    pub(super) fn write_first(&mut self, folder: &RunFolder) -> Result<(), String> {
+        self.inputs = self.input_files.iter().map(Fingerprint::of).collect();
+        self.write(folder)?;
+        folder.settle()
+    }
+
+    /// Says how the run ended.
+    pub fn write_last(
+        &mut self,
+        folder: &RunFolder,
+        outcome: &Outcome,
+        stored: &Stored,
+    ) -> Result<(), String> {
+        self.error = outcome.failures.first().cloned();
+        self.status = match (&self.error, outcome.stopped) {
+            (Some(_), _) => "failed",
+            (None, true) => "stopped",
+            (None, false) => "finished",
+        };
+        self.ended = Some(timestamp(Utc::now()));
+        self.seconds = Some(self.clock.elapsed().as_secs_f64());
+        self.warnings.clone_from(&outcome.warnings);
+        let results = |status| stored.statuses.get(status).copied().unwrap_or(0);
+        let tables = stored.tables.iter();
+        let tables =
+            tables.map(|(name, rows, parts)| (name, json!({"rows": rows, "parts": parts})));
+        self.counts = Some(json!({
+            "frames": outcome.frames,
+            "results": {"ok": results("ok"), "warn": results("warn"), "none": results("none")},
+            "tables": tables.collect::<Json>(),
+            "warnings": outcome.warnings.len() as u64 + outcome.further_warnings,
+        }));
+        self.nodes = outcome.nodes.iter().map(|(name, it)| (name.clone(), work(it))).collect();
+        self.write(folder)
+    }
+
+    fn write(&self, folder: &RunFolder) -> Result<(), String> {
+        let text = serde_json::to_string_pretty(self).map_err(|error| error.to_string())?;
+        folder.write(MANIFEST, (text + "\n").as_bytes())
+    }
+}
+
+fn timestamp(time: DateTime<Utc>) -> String {
+    time.to_rfc3339_opts(SecondsFormat::Millis, true)
+}
+
+/// Throughput is of what a node takes in or, for a source, of what it gives.
+fn work(counters: &Counters) -> Json {
+    let seconds = counters.busy_nanoseconds.load(Relaxed) as f64 * 1e-9;
+    let taken = (counters.rows_in.load(Relaxed), counters.bytes_in.load(Relaxed));
+    let given = (counters.rows_out.load(Relaxed), counters.bytes_out.load(Relaxed));
+    let (rows, bytes) = if taken.0 > 0 { taken } else { given };
+    json!({
+        "busy_seconds": seconds,
+        "rows_in": taken.0,
+        "rows_out": given.0,
+        "rows_per_second": (rows as f64 / seconds).round(),
+        "bytes_per_second": (bytes as f64 / seconds).round(),
+    })
+}

@@ -1,0 +1,3 @@
+//! The integration tests: one binary, since each further one would be linked on its own.
+
+mod support;

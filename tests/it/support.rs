@@ -1,0 +1,95 @@
+//! Runs `pipe` in a folder of its own, as a user would.
+//!
+//! ```ignore
+//! let sandbox = Sandbox::new();
+//! sandbox.pipe(&["run", "inline_cvfs", "--set", "window=4mm", "--out", "run"]).exits(0);
+//! let rows = sandbox.query("run", "SELECT value FROM results WHERE status = 'ok'");
+//! assert!(rows[0]["value"].as_f64().unwrap() > 0.0);
+//! ```
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// A temporary working folder.
+pub struct Sandbox(TempDir);
+
+impl Sandbox {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Writes a file, and any folders above it.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> &Self {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+        self
+    }
+
+    /// `pipe` with these arguments, not yet started.
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_pipe"));
+        command.args(arguments).current_dir(self.0.path()).env_remove("PIPE_LOG");
+        command
+    }
+
+    /// Runs `pipe` to its end.
+    pub fn pipe(&self, arguments: &[&str]) -> Finished {
+        self.command(arguments).output().unwrap().into()
+    }
+
+    /// The rows of a query on the run in the folder `run`, each a JSON object.
+    #[track_caller]
+    pub fn query(&self, run: &str, sql: &str) -> Vec<Value> {
+        let finished = self.pipe(&["sql", run, sql, "--format", "json"]).exits(0);
+        serde_json::from_str(&finished.stdout).unwrap()
+    }
+
+    /// The `run.json` of the run in the folder `run`.
+    pub fn manifest(&self, run: &str) -> Value {
+        serde_json::from_slice(&fs::read(self.path(run).join("run.json")).unwrap()).unwrap()
+    }
+}
+
+/// What a process left behind.
+#[derive(Debug)]
+pub struct Finished {
+    /// `None` if a signal killed it.
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Finished {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        Self {
+            status: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
+    }
+}
+
+impl Finished {
+    /// Asserts the exit status.
+    #[track_caller]
+    pub fn exits(self, status: i32) -> Self {
+        assert_eq!(self.status, Some(status), "{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Asserts that standard error holds `text`.
+    #[track_caller]
+    pub fn says(self, text: &str) -> Self {
+        assert!(self.stderr.contains(text), "expected `{text}` in:\n{}", self.stderr);
+        self
+    }
+}
