@@ -174,7 +174,8 @@ fn odd_indentation(text: &str, odd: char, name: &str) -> Option<Fault> {
 
 fn syntax(error: &serde_saphyr::Error, text: &str) -> Fault {
     let cause = UserMessageFormatter.format_message(error.original_error());
-    let remedy = if error.budget_breach().is_some() || cause.contains("limit") {
+    let exceeds_a_limit = ["limit", "too complex"].iter().any(|words| cause.contains(words));
+    let remedy = if error.budget_breach().is_some() || exceeds_a_limit {
         format!(
             "a pipeline may have {MOST_VALUES} values, {MOST_ALIASES} aliases \
              and {DEEPEST_NESTING} levels"

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 use arrow_array::builder::{Float32Builder, ListBuilder};
 use arrow_array::{ArrayRef, Float32Array, RecordBatch, StringArray, new_null_array};
@@ -109,10 +110,12 @@ impl Table {
     pub fn write_part(&mut self) -> Result<(), String> {
         let (batches, bytes) =
             (std::mem::take(&mut self.waiting), std::mem::take(&mut self.waiting_bytes));
+        let start = Instant::now();
         let name = format!("part-{:09}.parquet", self.parts);
         write_durably(&self.folder, &name, |file| {
             part::write(file, &self.schema, &batches, bytes)
         })?;
+        tracing::debug!("wrote {}/{name}, {bytes} bytes, in {:.1?}", self.name, start.elapsed());
         self.parts += 1;
         self.rows += batches.iter().map(|batch| batch.num_rows() as u64).sum::<u64>();
         Ok(())

@@ -1,3 +1,4 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
+mod engine;
 mod support;

@@ -1,0 +1,51 @@
+//! The engine, tried with mock nodes in a process of its own.
+
+mod checking;
+mod ending;
+mod mocks;
+mod parameters;
+mod querying;
+mod storing;
+
+use std::process::{Command, ExitCode};
+
+use crate::support::{Finished, Sandbox};
+
+const ARGUMENTS: &str = "MOCK_PIPE_ARGUMENTS";
+
+/// This test binary, started again, is a `pipe` that knows the mock nodes.
+#[test]
+#[ignore = "the entry point of the engine's tests' child processes"]
+fn mock_pipe() {
+    let Ok(arguments) = std::env::var(ARGUMENTS) else { return };
+    let arguments: Vec<String> = serde_json::from_str(&arguments).unwrap();
+    let code = thermopipe::run_command_line(arguments, &mocks::registry());
+    std::process::exit((0..=u8::MAX).find(|&n| ExitCode::from(n) == code).unwrap().into());
+}
+
+impl Sandbox {
+    /// The `pipe` with mock nodes, which a shell starts after running `setup`.
+    fn mock_command(&self, setup: &str, arguments: &[&str]) -> Command {
+        let mut command = Command::new("sh");
+        let entry = "--exact engine::mock_pipe --ignored --nocapture";
+        command.args(["-c", &format!("{setup}\nexec \"$0\" {entry}")]);
+        command.arg(std::env::current_exe().unwrap()).current_dir(self.path(""));
+        command.env(ARGUMENTS, serde_json::to_string(&[&["pipe"], arguments].concat()).unwrap());
+        command
+    }
+
+    fn mock(&self, arguments: &[&str]) -> Finished {
+        self.mock_command("", arguments).output().unwrap().into()
+    }
+
+    /// Writes `p.yaml`, with `sections` after its version.
+    fn pipeline(&self, sections: &str) -> &Self {
+        self.write("p.yaml", format!("version: 1\n{}\n", sections.trim()))
+    }
+
+    /// Runs `p.yaml` into the folder `out`.
+    fn run_into(&self, out: &str, settings: &[&str]) -> Finished {
+        let settings = settings.iter().flat_map(|setting| ["--set", setting]);
+        self.mock(&["run", "p.yaml", "--out", out].into_iter().chain(settings).collect::<Vec<_>>())
+    }
+}
