@@ -7,67 +7,104 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowLeafColumn, compute_leaves};
+use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves};
 use parquet::basic::{Compression, Encoding};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::ColumnPath;
 use rayon::prelude::*;
 
-/// A part of at least so many bytes has its columns encoded in parallel. Smaller ones do not wait
-/// for the pool, which the nodes keep busy.
-const PARALLEL_FROM: usize = 1 << 20;
+use crate::runtime::own_bytes;
 
-/// Writes `batches`, which hold about `bytes`, as one row group.
-pub fn write(
-    file: &mut File,
-    schema: &SchemaRef,
-    batches: &[RecordBatch],
-    bytes: usize,
-) -> io::Result<()> {
-    let mut file = BufWriter::with_capacity(bytes.clamp(8 << 10, 256 << 10), file);
-    encode(&mut file, schema, batches, bytes >= PARALLEL_FROM).map_err(|error| match error {
+/// Small enough for the encoder to reuse its memory: in one large group, most of its time goes to
+/// the page faults of fresh buffers.
+const GROUP_BYTES: usize = 2 << 20;
+
+pub fn write(file: &mut File, schema: &SchemaRef, batches: &[RecordBatch]) -> io::Result<()> {
+    let mut file = BufWriter::with_capacity(256 << 10, file);
+    write_groups(&mut file, schema, &row_groups(batches)).map_err(|error| match error {
         ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |it| *it),
         other => io::Error::other(other),
     })?;
     file.flush()
 }
 
-fn encode(
+/// Cuts and joins batches into groups of about [`GROUP_BYTES`], without copying.
+fn row_groups(batches: &[RecordBatch]) -> Vec<Vec<RecordBatch>> {
+    let (mut groups, mut group, mut bytes) = (Vec::new(), Vec::new(), 0);
+    for batch in batches {
+        let row_bytes = own_bytes(batch).div_ceil(batch.num_rows().max(1)).max(1);
+        let mut start = 0;
+        while start < batch.num_rows() {
+            let rows = (GROUP_BYTES - bytes).div_ceil(row_bytes).min(batch.num_rows() - start);
+            group.push(batch.slice(start, rows));
+            start += rows;
+            bytes += rows * row_bytes;
+            if bytes >= GROUP_BYTES {
+                groups.push(std::mem::take(&mut group));
+                bytes = 0;
+            }
+        }
+    }
+    groups.extend((!group.is_empty()).then_some(group));
+    groups
+}
+
+fn write_groups(
     file: &mut (impl Write + Send),
     schema: &SchemaRef,
-    batches: &[RecordBatch],
-    parallel: bool,
+    groups: &[Vec<RecordBatch>],
 ) -> Result<(), ParquetError> {
     let writer = ArrowWriter::try_new(file, Arc::clone(schema), Some(properties(schema)))?;
     let (mut writer, factory) = writer.into_serialized_writer()?;
-    if !batches.is_empty() {
-        let mut columns: Vec<(ArrowColumnWriter, Vec<ArrowLeafColumn>)> =
-            factory.create_column_writers(0)?.into_iter().map(|it| (it, Vec::new())).collect();
-        for batch in batches {
-            let mut columns = columns.iter_mut();
-            for (field, array) in schema.fields().iter().zip(batch.columns()) {
-                for (leaf, (_, leaves)) in
-                    compute_leaves(field, array)?.into_iter().zip(&mut columns)
-                {
-                    leaves.push(leaf);
-                }
-            }
+    let encode = |group: &Vec<RecordBatch>| encode(&factory, schema, group);
+    if let [only] = groups {
+        // A small part does not wait for the pool, which the nodes may keep busy.
+        append(&mut writer, vec![encode(only)?])?;
+    } else if !groups.is_empty() {
+        // Some groups are encoded while those before them are written.
+        let mut encoded = Vec::new();
+        for next in groups.chunks(rayon::current_num_threads()) {
+            let (appended, next) = rayon::join(
+                || append(&mut writer, encoded),
+                || next.par_iter().map(encode).collect::<Result<_, _>>(),
+            );
+            encoded = appended.and(next)?;
         }
-        let close = |(mut column, leaves): (ArrowColumnWriter, Vec<ArrowLeafColumn>)| {
-            leaves.into_iter().try_for_each(|leaf| column.write(&leaf))?;
-            column.close()
-        };
-        let chunks: Result<Vec<_>, _> = if parallel {
-            columns.into_par_iter().with_max_len(1).map(close).collect()
-        } else {
-            columns.into_iter().map(close).collect()
-        };
-        let mut group = writer.next_row_group()?;
-        chunks?.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
-        group.close()?;
+        append(&mut writer, encoded)?;
     }
     writer.close().map(drop)
+}
+
+fn encode(
+    factory: &ArrowRowGroupWriterFactory,
+    schema: &SchemaRef,
+    group: &[RecordBatch],
+) -> Result<Vec<ArrowColumnChunk>, ParquetError> {
+    // The group's number matters only to encryption.
+    let mut columns = factory.create_column_writers(0)?;
+    for batch in group {
+        let mut columns = columns.iter_mut();
+        for (field, array) in schema.fields().iter().zip(batch.columns()) {
+            for (leaf, column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
+                column.write(leaf)?;
+            }
+        }
+    }
+    columns.into_iter().map(|column| column.close()).collect()
+}
+
+fn append(
+    writer: &mut SerializedFileWriter<impl Write + Send>,
+    groups: Vec<Vec<ArrowColumnChunk>>,
+) -> Result<(), ParquetError> {
+    for chunks in groups {
+        let mut group = writer.next_row_group()?;
+        chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
+        group.close()?;
+    }
+    Ok(())
 }
 
 /// Measured floats neither repeat nor compress, so they are written as they are. Names and pixel

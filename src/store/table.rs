@@ -112,9 +112,7 @@ impl Table {
             (std::mem::take(&mut self.waiting), std::mem::take(&mut self.waiting_bytes));
         let start = Instant::now();
         let name = format!("part-{:09}.parquet", self.parts);
-        write_durably(&self.folder, &name, |file| {
-            part::write(file, &self.schema, &batches, bytes)
-        })?;
+        write_durably(&self.folder, &name, |file| part::write(file, &self.schema, &batches))?;
         tracing::debug!("wrote {}/{name}, {bytes} bytes, in {:.1?}", self.name, start.elapsed());
         self.parts += 1;
         self.rows += batches.iter().map(|batch| batch.num_rows() as u64).sum::<u64>();
