@@ -5,14 +5,18 @@
 //! A format is one file, which implements [`FrameReader`], and one line in `recognise.rs`.
 
 mod error;
+mod folder;
 mod io;
 pub mod npy;
+mod ptw;
 pub mod raw;
 mod reader;
 mod recognise;
 mod sample;
+mod stamps;
 pub mod table;
 pub mod text;
+mod tiff;
 
 pub use error::FormatError;
 pub use io::is_stream;

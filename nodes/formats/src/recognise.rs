@@ -3,12 +3,19 @@
 use std::path::Path;
 
 use crate::io::Input;
-use crate::{FormatError, FrameReader, npy};
+use crate::{FormatError, FrameReader, folder, npy, ptw, tiff};
 
 type Open = fn(Input) -> Result<Box<dyn FrameReader>, FormatError>;
 
 /// Each format's signature.
-const FORMATS: &[(&[u8], Open)] = &[(npy::SIGNATURE, npy::open)];
+const FORMATS: &[(&[u8], Open)] = &[
+    (npy::SIGNATURE, npy::open),
+    (ptw::SIGNATURE, ptw::open),
+    (b"II*\0", tiff::open),
+    (b"MM\0*", tiff::open),
+    (b"II+\0", tiff::open),
+    (b"MM\0+", tiff::open),
+];
 
 /// Formats that are known but not read, so that the refusal can name them.
 const UNREAD: &[(&[u8], &str)] = &[
@@ -23,6 +30,9 @@ const UNREAD: &[(&[u8], &str)] = &[
 
 /// Opens a recording: a file or a named pipe, whatever its name, or a folder of images.
 pub fn open(path: &Path) -> Result<Box<dyn FrameReader>, FormatError> {
+    if path.is_dir() {
+        return folder::open(path);
+    }
     let input = Input::open(path)?;
     if let Some((_, open)) = FORMATS.iter().find(|(signature, _)| input.starts_with(signature)) {
         return open(input);
