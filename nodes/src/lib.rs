@@ -6,6 +6,7 @@ pub mod node;
 pub mod planning;
 pub mod recording;
 pub mod registry;
+mod scene;
 pub mod source;
 
 pub use thermopipe_formats as formats;

@@ -11,7 +11,7 @@ use thermopipe_schemas::PixelType;
 pub use thermopipe_formats::npy::encode_image;
 
 pub(crate) use self::pixels::celsius_to_kelvin;
-use crate::{Refusal, Resource};
+use crate::{Refusal, Resource, scene};
 
 /// A batch of this size stays in the processor's cache between two nodes.
 const BATCH_BYTES: usize = 4 << 20;
@@ -31,10 +31,8 @@ impl Recording {
     pub fn open(resource: &Resource) -> Result<Self, FormatError> {
         let path = path_of(resource);
         let reader = match resource {
-            Resource::Path(_) => thermopipe_formats::open(path)?,
-            Resource::Embedded { .. } => {
-                return Err(FormatError::new(path, "it is not a recording", "name one"));
-            }
+            Resource::Path(path) if !scene::is_scene(path) => thermopipe_formats::open(path)?,
+            _ => scene::open(path, &text_of(resource)?)?,
         };
         Ok(Self::new(path, reader))
     }

@@ -1,0 +1,130 @@
+//! Scenes: a simulated experiment, read as if it were a camera's file.
+//!
+//! A kind of scene is one file, which turns its fields into a [`Film`], and one line in [`KINDS`].
+
+mod camera;
+mod fields;
+mod flying_spot;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use arrow_buffer::{ArrowNativeType, Buffer};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_saphyr::{Location, Spanned};
+use thermopipe_formats::{Clock, Description, FormatError, FrameReader, SampleType};
+use thermopipe_physics::simulate::{Film, Stored};
+
+const VERSION: u64 = 1;
+const SEE_MANUAL: &str = "docs/scenes.md lists the fields of a scene";
+
+type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
+
+/// Each value of `kind`.
+const KINDS: &[(&str, Stage)] = &[("flying-spot", flying_spot::film)];
+
+/// Whether a file's name marks it as a scene.
+pub(crate) fn is_scene(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    extension.eq_ignore_ascii_case("yaml") || extension.eq_ignore_ascii_case("yml")
+}
+
+/// Reads the scene in `text`. Messages name `path`.
+pub(crate) fn open(path: &Path, text: &str) -> Result<Box<dyn FrameReader>, FormatError> {
+    #[derive(Deserialize)]
+    #[serde(expecting = "the fields of a scene")]
+    struct Preamble {
+        version: Option<Spanned<u64>>,
+        kind: Option<Spanned<String>>,
+    }
+
+    let file = SceneFile { path, text };
+    let kinds = KINDS.iter().map(|(kind, _)| *kind).collect::<Vec<_>>().join(", ");
+    let Some(Preamble { version: Some(version), kind: Some(kind) }) = file.parse()? else {
+        let remedy = format!("a scene states `version: {VERSION}` and its `kind` ({kinds})");
+        return Err(FormatError::new(path, "it is not a scene", remedy));
+    };
+    if version.value != VERSION {
+        let cause = format!("this thermopipe does not know scenes of version {}", version.value);
+        return Err(file.fault(version.referenced, cause, &format!("it reads version {VERSION}")));
+    }
+    let Some((_, stage)) = KINDS.iter().find(|(name, _)| *name == kind.value) else {
+        let cause = format!("`{}` is not a kind of scene", kind.value);
+        return Err(file.fault(kind.referenced, cause, &format!("write one of: {kinds}")));
+    };
+    let film = stage(&file)?;
+    Ok(Box::new(Projector { description: describe(path, &film)?, film, next: 0 }))
+}
+
+struct SceneFile<'a> {
+    path: &'a Path,
+    text: &'a str,
+}
+
+impl SceneFile<'_> {
+    fn parse<T: DeserializeOwned>(&self) -> Result<T, FormatError> {
+        let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+        serde_saphyr::from_str_with_options(self.text, options).map_err(|error| {
+            let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
+            let message = message.rsplit_once(" at line ").map_or(&*message, |(start, _)| start);
+            let (cause, remedy) = message.split_once("; ").unwrap_or((message, SEE_MANUAL));
+            match error.location() {
+                Some(location) => self.fault(location, cause, remedy),
+                None => FormatError::new(self.path, cause, remedy),
+            }
+        })
+    }
+
+    fn fault(&self, at: Location, cause: impl Into<String>, remedy: &str) -> FormatError {
+        FormatError::new(self.path, cause, remedy).at(at.line() as usize, at.column() as usize)
+    }
+}
+
+fn describe(path: &Path, film: &Film) -> Result<Description, FormatError> {
+    let camera = film.camera();
+    let sample = if camera.counts.is_some() { SampleType::U16 } else { SampleType::F32 };
+    let shape = (camera.height as u64, camera.width as u64);
+    let mut description = Description::try_new(path, "scene", shape, sample)?;
+    description.frame_count = Some(film.frame_count() as u64);
+    description.kelvin = camera.counts.is_none();
+    description.clock = match camera.lost_frames {
+        0.0 => Clock::Rate(camera.frame_rate),
+        _ => Clock::Times(film.times()),
+    };
+    description.pixel = Some(camera.pixel);
+    description.simulated = true;
+    Ok(description)
+}
+
+/// Renders frames as they are asked for.
+struct Projector {
+    description: Description,
+    film: Film,
+    next: usize,
+}
+
+impl Projector {
+    fn render<T: Stored + ArrowNativeType>(&mut self, frames: usize) -> Buffer {
+        let mut pixels =
+            vec![T::default(); frames * self.description.height * self.description.width];
+        self.film.render(self.next, &mut pixels);
+        self.next += frames;
+        Buffer::from_vec(pixels)
+    }
+}
+
+impl FrameReader for Projector {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
+        Ok(match frames.min(self.film.frame_count() - self.next) {
+            0 => None,
+            frames if self.description.kelvin => Some(self.render::<f32>(frames)),
+            frames => Some(self.render::<u16>(frames)),
+        })
+    }
+}
