@@ -11,14 +11,21 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
+use datafusion::common::{SchemaError, TableReference};
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast::Statement as Sql;
 use futures::StreamExt;
 use tokio::runtime::Runtime;
 
 use runs::Tables;
 use table::StoredTable;
+
+/// `SHOW TABLES`, without DataFusion's own.
+const STORED_TABLES: &str = "SELECT table_name FROM information_schema.tables \
+                             WHERE table_schema = 'public' ORDER BY table_name";
 
 /// Why there is no answer.
 #[derive(Debug, thiserror::Error)]
@@ -57,29 +64,32 @@ impl Database {
             .map_err(|error| Error::Failed(format!("cannot start threads: {error}")))?;
         let config = SessionConfig::new().with_information_schema(true);
         let context = SessionContext::new_with_config(config);
-        self.register_tables(&context, sql)?;
+        let statement = parse(&context, sql)?;
+        self.register_tables(&context, &statement)?;
         let read_only = SQLOptions::new()
             .with_allow_ddl(false)
             .with_allow_dml(false)
             .with_allow_statements(false);
-        let stream = runtime.block_on(async {
-            let frame = context.sql_with_options(sql, read_only).await.map_err(wrong_query)?;
-            frame.execute_stream().await.map_err(wrong_query)
-        })?;
+        let started = runtime.block_on(async {
+            let plan = context.state().statement_to_plan(statement).await?;
+            read_only.verify_plan(&plan)?;
+            context.execute_logical_plan(plan).await?.execute_stream().await
+        });
+        let stream = started.map_err(|error| with_hint(error, sql))?;
+        if stream.schema().fields().is_empty() {
+            return Err(Error::WrongCall("the query selects no column; name some, or `*`".into()));
+        }
         Ok(Answer { stream, runtime })
     }
 
-    /// Only the tables that `sql` names are opened, so that damage to another does not matter.
-    fn register_tables(&self, context: &SessionContext, sql: &str) -> Result<(), Error> {
+    /// Only the tables that are named are opened, so that damage to another does not matter.
+    fn register_tables(
+        &self,
+        context: &SessionContext,
+        statement: &Statement,
+    ) -> Result<(), Error> {
         let state = context.state();
-        let dialect = &state.config().options().sql_parser.dialect;
-        let statement = state.sql_to_statement(sql, dialect).map_err(wrong_query)?;
-        if !only_reads(&statement) {
-            return Err(Error::WrongCall(
-                "a run can only be read; write a SELECT statement".into(),
-            ));
-        }
-        let named = state.resolve_table_references(&statement).map_err(wrong_query)?;
+        let named = state.resolve_table_references(statement).map_err(wrong_query)?;
         let (of_catalog, named): (Vec<_>, Vec<_>) =
             named.iter().partition(|table| table.schema() == Some("information_schema"));
         let is_known =
@@ -91,31 +101,32 @@ impl Database {
         for (name, runs) in &self.0 {
             if !of_catalog.is_empty() || named.iter().any(|table| table.table() == name) {
                 let table = Arc::new(StoredTable::open(name, runs)?);
-                let name = datafusion::common::TableReference::bare(name.as_str());
-                context.register_table(name, table).map_err(wrong_query)?;
+                context
+                    .register_table(TableReference::bare(name.as_str()), table)
+                    .map_err(wrong_query)?;
             }
         }
         Ok(())
     }
 }
 
-/// This gives the plain message; [`SQLOptions`] is what forbids a write, however it is nested.
-fn only_reads(statement: &datafusion::sql::parser::Statement) -> bool {
-    use datafusion::sql::parser::Statement;
-    use datafusion::sql::sqlparser::ast::Statement as Sql;
-    match statement {
-        Statement::Explain(explain) => only_reads(&explain.statement),
-        Statement::Statement(sql) => matches!(
-            **sql,
-            Sql::Query(_)
-                | Sql::Explain { .. }
-                | Sql::ExplainTable { .. }
-                | Sql::ShowTables { .. }
-                | Sql::ShowColumns { .. }
-                | Sql::ShowFunctions { .. }
-        ),
-        _ => false,
+/// This refuses a write in plain words; [`SQLOptions`] is what forbids it, however it is nested.
+fn parse(context: &SessionContext, sql: &str) -> Result<Statement, Error> {
+    let state = context.state();
+    let dialect = &state.config().options().sql_parser.dialect;
+    let statement = state.sql_to_statement(sql, dialect).map_err(wrong_query)?;
+    match &statement {
+        Statement::Explain(_) => return Ok(statement),
+        Statement::Statement(inner) => match **inner {
+            Sql::Query(_) | Sql::ExplainTable { .. } | Sql::ShowFunctions { .. } => {
+                return Ok(statement);
+            }
+            Sql::ShowTables { .. } => return parse(context, STORED_TABLES),
+            _ => {}
+        },
+        _ => {}
     }
+    Err(Error::WrongCall("a run can only be read: write SELECT, DESCRIBE or SHOW TABLES".into()))
 }
 
 /// The rows of a query, batch by batch.
@@ -144,9 +155,21 @@ fn wrong_query(error: DataFusionError) -> Error {
     Error::WrongCall(format!("cannot run the query: {}", cause(&error)))
 }
 
+/// Users of other languages put text in double quotes, which in SQL name a column.
+fn with_hint(error: DataFusionError, sql: &str) -> Error {
+    if let DataFusionError::SchemaError(schema_error, _) = error.find_root()
+        && let SchemaError::FieldNotFound { field, .. } = &**schema_error
+        && sql.contains(&format!("\"{}\"", field.name))
+    {
+        let hint = format!("Text goes in single quotes: '{}'.", field.name);
+        return Error::WrongCall(format!("{}\n{hint}", wrong_query(error)));
+    }
+    wrong_query(error)
+}
+
 fn cause(error: &DataFusionError) -> String {
     match error.find_root() {
         DataFusionError::SQL(error, _) => error.to_string(),
-        other => other.message().into_owned(),
+        other => other.message().replace('\t', "  "),
     }
 }

@@ -1,6 +1,5 @@
 //! `pipe check`, and the planning that `pipe run` begins with.
 
-use std::fmt::Write as _;
 use std::path::PathBuf;
 
 use thermopipe_nodes::Registry;
@@ -64,18 +63,32 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
-    let Checked { file, plan, .. } = check(arguments, registry, "check")?;
-    let mut text = format!("{} has no faults\n", printable(&file.label));
-    let width = plan.nodes.iter().map(|node| node.name.chars().count()).max().unwrap_or(0);
-    for node in &plan.nodes {
-        let outputs: Vec<String> = node.outputs.iter().map(describe).collect();
-        writeln!(text, "{}", format!("  {:width$}  {}", node.name, outputs.join("; ")).trim_end())
-            .ok();
-    }
-    if !plan.tables.is_empty() {
-        writeln!(text, "it stores {}", listed(plan.tables.iter().map(|it| it.name.as_str()))).ok();
-    }
-    console::printed(console::print(&text))
+    let Checked { file, pipeline, plan } = check(arguments, registry, "check")?;
+    let parameters = pipeline.parameters.described().map(|(name, value, help)| {
+        let help = help.map_or(String::new(), |help| format!("  # {}", help.trim()));
+        (name, format!("{:12}{help}", value.as_deref().unwrap_or("null")))
+    });
+    let nodes = plan.nodes.iter().map(|node| {
+        (node.name.as_str(), node.outputs.iter().map(describe).collect::<Vec<_>>().join("; "))
+    });
+    let tables = plan.tables.iter().map(|table| {
+        (table.name.as_str(), listed(table.edges.iter().map(|(_, node)| node.as_str())))
+    });
+    let text = [
+        format!("{} has no faults\n", printable(&file.label)),
+        section("parameters", &parameters.collect::<Vec<_>>()),
+        section("nodes", &nodes.collect::<Vec<_>>()),
+        section("tables", &tables.collect::<Vec<_>>()),
+    ];
+    console::printed(console::print(&text.concat()))
+}
+
+fn section(heading: &str, rows: &[(&str, String)]) -> String {
+    let Some(width) = rows.iter().map(|(name, _)| name.chars().count()).max() else {
+        return String::new();
+    };
+    let lines = rows.iter().map(|(name, text)| format!("  {name:width$}  {}", printable(text)));
+    lines.fold(format!("{heading}:\n"), |all, line| all + line.trim_end() + "\n")
 }
 
 fn describe(header: &Header) -> String {

@@ -1,36 +1,34 @@
 //! `pipe sql`.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use thermopipe_sql::{Database, Error};
 
 use super::rows::{self, Format};
 use super::{Failure, console};
+use crate::text::listed;
 
 #[derive(Debug, clap::Args)]
+#[command(override_usage = "pipe sql [OPTIONS] <RUN_DIR>... <QUERY>")]
 pub struct Arguments {
-    /// A run's folder, or a folder of runs
-    #[arg(required = true, value_name = "RUN_DIR")]
-    runs: Vec<PathBuf>,
-    /// One SELECT statement; the column `run` tells the runs apart
-    query: String,
+    /// Runs, or folders of runs, then one SELECT statement; the column `run` tells them apart
+    #[arg(required = true, value_name = "RUN_DIR... QUERY")]
+    words: Vec<PathBuf>,
     /// How to print the rows
     #[arg(long, value_enum, default_value_t = Format::Table)]
     format: Format,
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    if Path::new(&arguments.query).is_dir() {
-        let remedy = r#"end with one, such as "SELECT * FROM results""#;
-        return Err(Failure::WrongCall(format!(
-            "`{}` is a folder, not a query; {remedy}",
-            arguments.query
-        )));
-    }
-    let mut answer = Database::open(&arguments.runs)
-        .and_then(|it| it.query(&arguments.query))
-        .map_err(failure)?;
+    let split =
+        arguments.words.split_last().filter(|(last, runs)| !runs.is_empty() && !last.is_dir());
+    let Some((query, runs)) = split else {
+        let example = r#"pipe sql runs "SELECT * FROM results""#;
+        return Err(Failure::WrongCall(format!("name runs and then a query, as in: {example}")));
+    };
+    let database = Database::open(runs).map_err(failure)?;
+    let mut answer = database.query(&query.to_string_lossy()).map_err(failure)?;
     let schema = answer.schema();
     // A query that fails at once prints nothing, not even a heading.
     let first = answer.next().transpose().map_err(failure)?;
@@ -49,7 +47,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 fn failure(error: Error) -> Failure {
     match error {
         Error::NoSuchTable { name, tables } => {
-            let tables = crate::text::listed(tables.iter().map(String::as_str));
+            let tables = listed(tables.iter().map(String::as_str));
             Failure::WrongCall(format!("there is no table `{name}`; the tables are {tables}"))
         }
         Error::WrongCall(message) => Failure::WrongCall(message),

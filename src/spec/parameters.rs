@@ -128,6 +128,14 @@ impl Parameters {
         self.by_name.iter().filter(|(_, it)| !it.used).map(|(name, _)| name.as_str())
     }
 
+    /// Each parameter's name, its value as typed if it has one, and its help.
+    pub fn described(&self) -> impl Iterator<Item = (&str, Option<String>, Option<&str>)> {
+        self.by_name.iter().map(|(name, Parameter { item, help, .. })| {
+            let value = item.typed.clone().unwrap_or_else(|| item.to_json().to_string());
+            (name.as_str(), (item.value != Value::Null).then_some(value), help.as_deref())
+        })
+    }
+
     pub fn to_json(&self) -> Json {
         self.by_name.iter().map(|(name, parameter)| (name, parameter.item.to_json())).collect()
     }

@@ -53,6 +53,8 @@ fn a_query_can_only_read() {
     assert!(!sandbox.path("copy.parquet").exists());
     assert_eq!(sandbox.query("run", "WITH m AS (SELECT * FROM maps) SELECT a FROM m").len(), 1);
     assert_eq!(sandbox.query("run", "DESCRIBE frames")[0]["column_name"], "index");
+    let tables = sandbox.query("run", "SHOW TABLES");
+    assert_eq!(tables, [json!({"table_name": "frames"}), json!({"table_name": "maps"})]);
 }
 
 #[test]
@@ -63,6 +65,8 @@ fn a_mistake_is_told_what_there_is() {
     for (folder, query, status, words) in [
         ("run", "SELECT * FROM mapz", 2, "`frames`, `maps`"),
         ("run", "SELECT nodee FROM maps", 2, "node"),
+        ("run", r#"SELECT * FROM maps WHERE node = "map""#, 2, "single quotes: 'map'"),
+        ("run", "run", 2, "and then a query"),
         ("run", "SELEC 1", 2, "SELEC"),
         ("absent", "SELECT 1", 2, "`absent` is not a folder"),
         ("run/maps", "SELECT 1", 2, "holds no run"),
@@ -82,4 +86,20 @@ fn text_stays_text_in_every_format() {
     assert_eq!(shown("csv"), "'@a,b,c,d,time\n'=1+1,-1.5,\"x,\"\"y\"\"\",\u{1b}[2J,\n");
     assert_eq!(shown("table").lines().last(), Some("=1+1  -1.5  x,\"y\"  \\u{1b}[2J"));
     assert_eq!(sandbox.query("run", query)[0]["d"], "\u{1b}[2J");
+}
+
+#[test]
+fn the_recipes_of_the_manual_run() {
+    let sandbox = Sandbox::new();
+    sandbox.pipeline(
+        "
+nodes: {a: {type: ramp, frames: 3}, b: {type: fit, model: sum, input: a}}
+store: {results: b}",
+    );
+    sandbox.run_into("run", &[]).exits(0);
+    let blocks = include_str!("../../../docs/runs.md").split("```sql").skip(1);
+    let recipes = blocks.map(|block| block.split("```").next().unwrap());
+    let recipes = recipes.map(|recipe| recipe.replace("diffusivity_across", "sum"));
+    let rows: Vec<_> = recipes.map(|recipe| sandbox.query("run", &recipe).len()).collect();
+    assert_eq!(rows, [1, 0, 2, 1]);
 }
