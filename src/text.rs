@@ -39,8 +39,9 @@ fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
         name.chars().take(LONGEST_NAME).collect::<String>().to_lowercase().replace(['-', ' '], "_")
     };
     let typed = plain(typed);
+    let most = typed.chars().count().div_ceil(3);
     let edits = names.iter().map(|name| (strsim::osa_distance(&typed, &plain(name)), *name));
-    edits.min().filter(|(edits, _)| *edits <= typed.len().div_ceil(3)).map(|(_, name)| name)
+    edits.min().filter(|(edits, _)| *edits <= most).map(|(_, name)| name)
 }
 
 #[cfg(test)]

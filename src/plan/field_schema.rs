@@ -85,7 +85,10 @@ impl<'a> FieldSchema<'a> {
                 items.iter().enumerate().map(|(n, item)| element(n).read(item)).collect()
             }
             (Value::Map(entries), _) => {
-                let given = entries.iter().filter(|entry| entry.item.value != Value::Null);
+                // An unknown key stays, to be refused: `{offset: 1,024}` has a key `024`.
+                let is_known = |key| self.field(key).forms.iter().any(|form| **form != false);
+                let given =
+                    entries.iter().filter(|it| it.item.value != Value::Null || !is_known(&it.key));
                 given.map(|it| (&it.key, self.field(&it.key).read(&it.item))).collect()
             }
             _ => item.to_json(),

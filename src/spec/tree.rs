@@ -151,10 +151,18 @@ pub fn parse(text: &str) -> Result<Item, Fault> {
     }
     match serde_saphyr::from_str_with_options(text, options) {
         Ok(raw) => Ok(item(raw, text)),
-        Err(error) => {
-            Err(odd_indentation(text, '\t', "tabs").unwrap_or_else(|| syntax(&error, text)))
-        }
+        Err(error) => Err(pasting_slip(text).unwrap_or_else(|| syntax(&error, text))),
     }
+}
+
+/// The parser notices these some lines later, if at all, and then blames something else.
+fn pasting_slip(text: &str) -> Option<Fault> {
+    let slip = |pattern: &str, message, remedy| {
+        text.find(pattern).map(|start| Fault::new(message, remedy).at(start..start + pattern.len()))
+    };
+    odd_indentation(text, '\t', "tabs")
+        .or_else(|| slip(":\u{a0}", "a no-break space follows this colon", "type a plain space"))
+        .or_else(|| slip("```", "this is Markdown, not YAML", "remove the lines of backticks"))
 }
 
 fn odd_indentation(text: &str, odd: char, name: &str) -> Option<Fault> {

@@ -103,6 +103,8 @@ fn what_is_not_a_pipeline_is_refused_with_the_cause() {
         ("version: 1\nnodes:\n\u{a0} a: {type: echo}".into(), "no-break spaces"),
         ("version: 1\nnodes: {a: {type: echo}, a: {type: echo}}".into(), "rename one"),
         ("version: 1\nname: ../up\nnodes: {a: {type: echo}}".into(), "cannot name a pipeline"),
+        ("version:\u{a0}1\nnodes: {a: {type: echo}}".into(), "follows this colon"),
+        ("version: 1\nnodes: {a: {type: echo, inner: {count: 1,024}}}".into(), "field `024`"),
         ("version: 1\nnodes: {a: {type: echo".into(), "cannot read the YAML"),
         (format!("a0: &a0 x\n{aliases}"), "1000 aliases"),
         ("[".repeat(5000), "32 levels"),

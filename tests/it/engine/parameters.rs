@@ -74,3 +74,13 @@ nodes: {a: {type: echo, path: $input, count: $count}}";
     }
     sandbox.mock(&["run", "lab/p.yaml", "--quiet"]).exits(0).says("no `input` is set");
 }
+
+#[test]
+fn anchors_and_merge_keys_keep_what_was_typed() {
+    let sandbox = Sandbox::new();
+    sandbox.pipeline(
+        "nodes: {a: {type: echo, inner: {inner: &base {text: 1.10, count: 1}, <<: *base, count: 2}}}",
+    );
+    let inner = &echoed(&sandbox, "p.yaml", &[])["inner"];
+    assert_eq!(json!([inner["text"], inner["count"]]), json!(["1.10", 2]));
+}
