@@ -41,9 +41,12 @@ impl Table {
         let found = Separator::ALL.into_iter().filter_map(|separator| {
             heading::find_header(&text, separator, required).map(|header| (separator, header))
         });
-        // A title may be the bare name of a column, so a header of several cells is the better one.
+        // Names ignore punctuation, so `time_s,` is a header under any separator. The one that
+        // splits it is meant.
         let best = found.min_by_key(|(separator, header)| {
-            (*separator == Separator::Spaces, header.cells.len() == 1)
+            let whole = header.cells.len() == 1;
+            let unsplit = whole && header.cells[0].contains([';', ',', '\t', '|']);
+            (*separator == Separator::Spaces, whole, unsplit)
         });
         let Some((separator, header)) = best else {
             return Err(no_header(path, &text, required));
