@@ -106,6 +106,9 @@ pub struct PlanContext<'a> {
 }
 
 impl<'a> PlanContext<'a> {
+    /// The `run_id` of a plan that is made only to be checked.
+    pub const CHECK: &'static str = "check";
+
     /// `inputs` has one list of headers for each input port.
     pub fn new(
         name: &'a str,
@@ -119,6 +122,11 @@ impl<'a> PlanContext<'a> {
     /// The node's name in the pipeline.
     pub fn name(&self) -> &'a str {
         self.name
+    }
+
+    /// Whether no run follows, so that planning must not use up an input.
+    pub fn is_check(&self) -> bool {
+        self.run_id == Self::CHECK
     }
 
     /// The headers of the edges on a port.

@@ -1,12 +1,17 @@
 //! The `source` node: frames from a recording.
 
 mod raw;
+mod stand_in;
+#[cfg(test)]
+mod tests;
 mod timing;
 
 use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use thermopipe_formats::is_stream;
+use thermopipe_formats::raw::open as open_raw;
 use thermopipe_schemas::units::{Frequency, Length};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
@@ -62,8 +67,11 @@ impl NodeConfig for SourceConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let resource = context.resolve("path", &self.path);
         let timestamps = self.timestamps.as_ref().map(|path| context.resolve("timestamps", path));
-        let recording = match &self.raw {
-            Some(raw) => raw.open(path_of(&resource)),
+        let path = path_of(&resource);
+        let spared = context.is_check() && is_stream(path);
+        let recording = match self.raw.as_ref().map(Raw::layout) {
+            layout if spared => stand_in::recording(path, layout),
+            Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
             None => Recording::open(&resource),
         };
         let recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
@@ -94,8 +102,10 @@ impl NodeConfig for SourceConfig {
         let mut planned = Planned::source(replay, vec![header]);
         planned.simulated = simulated;
         if simulated {
-            let scene = path_of(&resource).display();
-            planned = planned.note(format!("the input is simulated, from the scene {scene}"));
+            planned = planned.note(format!("the input is simulated, from {}", path.display()));
+        }
+        if spared {
+            planned = planned.note(stand_in::note(path));
         }
         Ok(planned)
     }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use thermopipe_nodes::Registry;
+use thermopipe_nodes::{PlanContext, Registry};
 use thermopipe_schemas::Header;
 
 use super::{Failure, console};
@@ -63,7 +63,7 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
-    let Checked { file, pipeline, plan } = check(arguments, registry, "check")?;
+    let Checked { file, pipeline, plan } = check(arguments, registry, PlanContext::CHECK)?;
     let parameters = pipeline.parameters.described().map(|(name, value, help)| {
         let help = help.map_or(String::new(), |help| format!("  # {}", help.trim()));
         (name, format!("{:12}{help}", value.as_deref().unwrap_or("null")))

@@ -1,13 +1,9 @@
 //! The `raw` field of a source.
 
-use std::path::Path;
-
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_formats::raw::{self, Layout};
-use thermopipe_formats::{ByteOrder, FormatError, SampleType};
-
-use crate::recording::Recording;
+use thermopipe_formats::raw::Layout;
+use thermopipe_formats::{ByteOrder, SampleType};
 
 /// The layout of bare pixels: frame after frame, row by row.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -48,7 +44,7 @@ enum RawOrder {
 }
 
 impl Raw {
-    pub fn open(&self, path: &Path) -> Result<Recording, FormatError> {
+    pub fn layout(&self) -> Layout {
         let sample = match self.r#type {
             RawType::Uint8 => SampleType::U8,
             RawType::Int8 => SampleType::I8,
@@ -66,7 +62,6 @@ impl Raw {
             Some(RawOrder::Big) => ByteOrder::Big,
             Some(RawOrder::Little) | None => ByteOrder::Little,
         };
-        let layout = Layout { shape: self.shape.into(), sample, order, offset: self.offset };
-        Ok(Recording::new(path, raw::open(path, layout)?))
+        Layout { shape: self.shape.into(), sample, order, offset: self.offset }
     }
 }
