@@ -2,6 +2,8 @@
 
 mod check;
 mod console;
+mod convert;
+mod info;
 mod results;
 mod rows;
 mod run;
@@ -29,6 +31,10 @@ enum Command {
     Check(check::Arguments),
     /// Query the tables of one run or many
     Sql(sql::Arguments),
+    /// Tell what a recording holds
+    Info(info::Arguments),
+    /// Write a recording as a NumPy array
+    Convert(convert::Arguments),
 }
 
 const EXIT_STATUSES: &str = "Exit status:
@@ -69,6 +75,8 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         Command::Run(arguments) => run::run(&arguments, registry),
         Command::Check(arguments) => check::run(&arguments, registry),
         Command::Sql(arguments) => sql::run(&arguments),
+        Command::Info(arguments) => info::run(&arguments),
+        Command::Convert(arguments) => convert::run(&arguments),
     };
     let (status, message) = match done {
         Ok(()) => return ExitCode::SUCCESS,

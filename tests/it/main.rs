@@ -1,4 +1,5 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
 mod engine;
+mod formats;
 mod support;
