@@ -69,6 +69,9 @@ impl NodeConfig for SourceConfig {
         let timestamps = self.timestamps.as_ref().map(|path| context.resolve("timestamps", path));
         let path = path_of(&resource);
         let spared = context.is_check() && is_stream(path);
+        if is_stream(path) && !spared {
+            tracing::info!("waiting for frames from {}", path.display());
+        }
         let recording = match self.raw.as_ref().map(Raw::layout) {
             layout if spared => stand_in::recording(path, layout),
             Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),

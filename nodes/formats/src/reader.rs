@@ -139,6 +139,7 @@ pub(crate) fn cut_off(path: &Path, whole: u64, of: Option<u64>) -> Result<String
     }
     let frames = match of {
         Some(claimed) => format!("{whole} of its {claimed} frames"),
+        None if whole == 1 => "its first frame".into(),
         None => format!("{whole} whole frames"),
     };
     Ok(format!("{}: it is cut off after {frames}, and is read that far", path.display()))

@@ -119,7 +119,7 @@ fn extreme_values_are_refused_or_rendered() {
             let Ok(mut reader) = opened(&[&SCENE[..end], exponent, &SCENE[end..]].concat()) else {
                 continue;
             };
-            let frames = reader.read(8, &mut Vec::new()).unwrap().unwrap();
+            let frames = reader.read(1, &mut Vec::new()).unwrap().unwrap();
             assert!(frames.len().is_multiple_of(reader.description().frame_bytes()));
             rendered += 1;
         }

@@ -68,10 +68,26 @@ pub(super) fn find_header(
             }
         }
         if complete(&cells) {
-            return Some(Header { cells, line: row.line, last_line: row.line });
+            let units = rows.peek().filter(|below| repeats_units(&cells, below, required));
+            let last_line = units.map_or(row.line, |below| below.line);
+            return Some(Header { cells, line: row.line, last_line });
         }
     }
     None
+}
+
+/// Whether `below` only states again the units that the header's `cells` have.
+fn repeats_units(cells: &[String], below: &Row<'_>, required: &[Heading<'_>]) -> bool {
+    let repeats = |heading: &Heading<'_>| {
+        cells.iter().enumerate().any(|(k, cell)| {
+            let restated = heading.scale_of(&format!("{} {}", heading.name, below.cell(k)));
+            !essence(below.cell(k)).is_empty()
+                && restated.is_some()
+                && restated == heading.scale_of(cell)
+        })
+    };
+    let mut with_units = required.iter().filter(|heading| !heading.units.is_empty()).peekable();
+    with_units.peek().is_some() && with_units.all(repeats)
 }
 
 fn names(row: &Row<'_>, separator: Separator) -> Vec<String> {

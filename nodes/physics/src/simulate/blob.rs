@@ -7,6 +7,8 @@ use std::ops::Range;
 const REACH: f64 = 5.5;
 /// From this standard deviation on, a pixel's box acts as one more Gaussian, to 1e-4 of the peak.
 const WIDE: f64 = 2.0;
+/// Beyond this, the factors of a wide Gaussian would overflow at its corners.
+const MAX_CORRELATION: f64 = 0.96;
 
 /// Five-point Gauss–Legendre nodes and weights on [-1, 1].
 const GAUSS: [(f64, f64); 5] = [
@@ -44,7 +46,7 @@ impl Blob {
     pub fn draw(&self, frame: &mut [f64], width: usize) {
         let correlation = self.xy / (self.xx * self.yy).sqrt();
         let narrowest = self.xx.min(self.yy) * (1.0 - correlation.abs());
-        if narrowest >= WIDE * WIDE && correlation.abs() < 0.9 {
+        if narrowest >= WIDE * WIDE && correlation.abs() < MAX_CORRELATION {
             self.draw_wide(frame, width);
         } else if correlation.abs() < 1e-9 {
             self.draw_upright(frame, width);
@@ -148,6 +150,7 @@ mod tests {
             (3.0, 2.0, 2.3),
             (4.0, 4.1, 0.0),
             (20.0, 12.0, 9.0),
+            (90.0, 90.0, 85.9),
         ];
         for (xx, yy, xy) in shapes {
             let blob = Blob { total: 3.0, x: 9.3, y: 1.6, xx, yy, xy };
