@@ -2,6 +2,11 @@
 //!
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
+pub mod background;
+pub mod fit;
+pub mod frame_change;
+pub mod images;
+pub mod mask;
 pub mod node;
 pub mod planning;
 pub mod recording;

@@ -36,7 +36,11 @@ pub struct Registry(Vec<NodeType>);
 impl Registry {
     /// The nodes that come with thermopipe.
     pub fn builtin() -> Self {
-        Self::default().with::<crate::source::SourceConfig>()
+        Self::default()
+            .with::<crate::source::SourceConfig>()
+            .with::<crate::background::BackgroundConfig>()
+            .with::<crate::frame_change::FrameChangeConfig>()
+            .with::<crate::fit::flying_spot::FlyingSpotConfig>()
     }
 
     /// Adds a node type, or a model of `fit`.

@@ -13,7 +13,7 @@ use crate::Measured;
 pub enum Kind {
     /// One row per camera frame; see [`crate::frames`].
     Frames,
-    /// One row per cell of a grid that moves with a laser spot.
+    /// One row per wake of a laser spot, with the cells of a grid that moves with the spot.
     Wakes,
     /// One row per pixel; see [`crate::maps`].
     Maps,

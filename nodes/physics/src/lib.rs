@@ -1,3 +1,12 @@
-//! Internal to thermopipe: models, kernels and estimators.
+//! Models, kernels and estimators, which know nothing of files, Arrow or YAML.
+//!
+//! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
+pub mod background;
+pub mod flying_spot;
+pub mod frame;
+pub mod least_squares;
+pub mod simd;
 pub mod simulate;
+pub mod statistics;
+pub mod tensor;

@@ -1,0 +1,81 @@
+//! Stretches of the track, each followed down the wake on a grid of its own.
+//!
+//! A pixel at xi sees the product that was under the spot at a travel less by xi. Following the
+//! product keeps a change of material sharp, and makes its texture a constant along each lane.
+
+use std::collections::BTreeMap;
+
+use super::cells::{Cell, Grid, Sample, Sums};
+
+/// The stretches of a whole pass grow by this factor, so that a fit can leave out the start, which
+/// is not steady, while their number hardly grows with the recording.
+const LADDER_RATIO: f64 = 1.3;
+const LADDER_SCALE: f64 = 12.0;
+
+/// How the track is divided. Stretch 0 starts where the laser came on; stretch -1 is all before.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Layout {
+    Windows(f64),
+    Ladder,
+}
+
+impl Layout {
+    pub fn new(window: Option<f64>) -> Self {
+        window.map_or(Self::Ladder, Self::Windows)
+    }
+
+    /// The stretch that holds the product at `position`.
+    pub fn stretch(self, position: f64) -> i64 {
+        match self {
+            _ if position < 0.0 => -1,
+            Self::Windows(length) => (position / length) as i64,
+            Self::Ladder => (position / LADDER_SCALE + 1.0).log(LADDER_RATIO) as i64,
+        }
+    }
+
+    pub fn start(self, stretch: i64) -> f64 {
+        match self {
+            _ if stretch < 0 => f64::NEG_INFINITY,
+            Self::Windows(length) => stretch as f64 * length,
+            Self::Ladder => LADDER_SCALE * (LADDER_RATIO.powf(stretch as f64) - 1.0),
+        }
+    }
+}
+
+/// The stretches that are still in view.
+pub(super) struct Stretches {
+    pub grid: Grid,
+    open: BTreeMap<i64, Vec<Sums>>,
+}
+
+impl Stretches {
+    pub fn new(grid: Grid) -> Self {
+        Self { grid, open: BTreeMap::new() }
+    }
+
+    /// Adds samples to their cells in one stretch.
+    pub fn add(&mut self, stretch: i64, samples: impl IntoIterator<Item = (usize, Sample)>) {
+        let cell_count = self.grid.cell_count();
+        let sums = self.open.entry(stretch).or_insert_with(|| vec![Sums::default(); cell_count]);
+        for (cell, sample) in samples {
+            // A NaN spoils its own pixel, for this stretch only.
+            if sample.rise.is_finite() && sample.frames > 0.0 {
+                sums[cell].add(sample);
+            }
+        }
+    }
+
+    /// The oldest stretch.
+    pub fn first(&self) -> Option<i64> {
+        self.open.keys().next().copied()
+    }
+
+    /// Closes a stretch, and gives its cells, column by column.
+    pub fn take(&mut self, stretch: i64, lead: f64, complete: bool) -> Vec<Cell> {
+        let cell = |(index, sums): (usize, &Sums)| {
+            let (column, lane) = self.grid.place(index);
+            sums.cell(Cell { column, lane, lead, complete, ..Cell::default() })
+        };
+        self.open.remove(&stretch).iter().flatten().enumerate().filter_map(cell).collect()
+    }
+}

@@ -1,0 +1,261 @@
+//! The least-squares core that every `fit` model shares.
+//!
+//! Levenberg-Marquardt on whitened residuals, with analytic Jacobians. Parameters are scaled by
+//! their own curvature, so their units do not matter.
+
+mod outcome;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::simd;
+pub use outcome::{Estimate, Fit, ResidualTest};
+
+const MAX_ITERATIONS: usize = 80;
+/// A fit has converged when the step that remains, in squared standard uncertainties, is less.
+const TOLERANCE: f64 = 1e-3;
+const MAX_DAMPING: f64 = 1e6;
+
+/// One unknown.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Parameter {
+    start: f64,
+    lower: f64,
+    upper: f64,
+    max_step: f64,
+    prior: Option<(f64, f64)>,
+}
+
+impl Parameter {
+    /// An unknown without bounds.
+    pub fn free(start: f64) -> Self {
+        Self { start, lower: f64::MIN, upper: f64::MAX, max_step: f64::MAX, prior: None }
+    }
+
+    /// A parameter that keeps its value, and has no uncertainty.
+    pub fn fixed(value: f64) -> Self {
+        Self::free(value).within(value, value)
+    }
+
+    /// Keeps it between two bounds.
+    #[must_use]
+    pub fn within(self, lower: f64, upper: f64) -> Self {
+        Self { start: self.start.clamp(lower, upper), lower, upper, ..self }
+    }
+
+    /// Adds what is known beforehand, as a mean and a standard deviation.
+    #[must_use]
+    pub fn prior(self, mean: f64, deviation: f64) -> Self {
+        Self { prior: Some((mean, deviation)), ..self }
+    }
+
+    /// Limits one step, for a parameter such as a logarithm, which the model follows linearly
+    /// only so far.
+    #[must_use]
+    pub fn stepping(self, max_step: f64) -> Self {
+        Self { max_step, ..self }
+    }
+
+    fn is_fixed(&self) -> bool {
+        self.lower == self.upper
+    }
+}
+
+/// A model beside its data, at one point. Each row is divided by its standard uncertainty.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Linearisation {
+    /// Data less model.
+    pub residuals: DVector<f64>,
+    /// The model's derivatives: a row for each residual, and a column for each parameter.
+    pub jacobian: DMatrix<f64>,
+}
+
+/// Why there is no fit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum FitError {
+    /// The data or the model at its start hold a NaN or an infinity.
+    #[error("the model cannot be evaluated on these data")]
+    NotFinite,
+    /// Some combination of parameters changes nothing.
+    #[error("the data do not determine the model's parameters")]
+    Undetermined,
+}
+
+/// The unknowns, and what is known of them beforehand.
+#[derive(Debug, Clone)]
+pub struct Problem {
+    parameters: Vec<Parameter>,
+    penalties: Vec<Penalty>,
+}
+
+/// The belief that a weighted sum of parameters is near a target, divided by its deviation.
+#[derive(Debug, Clone)]
+struct Penalty {
+    weights: DVector<f64>,
+    target: f64,
+}
+
+/// A point of the search, with the quadratic model of the cost around it.
+struct Point {
+    values: DVector<f64>,
+    data: Linearisation,
+    cost: f64,
+}
+
+impl Problem {
+    /// A problem in these unknowns.
+    pub fn new(parameters: impl IntoIterator<Item = Parameter>) -> Self {
+        let mut problem =
+            Self { parameters: parameters.into_iter().collect(), penalties: Vec::new() };
+        for index in 0..problem.parameters.len() {
+            if let Some((mean, deviation)) = problem.parameters[index].prior {
+                problem.expect(&[(index, 1.0)], mean, deviation);
+            }
+        }
+        problem
+    }
+
+    /// Adds the belief that a weighted sum of parameters is `target`, give or take `deviation`.
+    pub fn expect(&mut self, terms: &[(usize, f64)], target: f64, deviation: f64) {
+        let mut weights = DVector::zeros(self.parameters.len());
+        for &(index, weight) in terms {
+            weights[index] += weight / deviation;
+        }
+        self.penalties.push(Penalty { weights, target: target / deviation });
+    }
+
+    /// Finds the parameters that fit best.
+    pub fn solve(
+        &self,
+        mut linearise: impl FnMut(&[f64]) -> Linearisation,
+    ) -> Result<Fit, FitError> {
+        let mut visit = |values: DVector<f64>| {
+            let data = linearise(values.as_slice());
+            let beliefs =
+                self.penalties.iter().map(|p| (p.target - p.weights.dot(&values)).powi(2));
+            Point { cost: data.residuals.norm_squared() + beliefs.sum::<f64>(), values, data }
+        };
+        let starts = self.parameters.iter().map(|parameter| parameter.start);
+        let mut point = visit(DVector::from_iterator(self.parameters.len(), starts));
+        if !point.cost.is_finite() {
+            return Err(FitError::NotFinite);
+        }
+        let (mut normal, mut slope) = self.normal_equations(&point);
+        let (mut damping, mut converged) = (1e-7, false);
+        for _ in 0..MAX_ITERATIONS {
+            let movable = self.movable(&point.values, &slope);
+            let misfit = (point.cost / point.data.residuals.len().max(1) as f64).max(1.0);
+            let remaining = inverse(&normal, &movable, 0.0).map(|c| slope.dot(&(c * &slope)));
+            let remaining = remaining.unwrap_or(f64::INFINITY) / misfit;
+            if remaining < TOLERANCE || damping > MAX_DAMPING {
+                // A search that no step improves has ended well if it is within its own noise.
+                converged = remaining < 1.0;
+                break;
+            }
+            let step = inverse(&normal, &movable, damping).ok_or(FitError::Undetermined)? * &slope;
+            let trial = visit(self.moved(&point.values, &step));
+            if trial.cost < point.cost {
+                point = trial;
+                (normal, slope) = self.normal_equations(&point);
+                damping = (damping / 30.0).max(1e-14);
+            } else {
+                damping *= 10.0;
+            }
+        }
+        self.conclude(point, &normal, converged)
+    }
+
+    fn normal_equations(&self, point: &Point) -> (DMatrix<f64>, DVector<f64>) {
+        let Linearisation { residuals, jacobian } = &point.data;
+        let mut normal = gram(jacobian);
+        let mut slope = DVector::from_fn(jacobian.ncols(), |index, _| {
+            simd::dot(jacobian.column(index).as_slice(), residuals.as_slice())
+        });
+        for Penalty { weights, target } in &self.penalties {
+            normal.ger(1.0, weights, weights, 1.0);
+            slope.axpy(target - weights.dot(&point.values), weights, 1.0);
+        }
+        (normal, slope)
+    }
+
+    /// The parameters that are not pressed against a bound.
+    fn movable(&self, values: &DVector<f64>, slope: &DVector<f64>) -> Vec<usize> {
+        let can_move = |&index: &usize| {
+            let Parameter { lower, upper, .. } = self.parameters[index];
+            let pressed = (values[index] <= lower && slope[index] <= 0.0)
+                || (values[index] >= upper && slope[index] >= 0.0);
+            !pressed
+        };
+        (0..values.len()).filter(can_move).collect()
+    }
+
+    fn moved(&self, values: &DVector<f64>, step: &DVector<f64>) -> DVector<f64> {
+        let excess = self.parameters.iter().zip(step).map(|(p, step)| step.abs() / p.max_step);
+        let shrink = excess.fold(1.0, f64::max);
+        DVector::from_fn(values.len(), |index, _| {
+            let Parameter { lower, upper, .. } = self.parameters[index];
+            (values[index] + step[index] / shrink).clamp(lower, upper)
+        })
+    }
+
+    fn conclude(
+        &self,
+        point: Point,
+        normal: &DMatrix<f64>,
+        converged: bool,
+    ) -> Result<Fit, FitError> {
+        let free: Vec<usize> =
+            (0..self.parameters.len()).filter(|&i| !self.parameters[i].is_fixed()).collect();
+        let covariance = inverse(normal, &free, 0.0).ok_or(FitError::Undetermined)?;
+        let on_bound = |&index: &usize| {
+            let Parameter { lower, upper, .. } = self.parameters[index];
+            point.values[index] <= lower || point.values[index] >= upper
+        };
+        // A parameter that its prior holds takes no degree of freedom from the data.
+        let held = self.penalties.iter().map(|p| p.weights.dot(&(&covariance * &p.weights)));
+        Ok(Fit {
+            freedom: point.data.residuals.len() as f64 - free.len() as f64 + held.sum::<f64>(),
+            at_bound: free.iter().copied().filter(on_bound).collect(),
+            values: point.values.as_slice().to_vec(),
+            covariance,
+            data: point.data,
+            converged,
+        })
+    }
+}
+
+/// The products of each column with each.
+fn gram(columns: &DMatrix<f64>) -> DMatrix<f64> {
+    let mut products = DMatrix::zeros(columns.ncols(), columns.ncols());
+    for i in 0..columns.ncols() {
+        for j in 0..=i {
+            products[(i, j)] =
+                simd::dot(columns.column(i).as_slice(), columns.column(j).as_slice());
+        }
+    }
+    products.fill_upper_triangle_with_lower_triangle();
+    products
+}
+
+/// The inverse of `normal` among the `chosen` parameters, and zero elsewhere.
+fn inverse(normal: &DMatrix<f64>, chosen: &[usize], damping: f64) -> Option<DMatrix<f64>> {
+    let scale: Vec<f64> =
+        chosen.iter().map(|&i| normal[(i, i)].sqrt().max(f64::MIN_POSITIVE.sqrt())).collect();
+    let scaled = DMatrix::from_fn(chosen.len(), chosen.len(), |i, j| {
+        normal[(chosen[i], chosen[j])] / (scale[i] * scale[j]) + if i == j { damping } else { 0.0 }
+    });
+    let small = scaled.cholesky()?.inverse();
+    // Past this, rounding decides the answer.
+    if !small.iter().all(|value| value.abs() < 1e15) {
+        return None;
+    }
+    let mut whole = DMatrix::zeros(normal.nrows(), normal.ncols());
+    for (i, &row) in chosen.iter().enumerate() {
+        for (j, &column) in chosen.iter().enumerate() {
+            whole[(row, column)] = small[(i, j)] / (scale[i] * scale[j]);
+        }
+    }
+    Some(whole)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,71 @@
+//! Small kernels on the vector instructions that the processor is found to have.
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*, u64x8};
+
+/// Runs `kernel` compiled for the best instructions at hand, so that its plain loops vectorise.
+///
+/// The closure must be marked `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+    dispatch!(Level::new(), _simd => kernel())
+}
+
+/// The scalar product.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    dispatch!(Level::new(), simd => dot_with(simd, a, b))
+}
+
+#[inline(always)]
+fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut sums = [f64x8::splat(simd, 0.0); 4];
+    for (a, b) in a.iter().zip(b) {
+        for (part, sum) in sums.iter_mut().enumerate() {
+            let lanes = 8 * part..8 * part + 8;
+            let a = f64x8::from_slice(simd, &a[lanes.clone()]);
+            *sum = a.mul_add(f64x8::from_slice(simd, &b[lanes]), *sum);
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).iter().sum::<f64>() + rest
+}
+
+/// e^x for x below 700, to 1e-11. Below -200 it stays at e^-200, which keeps denormals away.
+#[inline(always)]
+pub fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    // Adding this leaves a number rounded to an integer, in the low bits.
+    const ROUNDER: f64 = (3_u64 << 51) as f64;
+    const FACTORIALS: [f64; 9] = [40320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0, 1.0, 1.0];
+    let x = x.max(-200.0);
+    let doublings = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
+    let rest = (doublings - ROUNDER).mul_add(-std::f64::consts::LN_2, x);
+    let mut series = f64x8::splat(simd, 1.0 / 362_880.0);
+    for factorial in FACTORIALS {
+        series = series.mul_add(rest, 1.0 / factorial);
+    }
+    ((doublings.bitcast::<u64x8<S>>() << 52) + series.bitcast::<u64x8<S>>()).bitcast()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dot_matches_its_naive_twin_at_every_length() {
+        for length in 0..70 {
+            let a: Vec<f64> = (0..length).map(|k| f64::from(k).sin()).collect();
+            let b: Vec<f64> = (0..length).map(|k| f64::from(k) - 7.0).collect();
+            let naive: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
+            assert!((dot(&a, &b) - naive).abs() < 1e-11);
+        }
+    }
+
+    #[test]
+    fn exp_matches_the_standard_library() {
+        for k in -2000..200 {
+            let x = f64::from(k) * 0.0973;
+            let fast = dispatch!(Level::new(), simd => exp(simd, f64x8::splat(simd, x))[3]);
+            assert!((fast / x.exp() - 1.0).abs() < 2e-11, "at {x}");
+        }
+    }
+}
