@@ -85,6 +85,7 @@ pub enum FitError {
 pub struct Problem {
     parameters: Vec<Parameter>,
     penalties: Vec<Penalty>,
+    tolerance: f64,
 }
 
 /// The belief that a weighted sum of parameters is near a target, divided by its deviation.
@@ -104,8 +105,11 @@ struct Point {
 impl Problem {
     /// A problem in these unknowns.
     pub fn new(parameters: impl IntoIterator<Item = Parameter>) -> Self {
-        let mut problem =
-            Self { parameters: parameters.into_iter().collect(), penalties: Vec::new() };
+        let mut problem = Self {
+            parameters: parameters.into_iter().collect(),
+            penalties: Vec::new(),
+            tolerance: TOLERANCE,
+        };
         for index in 0..problem.parameters.len() {
             if let Some((mean, deviation)) = problem.parameters[index].prior {
                 problem.expect(&[(index, 1.0)], mean, deviation);
@@ -121,6 +125,11 @@ impl Problem {
             weights[index] += weight / deviation;
         }
         self.penalties.push(Penalty { weights, target: target / deviation });
+    }
+
+    /// Lets the search stop this many standard uncertainties short of the minimum.
+    pub fn stop_within(&mut self, deviations: f64) {
+        self.tolerance = deviations * deviations;
     }
 
     /// Finds the parameters that fit best.
@@ -146,19 +155,27 @@ impl Problem {
             let misfit = (point.cost / point.data.residuals.len().max(1) as f64).max(1.0);
             let remaining = inverse(&normal, &movable, 0.0).map(|c| slope.dot(&(c * &slope)));
             let remaining = remaining.unwrap_or(f64::INFINITY) / misfit;
-            if remaining < TOLERANCE || damping > MAX_DAMPING {
+            if remaining < self.tolerance || damping > MAX_DAMPING {
                 // A search that no step improves has ended well if it is within its own noise.
-                converged = remaining < 1.0;
+                converged = remaining < self.tolerance.max(1.0);
                 break;
             }
-            let step = inverse(&normal, &movable, damping).ok_or(FitError::Undetermined)? * &slope;
+            let step_at = |damping| {
+                Ok(inverse(&normal, &movable, damping).ok_or(FitError::Undetermined)? * &slope)
+            };
+            let step = step_at(damping)?;
             let trial = visit(self.moved(&point.values, &step));
             if trial.cost < point.cost {
                 point = trial;
                 (normal, slope) = self.normal_equations(&point);
-                damping = (damping / 30.0).max(1e-14);
+                damping = (damping / 5.0).max(1e-14);
             } else {
-                damping *= 10.0;
+                // The model is dear and the algebra cheap, so try again only with a shorter step.
+                let length =
+                    |step: &DVector<f64>| step.dot(&step.component_mul(&normal.diagonal()));
+                while damping <= MAX_DAMPING && length(&step_at(damping)?) >= length(&step) / 4.0 {
+                    damping *= 3.0;
+                }
             }
         }
         self.conclude(point, &normal, converged)

@@ -84,9 +84,11 @@ impl Search<'_> {
         let widths = paper::widths(self.wake, self.peak);
         let length = median(widths.iter().map(|(xi, width)| width / (4.0 * xi)));
         let length = length.ok_or(Unmeasurable::NoSpread)?.clamp(LENGTHS.0, LENGTHS.1);
+        // A wide beam passes for a narrow one with odd amplitudes, unless the search starts near it.
+        let blur = (self.peak.half_width / 1.5).powi(2);
         let mut p = vec![0.0; COUNT];
         (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[CUBIC]) =
-            (length.ln(), length.ln(), 1.0, 1.0, 0.5);
+            (length.ln(), length.ln(), blur, blur, 0.5);
         let cells = self.wake.steady_cells(self.peak, &p)?;
         p[AMPLITUDE..].fill(1.0);
         let unit = Model::new(&cells, length, 0.0).evaluate(&p).0;
@@ -172,6 +174,7 @@ impl Search<'_> {
             }
         };
         let mut problem = Problem::new((0..COUNT).map(parameter));
+        problem.stop_within(if curved { 0.4 } else { 1.0 });
         problem.expect(&[(ALONG, 1.0), (ACROSS, -1.0)], 0.0, 1.5);
         let typical =
             start[AMPLITUDE..].iter().map(|a| a.abs()).sum::<f64>() / (COUNT - AMPLITUDE) as f64;
@@ -179,7 +182,7 @@ impl Search<'_> {
             problem.expect(
                 &[(knot, 1.0), (knot - 1, -1.0)],
                 0.0,
-                if curved { 0.3 } else { 0.05 } * typical,
+                if curved { 0.3 } else { 0.02 } * typical,
             );
         }
         problem

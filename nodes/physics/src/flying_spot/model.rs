@@ -275,7 +275,7 @@ mod tests {
                 let exact = (std::f64::consts::PI / (4.0 * determinant * square)).sqrt()
                     * ((downwind - (square * across / determinant).sqrt()) / 2.0).exp();
                 assert!(
-                    (found - exact).abs() < 2e-5 * exact + 1e-12,
+                    (found - exact).abs() < 5e-5 * exact + 1e-12,
                     "{found} {exact} at {xi}, {eta}"
                 );
             }

@@ -22,6 +22,8 @@ pub struct Peak {
     /// Whether the camera was at its limit there.
     pub clipped: bool,
     limit: f64,
+    /// Across the track, at half the height.
+    pub(super) half_width: f64,
 }
 
 impl Wake {
@@ -39,7 +41,16 @@ impl Wake {
         let peaks = || cells.iter().filter(|cell| cell.rise > 0.3 * top.rise).map(|cell| cell.peak);
         let limit = peaks().fold(f64::MIN, f64::max);
         let clipped = peaks().filter(|&peak| peak == limit).count() >= 4;
-        Ok(Peak { rise: Estimate { value: top.rise, noise, model: 0.0 }, clipped, limit })
+        let beside = cells
+            .iter()
+            .filter(|cell| (cell.xi - top.xi).abs() < 1.5 && cell.rise > top.rise / 2.0);
+        let half_width = beside.map(|cell| (cell.eta - top.eta).abs()).fold(0.5, f64::max);
+        Ok(Peak {
+            half_width,
+            rise: Estimate { value: top.rise, noise, model: 0.0 },
+            clipped,
+            limit,
+        })
     }
 
     /// The cells without the start of the track, for use before the diffusivity is known.

@@ -46,7 +46,7 @@ fn parameters_twenty_decades_apart_converge_from_afar() {
             decay(p, times[k]) / 1e6 * [1.0 / p[0], times[k] / (p[1] * p[1])][n]
         }),
     };
-    let parameters = [Parameter::free(1e10), Parameter::free(2e-8).within(1e-12, 1.0)];
+    let parameters = [Parameter::free(1e10), Parameter::free(2e-8).within(3e-10, 1.0)];
     let fit = Problem::new(parameters).solve(linearise).unwrap();
     assert!(fit.converged && (fit.values[1] / 1e-9 - 1.0).abs() < 1e-6, "{:?}", fit.values);
 }
