@@ -1,18 +1,10 @@
-//! Lists every file under `pipelines/` for the program to embed, and shortens its start-up.
+//! Lists every file under `pipelines/` for the program to embed.
 
 use std::fmt::Write as _;
 use std::path::Path;
 use std::{env, fs, io};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    // At each start of a position-independent program the loader would patch several hundred
-    // thousand addresses, nearly all DataFusion's, which takes longer than a short run.
-    if env::var("TARGET")? == "x86_64-unknown-linux-gnu"
-        && !env::var("CARGO_CFG_TARGET_FEATURE")?.contains("crt-static")
-    {
-        println!("cargo::rustc-link-arg-bins=-no-pie");
-    }
-
     println!("cargo::rerun-if-changed=pipelines");
     let mut names = Vec::new();
     collect(Path::new("pipelines"), "", &mut names)?;
