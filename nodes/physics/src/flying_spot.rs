@@ -18,6 +18,7 @@ mod selection;
 mod stretches;
 mod texture;
 mod track;
+mod whitener;
 
 pub use belt::Belt;
 pub use cells::Cell;

@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector};
 use crate::simd;
 pub use outcome::{Estimate, Fit, ResidualTest};
 
-const MAX_ITERATIONS: usize = 80;
+const MAX_ITERATIONS: usize = 60;
 /// A fit has converged when the step that remains, in squared standard uncertainties, is less.
 const TOLERANCE: f64 = 1e-3;
 const MAX_DAMPING: f64 = 1e6;
@@ -100,6 +100,8 @@ struct Point {
     values: DVector<f64>,
     data: Linearisation,
     cost: f64,
+    normal: DMatrix<f64>,
+    slope: DVector<f64>,
 }
 
 impl Problem {
@@ -137,65 +139,68 @@ impl Problem {
         &self,
         mut linearise: impl FnMut(&[f64]) -> Linearisation,
     ) -> Result<Fit, FitError> {
-        let mut visit = |values: DVector<f64>| {
-            let data = linearise(values.as_slice());
-            let beliefs =
-                self.penalties.iter().map(|p| (p.target - p.weights.dot(&values)).powi(2));
-            Point { cost: data.residuals.norm_squared() + beliefs.sum::<f64>(), values, data }
-        };
+        let mut visit = |values: DVector<f64>| self.point(linearise(values.as_slice()), values);
         let starts = self.parameters.iter().map(|parameter| parameter.start);
         let mut point = visit(DVector::from_iterator(self.parameters.len(), starts));
         if !point.cost.is_finite() {
             return Err(FitError::NotFinite);
         }
-        let (mut normal, mut slope) = self.normal_equations(&point);
         let (mut damping, mut converged) = (1e-7, false);
         for _ in 0..MAX_ITERATIONS {
-            let movable = self.movable(&point.values, &slope);
             let misfit = (point.cost / point.data.residuals.len().max(1) as f64).max(1.0);
-            let remaining = inverse(&normal, &movable, 0.0).map(|c| slope.dot(&(c * &slope)));
-            let remaining = remaining.unwrap_or(f64::INFINITY) / misfit;
+            let remaining =
+                self.step(&point, 0.0).map_or(f64::MAX, |s| s.dot(&point.slope) / misfit);
             if remaining < self.tolerance || damping > MAX_DAMPING {
                 // A search that no step improves has ended well if it is within its own noise.
                 converged = remaining < self.tolerance.max(1.0);
                 break;
             }
-            let step_at = |damping| {
-                Ok(inverse(&normal, &movable, damping).ok_or(FitError::Undetermined)? * &slope)
-            };
-            let step = step_at(damping)?;
-            let trial = visit(self.moved(&point.values, &step));
+            let step = self.step(&point, damping)?;
+            let mut trial = visit(self.moved(&point, &step));
+            // A straight step leaves a curved valley. A second brings it back, further along.
+            if trial.cost >= point.cost
+                && let Ok(back) = self.step(&trial, damping)
+            {
+                trial = visit(self.moved(&trial, &back));
+            }
             if trial.cost < point.cost {
-                point = trial;
-                (normal, slope) = self.normal_equations(&point);
-                damping = (damping / 5.0).max(1e-14);
-            } else {
-                // The model is dear and the algebra cheap, so try again only with a shorter step.
-                let length =
-                    |step: &DVector<f64>| step.dot(&step.component_mul(&normal.diagonal()));
-                while damping <= MAX_DAMPING && length(&step_at(damping)?) >= length(&step) / 4.0 {
-                    damping *= 3.0;
-                }
+                (point, damping) = (trial, (damping / 10.0).max(1e-14));
+                continue;
+            }
+            // The model is dear and the algebra cheap, so try again only with a shorter step.
+            let length =
+                |step: &DVector<f64>| step.dot(&step.component_mul(&point.normal.diagonal()));
+            while damping <= MAX_DAMPING
+                && length(&self.step(&point, damping)?) >= length(&step) / 4.0
+            {
+                damping *= 3.0;
             }
         }
-        self.conclude(point, &normal, converged)
+        self.conclude(point, converged)
     }
 
-    fn normal_equations(&self, point: &Point) -> (DMatrix<f64>, DVector<f64>) {
-        let Linearisation { residuals, jacobian } = &point.data;
-        let mut normal = gram(jacobian);
+    fn point(&self, data: Linearisation, values: DVector<f64>) -> Point {
+        let Linearisation { residuals, jacobian } = &data;
+        let (mut cost, mut normal) = (residuals.norm_squared(), gram(jacobian));
         let mut slope = DVector::from_fn(jacobian.ncols(), |index, _| {
             simd::dot(jacobian.column(index).as_slice(), residuals.as_slice())
         });
         for Penalty { weights, target } in &self.penalties {
+            let miss = target - weights.dot(&values);
+            cost += miss * miss;
             normal.ger(1.0, weights, weights, 1.0);
-            slope.axpy(target - weights.dot(&point.values), weights, 1.0);
+            slope.axpy(miss, weights, 1.0);
         }
-        (normal, slope)
+        Point { values, data, cost, normal, slope }
+    }
+
+    fn step(&self, point: &Point, damping: f64) -> Result<DVector<f64>, FitError> {
+        let inverse = inverse(&point.normal, &self.movable(point), damping);
+        Ok(inverse.ok_or(FitError::Undetermined)? * &point.slope)
     }
 
     /// The parameters that are not pressed against a bound.
-    fn movable(&self, values: &DVector<f64>, slope: &DVector<f64>) -> Vec<usize> {
+    fn movable(&self, Point { values, slope, .. }: &Point) -> Vec<usize> {
         let can_move = |&index: &usize| {
             let Parameter { lower, upper, .. } = self.parameters[index];
             let pressed = (values[index] <= lower && slope[index] <= 0.0)
@@ -205,7 +210,7 @@ impl Problem {
         (0..values.len()).filter(can_move).collect()
     }
 
-    fn moved(&self, values: &DVector<f64>, step: &DVector<f64>) -> DVector<f64> {
+    fn moved(&self, Point { values, .. }: &Point, step: &DVector<f64>) -> DVector<f64> {
         let excess = self.parameters.iter().zip(step).map(|(p, step)| step.abs() / p.max_step);
         let shrink = excess.fold(1.0, f64::max);
         DVector::from_fn(values.len(), |index, _| {
@@ -214,15 +219,10 @@ impl Problem {
         })
     }
 
-    fn conclude(
-        &self,
-        point: Point,
-        normal: &DMatrix<f64>,
-        converged: bool,
-    ) -> Result<Fit, FitError> {
+    fn conclude(&self, point: Point, converged: bool) -> Result<Fit, FitError> {
         let free: Vec<usize> =
             (0..self.parameters.len()).filter(|&i| !self.parameters[i].is_fixed()).collect();
-        let covariance = inverse(normal, &free, 0.0).ok_or(FitError::Undetermined)?;
+        let covariance = inverse(&point.normal, &free, 0.0).ok_or(FitError::Undetermined)?;
         let on_bound = |&index: &usize| {
             let Parameter { lower, upper, .. } = self.parameters[index];
             point.values[index] <= lower || point.values[index] >= upper

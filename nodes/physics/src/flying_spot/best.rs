@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 
 use super::model::index::*;
 use super::model::{Model, lengths};
-use super::selection::Whitener;
+use super::whitener::Whitener;
 use super::{Cell, Moving, Peak, Unmeasurable, Wake, paper};
 use crate::least_squares::{Fit, Linearisation, Parameter, Problem};
 use crate::statistics::{deviation, median};

@@ -143,13 +143,16 @@ impl Growth {
     /// A pixel reaches half its steady rise a fixed time from when the first heat is carried by.
     pub fn doubt(&self, speed: f64) -> Option<String> {
         let arrival = |(xi, rises): &(f64, Vec<f64>)| {
-            // The time spent below the half is steadier under noise than the first crossing.
+            // The step that fits best, since a texture makes the rise cross its half many times.
             let half = Self::settled(rises) / 2.0;
-            let below = |(times, rises): (&[f64], &[f64])| {
-                let (low, high) = (rises[0].min(rises[1]), rises[0].max(rises[1]));
-                (times[1] - times[0]) * ((half - low) / (high - low).max(1e-300)).clamp(0.0, 1.0)
-            };
-            let time: f64 = self.times.windows(2).zip(rises.windows(2)).map(below).sum();
+            let shortfalls = rises.iter().scan(0.0, |total, rise| {
+                *total += if rise.is_finite() { half - rise } else { 0.0 };
+                Some(*total)
+            });
+            let (last_low, _) = shortfalls.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let share = (half - rises[last_low]) / (rises.get(last_low + 1)? - rises[last_low]);
+            let (before, after) = (self.times[last_low], self.times[last_low + 1]);
+            let time = before + (after - before) * share.clamp(0.0, 1.0);
             (half > 0.0 && time.is_finite()).then_some((*xi, time))
         };
         let line = Line::through(self.pixels.iter().filter_map(arrival));

@@ -176,21 +176,27 @@ impl Model {
                 let behind = xi - d;
                 let (wx, wy) = (ixx * behind - ixy * eta, iyy * eta - ixy * behind);
                 let gaussian = exp(simd, (wx * behind + wy * eta) * -0.5) * inverse.sqrt();
-                // A pixel is a box: the first term of Edgeworth's series beyond its variance.
-                let square = wy * wy;
-                let fourth = (square - iyy * 6.0).mul_add(square, iyy * iyy * 3.0);
-                let gaussian = gaussian * fourth.mul_add(self.squareness, 1.0);
+                // A pixel is a box, which adds a fourth derivative across the track (Edgeworth).
+                // The derivatives of a Gaussian are its products with Hermite polynomials.
+                let second = wy * wy - iyy;
+                let third = wy * (second - iyy * 2.0);
+                let fourth = wy * third - iyy * second * 3.0;
+                let fifth = wy * fourth - iyy * third * 4.0;
+                let sixth = wy * fifth - iyy * fourth * 5.0;
+                let boxed = gaussian * fourth.mul_add(self.squareness, 1.0);
                 for (column, share) in columns[AMPLITUDE..].iter_mut().zip(age.basis) {
-                    *column = gaussian.mul_add(share, *column);
+                    *column = boxed.mul_add(share, *column);
                 }
-                let part = gaussian * age.amplitude;
-                let (bend_x, bend_y) = (part * (wx * wx - ixx), part * (square - iyy));
+                let (part, plain) = (boxed * age.amplitude, gaussian * age.amplitude);
+                let slope_y = plain * fifth.mul_add(self.squareness, wy);
+                let bend_y = plain * sixth.mul_add(self.squareness, second);
+                let bend_x = part * (wx * wx - ixx);
                 heat += part;
-                (by_xi, by_eta) = (part.mul_add(wx, by_xi), part.mul_add(wy, by_eta));
+                (by_xi, by_eta) = (part.mul_add(wx, by_xi), by_eta + slope_y);
                 columns[BLUR_XI] = bend_x.mul_add(0.5, columns[BLUR_XI]);
                 columns[BLUR_ETA] = bend_y.mul_add(0.5, columns[BLUR_ETA]);
                 (by_xx, by_yy) = (bend_x.mul_add(d, by_xx), bend_y.mul_add(d, by_yy));
-                by_xy = (part * wx.mul_add(wy, ixy)).mul_add(d, by_xy);
+                by_xy = slope_y.mul_add(wx, part * ixy).mul_add(d, by_xy);
             }
             columns[XI] = by_xi * cos - by_eta * sin;
             columns[ETA] = by_xi * sin + by_eta * cos;

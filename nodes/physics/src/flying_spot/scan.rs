@@ -35,8 +35,6 @@ pub struct Scan {
     layout: Layout,
     recent: Vec<Frame>,
     delayed: VecDeque<Frame>,
-    /// The last frame that left the delay line before the present pass began.
-    before_pass: Option<Frame>,
     tracker: Tracker,
     stretches: Stretches,
     passes: u32,
@@ -53,7 +51,6 @@ impl Scan {
             layout: Layout::new(window),
             recent: Vec::new(),
             delayed: VecDeque::new(),
-            before_pass: None,
             tracker: Tracker::default(),
             stretches: Stretches::new(Grid::new(shape.diagonal(), shape.diagonal() / 2.0)),
             passes: 0,
@@ -64,7 +61,6 @@ impl Scan {
     fn release(&mut self, course: Option<(Motion, f64)>, until: f64) {
         let Some(first) = self.delayed.pop_front() else { return };
         let Some((motion, start)) = course.filter(|&(_, start)| first.time > start) else {
-            self.before_pass = Some(first);
             return;
         };
         let until = until.min(first.time + GROUP_TRAVEL / motion.speed());
@@ -152,7 +148,7 @@ impl Scan {
             direction: motion.axes(start).direction(),
             speed,
             speed_noise: pass.speed_noise(),
-            noise: self.noise(motion, start, end),
+            noise: Noise { texture: 0.0, ..Noise::of(&self.background) },
             doubt: None,
         };
         let mut whole = Vec::new();
@@ -175,22 +171,6 @@ impl Scan {
         if self.layout == Layout::Ladder {
             wakes.push(Wake { setting, time: (start + end) / 2.0, window: None, cells: whole });
         }
-    }
-
-    /// Heat that earlier passes left on this one's track counts as texture.
-    fn noise(&mut self, motion: Motion, start: f64, end: f64) -> Noise {
-        let mut noise = Noise { texture: 0.0, ..Noise::of(&self.background) };
-        let Some(frame) = self.before_pass.take().filter(|_| self.passes > 1) else { return noise };
-        let on_track = |step: u32| {
-            let time = start + (end - start) * f64::from(step) / 64.0;
-            let at = self.shape.index(motion.axes(time).origin)?;
-            Some(f64::from(frame.pixel(at) - self.background.dark[at])).filter(|v| v.is_finite())
-        };
-        let rises: Vec<f64> = (16..=64).filter_map(on_track).collect();
-        let square = rises.iter().map(|rise| rise * rise).sum::<f64>() / rises.len().max(1) as f64;
-        noise.texture = (square - 2.0 * noise.frame.powi(2)).max(0.0).sqrt();
-        noise.fitted_background |= noise.texture > 0.0;
-        noise
     }
 }
 

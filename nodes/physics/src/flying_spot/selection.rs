@@ -1,4 +1,4 @@
-//! Which cells of a wake an estimator may use, and how their errors hang together.
+//! Which cells of a wake an estimator may use.
 
 use super::cells::Sums;
 use super::model::{index, lengths};
@@ -65,7 +65,7 @@ impl Wake {
         let reach = self.cells.iter().map(|cell| cell.xi).fold(0.0, f64::max);
         let blur = p[index::BLUR_XI].max(p[index::BLUR_ETA]).max(1.0).sqrt();
         let (ahead, aside) =
-            (30.0 + 10.0 * along, 8.0 + 5.0 * (2.0 * across * reach).sqrt() + 5.0 * blur);
+            (30.0 + 10.0 * along, 2.0 + 4.0 * (2.0 * across * reach + blur * blur).sqrt());
         let near = |cell: &Cell| cell.xi > -ahead && cell.eta.abs() < aside;
         let is_steady = |lead: f64, xi: f64, eta: f64| {
             let (since_on, distance) = (lead + xi, (xi * xi + eta * eta * along / across).sqrt());
@@ -117,75 +117,5 @@ impl Peak {
     /// Whether a cell stays clear of the camera's limit.
     pub(super) fn spares(&self, cell: &Cell) -> bool {
         cell.peak < UNSATURATED * self.limit
-    }
-}
-
-/// Makes the cells' errors independent and of unit size.
-///
-/// Beside its own error, a cell shares one with its lane: the product's texture, or the dark map's
-/// error under a moving spot. That offset wanders down the lane, so a Kalman filter along each
-/// lane leaves independent innovations.
-pub(super) struct Whitener {
-    steps: Vec<Step>,
-    lane_count: usize,
-    /// The share of each innovation's variance that is noise, and not doubt in the model.
-    pub noise_shares: Vec<f64>,
-}
-
-struct Step {
-    lane: usize,
-    gain: f64,
-    scale: f64,
-}
-
-impl Whitener {
-    /// Each cell is granted a model error of `floor` times its rise.
-    pub fn new(wake: &Wake, cells: &[Cell], floor: f64) -> Self {
-        let noise = wake.setting.noise;
-        let first_lane = cells.iter().map(|cell| cell.lane).min().unwrap_or(0);
-        let lane = |cell: &Cell| (cell.lane - first_lane) as usize;
-        let lane_count = cells.iter().map(lane).max().unwrap_or(0) + 1;
-        let dark = |cell: &Cell| noise.dark.powi(2) / cell.pixels.max(1.0);
-
-        // Under a moving spot, each cell's pixels are among those of the cell ahead of it.
-        let mut shared = vec![0.0; cells.len()];
-        if wake.setting.moving == Moving::Laser {
-            let mut least = vec![f64::MAX; lane_count];
-            for (cell, shared) in cells.iter().zip(&mut shared).rev() {
-                least[lane(cell)] = least[lane(cell)].min(dark(cell));
-                *shared = least[lane(cell)];
-            }
-        }
-        let start = cells.first().map_or(0.0, |cell| cell.xi);
-        let mut lanes = vec![(noise.texture.powi(2), 0.0, start); lane_count];
-        let step = |(cell, &shared): (&Cell, &f64)| {
-            let (offset, shared_before, xi_before) = lanes[lane(cell)];
-            let lane_width = (cell.pixels / (12.0 * cell.spread[0] + 1.0).sqrt()).max(1.0);
-            let wandered = noise.wander.powi(2) * (cell.xi - xi_before).max(0.0) / lane_width;
-            let offset = offset + wandered + (shared - shared_before);
-            let own = noise.frame.powi(2) / cell.samples + dark(cell) - shared;
-            let doubt = (floor * cell.rise).powi(2);
-            let total = offset + own + doubt;
-            lanes[lane(cell)] = (offset * (own + doubt) / total, shared, cell.xi);
-            (
-                Step { lane: lane(cell), gain: offset / total, scale: total.sqrt().recip() },
-                1.0 - doubt / total,
-            )
-        };
-        let (steps, noise_shares) = cells.iter().zip(&shared).map(step).unzip();
-        Self { steps, lane_count, noise_shares }
-    }
-
-    /// Whitens columns that have one value for each cell.
-    pub fn apply(&self, columns: &mut [f64]) {
-        let mut offsets = vec![0.0; self.lane_count];
-        for column in columns.chunks_exact_mut(self.steps.len()) {
-            offsets.fill(0.0);
-            for (value, step) in column.iter_mut().zip(&self.steps) {
-                let innovation = *value - offsets[step.lane];
-                offsets[step.lane] += step.gain * innovation;
-                *value = innovation * step.scale;
-            }
-        }
     }
 }

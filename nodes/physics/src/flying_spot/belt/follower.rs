@@ -1,0 +1,151 @@
+//! Follows the product down a wake that has been found.
+
+use rayon::prelude::*;
+
+use super::Belt;
+use super::band::{Band, Exposure};
+use crate::flying_spot::cells::Grid;
+use crate::flying_spot::stretches::{Layout, Stretches};
+use crate::flying_spot::{Axes, Cell, Setting, Unmeasurable, Wake, Window};
+use crate::frame::Frame;
+use crate::statistics::{level_and_spread, median};
+
+/// Frames go to the threads in blocks of this many, so that sums do not depend on batches.
+const BLOCK: usize = 16;
+/// At the end, a window is measured if it has gone this share of the way down the wake.
+const LEAST_COVERAGE: f64 = 0.3;
+
+/// Sums each pixel while one stretch passes it, then hands the sum to that stretch.
+pub(super) struct Follower {
+    setting: Setting,
+    spot: (f64, f64),
+    layout: Layout,
+    laser_on: f64,
+    always_steady: bool,
+    /// The travel that one frame stands for.
+    step: f64,
+    /// The least and the greatest xi in view.
+    view: (f64, f64),
+    bands: Vec<Band>,
+    stretches: Stretches,
+    block: Vec<Exposure>,
+    /// The travel that the frames since the last break have covered.
+    covered: Option<(f64, f64)>,
+    gave_wake: bool,
+}
+
+impl Follower {
+    pub fn new(
+        belt: &Belt,
+        setting: Setting,
+        dark: &[f32],
+        axes: Axes,
+        layout: Layout,
+        steady: bool,
+    ) -> Self {
+        let usable = (0..dark.len()).filter(|&at| dark[at].is_finite());
+        let (mut view, mut breadth) = ((0.0_f64, 0.0_f64), 0.0_f64);
+        for (xi, eta) in usable.map(|at| axes.to_wake(belt.shape.point(at))) {
+            (view, breadth) = ((view.0.min(xi), view.1.max(xi)), breadth.max(eta.abs()));
+        }
+        let grid = Grid::new(view.1.max(-view.0), breadth);
+        let level = level_and_spread(dark).map_or(0.0, |(level, _)| level as f32);
+        let interval = median(belt.held.windows(2).map(|pair| pair[1].time - pair[0].time));
+        let step = interval.map_or(1.0, |time| time * belt.speed / belt.stride as f64);
+        Self {
+            setting,
+            spot: axes.origin,
+            layout,
+            laser_on: belt.laser_on(),
+            always_steady: steady,
+            step: step.min(view.1),
+            view,
+            bands: Band::divide(dark, level, belt.shape, axes, &grid),
+            stretches: Stretches::new(grid),
+            block: Vec::new(),
+            covered: None,
+            gave_wake: false,
+        }
+    }
+
+    pub fn push(&mut self, frame: Frame, wakes: &mut Vec<Wake>) {
+        let travel = (frame.time - self.laser_on) * self.setting.speed;
+        let (from, to) = (travel - self.step / 2.0, travel + self.step / 2.0);
+        if let (Layout::Windows(length), Some((_, end))) = (self.layout, self.covered)
+            && from - end > self.view.1 - self.view.0 + length
+        {
+            self.close_windows(wakes);
+            wakes.push(self.wake((end + from) / 2.0, Some(from - end), Vec::new()));
+        }
+        let (start, since) = self.covered.unwrap_or((from, from));
+        self.covered = Some((start, to));
+        self.block.push(Exposure { frame, since, from, to });
+        if self.block.len() == BLOCK {
+            self.sum_block();
+            self.give_windows(self.view.1, wakes);
+        }
+    }
+
+    fn sum_block(&mut self) {
+        self.bands.par_iter_mut().for_each(|band| band.add(&self.block, self.layout));
+        self.block.clear();
+        self.bands.iter_mut().for_each(|band| band.hand_over(&mut self.stretches));
+    }
+
+    /// Gives the windows that have gone at least `distance` down the wake.
+    fn give_windows(&mut self, distance: f64, wakes: &mut Vec<Wake>) {
+        let (Layout::Windows(length), Some((_, end))) = (self.layout, self.covered) else { return };
+        while let Some(stretch) = self.stretches.first()
+            && self.layout.start(stretch + 1) + distance <= end
+        {
+            let start = self.layout.start(stretch);
+            let cells = self.stretches.take(stretch, self.lead(start), true);
+            if stretch >= 0 {
+                wakes.push(self.wake(start + length / 2.0, Some(length), cells));
+                self.gave_wake = true;
+            }
+        }
+    }
+
+    fn close_windows(&mut self, wakes: &mut Vec<Wake>) {
+        self.sum_block();
+        self.give_windows(LEAST_COVERAGE * self.view.1, wakes);
+        self.bands.iter_mut().for_each(Band::restart);
+        self.stretches = Stretches::new(self.stretches.grid.clone());
+        self.covered = None;
+    }
+
+    pub fn finish(mut self, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        if self.layout != Layout::Ladder {
+            self.close_windows(wakes);
+            return if self.gave_wake { Ok(()) } else { Err(Unmeasurable::TooShort) };
+        }
+        self.sum_block();
+        let (first, end) = self.covered.ok_or(Unmeasurable::NoFrames)?;
+        for band in &mut self.bands {
+            band.close(end, self.layout);
+            band.hand_over(&mut self.stretches);
+        }
+        let mut cells = Vec::new();
+        while let Some(stretch) = self.stretches.first() {
+            let (start, next) = (self.layout.start(stretch), self.layout.start(stretch + 1));
+            let complete = start + self.view.0 >= first && next + self.view.1 <= end;
+            cells.extend(self.stretches.take(stretch, self.lead(start), complete));
+        }
+        wakes.push(self.wake((first + end) / 2.0, None, cells));
+        Ok(())
+    }
+
+    fn lead(&self, start: f64) -> f64 {
+        if self.always_steady { f64::INFINITY } else { start }
+    }
+
+    fn wake(&self, position: f64, length: Option<f64>, cells: Vec<Cell>) -> Wake {
+        Wake {
+            setting: self.setting.clone(),
+            time: self.laser_on + position / self.setting.speed,
+            window: length.map(|length| Window { position, length, spot: self.spot }),
+            cells,
+        }
+    }
+}
