@@ -1,6 +1,7 @@
 //! The `fit` node: one config for each `model`, and what the models share.
 
 pub mod flying_spot;
+pub mod heterodyne;
 
 use schemars::JsonSchema;
 use serde::Deserialize;

@@ -5,6 +5,7 @@
 pub mod background;
 pub mod fit;
 pub mod frame_change;
+pub mod heterodyne_fold;
 pub mod images;
 pub mod mask;
 pub mod node;
@@ -13,6 +14,7 @@ pub mod recording;
 pub mod registry;
 mod scene;
 pub mod source;
+pub mod spatial_modes;
 
 pub use thermopipe_formats as formats;
 

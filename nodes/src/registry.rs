@@ -40,7 +40,10 @@ impl Registry {
             .with::<crate::source::SourceConfig>()
             .with::<crate::background::BackgroundConfig>()
             .with::<crate::frame_change::FrameChangeConfig>()
+            .with::<crate::spatial_modes::SpatialModesConfig>()
+            .with::<crate::heterodyne_fold::HeterodyneFoldConfig>()
             .with::<crate::fit::flying_spot::FlyingSpotConfig>()
+            .with::<crate::fit::heterodyne::HeterodyneConfig>()
     }
 
     /// Adds a node type, or a model of `fit`.

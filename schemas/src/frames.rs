@@ -108,7 +108,7 @@ fn tensor_type(pixel: DataType, image: &Image) -> DataType {
     DataType::FixedSizeList(Arc::new(Field::new_list_field(pixel, false)), size)
 }
 
-fn tensors(pixels: ArrayRef, size: usize) -> Result<FixedSizeListArray, ArrowError> {
+pub(crate) fn tensors(pixels: ArrayRef, size: usize) -> Result<FixedSizeListArray, ArrowError> {
     let item = Arc::new(Field::new_list_field(pixels.data_type().clone(), false));
     let size = i32::try_from(size)
         .map_err(|_| ArrowError::InvalidArgumentError(format!("a frame of {size} pixels")))?;

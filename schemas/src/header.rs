@@ -15,6 +15,10 @@ pub enum Kind {
     Frames,
     /// One row per wake of a laser spot, with the cells of a grid that moves with the spot.
     Wakes,
+    /// One row per camera frame, with its low spatial Fourier modes.
+    Modes,
+    /// One row per phase bin of a rebuilt period, with its mean frame or modes.
+    Period,
     /// One row per pixel; see [`crate::maps`].
     Maps,
     /// One row per measured quantity; see [`crate::results`].
@@ -26,6 +30,8 @@ impl fmt::Display for Kind {
         f.write_str(match self {
             Self::Frames => "frames",
             Self::Wakes => "wakes",
+            Self::Modes => "modes",
+            Self::Period => "period",
             Self::Maps => "maps",
             Self::Results => "results",
         })

@@ -6,6 +6,7 @@ pub mod frames;
 pub mod header;
 pub mod maps;
 pub mod results;
+pub mod tensors;
 pub mod units;
 
 pub use header::{Header, Image, Kind, PixelType};

@@ -5,6 +5,7 @@
 pub mod background;
 pub mod flying_spot;
 pub mod frame;
+pub mod heterodyne;
 pub mod least_squares;
 pub mod simd;
 pub mod simulate;

@@ -38,7 +38,7 @@ struct Fields {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct SampleFields {
+pub(super) struct SampleFields {
     diffusivity: Quantity<Diffusivity>,
     diffusivity_minor: Option<Spanned<Quantity<Diffusivity>>>,
     diffusivity_depth: Option<Quantity<Diffusivity>>,
@@ -135,7 +135,7 @@ pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
 }
 
 impl SampleFields {
-    fn sample(self, file: &SceneFile<'_>) -> Result<Sample, FormatError> {
+    pub fn sample(self, file: &SceneFile<'_>) -> Result<Sample, FormatError> {
         let major = self.diffusivity.si();
         let minor = match self.diffusivity_minor {
             Some(minor) if minor.value.si() > major => {

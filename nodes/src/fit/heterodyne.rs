@@ -1,0 +1,178 @@
+//! The `heterodyne` model of `fit`: the in-plane tensor from one period of spatial modes.
+
+use arrow_array::RecordBatch;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::heterodyne::modes::Grid;
+use thermopipe_physics::heterodyne::period::{Bins, Period, Setup, Unmeasurable};
+use thermopipe_physics::heterodyne::{best, paper};
+use thermopipe_physics::tensor::Tensor;
+use thermopipe_schemas::results::{self, Measurement, ResultWriter};
+use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Kind, Quantity};
+
+use super::{DIFFUSIVITY_UNIT, Method, Scale};
+use crate::heterodyne_fold::records::{self, Remarks};
+use crate::images::shape_of;
+use crate::planning::required_quantity;
+use crate::spatial_modes::MODES;
+use crate::{
+    Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
+    Planned, Refusal,
+};
+
+/// How closely a pulse's length is trusted to time a beat that is seen once.
+const PULSE_CLOCK: f64 = 0.01;
+/// A result that is known worse than this is doubted.
+const MAX_UNCERTAINTY: f64 = 0.1;
+
+/// Measures the in-plane diffusivity tensor around a pulsed laser spot.
+///
+/// Its input is a `heterodyne-fold` of `spatial-modes`.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct HeterodyneConfig {
+    /// How long a pulse of the laser lasts.
+    pulse: Quantity<Time>,
+    /// How long the camera exposes a frame.
+    exposure: Quantity<Time>,
+    /// `best` fits harmonics of all oblique modes; `paper` fits the decay of three modes an axis.
+    #[serde(default)]
+    method: Method,
+}
+
+impl NodeConfig for HeterodyneConfig {
+    const TYPE: &'static str = "fit";
+    const MODEL: Option<&'static str> = Some("heterodyne");
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Period])];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("results", Kind::Results)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let input = context.input()?;
+        if input.schema.column_with_name(MODES).is_none() {
+            let remedy = "put a `spatial-modes` node before the fold";
+            return Err(Refusal::new("its input is a period of whole frames", remedy));
+        }
+        let setup = Setup {
+            pixel: required_quantity(input, "pixel", "25um")?.value,
+            frequency: required_quantity(input, "frequency", "150Hz")?.value,
+            pulse: self.pulse.si(),
+            exposure: self.exposure.si(),
+        };
+        for (field, time) in [("pulse", setup.pulse), ("exposure", setup.exposure)] {
+            if time * setup.frequency >= 1.0 {
+                let message = format!("the {field} lasts {:.3} periods", time * setup.frequency);
+                return Err(Refusal::new(message, "check its unit, and `frequency`").at(field));
+            }
+        }
+        let stated = input.quantity("beat").map_or(0.0, |beat| beat.relative_uncertainty());
+        let node = Heterodyne {
+            bins: Ok(Bins::new(Grid::of(shape_of(input)?))),
+            remarks: Remarks::default(),
+            writer: context.result_writer(),
+            reading: Reading {
+                method: self.method,
+                scale: Scale::of(input, &[("pixel", 2.0), ("frequency", 1.0)]),
+                stated_beat: stated,
+                stated_pulse: self.pulse.measured().relative_uncertainty(),
+                setup,
+            },
+        };
+        Ok(Planned::node(node, vec![results::header()]))
+    }
+}
+
+struct Heterodyne {
+    /// Or why there will be none.
+    bins: Result<Bins, String>,
+    remarks: Remarks,
+    reading: Reading,
+    writer: ResultWriter,
+}
+
+impl Node for Heterodyne {
+    fn batch(&mut self, _: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
+        if let Ok(bins) = &mut self.bins {
+            self.remarks = records::read(&batch, self.reading.setup.frequency, bins)?;
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, _: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
+        let Event::Unmeasurable { reason } = event;
+        self.bins = Err(reason);
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        let rows = std::mem::replace(&mut self.bins, Err(String::new())).and_then(|bins| {
+            let period = bins.period(self.reading.setup);
+            let rows = period.and_then(|period| self.reading.rows(&period, &self.remarks));
+            rows.map_err(|reason| reason.to_string())
+        });
+        let rows = rows.unwrap_or_else(|reason| tensor_rows(&Scale::default(), Err(&reason)));
+        let rows: Vec<_> = rows.into_iter().map(|row| row.doubted(&self.remarks.doubt)).collect();
+        out.send(self.writer.batch(&rows)?);
+        Ok(())
+    }
+}
+
+/// How a period becomes results.
+struct Reading {
+    method: Method,
+    setup: Setup,
+    scale: Scale,
+    /// The stated uncertainties of the beat and of the pulse's length, as shares of them.
+    stated_beat: f64,
+    stated_pulse: f64,
+}
+
+impl Reading {
+    fn rows(&self, period: &Period, remarks: &Remarks) -> Result<Vec<Measurement>, Unmeasurable> {
+        // The published estimator tests nothing, so the checks of the other one guard it too.
+        let best::Outcome { tensor, stretch, mut doubts, .. } = best::estimate(period)?;
+        let beat = match remarks.beat {
+            Some(beat) => beat.relative_uncertainty(),
+            None => self.time_by_pulse(stretch, &mut doubts),
+        };
+        let scale = self.scale.clone().and("beat", beat);
+        let rows = match self.method {
+            Method::Best => {
+                let minor = tensor.minor();
+                if minor.uncertainty() > MAX_UNCERTAINTY * minor.value {
+                    doubts.push("the signal is too weak, or spreads too little, to fix it".into());
+                }
+                tensor_rows(&scale, Ok(&tensor))
+            }
+            Method::Paper => {
+                let unknown = "the paper's method gives only the values along x and y";
+                let mut rows = tensor_rows(&scale, Err(unknown));
+                let [x, y] = paper::estimate(period)?;
+                rows[0] = scale.measurement("diffusivity_xx", DIFFUSIVITY_UNIT, x);
+                rows[1] = scale.measurement("diffusivity_yy", DIFFUSIVITY_UNIT, y);
+                rows
+            }
+        };
+        let doubted = |row: Measurement| match row.value() {
+            Some(_) => row.doubted(&doubts),
+            None => row,
+        };
+        Ok(rows.into_iter().map(doubted).collect())
+    }
+
+    /// The relative doubt in a beat that only the pulse's length can check.
+    fn time_by_pulse(&self, stretch: f64, doubts: &mut Vec<String>) -> f64 {
+        let trust = PULSE_CLOCK.hypot(self.stated_pulse);
+        if (stretch - 1.0).abs() > trust {
+            doubts.push(format!(
+                "the pulse looks {stretch:.3} times as long as stated, and is seen only once, so \
+                 the beat may be as far off: check `pulse` and the rates, or record two beats"
+            ));
+        }
+        (stretch - 1.0).hypot(self.stated_beat.min(trust))
+    }
+}
+
+fn tensor_rows(scale: &Scale, tensor: Result<&Tensor, &str>) -> Vec<Measurement> {
+    scale.components(tensor).into_iter().chain(scale.principal_axes(tensor)).collect()
+}

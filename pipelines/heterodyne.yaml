@@ -1,0 +1,37 @@
+version: 1
+name: heterodyne
+description: The in-plane diffusivity tensor around a pulsed laser spot, filmed by a slow camera
+params:
+  input: {help: The recording}
+  pixel: {default: null, help: "The size of a pixel on the sample, such as 25um"}
+  frequency: {help: "The laser's pulses per second, such as 150Hz"}
+  pulse: {help: "How long a pulse lasts, such as 400us"}
+  exposure: {help: "How long the camera exposes a frame, such as 200us"}
+  points_per_period: {default: null, help: "The signed N of frequency = (k + 1/N) × frame rate"}
+  frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
+  timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  method: {default: best, help: "best, or paper for the published estimator"}
+  region: {default: null, help: "The part to use, such as {rows: [192, 319], cols: [256, 383]}"}
+example: {input: scenes/heterodyne.scene.yaml, frequency: 25.05Hz, pulse: 2.4ms, exposure: 500us}
+nodes:
+  camera:
+    type: source
+    path: $input
+    pixel: $pixel
+    frame_rate: $frame_rate
+    timestamps: $timestamps
+  modes: {type: spatial-modes, input: camera, region: $region}
+  fold:
+    type: heterodyne-fold
+    input: modes
+    frequency: $frequency
+    points_per_period: $points_per_period
+  fit:
+    type: fit
+    input: fold
+    model: heterodyne
+    pulse: $pulse
+    exposure: $exposure
+    method: $method
+store:
+  results: fit
