@@ -142,7 +142,7 @@ impl Node for BackgroundNode {
             Some(opening) => return self.open(&opening, out),
             None => out.unmeasurable(
                 "no laser spot is seen in any frame: is the laser on and in view, and the camera \
-                 not saturated?",
+                 not saturated? If the spot is faint, state `dark_frames`",
             ),
         }
         Ok(())

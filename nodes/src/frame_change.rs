@@ -5,7 +5,7 @@ pub(crate) mod wakes;
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::flying_spot::{Belt, FrameChange, Scan, Unmeasurable, Wake};
+use thermopipe_physics::flying_spot::{Belt, FrameChange, Scan, Unmeasurable, Wake, speed_doubt};
 use thermopipe_physics::frame::Shape;
 use thermopipe_schemas::units::{Length, Speed};
 use thermopipe_schemas::{Kind, Quantity};
@@ -117,11 +117,7 @@ impl FrameChangeNode {
             if let Motion::Tracked { stated: Some(stated) } = self.motion
                 && (wake.setting.speed / stated - 1.0).abs() > SPEED_TOLERANCE
             {
-                wake.setting.doubt = Some(format!(
-                    "the spot moves at {:.3} times the stated speed: check `speed`, `pixel` and \
-                     `frame_rate`",
-                    wake.setting.speed / stated
-                ));
+                wake.setting.doubt = Some(speed_doubt(wake.setting.speed / stated));
             }
             out.send(wakes::batch(&wake)?);
         }

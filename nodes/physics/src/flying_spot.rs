@@ -9,6 +9,7 @@
 mod belt;
 pub mod best;
 mod cells;
+mod drift;
 mod locate;
 mod model;
 pub mod paper;
@@ -131,6 +132,14 @@ pub enum Unmeasurable {
     NoSpread,
     #[error(transparent)]
     Fit(#[from] crate::least_squares::FitError),
+}
+
+/// The doubt about a wake that is seen to move at `pace` times the stated speed.
+pub fn speed_doubt(pace: f64) -> String {
+    let pace = if pace > 0.0 && pace < 20.0 { format!("{pace:.2}") } else { "many".into() };
+    format!(
+        "the frames show {pace} times the stated speed: check `speed`, `pixel` and `frame_rate`"
+    )
 }
 
 /// Turns lit frames into wakes, as they come.

@@ -194,20 +194,25 @@ impl Problem {
         Point { values, data, cost, normal, slope }
     }
 
+    /// The step of the parameters that are not pressed against a bound.
     fn step(&self, point: &Point, damping: f64) -> Result<DVector<f64>, FitError> {
-        let inverse = inverse(&point.normal, &self.movable(point), damping);
-        Ok(inverse.ok_or(FitError::Undetermined)? * &point.slope)
-    }
-
-    /// The parameters that are not pressed against a bound.
-    fn movable(&self, Point { values, slope, .. }: &Point) -> Vec<usize> {
-        let can_move = |&index: &usize| {
-            let Parameter { lower, upper, .. } = self.parameters[index];
-            let pressed = (values[index] <= lower && slope[index] <= 0.0)
-                || (values[index] >= upper && slope[index] >= 0.0);
-            !pressed
+        let is_pressed = |index: usize, push: &DVector<f64>| {
+            let (Parameter { lower, upper, .. }, value) =
+                (self.parameters[index], point.values[index]);
+            (value <= lower && push[index] <= 0.0) || (value >= upper && push[index] >= 0.0)
         };
-        (0..values.len()).filter(can_move).collect()
+        let mut movable: Vec<usize> =
+            (0..point.values.len()).filter(|&i| !is_pressed(i, &point.slope)).collect();
+        loop {
+            let inverse =
+                inverse(&point.normal, &movable, damping).ok_or(FitError::Undetermined)?;
+            let step = inverse * &point.slope;
+            // The others' moves may press on one that its own slope would free.
+            let Some(pressed) = movable.iter().position(|&index| is_pressed(index, &step)) else {
+                return Ok(step);
+            };
+            movable.remove(pressed);
+        }
     }
 
     fn moved(&self, Point { values, .. }: &Point, step: &DVector<f64>) -> DVector<f64> {
@@ -231,6 +236,7 @@ impl Problem {
         let held = self.penalties.iter().map(|p| p.weights.dot(&(&covariance * &p.weights)));
         Ok(Fit {
             freedom: point.data.residuals.len() as f64 - free.len() as f64 + held.sum::<f64>(),
+            prior_misfit: point.cost - point.data.residuals.norm_squared(),
             at_bound: free.iter().copied().filter(on_bound).collect(),
             values: point.values.as_slice().to_vec(),
             covariance,
@@ -242,11 +248,17 @@ impl Problem {
 
 /// The products of each column with each.
 fn gram(columns: &DMatrix<f64>) -> DMatrix<f64> {
-    let mut products = DMatrix::zeros(columns.ncols(), columns.ncols());
-    for i in 0..columns.ncols() {
-        for j in 0..=i {
-            products[(i, j)] =
-                simd::dot(columns.column(i).as_slice(), columns.column(j).as_slice());
+    let (rows, count) = columns.shape();
+    let block = |first: usize| {
+        std::array::from_fn(|k| &columns.as_slice()[(first + k).min(count - 1) * rows..][..rows])
+    };
+    let mut products = DMatrix::zeros(count, count);
+    for i in (0..count).step_by(4) {
+        for j in (0..=i).step_by(4) {
+            let tile = simd::products(block(i), block(j));
+            for (row, values) in (i..count).zip(tile) {
+                (j..count).zip(values).for_each(|(column, value)| products[(row, column)] = value);
+            }
         }
     }
     products.fill_upper_triangle_with_lower_triangle();

@@ -30,6 +30,34 @@ fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     ((sums[0] + sums[1]) + (sums[2] + sums[3])).iter().sum::<f64>() + rest
 }
 
+/// The scalar products of four slices with four others, which reads each of them once.
+pub fn products(left: [&[f64]; 4], right: [&[f64]; 4]) -> [[f64; 4]; 4] {
+    dispatch!(Level::new(), simd => products_with(simd, left, right))
+}
+
+#[inline(always)]
+fn products_with<S: Simd>(simd: S, left: [&[f64]; 4], right: [&[f64]; 4]) -> [[f64; 4]; 4] {
+    let whole = left[0].len() / 8;
+    let (a, b) = (
+        left.map(|a| &a.as_chunks::<8>().0[..whole]),
+        right.map(|b| &b.as_chunks::<8>().0[..whole]),
+    );
+    let mut sums = [[f64x8::splat(simd, 0.0); 4]; 4];
+    for chunk in 0..whole {
+        for (sums, a) in sums.iter_mut().zip(a) {
+            let a = f64x8::load_array(simd, a[chunk]);
+            for (sum, b) in sums.iter_mut().zip(b) {
+                *sum = a.mul_add(f64x8::load_array(simd, b[chunk]), *sum);
+            }
+        }
+    }
+    let rest = |i: usize, j: usize| {
+        left[i][8 * whole..].iter().zip(&right[j][8 * whole..]).map(|(a, b)| a * b)
+    };
+    let sums = sums.map(|row| row.map(|sum| sum.iter().sum::<f64>()));
+    std::array::from_fn(|i| std::array::from_fn(|j| sums[i][j] + rest(i, j).sum::<f64>()))
+}
+
 /// e^x for x below 700, to 1e-11. Below -200 it stays at e^-200, which keeps denormals away.
 #[inline(always)]
 pub fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
@@ -51,12 +79,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn dot_matches_its_naive_twin_at_every_length() {
+    fn products_match_their_naive_twin_at_every_length() {
         for length in 0..70 {
             let a: Vec<f64> = (0..length).map(|k| f64::from(k).sin()).collect();
             let b: Vec<f64> = (0..length).map(|k| f64::from(k) - 7.0).collect();
             let naive: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
             assert!((dot(&a, &b) - naive).abs() < 1e-11);
+            assert!((products([&b, &a, &b, &b], [&a, &a, &b, &a])[1][2] - naive).abs() < 1e-11);
         }
     }
 

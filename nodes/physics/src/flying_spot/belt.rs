@@ -3,9 +3,11 @@
 mod band;
 mod follower;
 
-use super::locate::{Growth, Located, Picture};
+use super::locate::{Growth, Picture};
 use super::stretches::Layout;
-use super::{Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, texture};
+use super::{
+    Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, drift, speed_doubt, texture,
+};
 use crate::background::Background;
 use crate::frame::{self, Frame, Shape};
 use follower::Follower;
@@ -14,6 +16,8 @@ use follower::Follower;
 const WARM_UP_CROSSINGS: f64 = 2.0;
 /// A warm-up that would take more keeps every other frame.
 const WARM_UP_BYTES: usize = 96 << 20;
+/// A texture whose speed differs from the stated one by more than this share contradicts it.
+const DRIFT_TOLERANCE: f64 = 0.02;
 
 /// Finds the wake in a bounded warm-up, then follows the product down it.
 pub struct Belt {
@@ -57,25 +61,36 @@ impl Belt {
     }
 
     fn start(&mut self, ended: bool, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
-        let Background { dark, laser_on, .. } = &self.background;
-        let mut rise = frame::mean(&self.held[self.held.len() * 2 / 3..]);
-        rise.iter_mut().zip(dark).for_each(|(value, dark)| *value -= dark);
-        let picture = Picture { rise: &rise, shape: self.shape };
-        let growth = |wake, dark| Growth::new(&self.held, dark, self.shape, wake);
-        let steady = laser_on.is_none().then(|| picture.locate(f64::INFINITY).ok()).flatten();
-        let steady = steady.filter(|&wake| growth(wake, dark).was_steady());
-        let mut wake = steady.map_or_else(|| picture.locate(0.5 * self.travel()), Ok)?;
-        let (dark, noise) = self.allow_for_texture(&mut wake);
-        let doubt = laser_on.and_then(|_| growth(wake, &dark).doubt(self.speed));
-        let direction = wake.axes.direction();
+        let (background, shape) = (&self.background, self.shape);
+        // A texture shows the motion better than a wake that its streaks distort.
+        let drift = (background.texture > 0.0)
+            .then(|| drift::velocity(&self.held, &background.dark, shape, self.speed))
+            .flatten();
+        let heading = drift.map(|(x, y)| y.atan2(x));
+        let (dark, noise) = self.without_streaks(heading);
+        let mut rise = frame::mean(&self.held[self.held.len() / 2..]);
+        rise.iter_mut().zip(&dark).for_each(|(value, dark)| *value -= dark);
+
+        let picture = Picture { rise: &rise, shape, heading };
+        let growth = |wake| Growth::new(&self.held, &dark, shape, wake);
+        let steady =
+            background.laser_on.is_none().then(|| picture.locate(f64::INFINITY).ok()).flatten();
+        let steady = steady.filter(|&wake| growth(wake).was_steady());
+        let wake = steady.map_or_else(|| picture.locate(0.5 * self.travel()), Ok)?;
+        let pace = match drift {
+            Some((x, y)) => {
+                Some(x.hypot(y) / self.speed).filter(|pace| (pace - 1.0).abs() > DRIFT_TOLERANCE)
+            }
+            None => background.laser_on.and_then(|_| growth(wake).contradiction(self.speed)),
+        };
         let setting = Setting {
             moving: Moving::Sample,
             pass: 1,
-            direction,
+            direction: wake.axes.direction(),
             speed: self.speed,
             speed_noise: 0.0,
             noise,
-            doubt,
+            doubt: pace.map(speed_doubt),
         };
 
         // A few steady frames, or one averaged image, hold no window, but they do hold a wake.
@@ -87,27 +102,20 @@ impl Belt {
         Ok(())
     }
 
-    /// Aims the wake by the product's texture. Gives the dark map without the texture's streaks,
-    /// and the errors that remain.
-    fn allow_for_texture(&self, wake: &mut Located) -> (Vec<f32>, Noise) {
+    /// The dark map without the streaks of a texture that moves to `heading`, and its errors.
+    fn without_streaks(&self, heading: Option<f64>) -> (Vec<f32>, Noise) {
         let background = &self.background;
         let (mut dark, mut noise) = (background.dark.clone(), Noise::of(background));
-        if background.texture == 0.0 {
-            return (dark, noise);
-        }
-        let (guess, step) = (wake.axes.direction(), 0.4 * wake.length);
-        let direction = texture::direction(&self.held, &dark, self.shape, guess, self.speed, step);
-        wake.axes = Axes::new(wake.axes.origin, direction.unwrap_or(guess));
-        let dark_travel = background.sweep_time * self.speed;
-        if dark_travel >= 2.0 {
+        let travel = background.sweep_time * self.speed;
+        if let Some(heading) = heading.filter(|_| travel >= 2.0) {
             texture::remove_streaks(
                 &mut dark,
                 &background.sweep,
-                dark_travel,
+                travel,
                 self.shape,
-                wake.axes,
+                Axes::new((0.0, 0.0), heading),
             );
-            noise.wander = 2_f64.sqrt() * background.noise / dark_travel;
+            noise.wander = 2_f64.sqrt() * background.noise / travel;
         }
         (dark, noise)
     }

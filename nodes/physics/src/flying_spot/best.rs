@@ -15,8 +15,13 @@ const LEAST_FLOOR: f64 = 1e-3;
 /// A wake that the model misses by more is doubted.
 const DOUBTFUL_FLOOR: f64 = 0.02;
 const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
+const DOUBTFUL_PRIOR_MISFIT: f64 = 100.0;
 /// The errors that all cells share, which no residual shows, as a share of the tensor.
 const SYSTEMATIC_ERROR: f64 = 6e-4;
+/// Along the track, diffusion must be told from the blur of pixels and motion. That leaves this
+/// error in l, in pixels, and fails where l is below the second figure.
+const ALONG_ERROR: f64 = 0.004;
+const LEAST_LENGTH_ALONG: f64 = 0.15;
 /// A logarithm that is less certain than this is no measurement.
 const UNOBSERVABLE: f64 = 0.25;
 /// Cells this many standard deviations out are taken for dust or a bad pixel.
@@ -87,9 +92,13 @@ impl Search<'_> {
         // A wide beam passes for a narrow one with odd amplitudes, unless the search starts near it.
         let blur = (self.peak.half_width / 1.5).powi(2);
         let mut p = vec![0.0; COUNT];
-        (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[CUBIC]) =
-            (length.ln(), length.ln(), blur, blur, 0.5);
-        let cells = self.wake.steady_cells(self.peak, &p)?;
+        (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[EASING]) =
+            (length.ln(), length.ln(), blur, blur, 0.1);
+        // For now keep the core, which alone tells the spot's place from its size, and allow that
+        // l along the track may be far less than the widths say.
+        let mut lenient = p.clone();
+        (lenient[ALONG], lenient[BLUR_XI], lenient[BLUR_ETA]) = (p[ALONG] - 1.0, 0.0, 0.0);
+        let cells = self.wake.steady_cells(self.peak, &lenient)?;
         p[AMPLITUDE..].fill(1.0);
         let unit = Model::new(&cells, length, 0.0).evaluate(&p).0;
         let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
@@ -165,11 +174,11 @@ impl Search<'_> {
                 BLUR_XI | BLUR_ETA => free.within(-0.04, 1e4).prior(0.0, 30.0),
                 TURN if self.wake.setting.moving == Moving::Laser => Parameter::fixed(0.0),
                 TURN => free.prior(0.0, 0.1),
-                CURVATURE | CUBIC if !curved => Parameter::fixed(start[index]),
-                CURVATURE => free.prior(0.0, 5.0 / top),
-                CUBIC => free.prior(0.5, 0.4),
+                CURVATURE | EASING if !curved => Parameter::fixed(start[index]),
+                CURVATURE => free.within(-2.0 / top, f64::MAX).prior(0.0, 20.0 / top),
+                EASING => free.within(0.0, 0.3).prior(0.1, 0.06),
                 OFFSET => free.prior(0.0, drift),
-                SLOPE_XI | SLOPE_ETA => free.prior(0.0, 0.1 * drift / reach),
+                SLOPE_XI | SLOPE_ETA => free.prior(0.0, (noise.texture + 0.1 * drift) / reach),
                 _ => free,
             }
         };
@@ -182,7 +191,7 @@ impl Search<'_> {
             problem.expect(
                 &[(knot, 1.0), (knot - 1, -1.0)],
                 0.0,
-                if curved { 0.3 } else { 0.02 } * typical,
+                if curved { 0.5 } else { 0.02 } * typical,
             );
         }
         problem
@@ -220,6 +229,8 @@ impl Solution {
                 "the residuals are {:.1} times the noise: mask edges, clamps and reflections",
                 chi_squared.sqrt()
             ))
+        } else if self.fit.prior_misfit > DOUBTFUL_PRIOR_MISFIT {
+            Some("only an implausible beam, detector or cooling would give this wake".into())
         } else if self.fit.values[ACROSS].exp() > self.reach / 4.0 {
             Some("the wake is hardly longer than it is wide: move faster, or widen the view".into())
         } else {
@@ -256,13 +267,15 @@ impl Solution {
             gradient * covariance.fixed_view::<3, 3>(ALONG, ALONG) * gradient.transpose()
         };
         let noise = carried(&self.fit.covariance_due_to(&self.noise_shares));
-        let systematic = (Vector3::new(along, across, mean) * SYSTEMATIC_ERROR).map(|e| e * e);
+        let systematic =
+            Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
+        let systematic = systematic.component_mul(&systematic);
         let model = carried(covariance) * inflation - noise + Matrix3::from_diagonal(&systematic);
         let tensor = Tensor { components: Vector3::new(along, across, cross), noise, model };
         Ok(Diffusivity {
             tensor: tensor.times(wake.setting.speed),
             direction: wake.setting.direction + p[TURN],
-            shows_along: is_observable(ALONG),
+            shows_along: is_observable(ALONG) && along.min(across) > LEAST_LENGTH_ALONG,
             doubt: self.doubt(),
         })
     }

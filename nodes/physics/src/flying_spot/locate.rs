@@ -12,6 +12,8 @@ const SPEED_TOLERANCE: f64 = 0.08;
 pub(super) struct Picture<'a> {
     pub rise: &'a [f32],
     pub shape: Shape,
+    /// The direction of the motion, if that is known.
+    pub heading: Option<f64>,
 }
 
 /// A wake, as far as it was followed.
@@ -27,27 +29,34 @@ impl Picture<'_> {
         let (top, hottest) = highest_patch(self.rise, self.shape).ok_or(Unmeasurable::NoWake)?;
         let (top, origin) = (f64::from(top), self.shape.point(hottest));
         // Rise times distance is constant straight down the wake, and falls in other directions.
-        let ray = |half_degrees: u32| {
-            let axes = Axes::new(origin, (f64::from(half_degrees) / 2.0).to_radians());
+        let ray = |direction: f64| {
+            let axes = Axes::new(origin, direction);
             let wake = Located { axes, length: self.reach(axes).min(longest) };
             let score = median(self.far_half(wake).map(|(xi, rise)| xi * rise))?;
             (wake.length >= 10.0).then_some((score, wake))
         };
-        let best = (0..720).filter_map(ray).max_by(|a, b| a.0.total_cmp(&b.0));
+        let around = (0..720).map(|half_degrees| (f64::from(half_degrees) / 2.0).to_radians());
+        let best = self
+            .heading
+            .map_or_else(|| around.filter_map(ray).max_by(|a, b| a.0.total_cmp(&b.0)), ray);
         let mut wake = best.ok_or(Unmeasurable::NoWake)?.1;
-        for _ in 0..2 {
+        for _ in 0..if self.heading.is_some() { 0 } else { 2 } {
             wake.axes = self.along_ridge(wake).unwrap_or(wake.axes);
             wake.length = self.reach(wake.axes).min(longest);
         }
         // A clipped or wide spot is hottest some way behind its centre, so go back to its front.
         let is_hot = |xi: f64| self.at(wake.axes, xi, 0.0).is_some_and(|rise| rise > 0.7 * top);
-        let mut upstream = (0..)
+        let upstream = (0..)
             .map(|back| -f64::from(back))
             .take_while(|&xi| (0..4).any(|further| is_hot(xi - f64::from(further))));
-        let front = upstream.by_ref().last().unwrap_or(0.0);
+        let front = upstream.last().unwrap_or(0.0);
         wake.axes.origin = wake.axes.to_image((front, 0.0));
         wake.length = self.reach(wake.axes).min(longest);
-        if self.is_wake(wake, top) { Ok(wake) } else { Err(Unmeasurable::NoWake) }
+        if self.heading.is_some() || self.is_wake(wake, top) {
+            Ok(wake)
+        } else {
+            Err(Unmeasurable::NoWake)
+        }
     }
 
     fn at(&self, axes: Axes, xi: f64, eta: f64) -> Option<f64> {
@@ -102,13 +111,17 @@ impl Picture<'_> {
             self.rise.windows(2).step_by(7).map(|pair| f64::from(pair[1] - pair[0])).collect();
         let grain = trimmed_rms(&steps).unwrap_or(0.0).min(0.01 * top);
         let far = median(self.far_half(wake).map(|(_, rise)| rise)).unwrap_or(0.0);
-        let lopsided = |step: u32| {
+        let other_side = |step: u32| {
             let distance = wake.length * f64::from(step) / 16.0;
             let others = [(-distance, 0.0), (0.0, distance), (0.0, -distance)];
             let others = others.into_iter().filter_map(|(xi, eta)| self.at(wake.axes, xi, eta));
-            Some(others.reduce(f64::min)? < 0.7 * self.at(wake.axes, distance, 0.0)?)
+            Some(
+                others.reduce(f64::min)?
+                    / self.at(wake.axes, distance, 0.0).filter(|&rise| rise > grain)?,
+            )
         };
-        far > (2.0 * grain).max(1e-4 * top) && (1..16).rev().find_map(lopsided).unwrap_or(true)
+        far > (2.0 * grain).max(1e-4 * top)
+            && median((2..16).filter_map(other_side)).unwrap_or(0.0) < 0.6
     }
 }
 
@@ -138,10 +151,10 @@ impl Growth {
             .is_some_and(|share| share > 0.9)
     }
 
-    /// A doubt, if the wake did not grow at `speed` pixels a second.
+    /// How many times `speed` the wake grew at, if that is clearly not 1.
     ///
     /// A pixel reaches half its steady rise a fixed time from when the first heat is carried by.
-    pub fn doubt(&self, speed: f64) -> Option<String> {
+    pub fn contradiction(&self, speed: f64) -> Option<f64> {
         let arrival = |(xi, rises): &(f64, Vec<f64>)| {
             // The step that fits best, since a texture makes the rise cross its half many times.
             let half = Self::settled(rises) / 2.0;
@@ -157,14 +170,7 @@ impl Growth {
         };
         let line = Line::through(self.pixels.iter().filter_map(arrival));
         let (slowness, scatter) = (line.slope() * speed, line.slope_uncertainty() * speed);
-        ((slowness - 1.0).abs() > SPEED_TOLERANCE + 4.0 * scatter).then(|| {
-            let pace =
-                if slowness > 0.05 { format!("{:.2}", 1.0 / slowness) } else { "many".into() };
-            format!(
-                "the wake first grew at {pace} times the stated speed: check `speed`, `pixel` \
-                 and `frame_rate`"
-            )
-        })
+        ((slowness - 1.0).abs() > SPEED_TOLERANCE + 4.0 * scatter).then_some(slowness.recip())
     }
 
     fn settled(rises: &[f64]) -> f64 {

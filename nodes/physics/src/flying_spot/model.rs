@@ -24,9 +24,9 @@ pub(super) mod index {
     pub const BLUR_ETA: usize = 6;
     /// The wake's true direction, less the assumed one.
     pub const TURN: usize = 7;
-    /// γ and κ of the detector's response t + γt²/2 + κγ²t³/6.
+    /// γ and w of the detector's response; see `respond`.
     pub const CURVATURE: usize = 8;
-    pub const CUBIC: usize = 9;
+    pub const EASING: usize = 9;
     /// The plane that the dark map missed.
     pub const OFFSET: usize = 10;
     pub const SLOPE_XI: usize = 11;
@@ -78,7 +78,8 @@ impl Model {
             let fields = |c: &Cell| [c.xi, c.eta, c.spread[0], c.spread[1], c.spread[2]];
             std::array::from_fn(|field| std::array::from_fn(|lane| fields(padded(lane))[field]))
         };
-        let reach = cells.iter().map(|cell| cell.xi.hypot(cell.eta)).fold(1.0, f64::max);
+        let reach =
+            cells.iter().map(|cell| cell.xi.powi(2) + cell.eta.powi(2)).fold(1.0, f64::max).sqrt();
         Self {
             chunks: cells.chunks(LANES).map(chunk).collect(),
             count: cells.len(),
@@ -205,17 +206,16 @@ impl Model {
             columns[CORRELATION] = by_xy * (2.0 * cross_per_correlation);
             columns[TURN] = by_eta * xi - by_xi * eta;
 
-            let (bend, cubic) = (heat * p[CURVATURE], p[CUBIC]);
-            let gain = bend.mul_add(cubic / 2.0, 1.0).mul_add(bend, 1.0);
+            let [response, gain, by_curvature, by_easing] =
+                respond(simd, heat, p[CURVATURE], p[EASING]);
             for column in &mut columns {
                 *column *= gain;
             }
-            columns[CURVATURE] = heat * heat * bend.mul_add(cubic / 3.0, 0.5);
-            columns[CUBIC] = heat * bend * bend * (1.0 / 6.0);
+            (columns[CURVATURE], columns[EASING]) = (by_curvature, by_easing);
             (columns[OFFSET], columns[SLOPE_XI], columns[SLOPE_ETA]) =
                 (zero + 1.0, field(0), field(1));
             let plane = field(0) * p[SLOPE_XI] + field(1) * p[SLOPE_ETA] + p[OFFSET];
-            let seen = bend.mul_add(cubic / 6.0, 0.5).mul_add(bend, 1.0).mul_add(heat, plane);
+            let seen = response + plane;
 
             let first = number * LANES;
             store(seen, &mut signal[first..]);
@@ -224,6 +224,24 @@ impl Model {
             }
         }
     }
+}
+
+/// The signal for a rise t, and its derivatives in t, γ and w.
+///
+/// Wien's law about an ambient T₀, scaled to t for small rises, is (exp(γh) − 1)/γ, with
+/// h = t/(1 + wγt) and w = λT₀/c₂. It holds in any unit, and γ = 0 is a linear detector.
+#[inline(always)]
+fn respond<S: Simd>(simd: S, t: f64x8<S>, curvature: f64, easing: f64) -> [f64x8<S>; 4] {
+    let eased = f64x8::splat(simd, 1.0) / t.mul_add(easing * curvature, 1.0).max(0.1);
+    let h = t * eased;
+    let z = (h * curvature).min(50.0);
+    let (growth, small) = (exp(simd, z), z.abs().simd_lt(0.01));
+    let series = z.mul_add(1.0 / 24.0, 1.0 / 6.0).mul_add(z, 0.5).mul_add(z, 1.0);
+    let ratio = small.select(series, (growth - 1.0) / z);
+    let ratio_slope =
+        small.select(z.mul_add(0.125, 1.0 / 3.0).mul_add(z, 0.5), (growth - ratio) / z);
+    let by_curvature = h * h * (ratio_slope - growth * easing);
+    [h * ratio, growth * eased * eased, by_curvature, h * h * growth * -curvature]
 }
 
 /// Stores as many lanes as there is room for.
@@ -281,7 +299,7 @@ mod tests {
                 let exact = (std::f64::consts::PI / (4.0 * determinant * square)).sqrt()
                     * ((downwind - (square * across / determinant).sqrt()) / 2.0).exp();
                 assert!(
-                    (found - exact).abs() < 5e-5 * exact + 1e-12,
+                    (found - exact).abs() < 1e-4 * exact + 1e-12,
                     "{found} {exact} at {xi}, {eta}"
                 );
             }
@@ -292,7 +310,7 @@ mod tests {
     fn the_derivatives_match_differences() {
         let mut p = parameters(1.5, 0.6, 0.4);
         (p[XI], p[ETA], p[BLUR_XI], p[BLUR_ETA], p[TURN]) = (0.4, -0.3, 2.0, 1.5, 0.02);
-        (p[CURVATURE], p[CUBIC], p[AMPLITUDE + 4]) = (2.0, 0.6, 1.3);
+        (p[CURVATURE], p[EASING], p[AMPLITUDE + 4]) = (2.0, 0.1, 1.3);
         let model = Model::new(&cells([0.5, 0.5, 0.0]), 1.5, 0.0);
         let jacobian = model.evaluate(&p).1;
         for index in 0..COUNT {

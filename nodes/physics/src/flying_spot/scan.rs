@@ -176,6 +176,11 @@ impl Scan {
 
 impl FrameChange for Scan {
     fn push(&mut self, frames: Vec<Frame>, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        // Even with the laser on already, all that lies ahead of it is cold in the first frame.
+        if let Some(first) = frames.first().filter(|_| self.background.fitted) {
+            self.background.dark = first.less(&self.mask);
+            (self.background.dark_noise, self.background.fitted) = (self.background.noise, false);
+        }
         let known = self.recent.len();
         self.recent.extend_from_slice(&frames);
         let sight =

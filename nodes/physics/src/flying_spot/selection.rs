@@ -6,7 +6,7 @@ use super::{Cell, Moving, Unmeasurable, Wake};
 use crate::least_squares::Estimate;
 
 /// A cell is steady when the heat that is missing lies this many standard deviations away.
-const STEADY_DEVIATIONS: f64 = 3.5;
+const STEADY_DEVIATIONS: f64 = 3.0;
 /// Cells that come within this share of the highest value are left out, in case it is a limit.
 /// Detectors bend before they clip, and each pixel clips at a value of its own.
 const UNSATURATED: f64 = 0.9;

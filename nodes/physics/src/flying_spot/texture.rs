@@ -6,51 +6,7 @@
 //! lane, which the fit finds.
 
 use super::Axes;
-use crate::frame::{Frame, Shape};
-
-/// The direction in which a texture moves, if it can be followed. That is surer than the `guess`
-/// from a wake which the streaks distort. `step` is a travel over which it stays in view.
-pub(super) fn direction(
-    frames: &[Frame],
-    dark: &[f32],
-    shape: Shape,
-    guess: f64,
-    speed: f64,
-    step: f64,
-) -> Option<f64> {
-    // In the difference of two frames, the steady wake and the pixels' pattern both cancel.
-    let before =
-        |frame: &Frame| frames.iter().rfind(|earlier| earlier.time <= frame.time - step / speed);
-    let last = frames.last()?;
-    let middle = before(last)?;
-    let (older, newer) = (middle.less(&before(middle)?.image()), last.less(&middle.image()));
-    let moved = (last.time - middle.time) * speed;
-    let mismatch = |turn: f64| {
-        let (sin, cos) = (guess + turn).sin_cos();
-        let pair = |at: usize| {
-            let (x, y) = shape.point(at);
-            let (x, y) = (x + moved * cos, y + moved * sin);
-            shape.index((x.floor() + 1.0, y.floor() + 1.0))?;
-            let corner = shape.index((x.floor(), y.floor()))?;
-            let along_row =
-                |at: usize| f64::from(newer[at]) + x.fract() * f64::from(newer[at + 1] - newer[at]);
-            let found =
-                along_row(corner) * (1.0 - y.fract()) + along_row(corner + shape.width) * y.fract();
-            Some((f64::from(older[at]), found))
-                .filter(|(a, b)| (a + b + f64::from(dark[at])).is_finite())
-        };
-        let pairs = (0..older.len()).step_by((older.len() / 4096) | 1).filter_map(pair);
-        let (miss, size) =
-            pairs.fold((0.0, 0.0), |(m, s), (a, b)| (m + (a - b).powi(2), s + a * a + b * b));
-        if size > 0.0 { miss / size } else { 1.0 }
-    };
-    let mut best = (0.0, 1.0);
-    for spacing in [0.005, 0.0003] {
-        let turns = (-20..=20).map(|k| best.0 + f64::from(k) * spacing);
-        best = turns.map(|turn| (turn, mismatch(turn))).min_by(|a, b| a.1.total_cmp(&b.1))?;
-    }
-    (best.1 < 0.5).then_some(guess + best.0)
-}
+use crate::frame::Shape;
 
 /// Subtracts the streaks from `dark`. `sweep` is the first dark frame less the last.
 pub(super) fn remove_streaks(
@@ -72,6 +28,8 @@ pub(super) fn remove_streaks(
     };
     // Each line's latest rate, which bridges bad pixels, and its integral.
     let mut lines = vec![(0.0, 0.0); breadth + 2 * steps + 2];
+    // Each line's sum of integrals and their count, and each pixel's place among the lines.
+    let (mut means, mut places) = (vec![(0.0, 0.0_f64); lines.len()], Vec::with_capacity(steps));
     for step in 0..steps {
         let shift = steps as f64 - step as f64 * sideways / forward;
         let (first_line, past) = (shift as usize, shift.fract());
@@ -83,9 +41,19 @@ pub(super) fn remove_streaks(
             let here = if here.is_finite() { here } else { *rate };
             *integral += (here + *rate) / (2.0 * forward * travel);
             *rate = here;
+            let (sum, count) = &mut means[first_line + side];
+            (*sum, *count) = (*sum + *integral, *count + 1.0);
         }
         for (side, pair) in lines[first_line..=first_line + breadth].windows(2).enumerate() {
             dark[index(step, side)] -= ((1.0 - past) * pair[0].1 + past * pair[1].1) as f32;
+        }
+        places.push((first_line, past));
+    }
+    // The constant that is least in error keeps each lane's mean as it was.
+    let mean = |line: usize| means[line].0 / means[line].1;
+    for (step, (first_line, past)) in places.into_iter().enumerate() {
+        for (side, line) in (first_line..first_line + breadth).enumerate() {
+            dark[index(step, side)] += ((1.0 - past) * mean(line) + past * mean(line + 1)) as f32;
         }
     }
 }

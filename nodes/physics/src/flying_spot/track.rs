@@ -9,6 +9,8 @@ use crate::statistics::{Line, median};
 pub(super) const LONGEST_LAG: usize = 32;
 /// A pass ends after this many frames in a row that do not continue it.
 const PATIENCE: usize = 6;
+/// How far, in pixels, a patch creeps against the spot during a pass, as heat builds up behind it.
+const CREEP: f64 = 0.02;
 /// A line is trusted once it has this many sightings.
 const ESTABLISHED: usize = 8;
 
@@ -128,7 +130,7 @@ impl Motion {
     }
 
     fn miss(&self, Sighting { time, point, .. }: &Sighting) -> f64 {
-        (point.0 - self.x.at(*time)).hypot(point.1 - self.y.at(*time))
+        ((point.0 - self.x.at(*time)).powi(2) + (point.1 - self.y.at(*time)).powi(2)).sqrt()
     }
 }
 
@@ -172,7 +174,9 @@ impl Pass {
         let blocks =
             Line::through(inliers.chunks_exact((inliers.len() / 12).max(1)).map(block_mean));
         let singly = Line::through(inliers.iter().map(ahead));
-        blocks.slope_uncertainty().max(0.5 * singly.slope_uncertainty()) / motion.speed()
+        let scatter = blocks.slope_uncertainty().max(0.5 * singly.slope_uncertainty());
+        let duration = self.span().map_or(0.0, |(start, end)| end - start);
+        scatter.hypot(CREEP / duration) / motion.speed()
     }
 
     fn inliers(&self) -> Vec<&Sighting> {

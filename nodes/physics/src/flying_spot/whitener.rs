@@ -10,6 +10,7 @@ use super::{Cell, Moving, Wake};
 pub(super) struct Whitener {
     steps: Vec<Step>,
     lane_count: usize,
+    independent: bool,
     /// The share of each innovation's variance that is noise, and not doubt in the model.
     pub noise_shares: Vec<f64>,
 }
@@ -63,14 +64,23 @@ impl Whitener {
                 1.0 - doubt / total,
             )
         };
-        let (steps, noise_shares) = cells.iter().zip(&shared).map(step).unzip();
-        Self { steps, lane_count, noise_shares }
+        let (steps, noise_shares): (Vec<Step>, _) = cells.iter().zip(&shared).map(step).unzip();
+        Self {
+            independent: steps.iter().all(|step| step.gain == 0.0),
+            steps,
+            lane_count,
+            noise_shares,
+        }
     }
 
     /// Whitens columns that have one value for each cell.
     pub fn apply(&self, columns: &mut [f64]) {
         let mut offsets = vec![0.0; self.lane_count];
         for column in columns.chunks_exact_mut(self.steps.len()) {
+            if self.independent {
+                column.iter_mut().zip(&self.steps).for_each(|(value, step)| *value *= step.scale);
+                continue;
+            }
             offsets.fill(0.0);
             for (value, step) in column.iter_mut().zip(&self.steps) {
                 let innovation = *value - offsets[step.lane];

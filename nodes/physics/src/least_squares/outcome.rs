@@ -15,6 +15,8 @@ pub struct Fit {
     pub data: Linearisation,
     /// The degrees of freedom that the residuals keep.
     pub freedom: f64,
+    /// The sum of squares by which it misses what was believed beforehand.
+    pub prior_misfit: f64,
     /// The free parameters that ended on a bound.
     pub at_bound: Vec<usize>,
     /// Whether the search reached the minimum.
