@@ -58,12 +58,11 @@ impl Scale {
 
     /// The components of a diffusivity tensor in the image's axes, or why there are none.
     pub fn components(&self, tensor: Result<&Tensor, &str>) -> [Measurement; 3] {
-        let parts: [(_, fn(&Tensor) -> Estimate); 3] = [
-            ("diffusivity_xx", Tensor::xx),
-            ("diffusivity_yy", Tensor::yy),
-            ("diffusivity_xy", Tensor::xy),
-        ];
-        parts.map(|(quantity, of)| self.or_none(quantity, DIFFUSIVITY_UNIT, tensor.map(of)))
+        [
+            self.or_none("diffusivity_xx", DIFFUSIVITY_UNIT, tensor.map(Tensor::xx)),
+            self.or_none("diffusivity_yy", DIFFUSIVITY_UNIT, tensor.map(Tensor::yy)),
+            self.or_none("diffusivity_xy", DIFFUSIVITY_UNIT, tensor.map(Tensor::xy)),
+        ]
     }
 
     /// Its principal values, their ratio and their direction, or why there are none.
