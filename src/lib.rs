@@ -32,6 +32,12 @@ pub mod node {
     };
 }
 
+/// What a model implements for `pipe plan`.
+pub mod experiment {
+    pub use thermopipe_nodes::Resolver;
+    pub use thermopipe_nodes::experiment::{Experiment, Forecast};
+}
+
 /// What flows between nodes.
 pub mod records {
     pub use thermopipe_schemas::{

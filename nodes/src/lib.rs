@@ -3,6 +3,7 @@
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
 pub mod background;
+pub mod experiment;
 pub mod fit;
 pub mod frame_change;
 pub mod heterodyne_fold;

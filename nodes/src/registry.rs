@@ -3,6 +3,7 @@
 use schemars::Schema;
 use serde_json::Value;
 
+use crate::experiment::{Experiment, ExperimentType};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// A field that does not fit a node's config; its path leads to the field.
@@ -31,12 +32,16 @@ pub struct NodeType {
 
 /// The node types that a pipeline can name.
 #[derive(Debug, Clone, Default)]
-pub struct Registry(Vec<NodeType>);
+pub struct Registry {
+    nodes: Vec<NodeType>,
+    experiments: Vec<ExperimentType>,
+}
 
 impl Registry {
     /// The nodes that come with thermopipe.
     pub fn builtin() -> Self {
         Self::default()
+            .with_experiment::<crate::experiment::flying_spot::FlyingSpot>()
             .with::<crate::source::SourceConfig>()
             .with::<crate::background::BackgroundConfig>()
             .with::<crate::frame_change::FrameChangeConfig>()
@@ -49,7 +54,7 @@ impl Registry {
     /// Adds a node type, or a model of `fit`.
     #[must_use]
     pub fn with<C: NodeConfig>(mut self) -> Self {
-        self.0.push(NodeType {
+        self.nodes.push(NodeType {
             name: C::TYPE,
             model: C::MODEL,
             inputs: C::INPUTS,
@@ -65,6 +70,18 @@ impl Registry {
 
     /// Every type, in the order of registration.
     pub fn types(&self) -> &[NodeType] {
-        &self.0
+        &self.nodes
+    }
+
+    /// Adds the planning of a model's experiments.
+    #[must_use]
+    pub fn with_experiment<E: Experiment>(mut self) -> Self {
+        self.experiments.push(ExperimentType::of::<E>());
+        self
+    }
+
+    /// The models for which an experiment can be planned.
+    pub fn experiments(&self) -> &[ExperimentType] {
+        &self.experiments
     }
 }

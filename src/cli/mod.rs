@@ -3,11 +3,13 @@
 mod check;
 mod console;
 mod convert;
+mod experiment;
 mod info;
 mod results;
 mod rows;
 mod run;
 mod sql;
+mod sweep;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -31,6 +33,8 @@ enum Command {
     Check(check::Arguments),
     /// Query the tables of one run or many
     Sql(sql::Arguments),
+    /// Forecast how well an experiment would measure
+    Plan(experiment::Arguments),
     /// Tell what a recording holds
     Info(info::Arguments),
     /// Write a recording as a NumPy array
@@ -75,6 +79,7 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         Command::Run(arguments) => run::run(&arguments, registry),
         Command::Check(arguments) => check::run(&arguments, registry),
         Command::Sql(arguments) => sql::run(&arguments),
+        Command::Plan(arguments) => experiment::run(&arguments, registry),
         Command::Info(arguments) => info::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
     };

@@ -108,7 +108,7 @@ fn bad_value(draft: &Draft, field: &Entry, error: &ConfigError, schema: &FieldSc
 }
 
 /// Splits a message of serde's, or of a value's own parser, into a cause and a remedy.
-fn in_plain_words(message: &str) -> (String, Option<String>) {
+pub(super) fn in_plain_words(message: &str) -> (String, Option<String>) {
     for (prefix, what) in [("unknown variant `", "choice"), ("unknown field `", "field")] {
         let parts = message.strip_prefix(prefix).and_then(|rest| rest.rsplit_once("`, expected "));
         if let Some((typed, expected)) = parts {

@@ -3,6 +3,7 @@
 //! Each stage goes on past a fault as far as it can, and says nothing that merely follows from an
 //! earlier one.
 
+mod experiment;
 mod field_schema;
 mod fields;
 mod resolver;
@@ -18,6 +19,7 @@ use thermopipe_schemas::Header;
 
 use crate::spec::{Entry, Fault, Faults, Pipeline, PipelineFile, Value, find};
 use crate::text::suggest;
+pub use experiment::forecast;
 use resolver::FileResolver;
 pub use tables::{BUDGET, RESULTS, TablePlan};
 

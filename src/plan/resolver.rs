@@ -45,7 +45,7 @@ impl FileResolver<'_> {
 }
 
 /// Not every shell expands the `~` of `input=~/data`, and YAML never does.
-fn in_home(path: &str) -> Option<PathBuf> {
+pub(super) fn in_home(path: &str) -> Option<PathBuf> {
     let rest = path.strip_prefix("~/").filter(|_| !Path::new(path).exists())?;
     Some(std::env::home_dir()?.join(rest))
 }

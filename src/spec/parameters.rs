@@ -17,8 +17,8 @@ const LARGEST_EXPANSION: usize = 32 << 20;
 /// One `--set NAME=VALUE`.
 #[derive(Debug, Clone)]
 pub struct Setting {
-    name: String,
-    value: String,
+    pub name: String,
+    pub value: String,
 }
 
 impl FromStr for Setting {
@@ -32,7 +32,7 @@ impl FromStr for Setting {
 
 impl Setting {
     /// The value as YAML would take it, and as typed. The field that receives it chooses.
-    fn item(&self) -> Item {
+    pub fn item(&self) -> Item {
         let text = self.value.trim();
         let number = (text.parse::<i64>().ok().map(Number::from))
             .or_else(|| text.parse::<u64>().ok().map(Number::from))

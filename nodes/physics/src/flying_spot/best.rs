@@ -1,5 +1,7 @@
 //! The full-field estimator: fits the whole steady wake, for the whole in-plane tensor.
 
+pub mod forecast;
+
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 
 use super::model::index::*;

@@ -26,6 +26,13 @@ pub struct Peak {
     pub(super) half_width: f64,
 }
 
+/// The travel after which a place at `distance` from the spot no longer feels the laser's coming on.
+pub(super) fn run_in(length: f64, distance: f64, blur: f64) -> f64 {
+    // The root of travel - distance - core = STEADY_DEVIATIONS * sqrt(2 * length * travel).
+    let half = STEADY_DEVIATIONS * (length / 2.0).sqrt();
+    (half + (half * half + distance + CORE * blur).sqrt()).powi(2)
+}
+
 impl Wake {
     /// The top of the wake, unless nothing stands clear of the noise.
     pub fn peak(&self) -> Result<Peak, Unmeasurable> {
@@ -68,11 +75,8 @@ impl Wake {
             (30.0 + 10.0 * along, 2.0 + 4.0 * (2.0 * across * reach + blur * blur).sqrt());
         let near = |cell: &Cell| cell.xi > -ahead && cell.eta.abs() < aside;
         let is_steady = |lead: f64, xi: f64, eta: f64| {
-            let (since_on, distance) = (lead + xi, (xi * xi + eta * eta * along / across).sqrt());
-            let missing = since_on - distance - CORE * blur;
-            lead == f64::INFINITY
-                || (missing > 0.0
-                    && missing.powi(2) > STEADY_DEVIATIONS.powi(2) * 2.0 * along * since_on)
+            let distance = (xi * xi + eta * eta * along / across).sqrt();
+            lead + xi > run_in(along, distance, blur)
         };
         let is_even = |cell: &Cell| cell.complete && is_steady(cell.lead, reach, aside);
         // A texture is the same all along a lane only if every column averages the same product.

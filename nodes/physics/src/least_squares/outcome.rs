@@ -90,6 +90,11 @@ impl Fit {
         &self.covariance * gram(&weighted) * &self.covariance
     }
 
+    /// How much the whitened data change, in quadrature, for a unit change of one parameter.
+    pub fn sensitivity(&self, index: usize) -> f64 {
+        self.data.jacobian.column(index).norm()
+    }
+
     /// A function of the parameters. What the test of the residuals adds counts as `model`.
     pub fn derive(&self, quantity: impl Fn(&[f64]) -> f64) -> Estimate {
         let gradient = DVector::from_fn(self.values.len(), |index, _| {
