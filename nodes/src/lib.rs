@@ -8,6 +8,7 @@ pub mod fit;
 pub mod frame_change;
 pub mod heterodyne_fold;
 pub mod images;
+pub mod lock_in;
 pub mod mask;
 pub mod node;
 pub mod planning;

@@ -47,6 +47,7 @@ impl Registry {
             .with::<crate::frame_change::FrameChangeConfig>()
             .with::<crate::spatial_modes::SpatialModesConfig>()
             .with::<crate::heterodyne_fold::HeterodyneFoldConfig>()
+            .with::<crate::lock_in::LockInConfig>()
             .with::<crate::fit::flying_spot::FlyingSpotConfig>()
             .with::<crate::fit::heterodyne::HeterodyneConfig>()
     }

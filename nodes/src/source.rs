@@ -17,6 +17,7 @@ use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, fra
 
 use self::raw::Raw;
 use self::timing::Timing;
+pub(crate) use self::timing::{TIME, increasing_times};
 use crate::recording::{Recording, celsius_to_kelvin, path_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,

@@ -3,4 +3,5 @@
 mod engine;
 mod flying_spot;
 mod formats;
+mod lock_in;
 mod support;

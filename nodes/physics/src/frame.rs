@@ -52,24 +52,43 @@ impl Shape {
 pub trait Pixel: Copy + Send + Sync + 'static {
     /// Its value.
     fn widen(self) -> f32;
+
+    /// Pixels of this type, as pixels of any.
+    fn stored(pixels: &[Self]) -> Stored<'_>;
+}
+
+/// Pixels in the camera's own type, for a kernel that widens them in registers.
+#[derive(Debug, Clone, Copy)]
+#[allow(missing_docs)]
+pub enum Stored<'a> {
+    U8(&'a [u8]),
+    U16(&'a [u16]),
+    I16(&'a [i16]),
+    F32(&'a [f32]),
+    F64(&'a [f64]),
 }
 
 macro_rules! pixels {
-    ($($type:ty),*) => {$(
+    ($($type:ty => $variant:ident),*) => {$(
         impl Pixel for $type {
             #[inline(always)]
             fn widen(self) -> f32 {
                 self as f32
             }
+
+            fn stored(pixels: &[Self]) -> Stored<'_> {
+                Stored::$variant(pixels)
+            }
         }
     )*};
 }
 
-pixels!(u8, u16, i16, f32, f64);
+pixels!(u8 => U8, u16 => U16, i16 => I16, f32 => F32, f64 => F64);
 
 trait Store: Send + Sync {
     fn widen(&self, start: usize, out: &mut [f32]);
     fn copy(&self, pixels: Range<usize>) -> Arc<dyn Store>;
+    fn stored(&self, pixels: Range<usize>) -> Stored<'_>;
 }
 
 struct Typed<B, T>(B, PhantomData<T>);
@@ -85,6 +104,10 @@ impl<B: AsRef<[T]> + Send + Sync, T: Pixel> Store for Typed<B, T> {
 
     fn copy(&self, pixels: Range<usize>) -> Arc<dyn Store> {
         Arc::new(Typed(self.0.as_ref()[pixels].to_vec(), PhantomData))
+    }
+
+    fn stored(&self, pixels: Range<usize>) -> Stored<'_> {
+        T::stored(&self.0.as_ref()[pixels])
     }
 }
 
@@ -132,6 +155,11 @@ impl Frame {
     /// Fills `out` with the pixels from `start` on.
     pub fn read(&self, start: usize, out: &mut [f32]) {
         self.store.widen(self.offset + start, out);
+    }
+
+    /// All its pixels, as they are stored.
+    pub fn stored(&self) -> Stored<'_> {
+        self.store.stored(self.offset..self.offset + self.pixel_count)
     }
 
     /// One pixel.

@@ -7,6 +7,7 @@ pub mod flying_spot;
 pub mod frame;
 pub mod heterodyne;
 pub mod least_squares;
+pub mod lock_in;
 pub mod simd;
 pub mod simulate;
 pub mod statistics;

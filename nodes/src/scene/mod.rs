@@ -5,6 +5,7 @@
 mod camera;
 mod fields;
 mod flying_spot;
+mod lock_in;
 mod pulsed_spot;
 #[cfg(test)]
 mod tests;
@@ -24,8 +25,11 @@ const SEE_MANUAL: &str = "docs/scenes.md lists the fields of a scene";
 type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 
 /// Each value of `kind`.
-const KINDS: &[(&str, Stage)] =
-    &[("flying-spot", flying_spot::film), ("pulsed-spot", pulsed_spot::film)];
+const KINDS: &[(&str, Stage)] = &[
+    ("flying-spot", flying_spot::film),
+    ("pulsed-spot", pulsed_spot::film),
+    ("lock-in", lock_in::film),
+];
 
 /// Whether a file's name marks it as a scene.
 pub(crate) fn is_scene(path: &Path) -> bool {

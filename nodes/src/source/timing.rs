@@ -9,7 +9,8 @@ use thermopipe_schemas::Measured;
 use crate::recording::{Recording, path_of, text_of};
 use crate::{Refusal, Resource};
 
-const TIME: Heading<'static> = Heading {
+/// The column of a table that holds times.
+pub(crate) const TIME: Heading<'static> = Heading {
     name: "time",
     units: &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)],
 };
@@ -88,9 +89,8 @@ fn usual_rate(times: &[f64]) -> Option<f64> {
     Some(steps.len() as f64 / steps.iter().sum::<f64>())
 }
 
-fn read_times(resource: &Resource, recording: &Recording) -> Result<Vec<f64>, FormatError> {
-    let path = path_of(resource);
-    let table = Table::parse(path, text_of(resource)?, &[TIME])?;
+/// The column [`TIME`], in which each row must be later than the last.
+pub(crate) fn increasing_times(table: &Table) -> Result<Vec<f64>, FormatError> {
     let times = table.numbers(TIME)?;
     if let Some(k) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
         let cause =
@@ -98,6 +98,13 @@ fn read_times(resource: &Resource, recording: &Recording) -> Result<Vec<f64>, Fo
         let remedy = "list the frames in order, with enough digits to tell them apart";
         return Err(table.fault_at(TIME, k + 1, cause, remedy));
     }
+    Ok(times)
+}
+
+fn read_times(resource: &Resource, recording: &Recording) -> Result<Vec<f64>, FormatError> {
+    let path = path_of(resource);
+    let table = Table::parse(path, text_of(resource)?, &[TIME])?;
+    let times = increasing_times(&table)?;
     let (described, count) = (recording.description(), times.len() as u64);
     let cause = match described.frame_count {
         Some(frames) if count < frames || count > frames && !described.cut_off => {

@@ -1,0 +1,87 @@
+//! Gathers frames into blocks for the hot loop.
+
+use super::Unmeasurable;
+use super::design::{Design, Normal, whole};
+use super::maps::Maps;
+use super::sums::Sums;
+use crate::frame::Frame;
+
+/// A block is long, so that the totals travel to and from memory seldom.
+const BLOCK_BYTES: usize = 64 << 20;
+const MAX_BLOCK_FRAMES: usize = 1024;
+/// The frames from which white noise is told from a smooth signal.
+const OPENING_FRAMES: usize = 8;
+
+/// The fit of one design to every pixel of a stream of frames.
+///
+/// Blocks are cut by counting frames, and tiles by counting pixels, so that not even the rounding
+/// depends on batches or threads.
+pub struct Demodulator {
+    totals: Totals,
+    block: Vec<Frame>,
+    opening: Vec<Frame>,
+    /// For the four-image form, the totals at the end of the last whole period.
+    whole_periods: Option<Totals>,
+    periods: u64,
+}
+
+#[derive(Clone)]
+struct Totals {
+    normal: Normal,
+    sums: Sums,
+}
+
+impl Totals {
+    fn add(&mut self, frames: &[Frame]) {
+        let mut weights = Vec::with_capacity(frames.len() * self.sums.columns);
+        frames.iter().for_each(|frame| self.normal.add(frame.time, &mut weights));
+        self.sums.add(frames, &weights);
+    }
+}
+
+impl Demodulator {
+    /// For frames of `pixel_count` pixels, all of one type.
+    pub fn new(design: Design, pixel_count: usize) -> Self {
+        let sums = Sums::new(pixel_count, design.columns());
+        let totals = Totals { normal: Normal::new(design), sums };
+        Self { totals, block: Vec::new(), opening: Vec::new(), whole_periods: None, periods: 0 }
+    }
+
+    /// Takes the next frame.
+    pub fn push(&mut self, frame: Frame) {
+        if self.opening.len() < OPENING_FRAMES {
+            self.opening.push(frame.detached());
+        }
+        let length = (BLOCK_BYTES / frame.bytes() / 8 * 8).clamp(8, MAX_BLOCK_FRAMES);
+        self.block.push(frame);
+        if self.block.len() == length {
+            self.flush();
+        }
+    }
+
+    /// Solves every pixel. `saturation` is the value at which the camera clips, if it is known.
+    pub fn finish(mut self, saturation: Option<f64>) -> Result<Maps, Unmeasurable> {
+        self.flush();
+        let ends_whole = whole(self.totals.normal.periods()) > self.periods;
+        let totals = self.whole_periods.filter(|_| !ends_whole).unwrap_or(self.totals);
+        Ok(Maps::new(&totals.sums, totals.normal.solve()?, self.opening, saturation))
+    }
+
+    fn flush(&mut self) {
+        let (design, mut rest) = (&self.totals.normal.design, self.block.as_slice());
+        if let Some(last) = rest.last().filter(|_| design.four_image) {
+            let (start, frequency) = (self.opening[0].time, design.frequencies[0]);
+            let periods = |frame: &Frame| whole((frame.time - start) * frequency);
+            if periods(last) > self.periods {
+                self.periods = periods(last);
+                let before;
+                (before, rest) =
+                    rest.split_at(rest.partition_point(|it| periods(it) < self.periods));
+                self.totals.add(before);
+                self.whole_periods = Some(self.totals.clone());
+            }
+        }
+        self.totals.add(rest);
+        self.block.clear();
+    }
+}

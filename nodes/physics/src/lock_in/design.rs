@@ -1,0 +1,187 @@
+//! The functions of time that are fitted, and the algebra that every pixel shares.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{DMatrix, Matrix2};
+
+use super::Unmeasurable;
+
+/// A tone whose variance is this many times that of a well-sampled one is not resolved.
+const MAX_INFLATION: f64 = 1e4;
+
+/// The baseline under the tones.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Drift {
+    /// A constant.
+    None,
+    /// A straight line.
+    #[default]
+    Linear,
+    /// A parabola.
+    Quadratic,
+}
+
+/// The columns of a fit: powers of time, then a cosine and a sine for each frequency, and for the
+/// four-image form one for each quarter of the period.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Design {
+    /// In hertz.
+    pub frequencies: Vec<f64>,
+    /// The baseline.
+    pub drift: Drift,
+    /// Whether the first tone is taken from the means of four quarters, over whole periods.
+    pub four_image: bool,
+}
+
+/// The whole part of a count of periods or quarters. A frame on a boundary belongs to what follows.
+pub(super) fn whole(count: f64) -> u64 {
+    (count + 1e-6) as u64
+}
+
+impl Design {
+    /// The frequency with the longest period; infinite if there is none.
+    pub fn lowest_frequency(&self) -> f64 {
+        self.frequencies.iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
+    fn powers(&self) -> usize {
+        self.drift as usize + 1
+    }
+
+    /// The columns that least squares fits.
+    pub(super) fn unknowns(&self) -> usize {
+        self.powers() + 2 * self.frequencies.len()
+    }
+
+    /// All columns.
+    pub(super) fn columns(&self) -> usize {
+        self.unknowns() + if self.four_image { 4 } else { 0 }
+    }
+}
+
+/// The normal matrix of the times seen so far.
+#[derive(Debug, Clone)]
+pub(super) struct Normal {
+    pub design: Design,
+    /// Its lower triangle.
+    gram: DMatrix<f64>,
+    first: f64,
+    last: f64,
+}
+
+/// What turns a pixel's sums into its fit.
+pub(super) struct Solution {
+    /// Gives the mean, and then the real and imaginary part of each wave.
+    pub estimator: DMatrix<f64>,
+    /// The inverse of the normal matrix of the unknowns.
+    pub inverse: DMatrix<f64>,
+    /// The covariance of each wave, for noise of unit variance.
+    pub spreads: Vec<Matrix2<f64>>,
+    /// How many samples were fitted.
+    pub count: f64,
+    /// The degrees of freedom of the residuals.
+    pub freedom: f64,
+    /// The time half-way between the first sample and the last.
+    pub time: f64,
+}
+
+impl Normal {
+    pub fn new(design: Design) -> Self {
+        let gram = DMatrix::zeros(design.columns(), design.columns());
+        Self { design, gram, first: 0.0, last: 0.0 }
+    }
+
+    pub fn count(&self) -> f64 {
+        self.gram[(0, 0)]
+    }
+
+    /// Periods of the lowest frequency, with one step for the last sample.
+    pub fn periods(&self) -> f64 {
+        let span = (self.last - self.first) * self.count() / (self.count() - 1.0).max(1.0);
+        span * self.design.lowest_frequency()
+    }
+
+    /// Counts a sample, and appends its row to `weights`.
+    pub fn add(&mut self, time: f64, weights: &mut Vec<f32>) {
+        if self.count() == 0.0 {
+            self.first = time;
+        }
+        self.last = time;
+        let (elapsed, start) = (time - self.first, weights.len());
+        weights.extend((0..self.design.powers()).map(|power| elapsed.powi(power as i32) as f32));
+        for frequency in &self.design.frequencies {
+            let (sin, cos) = (TAU * (frequency * time).fract()).sin_cos();
+            weights.extend([cos as f32, -sin as f32]);
+        }
+        if self.design.four_image {
+            let now = whole(4.0 * elapsed * self.design.frequencies[0]) % 4;
+            weights.extend((0..4).map(|quarter| f32::from(quarter == now)));
+        }
+        // From the rounded weights, so that the residuals' sum of squares cancels exactly.
+        let row = &weights[start..];
+        for (j, column) in self.gram.as_mut_slice().chunks_exact_mut(row.len()).enumerate() {
+            for (product, &weight) in column[j..].iter_mut().zip(&row[j..]) {
+                *product += f64::from(weight) * f64::from(row[j]);
+            }
+        }
+    }
+
+    pub fn solve(&self) -> Result<Solution, Unmeasurable> {
+        let (design, count) = (&self.design, self.count());
+        let (powers, unknowns) = (design.powers(), design.unknowns());
+        if count == 0.0 {
+            return Err(Unmeasurable::NoFrames);
+        }
+        // A period whose first or last frame is lost is still one.
+        if self.periods() * (1.0 + 1.0 / count).min(1.02) < 1.0 {
+            let frequency = design.lowest_frequency();
+            return Err(Unmeasurable::TooShort { periods: self.periods(), frequency });
+        }
+        let mut gram = self.gram.clone();
+        gram.fill_upper_triangle_with_lower_triangle();
+        let inverse = invert(gram.view((0, 0), (unknowns, unknowns)).into_owned());
+        let inverse = inverse.ok_or(Unmeasurable::Unresolved)?;
+
+        let mut estimator = DMatrix::zeros(1 + unknowns - powers, design.columns());
+        let baseline = gram.view((0, 0), (1, powers)) / count * inverse.rows(0, powers);
+        estimator.view_mut((0, 0), (1, unknowns)).copy_from(&baseline);
+        let waves = inverse.rows(powers, unknowns - powers);
+        estimator.view_mut((1, 0), waves.shape()).copy_from(&waves);
+        if design.four_image {
+            estimator.rows_mut(1, 2).copy_from(&four_images(&gram, powers)?);
+        }
+        let covariance = &estimator * &gram * estimator.transpose();
+        let spread =
+            |tone: usize| covariance.fixed_view::<2, 2>(1 + 2 * tone, 1 + 2 * tone).into_owned();
+        let spreads: Vec<Matrix2<f64>> = (0..design.frequencies.len()).map(spread).collect();
+        let freedom = count - unknowns as f64;
+        if freedom < 1.0 || spreads.iter().any(|it| it.trace() * count / 4.0 > MAX_INFLATION) {
+            return Err(Unmeasurable::Unresolved);
+        }
+        let time = (self.first + self.last) / 2.0;
+        Ok(Solution { estimator, inverse, spreads, count, freedom, time })
+    }
+}
+
+/// The inverse of a normal matrix whose columns differ widely in size.
+fn invert(normal: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let scale = normal.diagonal().map(|square| 1.0 / square.sqrt());
+    let scale = &scale * scale.transpose();
+    let inverse = normal.component_mul(&scale).cholesky()?.inverse();
+    inverse.iter().all(|value| value.abs() < 1e9).then(|| inverse.component_mul(&scale))
+}
+
+/// The differences I₁ − I₃ and I₄ − I₂ of Bourgès et al. 2023 (Eqs. 2 and 3), divided by what a
+/// unit wave gives for them. That undoes the averaging over a quarter, and the peak-to-peak.
+fn four_images(gram: &DMatrix<f64>, cosine: usize) -> Result<DMatrix<f64>, Unmeasurable> {
+    let first = gram.ncols() - 4;
+    let mut differences = DMatrix::zeros(2, gram.ncols());
+    for (quarter, (row, sign)) in (first..).zip([(0, 1.0), (1, -1.0), (0, -1.0), (1, 1.0)]) {
+        if gram[(quarter, quarter)] == 0.0 {
+            return Err(Unmeasurable::EmptyQuarter);
+        }
+        differences[(row, quarter)] = sign / gram[(quarter, quarter)];
+    }
+    let response = &differences * gram.columns(cosine, 2);
+    Ok(response.try_inverse().ok_or(Unmeasurable::Unresolved)? * differences)
+}

@@ -1,0 +1,119 @@
+//! Whether an image, taken as a whole, is modulated at a frequency.
+
+use rayon::prelude::*;
+
+use super::maps::Maps;
+
+/// The strongest pixel of each of this many parts of the image is examined for other signals.
+const WITNESSES: usize = 256;
+
+/// What the image as a whole says of one tone.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Verdict {
+    /// How many pixels have a value.
+    pub pixels: usize,
+    /// The root mean square of their amplitudes, less what noise adds to it.
+    pub amplitude: f64,
+    /// Its standard uncertainty.
+    pub uncertainty: f64,
+    /// Whether noise alone could hardly have given the map.
+    pub modulated: bool,
+    /// Whether a smooth signal that was not fitted is the stronger, and so leaks into the map.
+    pub overshadowed: bool,
+}
+
+#[derive(Default)]
+struct Tally {
+    pixels: usize,
+    /// The sums of |wave|², of the part of that which noise gives, and of their product.
+    power: f64,
+    noise: f64,
+    product: f64,
+    /// The sum, over pixels, of the negative logarithm of the chance that noise gives as much.
+    surprise: f64,
+    /// The greatest squared amplitude over its variance, and its pixel.
+    clearest: (f64, usize),
+}
+
+impl Verdict {
+    pub(super) fn on(maps: &Maps, tone: usize) -> Self {
+        let part = maps.pixel_count().div_ceil(WITNESSES);
+        let tally =
+            |start: usize| Tally::of(maps, tone, start..maps.pixel_count().min(start + part));
+        let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
+        let tallies: Vec<Tally> = starts.map(tally).collect();
+        let total = |of: fn(&Tally) -> f64| tallies.iter().map(of).sum::<f64>();
+        let count = total(|it| it.pixels as f64);
+        let power = (total(|it| it.power - it.noise) / count).max(0.0);
+
+        let clearest = tallies.iter().map(|it| it.clearest.0).fold(0.0, f64::max);
+        // Pixels share some of their noise, so a small excess over chance is not enough.
+        let widely = total(|it| it.surprise) / count > 1.5 + 8.0 / count.sqrt();
+        let locally = surprise(clearest, maps.solution.freedom) > count.ln() + 12.0;
+        let witnesses = tallies.iter().map(|it| it.clearest).filter(|it| it.0 > clearest / 4.0);
+        let witnesses: Vec<usize> = witnesses.map(|(_, pixel)| pixel).collect();
+        Self {
+            pixels: count as usize,
+            amplitude: power.sqrt(),
+            uncertainty: (total(|it| it.product) / 2.0 / power).sqrt() / count,
+            modulated: (widely || locally) && power > 0.0,
+            overshadowed: is_overshadowed(maps, tone, &witnesses),
+        }
+    }
+}
+
+impl Tally {
+    fn of(maps: &Maps, tone: usize, pixels: std::ops::Range<usize>) -> Self {
+        let spread = maps.solution.spreads[tone];
+        let whitening = spread.try_inverse().unwrap_or_default();
+        let mut tally = Self::default();
+        for pixel in pixels.filter(|&pixel| maps.flaw(pixel).is_none()) {
+            let (wave, variance) = (maps.wave(pixel, tone), maps.variance(pixel));
+            let (x, y) = (wave.re, wave.im);
+            let squares =
+                x * x * whitening.m11 + 2.0 * x * y * whitening.m12 + y * y * whitening.m22;
+            let ratio = if variance > 0.0 { squares / variance } else { 0.0 };
+            tally.pixels += 1;
+            tally.power += wave.norm_sqr();
+            tally.noise += variance * spread.trace();
+            tally.product += variance * spread.trace() * wave.norm_sqr();
+            tally.surprise += surprise(ratio, maps.solution.freedom);
+            if ratio > tally.clearest.0 {
+                tally.clearest = (ratio, pixel);
+            }
+        }
+        tally
+    }
+}
+
+/// The F-test with two degrees of freedom, as a negative logarithm whose mean is 1 for noise.
+fn surprise(ratio: f64, freedom: f64) -> f64 {
+    freedom / 2.0 * f64::from((1.0 + (ratio / freedom) as f32).ln())
+}
+
+/// Whether the residuals are mostly not white noise, and hold more power than the tone.
+///
+/// The steps dₖ of a constant and any one sinusoid obey dₖ₋₁ + dₖ₊₁ = c·dₖ. What the first frames
+/// leave of that is noise.
+fn is_overshadowed(maps: &Maps, tone: usize, pixels: &[usize]) -> bool {
+    let (mut outer, mut cross, mut inner, mut count) = (0.0, 0.0, 0.0, 0.0);
+    for &pixel in pixels {
+        let values: Vec<f64> = maps.opening.iter().map(|it| f64::from(it.pixel(pixel))).collect();
+        for four in values.windows(4) {
+            let (sides, middle) = (four[1] - four[0] + four[3] - four[2], four[2] - four[1]);
+            outer += sides * sides;
+            cross += sides * middle;
+            inner += middle * middle;
+            count += 1.0;
+        }
+    }
+    let c = if inner > 0.0 { (cross / inner).clamp(-2.0, 2.0) } else { 0.0 };
+    let noise = (outer - 2.0 * c * cross + c * c * inner) / (2.0 + 2.0 * (1.0 + c).powi(2)) / count;
+    let mean = |of: &dyn Fn(usize) -> f64| {
+        pixels.iter().map(|&pixel| of(pixel)).sum::<f64>() / pixels.len() as f64
+    };
+    let smooth = mean(&|pixel| maps.variance(pixel)) - noise;
+    // A few samples know the noise only roughly.
+    let margin = 3.0 + 100.0 / count;
+    smooth > margin * noise && smooth > mean(&|pixel| maps.wave(pixel, tone).norm_sqr()) / 2.0
+}

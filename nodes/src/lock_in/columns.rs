@@ -1,0 +1,139 @@
+//! The columns of a lock-in's maps.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use arrow_buffer::NullBuffer;
+use arrow_schema::{ArrowError, DataType, Field};
+use rayon::prelude::*;
+use thermopipe_physics::frame::Shape;
+use thermopipe_physics::lock_in::{Flaw, Phasor, Reading};
+use thermopipe_schemas::{Header, field_with_unit, maps};
+
+/// The header's quantity that says how the noise of each frame follows that of the one before.
+pub const SERIAL_CORRELATION: &str = "serial_correlation";
+/// An amplitude of fewer standard uncertainties may be noise.
+const SIGNIFICANT: f64 = 3.0;
+/// Pixels in one thread's task.
+const TASK: usize = 4096;
+
+/// A pixel's `status` and `note`.
+pub type Flag = (&'static str, &'static str);
+
+/// The flag of a sound pixel.
+pub const OK: Flag = ("ok", "");
+
+/// The flag of a pixel without a value.
+pub fn flag_of(flaw: Flaw) -> Flag {
+    match flaw {
+        Flaw::NotFinite => ("none", "not a number"),
+        Flaw::Saturated => ("none", "saturated"),
+    }
+}
+
+/// The fields `status` and `note`. A note is empty and never null, since it is no value.
+pub fn flag_fields() -> [Field; 2] {
+    ["status", "note"].map(|name| Field::new(name, DataType::Utf8, false))
+}
+
+/// The columns of [`flag_fields`].
+pub fn flag_columns(flags: &[Flag]) -> [ArrayRef; 2] {
+    let column = |of: fn(&Flag) -> &'static str| -> ArrayRef {
+        Arc::new(StringArray::from_iter_values(flags.iter().map(of)))
+    };
+    rayon::join(|| column(|flag| flag.0), || column(|flag| flag.1)).into()
+}
+
+/// An angle in degrees, above -180 and up to 180.
+pub fn degrees(radians: f64) -> f64 {
+    let degrees = radians.to_degrees();
+    if degrees <= -180.0 { degrees + 360.0 } else { degrees }
+}
+
+pub(super) struct MapWriter {
+    node: String,
+    header: Header,
+    shape: Shape,
+}
+
+impl MapWriter {
+    pub fn new(node: &str, frames: &Header, shape: Shape) -> Self {
+        let unit = unit_of(frames);
+        let values = [
+            field_with_unit("frequency", "Hz", false),
+            field_with_unit("mean", unit, true),
+            field_with_unit("amplitude", unit, true),
+            field_with_unit("phase", "deg", true),
+            field_with_unit("amplitude_uncertainty", unit, true),
+            field_with_unit("phase_uncertainty", "deg", true),
+        ];
+        let header = maps::header(frames, values.into_iter().chain(flag_fields()));
+        Self { node: node.into(), header, shape }
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    pub fn unit(&self) -> &str {
+        unit_of(&self.header)
+    }
+
+    /// The map of one tone.
+    pub fn batch(
+        &self,
+        reading: &Reading,
+        tone: usize,
+        time: Option<f64>,
+    ) -> Result<RecordBatch, ArrowError> {
+        let (maps, frequency) = (&reading.maps, reading.tones[tone].frequency);
+        let (count, colour) = (maps.pixel_count(), self.colour(frequency));
+        let mut values = [(); 5].map(|()| vec![0.0; count]);
+        let mut flags = Vec::new();
+        let [a, b, c, d, e] = &mut values;
+        let rows = (a, b, c, d, e).into_par_iter().enumerate().with_min_len(TASK);
+        rows.map(|(pixel, row)| {
+            let phasor = maps.phasor(pixel, tone, colour);
+            *row.0 = maps.mean(pixel);
+            *row.1 = phasor.amplitude;
+            *row.2 = degrees(phasor.wave.arg());
+            *row.3 = phasor.amplitude_uncertainty;
+            *row.4 = phasor.phase_uncertainty.to_degrees();
+            maps.flaw(pixel).map_or_else(|| doubt(reading, tone, &phasor), flag_of)
+        })
+        .collect_into_vec(&mut flags);
+
+        let valid = NullBuffer::from_iter((0..count).map(|pixel| maps.flaw(pixel).is_none()));
+        let valid = Some(valid).filter(|valid| valid.null_count() > 0);
+        let mut columns: Vec<ArrayRef> = vec![Arc::new(Float64Array::from_value(frequency, count))];
+        for values in values {
+            columns.push(Arc::new(Float64Array::new(values.into(), valid.clone())));
+        }
+        columns.extend(flag_columns(&flags));
+        let size = (self.shape.height, self.shape.width);
+        maps::batch(&self.header.schema, &self.node, time, size, columns)
+    }
+
+    /// The noise's power at a frequency, over its mean power.
+    fn colour(&self, frequency: f64) -> f64 {
+        let stated =
+            self.header.quantity(SERIAL_CORRELATION).zip(self.header.quantity("frame_rate"));
+        stated.map_or(1.0, |(it, rate)| 1.0 + 2.0 * it.value * (TAU * frequency / rate.value).cos())
+    }
+}
+
+fn doubt(reading: &Reading, tone: usize, phasor: &Phasor) -> Flag {
+    let verdict = &reading.verdicts[tone];
+    if !verdict.modulated || phasor.amplitude <= SIGNIFICANT * phasor.amplitude_uncertainty {
+        ("warn", "within the noise")
+    } else if verdict.overshadowed {
+        ("warn", "leakage")
+    } else {
+        OK
+    }
+}
+
+fn unit_of(header: &Header) -> &str {
+    header.image.as_ref().map_or("counts", |image| &image.unit)
+}

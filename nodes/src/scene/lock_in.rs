@@ -1,0 +1,75 @@
+//! Scenes of `kind: lock-in`.
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use thermopipe_formats::FormatError;
+use thermopipe_physics::simulate::Film;
+use thermopipe_physics::simulate::modulated_plate::{Heating, ModulatedPlate, Void};
+use thermopipe_schemas::Quantity;
+use thermopipe_schemas::units::{
+    Angle, Diffusivity, Frequency, Length, TemperatureDifference, Time,
+};
+
+use super::SceneFile;
+use super::camera::CameraFields;
+use super::fields::{Coordinate, OrZero, place};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Fields {
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    #[serde(rename = "kind")]
+    _kind: IgnoredAny,
+    duration: Quantity<Time>,
+    camera: CameraFields,
+    heating: Vec<HeatingFields>,
+    sample: SampleFields,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HeatingFields {
+    frequency: Quantity<Frequency>,
+    amplitude: OrZero<TemperatureDifference>,
+    phase: Option<Quantity<Angle>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SampleFields {
+    diffusivity: Quantity<Diffusivity>,
+    drift: Option<Quantity<TemperatureDifference>>,
+    #[serde(default)]
+    voids: Vec<VoidFields>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct VoidFields {
+    centre: [Coordinate; 2],
+    radius: Quantity<Length>,
+    depth: Quantity<Length>,
+}
+
+pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
+    let Fields { camera, sample, heating, duration, .. } = file.parse()?;
+    let heating = heating.iter().map(|lamp| Heating {
+        frequency: lamp.frequency.si(),
+        amplitude: lamp.amplitude.0,
+        phase: lamp.phase.map_or(0.0, Quantity::si),
+    });
+    let voids = sample.voids.iter().map(|void| Void {
+        centre: place(void.centre),
+        radius: void.radius.si(),
+        depth: void.depth.si(),
+    });
+    let plate = ModulatedPlate {
+        diffusivity: sample.diffusivity.si(),
+        heating: heating.collect(),
+        voids: voids.collect(),
+        drift: sample.drift.map_or(0.0, Quantity::si),
+        duration: duration.si(),
+    };
+    Ok(plate.film(&camera.camera(file, duration.si())?))
+}
