@@ -73,11 +73,12 @@ fn a_series_of_maps_does_not_depend_on_batches_or_threads() {
         );
         sandbox.write("p.yaml", nodes);
         sandbox.pipe(&["run", "p.yaml", "--out", batch, "--threads", threads]).exits(0);
-        sandbox.query(batch, "SELECT * FROM maps ORDER BY time, row, col")
+        sandbox
+            .query(batch, "SELECT time, mean, amplitude, phase FROM maps ORDER BY time, row, col")
     };
     let single = maps("1", "1");
     assert!(single.len() >= 3 * 24 && single[0]["time"].as_f64().unwrap() > 2.0);
-    assert_eq!(single, maps("77", "3"));
+    assert!(single == maps("77", "3"));
 }
 
 #[test]

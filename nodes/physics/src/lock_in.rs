@@ -179,9 +179,10 @@ impl LockIn {
             self.lock(search.find(), outcomes);
         }
         if let Stage::Locked(locked) = &mut self.stage {
+            let is_only = !locked.has_read;
             let last = locked.read(&self.settings).unwrap_or(Err(Unmeasurable::NoFrames));
             // What is left after the last whole stretch may well be too short.
-            outcomes.extend((last.is_ok() || !locked.has_read).then_some(last));
+            outcomes.extend((last.is_ok() || is_only).then_some(last));
         }
     }
 

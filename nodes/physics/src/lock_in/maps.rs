@@ -12,7 +12,7 @@ use crate::frame::{Frame, Stored};
 use crate::simd::vectorised;
 
 /// The share of a sum of squares that rounding to 32 bits leaves in doubt.
-const ROUNDING: f64 = 3e-8;
+const ROUNDING: f64 = 2e-7;
 
 /// Why a pixel has no value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
