@@ -12,6 +12,7 @@ params:
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   method: {default: best, help: "best, or paper for the published estimator"}
   region: {default: null, help: "The part to use, such as {rows: [192, 319], cols: [256, 383]}"}
+  bins: {default: 1024, help: Phase bins in the rebuilt period; the fit needs no more}
 example: {input: scenes/heterodyne.scene.yaml, frequency: 25.05Hz, pulse: 2.4ms, exposure: 500us}
 nodes:
   camera:
@@ -26,6 +27,7 @@ nodes:
     input: modes
     frequency: $frequency
     points_per_period: $points_per_period
+    bins: $bins
   fit:
     type: fit
     input: fold

@@ -3,5 +3,6 @@
 mod engine;
 mod flying_spot;
 mod formats;
+mod heterodyne;
 mod lock_in;
 mod support;

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use thermopipe_physics::heterodyne::modes::Grid;
 use thermopipe_physics::heterodyne::period::{Bins, Period, Setup, Unmeasurable};
 use thermopipe_physics::heterodyne::{best, paper};
+use thermopipe_physics::least_squares::Estimate;
 use thermopipe_physics::tensor::Tensor;
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 use thermopipe_schemas::units::Time;
@@ -25,6 +26,8 @@ use crate::{
 const PULSE_CLOCK: f64 = 0.01;
 /// A result that is known worse than this is doubted.
 const MAX_UNCERTAINTY: f64 = 0.1;
+/// The paper's method is doubted if it lies further from `best` than the paper lay from the truth.
+const MAX_BIAS: f64 = 0.05;
 
 /// Measures the in-plane diffusivity tensor around a pulsed laser spot.
 ///
@@ -130,7 +133,7 @@ struct Reading {
 impl Reading {
     fn rows(&self, period: &Period, remarks: &Remarks) -> Result<Vec<Measurement>, Unmeasurable> {
         // The published estimator tests nothing, so the checks of the other one guard it too.
-        let best::Outcome { tensor, stretch, mut doubts, .. } = best::estimate(period)?;
+        let best::Outcome { tensor, stretch, mut doubts } = best::estimate(period)?;
         let beat = match remarks.beat {
             Some(beat) => beat.relative_uncertainty(),
             None => self.time_by_pulse(stretch, &mut doubts),
@@ -140,16 +143,23 @@ impl Reading {
             Method::Best => {
                 let minor = tensor.minor();
                 if minor.uncertainty() > MAX_UNCERTAINTY * minor.value {
-                    doubts.push("the signal is too weak, or spreads too little, to fix it".into());
+                    doubts.push("the signal is weak: raise the power, or state a `region`".into());
                 }
                 tensor_rows(&scale, Ok(&tensor))
             }
             Method::Paper => {
                 let unknown = "the paper's method gives only the values along x and y";
                 let mut rows = tensor_rows(&scale, Err(unknown));
-                let [x, y] = paper::estimate(period)?;
-                rows[0] = scale.measurement("diffusivity_xx", DIFFUSIVITY_UNIT, x);
-                rows[1] = scale.measurement("diffusivity_yy", DIFFUSIVITY_UNIT, y);
+                let pairs = paper::estimate(period)?.into_iter().zip([tensor.xx(), tensor.yy()]);
+                for (axis, (own, best)) in pairs.enumerate() {
+                    let own = Estimate { model: own.model.hypot(own.value - best.value), ..own };
+                    let bias = own.value / best.value - 1.0;
+                    let doubt = (bias.abs() > MAX_BIAS).then(|| {
+                        format!("the paper's method lies {:+.0} % from `best`", 100.0 * bias)
+                    });
+                    let quantity = ["diffusivity_xx", "diffusivity_yy"][axis];
+                    rows[axis] = scale.measurement(quantity, DIFFUSIVITY_UNIT, own).doubted(doubt);
+                }
                 rows
             }
         };

@@ -15,6 +15,7 @@ use super::period::{Period, Unmeasurable};
 use super::pulse;
 use super::separable::{Shape, Trial, body_of, covariance_by_place, fit};
 use crate::least_squares::{Fit, Parameter};
+use crate::statistics::median;
 use crate::tensor::Tensor;
 
 /// Diffusion lengths between the spot and the edge, for a harmonic to count as inside the image.
@@ -39,8 +40,7 @@ const MAX_MODEL_DOUBT: f64 = 0.02;
 pub struct Outcome {
     /// In m²/s.
     pub tensor: Tensor,
-    /// The body that fits.
-    pub body: Body,
+
     /// How many times longer than stated the pulse looks on the fast time axis.
     pub stretch: f64,
     /// Reasons to distrust it.
@@ -80,7 +80,7 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     // fine modes. So the coarse half alone gives a second opinion.
     let fineness = |column: usize| data.grid.wave_vector(data.modes[column]).map(|k| k * k);
     let fineness = |column: usize| fineness(column).iter().sum::<f64>();
-    let middle = crate::statistics::median((0..data.modes.len()).map(fineness)).unwrap_or(0.0);
+    let middle = median((0..data.modes.len()).map(fineness)).unwrap_or(0.0);
     let held = match chosen.body {
         Body::Opaque => None,
         Body::Translucent(depth) => Some((Body::Translucent as Shape, Parameter::fixed(depth))),
@@ -104,10 +104,16 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     let misfit = ((cost(&chosen.fit) - 1.2 * chosen.fit.freedom).max(0.0) / signal).sqrt();
     let doubt = (minor.model.powi(2) - (LEVERAGE + 2.0) * minor.noise.powi(2)).max(0.0).sqrt();
     if misfit > MAX_MISFIT || doubt > MAX_MODEL_DOUBT * minor.value || !chosen.fit.converged {
+        doubts.push(
+            "the model does not fit: look for flaws or bad pixels near the spot, a layered sample, \
+             or a rise so large that the signal is not linear in it"
+                .into(),
+        );
+    }
+    if data.numbers[0] * period.setup.rise() > 1.0 {
+        let first = data.numbers[0];
         doubts.push(format!(
-            "the model misses {:.1} % of the signal: look for flaws or bad pixels near the spot, a \
-             layered sample, or a rise so large that the signal is not linear in it",
-            100.0 * misfit
+            "the spot is so near an edge that waves below harmonic {first} leave the image"
         ));
     }
     let sizes = Trial::new(&data, &chosen.fit.values, chosen.body).pulse;
@@ -116,7 +122,7 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     let setup = &period.setup;
     Ok(Outcome {
         tensor: tensor.times(TAU * setup.frequency * setup.pixel.powi(2)),
-        body: chosen.body,
+
         stretch: pulse::stretch(&spectrum, setup),
         doubts,
     })
@@ -176,7 +182,7 @@ fn choose_body(
 ) -> Result<(Candidate, Option<Vector3<f64>>), Unmeasurable> {
     let few = sketch(data);
     let rough = fit(&few, start, None)?;
-    let opaque = fit(data, &rough.values, None)?;
+
     let fit_with = |shape: Shape, length: f64, (lower, upper): (f64, f64), most: f64| {
         let length_at = |start| Parameter::free(start).within(lower, upper).stepping(0.5);
         let rough = fit(&few, &rough.values, Some((shape, length_at(length)))).ok()?;
@@ -184,8 +190,16 @@ fn choose_body(
         let whole = (cost(&rough) < most).then(|| fit(data, &rough.values, body).ok())??;
         Some(Candidate::new(data, whole, shape))
     };
-    let translucent = fit_with(Body::Translucent, 0.0, (-0.02, 30.0), f64::INFINITY);
-    let plate = fit_with(Body::Plate, 0.7, (0.02, 4.0), 0.9 * cost(&rough));
+    let (translucent, (plate, opaque)) = rayon::join(
+        || fit_with(Body::Translucent, 0.0, (-0.02, 30.0), f64::INFINITY),
+        || {
+            (
+                fit_with(Body::Plate, 0.7, (0.02, 4.0), 0.9 * cost(&rough)),
+                fit(data, &rough.values, None),
+            )
+        },
+    );
+    let opaque = opaque?;
     let rival = translucent.as_ref().map(|other| components(&other.fit));
     let is_significant = |other: &Candidate| {
         let inflation = 1.0 + other.scatter[(3, 3)] / other.fit.covariance[(3, 3)];

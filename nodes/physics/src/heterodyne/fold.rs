@@ -13,8 +13,9 @@ use crate::simd::vectorised;
 
 /// Beats that are held at once: enough to see two pulses if the beat is slower than stated.
 const HELD_BEATS: f64 = 3.5;
-/// Short beats are held until there are this many partial sums.
-const MIN_HELD: usize = 256;
+/// Short beats are held until there are this many partial sums; of large frames, a quarter.
+const MIN_HELD: usize = 1024;
+const LARGE_FRAME: usize = 1 << 15;
 /// A recording that covers less of a beat leaves too much of the period unseen.
 pub const MIN_BEATS: f64 = 0.9;
 
@@ -36,8 +37,17 @@ pub struct Settings {
 impl Settings {
     /// The memory that the fold takes at most.
     pub fn bytes(&self) -> f64 {
-        let held = (HELD_BEATS * self.bins as f64).max(MIN_HELD as f64);
+        let held = (HELD_BEATS * self.steps()).max(self.min_held() as f64);
         (held + self.bins as f64) * self.width as f64 * size_of::<f32>() as f64
+    }
+
+    /// Partial sums in one beat: two for a bin, so that none is missed when they are rephased.
+    fn steps(&self) -> f64 {
+        self.tuning.points_per_period.abs().ceil().clamp(self.bins as f64, 2.0 * self.bins as f64)
+    }
+
+    fn min_held(&self) -> usize {
+        if self.width < LARGE_FRAME { MIN_HELD } else { MIN_HELD / 4 }
     }
 
     fn beat(&self) -> f64 {
@@ -151,17 +161,18 @@ impl Fold {
 
     /// Adds the next frame.
     pub fn push(&mut self, time: f64, values: &[f32]) {
-        let Settings { tuning, frame_rate, bins, width, .. } = self.settings;
+        let Settings { tuning, frame_rate, width, .. } = self.settings;
         let beat = self.settings.beat();
         let is_full = |first: &Tally| (time - first.time) * beat.abs() >= HELD_BEATS;
-        if self.held.len() >= MIN_HELD && self.held.first().is_some_and(is_full) {
+        if self.held.len() >= self.settings.min_held() && self.held.first().is_some_and(is_full) {
             self.settle();
         }
         self.span = Some((self.span.map_or(time, |span| span.0), time));
         // A frame that comes off the camera's tick is off by the laser's full frequency.
         let phase = beat * time + wrapped(tuning.multiple * frame_rate * time);
         let frame = Tally { frames: 1.0, phase, time };
-        let row = *self.rows.entry((phase * bins as f64).round() as i64).or_insert(self.held.len());
+        let step = (phase * self.settings.steps()).round() as i64;
+        let row = *self.rows.entry(step).or_insert(self.held.len());
         if let Some(tally) = self.held.get_mut(row) {
             blend(&mut self.held_values[row * width..][..width], values, tally.absorb(frame));
         } else {
@@ -230,7 +241,7 @@ impl Fold {
     /// How much each value follows the one that varies most.
     fn pattern(&self) -> Option<Vec<f32>> {
         let width = self.settings.width;
-        let first = self.held_values.get(..width)?;
+
         let rows = || self.held_values.chunks_exact(width).step_by(self.held.len() / 1024 + 1);
         let mean_of = |term: &dyn Fn(&[f32], &mut [f32])| {
             let (mut mean, mut terms) = (vec![0.0; width], vec![0.0; width]);
@@ -245,9 +256,9 @@ impl Fold {
             out.iter_mut().zip(row.iter().zip(&mean)).for_each(|(o, (v, m))| *o = times(v - m));
         };
         let variance = mean_of(&|row, out| deviations(row, out, &|d| d * d));
-        let all = || (0..first.len()).collect();
+        let all = || (0..width).collect();
         let mut usable = self.settings.steady.clone().unwrap_or_else(all);
-        usable.retain(|&at| variance[at].is_finite());
+        usable.retain(|&at| variance[at].is_finite() && variance[at] > 0.0);
         let lead = *usable.iter().max_by(|&&a, &&b| variance[a].total_cmp(&variance[b]))?;
         let following = mean_of(&|row, out| {
             let lead = (row[lead] - mean[lead]) / variance[lead];

@@ -107,9 +107,11 @@ impl Harmonics {
 /// exact for uneven phases, and bridges empty bins.
 fn weights(period: &Period, n: usize) -> Vec<Complex64> {
     let rate = TAU * n as f64;
-    let wave = |phase: f64| Complex64::cis(-rate * phase);
+    let waves: Vec<Complex64> =
+        period.points.iter().map(|point| Complex64::cis(-rate * point.phase)).collect();
+    let steps = waves.iter().cycle().skip(1).zip(&waves).map(|(next, own)| next - own);
     let slopes: Vec<Complex64> =
-        period.gaps().map(|(phase, gap)| (wave(phase + gap) - wave(phase)) / gap).collect();
+        steps.zip(period.gaps()).map(|(step, (_, gap))| step / gap).collect();
     let before = slopes.iter().cycle().skip(slopes.len() - 1);
     slopes.iter().zip(before).map(|(after, before)| (before - after) / (rate * rate)).collect()
 }

@@ -153,13 +153,15 @@ impl Transform {
     fn of_frame(&self, frame: &Frame, scratch: &mut Scratch, out: &mut [f32]) -> Option<f32> {
         let quick = |row, out: &mut [f32]| self.faults.read_row(frame, row, out);
         let peak = self.of_rows(quick, scratch, out);
-        if out.iter().all(|value| value.is_finite()) {
+        // Any pixel that is not a number spoils the mean.
+        let mean = self.window.grid.place([0, 0]);
+        if out[mean].is_finite() {
             return Some(peak);
         }
         let image = self.faults.mended_image(frame)?;
         let mended = |row, out: &mut [f32]| out.copy_from_slice(&image[line(row, out.len())]);
         let peak = self.of_rows(mended, scratch, out);
-        out.iter().all(|value| value.is_finite()).then_some(peak)
+        out[mean].is_finite().then_some(peak)
     }
 
     fn of_rows(
@@ -171,16 +173,23 @@ impl Transform {
         let grid = self.window.grid;
         let peak = self.down.project(grid.shape.width, read_row, rows, columns);
         let read_column = |column: usize, out: &mut [f32]| {
-            out.iter_mut().enumerate().for_each(|(sum, out)| *out = columns[entry(sum, column)]);
+            let sums = &columns.as_chunks::<LANES>().0[column / LANES * SUMS..];
+            out.iter_mut().zip(sums).for_each(|(out, lanes)| *out = lanes[column % LANES]);
         };
         self.across.project(SUMS, read_column, rows, products);
-        for ([jx, jy], out) in grid.modes().zip(out.as_chunks_mut::<2>().0) {
-            let ((cos_x, sin_x), (cos_y, sin_y)) = (kernel::sums_of(jx), kernel::sums_of(jy));
-            let (of, sign) = (|x, y| products[entry(x, y)], jy.signum() as f32);
-            *out = [
-                of(cos_x, cos_y) - sign * of(sin_x, sin_y),
-                -of(sin_x, cos_y) - sign * of(cos_x, sin_y),
-            ];
+        let products = products.as_chunks::<LANES>().0;
+        let rows = out.as_chunks_mut::<2>().0.chunks_exact_mut(grid.orders[0] as usize + 1);
+        for (jy, row) in (-grid.orders[1]..).zip(rows) {
+            let of = |y: usize| -> [f32; SUMS] {
+                let vectors = &products[y / LANES * SUMS..][..SUMS];
+                std::array::from_fn(|x| vectors[x][y % LANES])
+            };
+            let (cosine, sine) = kernel::sums_of(jy);
+            let (cosine, sine, sign) = (of(cosine), of(sine), jy.signum() as f32);
+            for (jx, out) in (0..).zip(row) {
+                let (cos, sin) = kernel::sums_of(jx);
+                *out = [cosine[cos] - sign * sine[sin], -cosine[sin] - sign * sine[cos]];
+            }
         }
         peak
     }
@@ -188,9 +197,4 @@ impl Transform {
 
 fn line(row: usize, width: usize) -> Range<usize> {
     row * width..(row + 1) * width
-}
-
-/// Where [`Basis::project`] leaves one sum of one column.
-fn entry(sum: usize, column: usize) -> usize {
-    (column / LANES * SUMS + sum) * LANES + column % LANES
 }

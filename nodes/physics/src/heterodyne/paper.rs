@@ -18,8 +18,6 @@ const MODES: i32 = 3;
 const SPAN: f64 = 0.12;
 /// The share of a period that gives the baseline.
 const BASELINE: f64 = 0.05;
-/// The paper's result was this far from the tabulated value.
-const PUBLISHED_ERROR: f64 = 0.05;
 
 /// The diffusivities along x and along y, in m²/s.
 pub fn estimate(period: &Period) -> Result<[Estimate; 2], Unmeasurable> {
@@ -69,6 +67,6 @@ fn along(period: &Period, axis: usize) -> Result<Estimate, Unmeasurable> {
     // The modes share the noise of the mean, so theirs does not average out.
     let noise = each.iter().map(|(_, noise)| noise).sum::<f64>() / count;
     let spread = each.iter().map(|(own, _)| (own - value).powi(2)).sum::<f64>() / (count - 1.0);
-    let estimate = Estimate { value, noise, model: spread.sqrt().hypot(PUBLISHED_ERROR * value) };
-    if value > estimate.uncertainty() { Ok(estimate) } else { Err(Unmeasurable::TooLittleSpread) }
+    let estimate = Estimate { value, noise, model: spread.sqrt() };
+    if value > 0.0 { Ok(estimate) } else { Err(Unmeasurable::TooLittleSpread) }
 }

@@ -56,7 +56,10 @@ pub enum Unmeasurable {
          `points_per_period`, and the rates"
     )]
     Backwards,
-    #[error("the heat spreads too little to be seen: magnify more, or lower the frequency")]
+    #[error(
+        "the spreading of the heat cannot be measured: state a `region` around the spot, magnify \
+         more, or lower the frequency"
+    )]
     TooLittleSpread,
     #[error(transparent)]
     Fit(#[from] FitError),
@@ -85,8 +88,9 @@ impl Bins {
 
     /// Adds the mean `values` of some `frames` at a `phase`.
     pub fn add(&mut self, phase: f64, frames: f64, values: &[f32]) {
-        let phase = phase - phase.floor();
-        let cell = &mut self.cells[((phase * CELLS as f64) as usize).min(CELLS - 1)];
+        let centre = (phase * CELLS as f64).round().rem_euclid(CELLS as f64);
+        let phase = centre / CELLS as f64 + wrapped(phase - centre / CELLS as f64);
+        let cell = &mut self.cells[centre as usize];
         cell.frames += frames;
         cell.phase += (phase - cell.phase) * frames / cell.frames;
         cell.values.resize(values.len(), 0.0);

@@ -12,7 +12,7 @@ use super::model::{Body, Response, quadratic};
 use crate::least_squares::{Fit, FitError, Linearisation, Parameter, Problem};
 
 /// F is nearly a product itself, so alternating between rows and columns converges quickly.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
 
 /// A kind of body, given its length.
 pub type Shape = fn(f64) -> Body;

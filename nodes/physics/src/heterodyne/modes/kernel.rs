@@ -16,9 +16,10 @@ const GROUP: usize = ORDER / 2 + 1;
 /// Cosines of even and of odd order, then sines of even and of odd order.
 pub const SUMS: usize = 4 * GROUP;
 /// Sets of four rows that are summed before the registers are written back.
-const BLOCK: usize = 8;
+const BLOCK: usize = 32;
 
 /// Which sums hold the cosine and the sine of an order, whatever its sign.
+#[inline]
 pub fn sums_of(order: i32) -> (usize, usize) {
     let order = order.unsigned_abs() as usize;
     let cosine = order % 2 * GROUP + order / 2;
@@ -55,12 +56,18 @@ impl Basis {
         sums.resize(padded * SUMS, 0.0);
         let mut peak = f32::MIN;
         for (block, weights) in self.0.chunks(BLOCK).enumerate() {
-            for (slot, out) in rows.chunks_exact_mut(stride).take(4 * weights.len()).enumerate() {
-                let row = block * BLOCK + slot / 4;
-                let row = [row, 2 * half - 1 - row, half - 1 - row, half + row][slot % 4];
-                read_row(row, &mut out[..width]);
-                let last = out[width - 1];
-                out[width..padded].fill(last);
+            let (first, count) = (block * BLOCK, weights.len());
+            // Rows are read in rising order, which the processor foresees.
+            for quarter in 0..4 {
+                for k in 0..count {
+                    let set = if quarter % 2 == 0 { k } else { count - 1 - k };
+                    let row = first + set;
+                    let row = [row, half - 1 - row, half + row, 2 * half - 1 - row][quarter];
+                    let out = &mut rows[(4 * set + quarter) * stride..][..padded];
+                    read_row(row, &mut out[..width]);
+                    let last = out[width - 1];
+                    out[width..].fill(last);
+                }
             }
             peak = peak.max(dispatch!(Level::new(), s => add(s, weights, rows, stride, sums)));
         }
@@ -95,7 +102,7 @@ fn add<S: Simd>(
             let c = f32x16::from_slice(simd, &rows[at + 2 * stride]);
             let d = f32x16::from_slice(simd, &rows[at + 3 * stride]);
             peak = peak.max(a.max(b).max(c.max(d)));
-            *out = [(a + b) + (c + d), (a + b) - (c + d), (a - b) + (d - c), (a - b) - (d - c)];
+            *out = [(a + d) + (b + c), (a + d) - (b + c), (a - d) + (c - b), (a - d) - (c - b)];
         }
         for (group, stored) in groups.iter_mut().enumerate() {
             let mut held = [zero; GROUP];
