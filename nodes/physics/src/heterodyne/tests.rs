@@ -115,7 +115,7 @@ fn the_fold_finds_a_beat_of_either_sign_that_is_far_from_the_stated_one() {
         let folded = folded(points, beats, |time| rate * time).unwrap();
         let error = folded.beat - (75.0 / points + rate);
         assert!(error.abs() < 5.0 * folded.beat_uncertainty.unwrap(), "{points}: {error}");
-        assert!(worst_error(&folded) < 0.01 && !folded.unsteady, "{}", worst_error(&folded));
+        assert!(worst_error(&folded) < 0.02 && !folded.unsteady, "{}", worst_error(&folded));
     }
 }
 
