@@ -2,6 +2,7 @@
 
 pub mod flying_spot;
 pub mod heterodyne;
+pub mod thermotransmittance;
 
 use schemars::JsonSchema;
 use serde::Deserialize;

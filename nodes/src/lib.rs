@@ -3,6 +3,7 @@
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
 pub mod background;
+pub mod chopper_subtract;
 pub mod experiment;
 pub mod fit;
 pub mod frame_change;
@@ -17,6 +18,7 @@ pub mod registry;
 mod scene;
 pub mod source;
 pub mod spatial_modes;
+pub mod transmittance_temperature;
 
 pub use thermopipe_formats as formats;
 

@@ -47,9 +47,12 @@ impl Registry {
             .with::<crate::frame_change::FrameChangeConfig>()
             .with::<crate::spatial_modes::SpatialModesConfig>()
             .with::<crate::heterodyne_fold::HeterodyneFoldConfig>()
+            .with::<crate::chopper_subtract::ChopperSubtractConfig>()
             .with::<crate::lock_in::LockInConfig>()
+            .with::<crate::transmittance_temperature::TransmittanceTemperatureConfig>()
             .with::<crate::fit::flying_spot::FlyingSpotConfig>()
             .with::<crate::fit::heterodyne::HeterodyneConfig>()
+            .with::<crate::fit::thermotransmittance::ThermotransmittanceConfig>()
     }
 
     /// Adds a node type, or a model of `fit`.

@@ -6,3 +6,4 @@ mod formats;
 mod heterodyne;
 mod lock_in;
 mod support;
+mod thermotransmittance;

@@ -3,6 +3,7 @@
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
 pub mod background;
+pub mod chopper;
 pub mod flying_spot;
 pub mod frame;
 pub mod heterodyne;
@@ -12,3 +13,4 @@ pub mod simd;
 pub mod simulate;
 pub mod statistics;
 pub mod tensor;
+pub mod thermotransmittance;

@@ -6,13 +6,16 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field};
+use num_complex::Complex64;
 use rayon::prelude::*;
 use thermopipe_physics::frame::Shape;
 use thermopipe_physics::lock_in::{Flaw, Phasor, Reading};
-use thermopipe_schemas::{Header, field_with_unit, maps};
+use thermopipe_schemas::{Header, column, field_with_unit, maps};
 
 /// The header's quantity that says how the noise of each frame follows that of the one before.
 pub const SERIAL_CORRELATION: &str = "serial_correlation";
+/// The `note` of a pixel into which a stronger signal leaks.
+pub const LEAKAGE: &str = "leakage";
 /// An amplitude of fewer standard uncertainties may be noise.
 const SIGNIFICANT: f64 = 3.0;
 /// Pixels in one thread's task.
@@ -46,9 +49,20 @@ pub fn flag_columns(flags: &[Flag]) -> [ArrayRef; 2] {
 }
 
 /// An angle in degrees, above -180 and up to 180.
-pub fn degrees(radians: f64) -> f64 {
+fn degrees(radians: f64) -> f64 {
     let degrees = radians.to_degrees();
     if degrees <= -180.0 { degrees + 360.0 } else { degrees }
+}
+
+/// A column of a map, with NaN where it has no value.
+pub fn floats(map: &RecordBatch, name: &str) -> Result<Vec<f64>, ArrowError> {
+    Ok(column::<Float64Array>(map, name)?.iter().map(|it| it.unwrap_or(f64::NAN)).collect())
+}
+
+/// Each pixel's amplitude·exp(i·phase).
+pub fn waves(map: &RecordBatch) -> Result<Vec<Complex64>, ArrowError> {
+    let pixels = floats(map, "amplitude")?.into_par_iter().zip(floats(map, "phase")?);
+    Ok(pixels.map(|(size, phase)| Complex64::from_polar(size, phase.to_radians())).collect())
 }
 
 pub(super) struct MapWriter {
@@ -128,7 +142,7 @@ fn doubt(reading: &Reading, tone: usize, phasor: &Phasor) -> Flag {
     if !verdict.modulated || phasor.amplitude <= SIGNIFICANT * phasor.amplitude_uncertainty {
         ("warn", "within the noise")
     } else if verdict.overshadowed {
-        ("warn", "leakage")
+        ("warn", LEAKAGE)
     } else {
         OK
     }

@@ -9,6 +9,7 @@ mod lock_in;
 mod pulsed_spot;
 #[cfg(test)]
 mod tests;
+mod thermotransmittance;
 
 use std::path::Path;
 
@@ -29,6 +30,7 @@ const KINDS: &[(&str, Stage)] = &[
     ("flying-spot", flying_spot::film),
     ("pulsed-spot", pulsed_spot::film),
     ("lock-in", lock_in::film),
+    ("thermotransmittance", thermotransmittance::film),
 ];
 
 /// Whether a file's name marks it as a scene.

@@ -124,6 +124,15 @@ dimensions! {
         bare_is_si: true,
         ..POSITIVE
     };
+    /// A relative change with temperature, of either sign.
+    PerKelvin = Units {
+        name: "a change per kelvin",
+        example: "-5.2e-4/K",
+        symbols: &[("/K", 1.0), ("1/K", 1.0), ("ppm/K", 1e-6)],
+        bare_is_si: true,
+        positive: false,
+        ..POSITIVE
+    };
     /// A heat transfer coefficient.
     HeatTransfer = Units {
         name: "a heat transfer coefficient",

@@ -61,7 +61,7 @@ impl Design {
 
 /// The normal matrix of the times seen so far.
 #[derive(Debug, Clone)]
-pub(super) struct Normal {
+pub(crate) struct Normal {
     pub design: Design,
     /// Its lower triangle.
     gram: DMatrix<f64>,
@@ -70,7 +70,7 @@ pub(super) struct Normal {
 }
 
 /// What turns a pixel's sums into its fit.
-pub(super) struct Solution {
+pub(crate) struct Solution {
     /// Gives the mean, and then the real and imaginary part of each wave.
     pub estimator: DMatrix<f64>,
     /// The inverse of the normal matrix of the unknowns.

@@ -64,7 +64,9 @@ pub struct Maps {
 ///
 /// A camera of 12, 14 or 15 bits fills only a part of the type that it stores.
 pub fn full_scale(pixels: Stored<'_>, highest: f32) -> (f32, f32) {
-    let top = |tops: &[f32]| tops.iter().copied().find(|&top| highest <= top).unwrap_or(highest);
+    let top = |tops: &[f32]| {
+        tops.iter().copied().find(|&top| highest <= top).unwrap_or(tops[tops.len() - 1])
+    };
     match pixels {
         Stored::U8(_) => (0.0, 255.0),
         Stored::U16(_) => (0.0, top(&[4095.0, 16383.0, 32767.0, 65535.0])),

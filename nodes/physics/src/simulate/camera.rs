@@ -71,6 +71,18 @@ impl Camera {
         }
     }
 
+    /// Turns rises into signals, by Planck's law if there is a `wavelength`.
+    pub(super) fn radiate(&self, rises: &mut [f64]) {
+        let ambient = self.ambient;
+        if let Some(wavelength) = self.wavelength {
+            let scale = SECOND_RADIATION_CONSTANT / wavelength;
+            let radiance = |temperature: f64| 1.0 / ((scale / temperature).exp() - 1.0);
+            let cold = radiance(ambient);
+            let slope = cold * (1.0 + cold) * scale / ambient.powi(2);
+            rises.iter_mut().for_each(|rise| *rise = (radiance(ambient + *rise) - cold) / slope);
+        }
+    }
+
     /// Whether the frame taken at tick `tick` of the camera's clock is lost. The first never is.
     pub(super) fn loses(&self, tick: u64) -> bool {
         tick > 0
@@ -101,13 +113,7 @@ impl Sensor {
     /// Turns the rises of the frame at `tick` into the values that the camera gives, unrounded.
     pub fn expose(&self, tick: u64, frame: &mut [f64]) {
         let Camera { ambient, noise, saturation, .. } = self.camera;
-        if let Some(wavelength) = self.camera.wavelength {
-            let scale = SECOND_RADIATION_CONSTANT / wavelength;
-            let radiance = |temperature: f64| 1.0 / ((scale / temperature).exp() - 1.0);
-            let cold = radiance(ambient);
-            let slope = cold * (1.0 + cold) * scale / ambient.powi(2);
-            frame.iter_mut().for_each(|rise| *rise = (radiance(ambient + *rise) - cold) / slope);
-        }
+        self.camera.radiate(frame);
         if noise > 0.0 {
             let mut random = generator(self.camera.seed, Purpose::Noise, &[tick]);
             for signal in frame.iter_mut() {

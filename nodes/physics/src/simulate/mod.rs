@@ -6,6 +6,7 @@ mod blob;
 mod camera;
 mod film;
 pub mod flying_spot;
+pub mod heated_wafer;
 pub mod modulated_plate;
 pub mod pulsed_spot;
 mod random;

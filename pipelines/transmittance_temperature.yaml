@@ -1,0 +1,26 @@
+version: 1
+name: transmittance_temperature
+description: Temperature against time in a semi-transparent sample whose kappa is known
+params:
+  input: {help: "The recording, with the beam chopped"}
+  kappa: {help: "As the pipeline thermotransmittance measures it, such as -5.2e-4 +- 2%"}
+  interval: {help: "The time that is averaged into one map, such as 10s"}
+  baseline: {default: null, help: "The time at the start whose mean temperature counts as zero"}
+  lamp_stability: {default: 0, help: "The standard uncertainty of the lamp's level, as a share of it"}
+  frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
+  timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  pattern: {default: null, help: "The chopper's states, such as [open, closed], if not to be found"}
+  saturation: {default: null, help: "The value at which the camera clips, if not the end of its range"}
+example: {input: scenes/wafer.scene.yaml, kappa: -5.2e-4, interval: 10s, baseline: 200s}
+nodes:
+  camera: {type: source, path: $input, frame_rate: $frame_rate, timestamps: $timestamps}
+  chopper: {type: chopper-subtract, input: camera, pattern: $pattern, saturation: $saturation}
+  temperature:
+    type: transmittance-temperature
+    input: chopper
+    kappa: $kappa
+    interval: $interval
+    baseline: $baseline
+    lamp_stability: $lamp_stability
+store:
+  maps: temperature
