@@ -126,7 +126,7 @@ impl Thermometer {
         }
         let beam = start.mean(pixel);
         if beam <= level {
-            return Err(("none", "no beam"));
+            return Err(&("none", "no beam"));
         }
         let rise = (now.mean(pixel) / beam - 1.0) / self.kappa.value;
         let variance = |maps: &Maps| self.colour * maps.variance(pixel) / maps.frame_count();

@@ -78,7 +78,8 @@ pub struct Wafer {
 #[allow(missing_docs)]
 pub enum Unmeasurable {
     #[error(
-        "too few pixels inside the rim show the beam: check the lamp, the radius and the centre"
+        "too few pixels inside the rim show the beam: check the lamp, and any stated radius, \
+         centre or pattern"
     )]
     NoBeam,
     #[error("the wafer's rim is not seen: state its `radius` and `centre`")]

@@ -22,16 +22,16 @@ const SIGNIFICANT: f64 = 3.0;
 const TASK: usize = 4096;
 
 /// A pixel's `status` and `note`.
-pub type Flag = (&'static str, &'static str);
+pub type Flag = &'static (&'static str, &'static str);
 
 /// The flag of a sound pixel.
-pub const OK: Flag = ("ok", "");
+pub const OK: Flag = &("ok", "");
 
 /// The flag of a pixel without a value.
 pub fn flag_of(flaw: Flaw) -> Flag {
     match flaw {
-        Flaw::NotFinite => ("none", "not a number"),
-        Flaw::Saturated => ("none", "saturated"),
+        Flaw::NotFinite => &("none", "not a number"),
+        Flaw::Saturated => &("none", "saturated"),
     }
 }
 
@@ -140,9 +140,9 @@ impl MapWriter {
 fn doubt(reading: &Reading, tone: usize, phasor: &Phasor) -> Flag {
     let verdict = &reading.verdicts[tone];
     if !verdict.modulated || phasor.amplitude <= SIGNIFICANT * phasor.amplitude_uncertainty {
-        ("warn", "within the noise")
+        &("warn", "within the noise")
     } else if verdict.overshadowed {
-        ("warn", LEAKAGE)
+        &("warn", LEAKAGE)
     } else {
         OK
     }

@@ -66,7 +66,7 @@ impl Blend {
         mean_time(&self.open)
     }
 
-    /// Fills two images of zeros. A pixel that clips in any frame becomes NaN.
+    /// Fills two images. A pixel that clips in any frame becomes NaN.
     pub fn render(&self, clipping: Clipping, beam: &mut [f32], emission: &mut [f32]) {
         let share = 1.0 / self.open.len() as f64;
         let chunks = beam.par_chunks_mut(CHUNK).zip(emission.par_chunks_mut(CHUNK));
@@ -76,9 +76,14 @@ impl Blend {
                 frame.read(number * CHUNK, values);
                 add_scaled(sums, values, (weight * share) as f32, clipping);
             };
-            self.open.iter().for_each(|frame| add(beam, frame, 1.0));
-            self.closed.iter().for_each(|(frame, weight)| add(emission, frame, *weight));
-            beam.iter_mut().zip(emission).for_each(|(beam, emission)| *beam -= *emission);
+            // The images are only written: reading a fresh page first would fault it in twice.
+            let (mut open, mut closed) = ([0.0; CHUNK], [0.0; CHUNK]);
+            self.open.iter().for_each(|frame| add(&mut open, frame, 1.0));
+            self.closed.iter().for_each(|(frame, weight)| add(&mut closed, frame, *weight));
+            emission.copy_from_slice(&closed[..beam.len()]);
+            for (beam, (open, closed)) in beam.iter_mut().zip(open.iter().zip(&closed)) {
+                *beam = open - closed;
+            }
         });
     }
 }

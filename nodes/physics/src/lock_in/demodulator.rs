@@ -6,8 +6,10 @@ use super::maps::Maps;
 use super::sums::Sums;
 use crate::frame::Frame;
 
-/// A block is long, so that the totals travel to and from memory seldom.
-const BLOCK_BYTES: usize = 64 << 20;
+/// A block is this many times the size of the totals, so that their travel to and from memory is a
+/// small part of the work.
+const BLOCK_PER_TOTALS: usize = 5;
+const BLOCK_BYTES: (usize, usize) = (4 << 20, 64 << 20);
 const MAX_BLOCK_FRAMES: usize = 1024;
 /// The frames from which white noise is told from a smooth signal.
 const OPENING_FRAMES: usize = 8;
@@ -52,7 +54,10 @@ impl Demodulator {
         if self.opening.len() < OPENING_FRAMES {
             self.opening.push(frame.detached());
         }
-        let length = (BLOCK_BYTES / frame.bytes() / 8 * 8).clamp(8, MAX_BLOCK_FRAMES);
+        let Sums { pixel_count, columns, .. } = self.totals.sums;
+        let totals = pixel_count * (columns + 1) * size_of::<f64>();
+        let bytes = (BLOCK_PER_TOTALS * totals).clamp(BLOCK_BYTES.0, BLOCK_BYTES.1);
+        let length = (bytes / frame.bytes() / 8 * 8).clamp(8, MAX_BLOCK_FRAMES);
         self.block.push(frame);
         if self.block.len() == length {
             self.flush();

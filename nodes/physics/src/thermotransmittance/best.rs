@@ -284,7 +284,7 @@ fn conclude(
         (!fit.at_bound.is_empty(), "the fit ended on a limit"),
         (
             setup.leak.is_some_and(|leak| leak > 0.03 * swing.value),
-            "the lamp is unsteady, or the wafer still warms up",
+            "the lamp is unsteady, the wafer still warms up, or the frequency is off",
         ),
         (emission_leak > 0.1, "the emission leaks into the one-sided differences"),
     ];

@@ -45,13 +45,13 @@ impl Map {
     ) -> Result<RecordBatch, ArrowError> {
         let (shape, level) = (images.shape, lit_level(&images.mean));
         let flag = |pixel: usize| match images.mean[pixel] {
-            _ if wafer.rim.rho(shape.point(pixel)) > 1.0 => ("none", "outside the rim"),
-            mean if mean.is_nan() => ("none", "saturated or not a number"),
-            mean if mean <= level => ("none", "no beam"),
+            _ if wafer.rim.rho(shape.point(pixel)) > 1.0 => &("none", "outside the rim"),
+            mean if mean.is_nan() => &("none", "saturated or not a number"),
+            mean if mean <= level => &("none", "no beam"),
             _ => OK,
         };
         let mut flags: Vec<_> = (0..shape.pixel_count()).into_par_iter().map(flag).collect();
-        wafer.outliers.iter().for_each(|&pixel| flags[pixel] = ("warn", "does not fit the model"));
+        wafer.outliers.iter().for_each(|&pixel| flags[pixel] = &("warn", "does not fit the model"));
 
         let (amplitude, phase) = (floats(beam, "amplitude")?, floats(beam, "phase")?);
         let amplitude_noise = floats(beam, "amplitude_uncertainty")?;
