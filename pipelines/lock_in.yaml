@@ -14,6 +14,7 @@ params:
   every: {default: null, help: "Periods in one map, if there is to be a series of maps"}
   reference: {default: null, help: "What sets the phase: {region: {rows: [0, 7]}} or {table: lamp.csv}"}
   saturation: {default: null, help: "The value at which the camera clips, if not the end of its range"}
+  batch: {default: 96, help: "Frames read at a time. Fewer take less memory and less delay"}
 example: {input: scenes/voids.scene.yaml, frequency: [0.1Hz, 0.5Hz]}
 nodes:
   camera:
@@ -22,6 +23,7 @@ nodes:
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit
+    batch: $batch
   lock_in:
     type: lock-in
     input: camera
