@@ -4,9 +4,9 @@
 //! alike. Nothing is interpolated.
 
 /// The share by which each column is longer than the one before, once that exceeds half a pixel.
-const COLUMN_GROWTH: f64 = 0.10;
+const COLUMN_GROWTH: f64 = 0.15;
 /// The same for lanes.
-const LANE_GROWTH: f64 = 0.08;
+const LANE_GROWTH: f64 = 0.13;
 
 /// The mean rise in one cell of the grid, over one stretch of the track.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -60,6 +60,7 @@ pub(super) struct Sample {
 }
 
 impl Sums {
+    #[inline]
     pub fn add(&mut self, sample: Sample) {
         let (xi, eta) = (f64::from(sample.xi), f64::from(sample.eta));
         self.include(f64::from(sample.frames), xi, eta, f64::from(sample.rise), [0.0; 3]);
@@ -85,9 +86,14 @@ impl Sums {
         self.squares[2] += samples * (xi * eta + spread[2]);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.samples == 0.0
+    }
+
     /// The cell, with the place and stretch of `key`, unless it is empty.
+    #[inline]
     pub fn cell(&self, key: Cell) -> Option<Cell> {
-        let samples = (self.samples > 0.0).then_some(self.samples)?;
+        let samples = (!self.is_empty()).then_some(self.samples)?;
         let (xi, eta) = (self.xi / samples, self.eta / samples);
         let [xx, yy, xy] = self.squares.map(|sum| sum / samples);
         Some(Cell {
@@ -127,8 +133,9 @@ impl Divisions {
     }
 
     /// The division that holds `at`, counted from the most negative, and its length.
+    #[inline]
     fn find(&self, at: f64) -> Option<(usize, f64)> {
-        let outwards = usize::from(*self.of_half_pixel.get((2.0 * at.abs()) as usize)?);
+        let outwards = usize::from(*self.of_half_pixel.get((2.0 * at.abs()) as u32 as usize)?);
         let middle = self.lengths.len();
         let index = if at < 0.0 { middle - 1 - outwards } else { middle + outwards };
         Some((index, self.lengths[outwards]))
@@ -155,6 +162,7 @@ impl Grid {
     }
 
     /// The index of the cell that holds (xi, eta), and its length along the wake.
+    #[inline]
     pub fn find(&self, (xi, eta): (f64, f64)) -> Option<(usize, f64)> {
         let ((column, length), (lane, _)) = (self.columns.find(xi)?, self.lanes.find(eta)?);
         Some((column * self.lanes.count() + lane, length))
@@ -178,8 +186,8 @@ mod tests {
         assert_eq!(place((0.7, -0.2)), Some(((1, -1), 0.5)));
         let (((far, _), length), ((mirrored, _), _)) =
             (place((290.0, 0.0)).unwrap(), place((-290.0, 0.0)).unwrap());
-        assert!(far == -1 - mirrored && (26.0..30.0).contains(&length));
-        assert_eq!(place((0.0, 50.0)), None);
+        assert!(far == -1 - mirrored && (37.0..44.0).contains(&length));
+        assert_eq!(place((0.0, 60.0)), None);
     }
 
     #[test]

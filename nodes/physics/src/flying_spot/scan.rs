@@ -19,7 +19,7 @@ use crate::statistics::level_and_spread;
 pub(super) const SHORTEST_PASS: f64 = 20.0;
 const DELAY_BYTES: usize = 64 << 20;
 /// Frames within this travel, in pixels, are placed as one.
-const GROUP_TRAVEL: f64 = 0.5;
+const GROUP_TRAVEL: f64 = 1.0;
 /// The last pixels of a pass are left out, since a spot that turns there still seems on its line.
 const END_MARGIN: f64 = 2.0;
 /// A window is measured if it has gone this many pixels down the wake.
@@ -87,47 +87,40 @@ impl Scan {
             (low as usize).min(size)..((high + 1.0) as usize).min(size)
         };
         let columns = span(|corner| corner.0, self.shape.width);
-        let row = |y: usize| {
+        let (frames, length) = (group.len() as f32, columns.len());
+        let [mut values, mut sums, mut peaks] = [(); 3].map(|()| vec![0.0; length]);
+        let mut samples = Vec::with_capacity(length);
+        for y in span(|corner| corner.1, self.shape.height) {
             let start = y * self.shape.width + columns.start;
-            let (mut values, mut totals) =
-                (vec![0.0; columns.len()], vec![(0.0, f32::MIN); columns.len()]);
+            let dark = &self.background.dark[start..start + length];
+            sums.fill(0.0);
+            peaks.fill(f32::MIN);
             for frame in group {
                 frame.read(start, &mut values);
-                for ((sum, peak), &value) in totals.iter_mut().zip(&values) {
-                    (*sum, *peak) = (*sum + f64::from(value), value.max(*peak));
+                for (((sum, peak), &value), dark) in
+                    sums.iter_mut().zip(&mut peaks).zip(&values).zip(dark)
+                {
+                    *sum += value - dark;
+                    *peak = if value > *peak { value } else { *peak };
                 }
             }
-            let sample = |(offset, (sum, peak)): (usize, (f64, f32))| {
-                let (xi, eta) = axes.to_wake(((columns.start + offset) as f64, y as f64));
-                let inside = (-ahead..travel).contains(&xi) && eta.abs() < aside;
-                let (cell, length) = self.stretches.grid.find((xi, eta)).filter(|_| inside)?;
-                let frames = group.len() as f64;
-                let sample = Sample {
-                    xi: xi as f32,
-                    eta: eta as f32,
-                    frames: frames as f32,
-                    rise: (sum / frames) as f32 - self.background.dark[start + offset],
-                    peak: peak - self.level,
-                    pixels: (stride / length).clamp(1e-3, 1.0) as f32,
-                };
-                Some((travel - xi, cell, sample))
-            };
-            totals.into_iter().enumerate().filter_map(sample).collect::<Vec<_>>()
-        };
-        let rows: Vec<_> = span(|corner| corner.1, self.shape.height)
-            .into_par_iter()
-            .with_min_len(16)
-            .map(row)
-            .collect();
-        for mut samples in rows.iter().map(Vec::as_slice) {
-            while let Some(&(position, ..)) = samples.first() {
-                let stretch = self.layout.stretch(position);
-                let within = self.layout.start(stretch)..self.layout.start(stretch + 1);
-                let run = 1 + samples[1..].iter().take_while(|s| within.contains(&s.0)).count();
-                self.stretches
-                    .add(stretch, samples[..run].iter().map(|&(_, cell, sample)| (cell, sample)));
-                samples = &samples[run..];
+            for (x, (sum, peak)) in columns.clone().zip(sums.iter().zip(&peaks)) {
+                let (xi, eta) = axes.to_wake((x as f64, y as f64));
+                if (-ahead..travel).contains(&xi)
+                    && eta.abs() < aside
+                    && let Some((cell, length)) = self.stretches.grid.find((xi, eta))
+                {
+                    let (rise, peak) = (sum / frames, peak - self.level);
+                    let pixels = (stride as f32 / length as f32).clamp(1e-3, 1.0);
+                    samples.push((
+                        travel - xi,
+                        cell,
+                        Sample { xi: xi as f32, eta: eta as f32, frames, rise, peak, pixels },
+                    ));
+                }
             }
+            self.stretches.sort_in(self.layout, &samples);
+            samples.clear();
         }
     }
 

@@ -12,7 +12,7 @@ const STEADY_DEVIATIONS: f64 = 3.0;
 const UNSATURATED: f64 = 0.9;
 /// Within this many pixels of the spot, or of its standard deviations, the beam's shape matters.
 const CORE: f64 = 3.0;
-const LEAST_CELLS: usize = 100;
+const LEAST_CELLS: usize = 70;
 
 /// The top of a wake.
 #[derive(Debug, Clone, Copy, PartialEq)]

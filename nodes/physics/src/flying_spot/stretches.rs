@@ -65,6 +65,17 @@ impl Stretches {
         }
     }
 
+    /// Adds samples, each with its product's position and its cell, to the stretches that hold them.
+    pub fn sort_in(&mut self, layout: Layout, mut samples: &[(f64, usize, Sample)]) {
+        while let Some(&(position, ..)) = samples.first() {
+            let stretch = layout.stretch(position);
+            let within = layout.start(stretch)..layout.start(stretch + 1);
+            let count = 1 + samples[1..].iter().take_while(|next| within.contains(&next.0)).count();
+            let run = samples.split_off(..count).unwrap_or_default();
+            self.add(stretch, run.iter().map(|&(_, cell, sample)| (cell, sample)));
+        }
+    }
+
     /// The oldest stretch.
     pub fn first(&self) -> Option<i64> {
         self.open.keys().next().copied()
@@ -72,10 +83,12 @@ impl Stretches {
 
     /// Closes a stretch, and gives its cells, column by column.
     pub fn take(&mut self, stretch: i64, lead: f64, complete: bool) -> Vec<Cell> {
-        let cell = |(index, sums): (usize, &Sums)| {
+        let sums = self.open.remove(&stretch).unwrap_or_default();
+        let mut cells = Vec::with_capacity(sums.iter().filter(|sums| !sums.is_empty()).count());
+        for (index, sums) in sums.iter().enumerate().filter(|(_, sums)| !sums.is_empty()) {
             let (column, lane) = self.grid.place(index);
-            sums.cell(Cell { column, lane, lead, complete, ..Cell::default() })
-        };
-        self.open.remove(&stretch).iter().flatten().enumerate().filter_map(cell).collect()
+            cells.extend(sums.cell(Cell { column, lane, lead, complete, ..Cell::default() }));
+        }
+        cells
     }
 }
