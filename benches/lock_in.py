@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ import numba
 import numpy as np
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
+from timing import least_times
 
 Array = NDArray[Any]
 
@@ -91,17 +91,6 @@ def run_pipe(pipe: Path, recording: Path, tones: int) -> Path:
     command += [word for setting in settings for word in ("--set", setting)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return out
-
-
-def least_times(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each job's least time, taken in turns. The first round also compiles and fills caches."""
-    least = dict.fromkeys(jobs, np.inf)
-    for _ in range(rounds + 1):
-        for name, job in jobs.items():
-            start = time.perf_counter()
-            job()
-            least[name] = min(least[name], time.perf_counter() - start)
-    return least
 
 
 def compare(pipe: Path, folder: Path, frames: int, rounds: int) -> None:

@@ -1,6 +1,8 @@
 //! Planning an experiment: what a `fit` model would measure with stated settings, and how well.
 
 pub mod flying_spot;
+pub mod heterodyne;
+pub mod thermotransmittance;
 
 use schemars::{JsonSchema, Schema};
 use serde::de::DeserializeOwned;
@@ -55,6 +57,12 @@ impl Forecast {
     pub fn noted(self, note: impl ToString) -> Self {
         Self { note: Some(note.to_string()), ..self }
     }
+}
+
+/// The value of the setting `name`, which must be above zero.
+pub(crate) fn positive(name: &str, value: f64) -> Result<f64, Refusal> {
+    let refusal = || Refusal::new(format!("`{name}` is {value}"), "make it above zero");
+    (value > 0.0 && value.is_finite()).then_some(value).ok_or_else(refusal)
 }
 
 /// Valid settings, waiting to be forecast.

@@ -42,6 +42,8 @@ impl Registry {
     pub fn builtin() -> Self {
         Self::default()
             .with_experiment::<crate::experiment::flying_spot::FlyingSpot>()
+            .with_experiment::<crate::experiment::heterodyne::Heterodyne>()
+            .with_experiment::<crate::experiment::thermotransmittance::Thermotransmittance>()
             .with::<crate::source::SourceConfig>()
             .with::<crate::background::BackgroundConfig>()
             .with::<crate::frame_change::FrameChangeConfig>()

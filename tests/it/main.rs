@@ -5,5 +5,7 @@ mod flying_spot;
 mod formats;
 mod heterodyne;
 mod lock_in;
+mod planning;
+mod samples;
 mod support;
 mod thermotransmittance;

@@ -7,6 +7,7 @@
 mod error;
 mod folder;
 mod io;
+pub mod jcamp;
 pub mod npy;
 mod ptw;
 pub mod raw;

@@ -9,6 +9,7 @@
 mod beat;
 pub mod best;
 pub mod fold;
+pub mod forecast;
 mod harmonics;
 pub mod model;
 pub mod modes;

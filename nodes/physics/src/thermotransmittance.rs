@@ -4,6 +4,7 @@
 
 mod best;
 mod disc;
+pub mod forecast;
 mod lamp;
 mod model;
 mod paper;

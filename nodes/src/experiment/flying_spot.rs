@@ -6,7 +6,7 @@ use thermopipe_physics::flying_spot::best::forecast::Setup;
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Diffusivity, Frequency, Length, Speed, TemperatureDifference};
 
-use super::{Experiment, Forecast};
+use super::{Experiment, Forecast, positive};
 use crate::fit::DIFFUSIVITY_UNIT;
 use crate::{Refusal, Resolver};
 
@@ -47,14 +47,12 @@ impl Experiment for FlyingSpot {
             wake_length: self.wake_length.si() / pixel,
             frames: self.window.si() / speed * self.frame_rate.si(),
             dark_frames: self.dark_frames.map_or(50.0, |count| count.get().into()),
-            signal_to_noise: self.peak_rise.si() / self.noise.si(),
+            signal_to_noise: positive("peak_rise", self.peak_rise.si())?
+                / positive("noise", self.noise.si())?,
         };
         if !(10.0..=4000.0).contains(&setup.wake_length) {
             let message = format!("a wake of {:.0} pixels cannot be planned", setup.wake_length);
             return Err(Refusal::new(message, "make it 10 to 4000 pixels").at("wake_length"));
-        }
-        if !(setup.signal_to_noise > 0.0 && setup.signal_to_noise.is_finite()) {
-            return Err(Refusal::new("`noise` and `peak_rise` must be above zero", "correct them"));
         }
         let [across, along] = ["diffusivity_across", "diffusivity_along"]
             .map(|quantity| Forecast::figure(quantity, DIFFUSIVITY_UNIT, diffusivity));

@@ -51,6 +51,8 @@ dimensions! {
         symbols: &[("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("um", 1e-6), ("nm", 1e-9)],
         ..POSITIVE
     };
+    /// A length that may be zero.
+    Distance = Units { name: "a distance", example: "5mm", positive: false, ..*Length::UNITS };
     /// A duration above zero.
     Time = Units {
         name: "a time",

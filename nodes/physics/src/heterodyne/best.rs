@@ -19,9 +19,9 @@ use crate::statistics::median;
 use crate::tensor::Tensor;
 
 /// Diffusion lengths between the spot and the edge, for a harmonic to count as inside the image.
-const CLEARANCE: f64 = 6.0;
+pub(super) const CLEARANCE: f64 = 6.0;
 /// Later harmonics add more time than information.
-const MAX_HARMONICS: usize = 20;
+pub(super) const MAX_HARMONICS: usize = 20;
 /// The modes on which a start is sought.
 const SKETCH_MODES: usize = 200;
 /// The few places under the spot pull the fit towards themselves, and so hide their own errors.

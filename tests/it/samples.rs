@@ -1,0 +1,50 @@
+//! Real files that are not part of the project. `.ci/run` names their folder in `SAMPLES`.
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+use thermopipe_nodes::formats::{jcamp, text};
+
+/// The samples of one format, each with what other readers find in it.
+pub fn expected_tables(format: &str) -> Vec<(PathBuf, Value)> {
+    let folder = PathBuf::from(std::env::var_os("SAMPLES").expect("SAMPLES names their folder"));
+    let list = text::read(&folder.join("expected_tables.json")).unwrap();
+    let all: Vec<Value> = serde_json::from_str(&list).unwrap();
+    let chosen = all.into_iter().filter(|sample| sample["format"] == format);
+    let samples: Vec<_> =
+        chosen.map(|it| (folder.join(it["path"].as_str().unwrap()), it)).collect();
+    assert!(!samples.is_empty());
+    samples
+}
+
+#[test]
+#[ignore = "needs the samples"]
+fn real_jcamp_spectra_are_read_exactly() {
+    let mut indene = Vec::new();
+    for (path, expected) in expected_tables("jcamp_dx") {
+        let jcamp::Spectrum { x, y, x_unit, .. } =
+            jcamp::parse(&path, &text::read(&path).unwrap()).unwrap();
+        assert_eq!(expected["x_unit"], x_unit);
+        let found = [
+            ("points", y.len() as f64),
+            ("first_x", x[0]),
+            ("last_x", x[x.len() - 1]),
+            ("first_y", y[0]),
+            ("last_y", y[y.len() - 1]),
+            ("sum_y", y.iter().sum()),
+        ];
+        // The listed sum of dupinc2 is a misreading after a repeated check value. The same spectrum
+        // stands uncompressed in xyinc1, as a fraction on another grid, and serves in its place.
+        let misread = path.ends_with("dupinc2.jdx");
+        if misread || path.ends_with("xyinc1.jdx") {
+            indene.push(y.iter().sum::<f64>() / y.len() as f64 / y[y.len() - 1]);
+        }
+        for (name, value) in found.into_iter().filter(|(name, _)| !(misread && *name == "sum_y")) {
+            assert!(
+                (value / expected[name].as_f64().unwrap() - 1.0).abs() < 1e-9,
+                "{path:?}: {name}"
+            );
+        }
+    }
+    assert!((indene[0] / indene[1] - 1.0).abs() < 1e-4, "{indene:?}");
+}
