@@ -4,7 +4,7 @@ mod bad_pixels;
 mod onset;
 
 use crate::frame::{self, Frame, Shape};
-use crate::statistics::{level_and_spread, trimmed_rms};
+use crate::statistics::{level_and_spread, quantile, trimmed_rms};
 pub use onset::{Opening, Watch};
 
 /// The background of a recording. Its numbers are in the frames' unit.
@@ -70,7 +70,9 @@ impl Background {
             None if has_dark => (mean, noise_of_mean, last.time - first.time),
             None => {
                 let pattern = (grain * grain - noise_of_mean * noise_of_mean).max(0.0).sqrt();
-                (vec![level_and_spread(&mean)?.0 as f32; mean.len()], pattern, 0.0)
+                // A wide wake warms most of the view, so the level is that of its coldest part.
+                let level = quantile(mean.iter().map(|&value| f64::from(value)), 0.16)? + pattern;
+                (vec![level as f32; mean.len()], pattern, 0.0)
             }
         };
         mask(&mut dark, &sound);

@@ -24,6 +24,8 @@ const SYSTEMATIC_ERROR: f64 = 6e-4;
 /// error in l, in pixels, and fails where l is below the second figure.
 const ALONG_ERROR: f64 = 0.004;
 const LEAST_LENGTH_ALONG: f64 = 0.15;
+/// What a texture leaves behind is smooth along the lanes, where the residuals are not compared.
+const TEXTURE_INFLATION: f64 = 2.5;
 /// A logarithm that is less certain than this is no measurement.
 const UNOBSERVABLE: f64 = 0.25;
 /// Cells this many standard deviations out are taken for dust or a bad pixel.
@@ -242,7 +244,8 @@ impl Solution {
 
     fn diffusivity(&self, wake: &Wake) -> Result<Diffusivity, Unmeasurable> {
         let Fit { values: p, covariance, at_bound, .. } = &self.fit;
-        let inflation = self.fit.residual_test().inflation();
+        let textured = if wake.setting.noise.texture > 0.0 { TEXTURE_INFLATION } else { 1.0 };
+        let inflation = self.fit.residual_test().inflation() * textured;
         let is_observable = |index: usize| {
             (covariance[(index, index)] * inflation).sqrt() < UNOBSERVABLE
                 && !at_bound.contains(&index)

@@ -10,7 +10,7 @@ pub(super) const LONGEST_LAG: usize = 32;
 /// A pass ends after this many frames in a row that do not continue it.
 const PATIENCE: usize = 6;
 /// How far, in pixels, a patch creeps against the spot during a pass, as heat builds up behind it.
-const CREEP: f64 = 0.02;
+const CREEP: f64 = 0.04;
 /// A line is trusted once it has this many sightings.
 const ESTABLISHED: usize = 8;
 
