@@ -10,6 +10,7 @@ use super::{
 };
 use crate::background::Background;
 use crate::frame::{self, Frame, Shape};
+use crate::statistics::median;
 use follower::Follower;
 
 /// The wake is sought once the sample has crossed the view this many times.
@@ -43,8 +44,11 @@ impl Belt {
         self.background.laser_on.or(self.held.first().map(|frame| frame.time)).unwrap_or(0.0)
     }
 
+    /// The travel that the frames so far have shown, which a long gap does not add to.
     fn travel(&self) -> f64 {
-        self.held.last().map_or(0.0, |frame| (frame.time - self.laser_on()) * self.speed)
+        let intervals = self.held.windows(2).rev().take(9).map(|pair| pair[1].time - pair[0].time);
+        let shown = median(intervals).unwrap_or(0.0) * 2.0 * self.held.len() as f64;
+        self.held.last().map_or(0.0, |frame| (frame.time - self.laser_on()).min(shown) * self.speed)
     }
 
     fn hold(&mut self, frame: Frame) {

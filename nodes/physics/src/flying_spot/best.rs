@@ -16,6 +16,8 @@ use crate::tensor::{Tensor, rotation};
 const LEAST_FLOOR: f64 = 1e-3;
 /// A wake that the model misses by more is doubted.
 const DOUBTFUL_FLOOR: f64 = 0.02;
+/// What it misses by more than this is no wake.
+const HOPELESS_FLOOR: f64 = 0.1;
 const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
 const DOUBTFUL_PRIOR_MISFIT: f64 = 100.0;
 /// The errors that all cells share, which no residual shows, as a share of the tensor.
@@ -243,6 +245,9 @@ impl Solution {
     }
 
     fn diffusivity(&self, wake: &Wake) -> Result<Diffusivity, Unmeasurable> {
+        if self.floor > HOPELESS_FLOOR {
+            return Err(Unmeasurable::Misshapen);
+        }
         let Fit { values: p, covariance, at_bound, .. } = &self.fit;
         let textured = if wake.setting.noise.texture > 0.0 { TEXTURE_INFLATION } else { 1.0 };
         let inflation = self.fit.residual_test().inflation() * textured;
