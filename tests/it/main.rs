@@ -6,6 +6,7 @@ mod formats;
 mod heterodyne;
 mod lock_in;
 mod planning;
+mod pulsed;
 mod samples;
 mod support;
 mod thermotransmittance;

@@ -130,7 +130,9 @@ pub enum Unmeasurable {
     TooFaint,
     #[error("the wake does not widen as heat does: is the sample moving, and the camera in focus?")]
     NoSpread,
-    #[error("what is warm here has not the shape of a wake: is it a laser's, and are edges masked?")]
+    #[error(
+        "what is warm here has not the shape of a wake: is it a laser's, and are edges masked?"
+    )]
     Misshapen,
     #[error(transparent)]
     Fit(#[from] crate::least_squares::FitError),

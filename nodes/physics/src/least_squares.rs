@@ -247,7 +247,7 @@ impl Problem {
 }
 
 /// The products of each column with each.
-fn gram(columns: &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn gram(columns: &DMatrix<f64>) -> DMatrix<f64> {
     let (rows, count) = columns.shape();
     let block = |first: usize| {
         std::array::from_fn(|k| &columns.as_slice()[(first + k).min(count - 1) * rows..][..rows])

@@ -9,6 +9,7 @@ pub mod frame;
 pub mod heterodyne;
 pub mod least_squares;
 pub mod lock_in;
+pub mod pulsed;
 pub mod simd;
 pub mod simulate;
 pub mod statistics;

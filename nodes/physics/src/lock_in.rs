@@ -9,7 +9,7 @@ pub mod design;
 mod maps;
 pub mod region;
 mod search;
-mod sums;
+pub(crate) mod sums;
 #[cfg(test)]
 mod tests;
 mod trace;

@@ -46,10 +46,16 @@ struct SampleFields {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct VoidFields {
+pub(super) struct VoidFields {
     centre: [Coordinate; 2],
     radius: Quantity<Length>,
     depth: Quantity<Length>,
+}
+
+impl VoidFields {
+    pub fn void(&self) -> Void {
+        Void { centre: place(self.centre), radius: self.radius.si(), depth: self.depth.si() }
+    }
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
@@ -59,15 +65,10 @@ pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
         amplitude: lamp.amplitude.0,
         phase: lamp.phase.map_or(0.0, Quantity::si),
     });
-    let voids = sample.voids.iter().map(|void| Void {
-        centre: place(void.centre),
-        radius: void.radius.si(),
-        depth: void.depth.si(),
-    });
     let plate = ModulatedPlate {
         diffusivity: sample.diffusivity.si(),
         heating: heating.collect(),
-        voids: voids.collect(),
+        voids: sample.voids.iter().map(VoidFields::void).collect(),
         drift: sample.drift.map_or(0.0, Quantity::si),
         duration: duration.si(),
     };

@@ -4,6 +4,7 @@
 
 mod camera;
 mod fields;
+mod flash;
 mod flying_spot;
 mod lock_in;
 mod pulsed_spot;
@@ -28,6 +29,7 @@ type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 /// Each value of `kind`.
 const KINDS: &[(&str, Stage)] = &[
     ("flying-spot", flying_spot::film),
+    ("flash", flash::film),
     ("pulsed-spot", pulsed_spot::film),
     ("lock-in", lock_in::film),
     ("thermotransmittance", thermotransmittance::film),

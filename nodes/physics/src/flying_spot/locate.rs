@@ -120,8 +120,7 @@ impl Picture<'_> {
                     / self.at(wake.axes, distance, 0.0).filter(|&rise| rise > grain)?,
             )
         };
-        far > grain.max(1e-4 * top)
-            && median((2..16).filter_map(other_side)).unwrap_or(0.0) < 0.6
+        far > grain.max(1e-4 * top) && median((2..16).filter_map(other_side)).unwrap_or(0.0) < 0.6
     }
 }
 

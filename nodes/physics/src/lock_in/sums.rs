@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::frame::{Frame, Pixel, Stored};
 
 /// Pixels that are summed side by side.
-pub(super) const STRIP: usize = 32;
+pub(crate) const STRIP: usize = 32;
 /// Frames that are held in registers together.
 const GROUP: usize = 8;
 /// Frames that are summed in 32 bits.
@@ -22,11 +22,11 @@ type Lanes<S> = [f32x16<S>; 2];
 /// One number for each pixel of a strip, on cache lines of its own.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
-pub(super) struct Strip<T>(pub [T; STRIP]);
+pub(crate) struct Strip<T>(pub [T; STRIP]);
 
 /// A strip's first frame, and how far later ones fell below it and rose above it.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Levels {
+pub(crate) struct Levels {
     pub origin: Strip<f32>,
     pub lowest: Strip<f32>,
     pub highest: Strip<f32>,
@@ -34,14 +34,14 @@ pub(super) struct Levels {
 
 /// The pixels that one thread sums at a time.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Tile {
+pub(crate) struct Tile {
     pub levels: Vec<Levels>,
     /// For each strip, a sum for each column, and then the sum of squares.
     pub totals: Vec<Strip<f64>>,
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Sums {
+pub(crate) struct Sums {
     pub tiles: Vec<Tile>,
     pub tile_pixels: usize,
     pub pixel_count: usize,

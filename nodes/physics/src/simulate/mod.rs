@@ -5,6 +5,7 @@
 mod blob;
 mod camera;
 mod film;
+pub mod flashed_plate;
 pub mod flying_spot;
 pub mod heated_wafer;
 pub mod modulated_plate;

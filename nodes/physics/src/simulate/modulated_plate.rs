@@ -45,21 +45,25 @@ pub struct ModulatedPlate {
 
 struct Surface {
     plate: ModulatedPlate,
-    /// For each pixel: 0 on sound material, or one more than its void's place in the list.
     zones: Vec<usize>,
+}
+
+/// For each pixel: 0 on sound material, or one more than its void's place in the list.
+pub(super) fn zones(voids: &[Void], camera: &Camera) -> Vec<usize> {
+    let zone = |at: usize| {
+        let (x, y) = ((at % camera.width) as f64, (at / camera.width) as f64);
+        let below = (1..).zip(voids).filter(|(_, void)| {
+            (x - void.centre[0]).hypot(y - void.centre[1]) * camera.pixel <= void.radius
+        });
+        below.min_by(|a, b| a.1.depth.total_cmp(&b.1.depth)).map_or(0, |(zone, _)| zone)
+    };
+    (0..camera.height * camera.width).map(zone).collect()
 }
 
 impl ModulatedPlate {
     /// The recording. Its first frame is taken at time zero of the lamp.
     pub fn film(self, camera: &Camera) -> Film {
-        let zone = |at: usize| {
-            let (x, y) = ((at % camera.width) as f64, (at / camera.width) as f64);
-            let below = (1..).zip(&self.voids).filter(|(_, void)| {
-                (x - void.centre[0]).hypot(y - void.centre[1]) * camera.pixel <= void.radius
-            });
-            below.min_by(|a, b| a.1.depth.total_cmp(&b.1.depth)).map_or(0, |(zone, _)| zone)
-        };
-        let zones = (0..camera.height * camera.width).map(zone).collect();
+        let zones = zones(&self.voids, camera);
         let (start, duration) = (-0.5 / camera.frame_rate, self.duration);
         Film::new(camera.clone(), Surface { plate: self, zones }, start, start + duration)
     }
