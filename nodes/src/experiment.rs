@@ -1,5 +1,6 @@
 //! Planning an experiment: what a `fit` model would measure with stated settings, and how well.
 
+pub mod coating;
 pub mod flying_spot;
 pub mod heterodyne;
 pub mod thermotransmittance;

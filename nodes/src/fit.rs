@@ -1,5 +1,6 @@
 //! The `fit` node: one config for each `model`, and what the models share.
 
+pub mod coating;
 pub mod flying_spot;
 pub mod heterodyne;
 pub mod thermotransmittance;

@@ -4,6 +4,7 @@
 
 pub mod background;
 pub mod chopper_subtract;
+mod coating;
 pub mod experiment;
 pub mod fit;
 pub mod flash;
@@ -13,6 +14,7 @@ pub mod images;
 pub mod lock_in;
 pub mod mask;
 pub mod node;
+pub mod phase_source;
 pub mod planning;
 pub mod pulsed;
 pub mod recording;
@@ -21,6 +23,7 @@ mod scene;
 pub mod source;
 pub mod spatial_modes;
 pub mod transmittance_temperature;
+mod yaml;
 
 pub use thermopipe_formats as formats;
 

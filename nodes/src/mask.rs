@@ -8,7 +8,7 @@ use crate::images::image_file;
 use crate::{PlanContext, Refusal};
 
 /// A rectangle of pixels, counted from 0. Both ends are included.
-#[derive(Debug, Clone, Copy, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rectangle {
     /// The first and the last row. The default is all.

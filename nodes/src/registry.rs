@@ -41,10 +41,12 @@ impl Registry {
     /// The nodes that come with thermopipe.
     pub fn builtin() -> Self {
         Self::default()
+            .with_experiment::<crate::experiment::coating::Coating>()
             .with_experiment::<crate::experiment::flying_spot::FlyingSpot>()
             .with_experiment::<crate::experiment::heterodyne::Heterodyne>()
             .with_experiment::<crate::experiment::thermotransmittance::Thermotransmittance>()
             .with::<crate::source::SourceConfig>()
+            .with::<crate::phase_source::PhaseSourceConfig>()
             .with::<crate::background::BackgroundConfig>()
             .with::<crate::frame_change::FrameChangeConfig>()
             .with::<crate::flash::FlashConfig>()
@@ -56,6 +58,9 @@ impl Registry {
             .with::<crate::chopper_subtract::ChopperSubtractConfig>()
             .with::<crate::lock_in::LockInConfig>()
             .with::<crate::transmittance_temperature::TransmittanceTemperatureConfig>()
+            .with::<crate::fit::coating::CoatingConfig>()
+            .with::<crate::fit::coating::calibrate::CoatingCalibrationConfig>()
+            .with::<crate::fit::coating::map::CoatingMapConfig>()
             .with::<crate::fit::flying_spot::FlyingSpotConfig>()
             .with::<crate::fit::heterodyne::HeterodyneConfig>()
             .with::<crate::fit::thermotransmittance::ThermotransmittanceConfig>()

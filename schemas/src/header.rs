@@ -19,6 +19,8 @@ pub enum Kind {
     Modes,
     /// One row per phase bin of a rebuilt period, with its mean frame or modes.
     Period,
+    /// One row per sample and frequency; see [`crate::phases`].
+    Phases,
     /// One row per pixel; see [`crate::maps`].
     Maps,
     /// One row per measured quantity; see [`crate::results`].
@@ -32,6 +34,7 @@ impl fmt::Display for Kind {
             Self::Wakes => "wakes",
             Self::Modes => "modes",
             Self::Period => "period",
+            Self::Phases => "phases",
             Self::Maps => "maps",
             Self::Results => "results",
         })

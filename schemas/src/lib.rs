@@ -5,6 +5,7 @@
 pub mod frames;
 pub mod header;
 pub mod maps;
+pub mod phases;
 pub mod results;
 pub mod tensors;
 pub mod units;

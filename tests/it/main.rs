@@ -1,5 +1,6 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
+mod coatings;
 mod engine;
 mod flying_spot;
 mod formats;

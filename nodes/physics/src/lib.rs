@@ -4,6 +4,7 @@
 
 pub mod background;
 pub mod chopper;
+pub mod coating;
 pub mod flying_spot;
 pub mod frame;
 pub mod heterodyne;

@@ -9,9 +9,10 @@ use thermopipe_schemas::units::{Dimension, Units};
 /// A quantity that may be zero, as it is when left out.
 #[derive(Deserialize)]
 #[serde(try_from = "Quantity<Signed<D>>", bound = "D: Dimension")]
-pub(super) struct OrZero<D>(pub f64, PhantomData<D>);
+pub(crate) struct OrZero<D>(pub f64, PhantomData<D>);
 
-pub(super) struct Signed<D>(PhantomData<D>);
+/// A dimension whose values may have either sign.
+pub(crate) struct Signed<D>(PhantomData<D>);
 
 impl<D: Dimension> Dimension for Signed<D> {
     const UNITS: &'static Units = &Units { positive: false, ..*D::UNITS };

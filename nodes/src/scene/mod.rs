@@ -3,7 +3,8 @@
 //! A kind of scene is one file, which turns its fields into a [`Film`], and one line in [`KINDS`].
 
 mod camera;
-mod fields;
+pub(crate) mod coating;
+pub(crate) mod fields;
 mod flash;
 mod flying_spot;
 mod lock_in;
@@ -28,6 +29,7 @@ type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 
 /// Each value of `kind`.
 const KINDS: &[(&str, Stage)] = &[
+    ("coated-panel", coating::film),
     ("flying-spot", flying_spot::film),
     ("flash", flash::film),
     ("pulsed-spot", pulsed_spot::film),
@@ -75,20 +77,11 @@ struct SceneFile<'a> {
 
 impl SceneFile<'_> {
     fn parse<T: DeserializeOwned>(&self) -> Result<T, FormatError> {
-        let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
-        serde_saphyr::from_str_with_options(self.text, options).map_err(|error| {
-            let message = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
-            let message = message.rsplit_once(" at line ").map_or(&*message, |(start, _)| start);
-            let (cause, remedy) = message.split_once("; ").unwrap_or((message, SEE_MANUAL));
-            match error.location() {
-                Some(location) => self.fault(location, cause, remedy),
-                None => FormatError::new(self.path, cause, remedy),
-            }
-        })
+        crate::yaml::parse(self.path, self.text, SEE_MANUAL)
     }
 
     fn fault(&self, at: Location, cause: impl Into<String>, remedy: &str) -> FormatError {
-        FormatError::new(self.path, cause, remedy).at(at.line() as usize, at.column() as usize)
+        crate::yaml::fault(self.path, at, cause, remedy)
     }
 }
 

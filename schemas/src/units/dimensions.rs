@@ -118,6 +118,14 @@ dimensions! {
         bare_is_si: true,
         ..POSITIVE
     };
+    /// A thermal effusivity.
+    Effusivity = Units {
+        name: "an effusivity",
+        example: "550Ws0.5/m2/K",
+        symbols: &[("Ws0.5/m2/K", 1.0), ("Ws1/2/m2/K", 1.0), ("J/m2/K/s0.5", 1.0)],
+        bare_is_si: true,
+        ..POSITIVE
+    };
     /// A heat capacity per volume.
     HeatCapacity = Units {
         name: "a heat capacity per volume",

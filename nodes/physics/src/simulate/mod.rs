@@ -4,6 +4,7 @@
 
 mod blob;
 mod camera;
+pub mod coated;
 mod film;
 pub mod flashed_plate;
 pub mod flying_spot;
