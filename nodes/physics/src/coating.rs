@@ -147,6 +147,10 @@ pub enum Unmeasurable {
     #[error("the coating is far thicker than the calibrated range")]
     TooThick,
     #[error(
+        "the phases show no interface: the coating is missing, or too thick for these frequencies"
+    )]
+    NoInterface,
+    #[error(
         "the phases hardly depend on the thickness: `pipe plan coating` finds better frequencies"
     )]
     Insensitive,

@@ -16,6 +16,8 @@ const NOISIEST: f64 = 15.0;
 const HOPELESS: f64 = 100.0;
 /// Nor are residuals of this size in degrees, however noisy the calibration.
 const WORST_RESIDUAL: f64 = 10.0;
+/// Layers must lower the sum of squares by this much, to be more than noise on a half-space.
+const EVIDENT: f64 = 16.0;
 /// A layer is unresolved if its uncertainty is above this share of its range: half the standard
 /// deviation of a uniform spread.
 const RESOLVED: f64 = 0.144;
@@ -73,6 +75,8 @@ pub struct Gauge<'a> {
     /// By frequency, then by start: the phase less a half-space's.
     shown: Vec<f32>,
     surprises: Vec<f32>,
+    /// The phases of a top layer without end.
+    bottomless: Vec<f64>,
 }
 
 impl<'a> Gauge<'a> {
@@ -108,6 +112,7 @@ impl<'a> Gauge<'a> {
             repeats_frequencies: distinct(frequencies.iter().copied()) < frequencies.len(),
             totals: starts.iter().map(|it| total(&it.thickness)).collect(),
             surprises: starts.iter().map(|it| target.surprise(&it.thickness) as f32).collect(),
+            bottomless: waves.at(&vec![f64::MAX; count]).phase,
             beliefs: target.beliefs,
             waves,
             published,
@@ -191,6 +196,9 @@ impl Reader<'_> {
             };
             return Err(CONVENTIONS.into_iter().find(fits).map_or(Unmeasurable::Misfit, |it| it.1));
         }
+        if !gauge.published && self.misfit_of_half_space() < misfit + EVIDENT {
+            return Err(Unmeasurable::NoInterface);
+        }
         if self.best.thickness.iter().zip(&gauge.beliefs).any(|(x, it)| *x >= 0.999 * it.greatest) {
             return Err(Unmeasurable::TooThick);
         }
@@ -227,6 +235,12 @@ impl Reader<'_> {
     /// The sum of the squared residuals.
     fn misfit(&self) -> f64 {
         self.best.cost - self.target.surprise(&self.best.thickness)
+    }
+
+    /// What that would be if the top layer had no end.
+    fn misfit_of_half_space(&self) -> f64 {
+        let rows = self.target.phase.iter().zip(&self.gauge.bottomless).zip(&self.target.weight);
+        rows.map(|((phase, shown), weight)| weight * (phase - shown).powi(2)).sum()
     }
 
     /// Finds the best minimum, and says whether it followed a second.

@@ -222,6 +222,17 @@ fn one_frequency_that_two_thicknesses_fit_says_so() {
 }
 
 #[test]
+fn a_layer_too_thick_to_see_through_has_no_thickness() {
+    let powder = stack(&[(1.5e-7, 650.0)]);
+    let guess = Guess { expected: vec![[30.0 * UM, 250.0 * UM]], ..guess(powder.clone()) };
+    for seed in 0..20 {
+        let phases = phases(&powder, &[2000.0 * UM], &mut errors(seed, 0));
+        let outcome = Gauge::part(&guess.taken_as_true(NOISE), &phases, false);
+        assert_eq!(outcome, Err(Unmeasurable::NoInterface));
+    }
+}
+
+#[test]
 fn chosen_frequencies_beat_an_even_spread() {
     let calibration = guess(paint()).taken_as_true(NOISE);
     let thickness = within_ranges(&[0.5, 0.5]);

@@ -223,6 +223,7 @@ fn flag_of(reason: Unmeasurable) -> Flag {
             &("none", "fewer frequencies with a signal than layers")
         }
         Unmeasurable::OppositeSign => &("none", "opposite sign convention"),
+        Unmeasurable::NoInterface => &("none", "no interface shows"),
         Unmeasurable::TooThick => &("none", "far thicker than the calibrated range"),
         Unmeasurable::Insensitive => &("none", "the phases hardly depend on the thickness"),
         _ => &("none", "does not fit the stack"),
