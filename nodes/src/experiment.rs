@@ -1,6 +1,7 @@
 //! Planning an experiment: what a `fit` model would measure with stated settings, and how well.
 
 pub mod coating;
+pub mod depth;
 pub mod flying_spot;
 pub mod heterodyne;
 pub mod thermotransmittance;

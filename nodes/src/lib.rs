@@ -22,6 +22,9 @@ pub mod registry;
 mod scene;
 pub mod source;
 pub mod spatial_modes;
+pub mod spectrum_calibrate;
+pub mod spectrum_source;
+mod stack;
 pub mod transmittance_temperature;
 mod yaml;
 

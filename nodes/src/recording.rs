@@ -10,7 +10,7 @@ use thermopipe_schemas::PixelType;
 
 pub use thermopipe_formats::npy::encode_image;
 
-pub(crate) use self::pixels::celsius_to_kelvin;
+pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
 use crate::{Refusal, Resource, scene};
 
 /// A batch of this size stays in the processor's cache between two nodes.
@@ -107,7 +107,7 @@ pub fn mean_image(resource: &Resource) -> Result<MeanImage, FormatError> {
     let mut frame_count = 0;
     while let Some(frames) = recording.read(recording.batch_frames(None), &mut warnings)? {
         frame_count += (frames.len() / sums.len()) as u64;
-        for frame in pixels::to_f64(&frames).chunks(sums.len()) {
+        for frame in to_f64(&frames).chunks(sums.len()) {
             sums.iter_mut().zip(frame).for_each(|(sum, value)| *sum += value);
         }
     }

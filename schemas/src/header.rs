@@ -21,6 +21,10 @@ pub enum Kind {
     Period,
     /// One row per sample and frequency; see [`crate::phases`].
     Phases,
+    /// One row per wavelength of each spectrum; see [`crate::spectra`].
+    Spectra,
+    /// One row per depth of each profile of temperature.
+    Profiles,
     /// One row per pixel; see [`crate::maps`].
     Maps,
     /// One row per measured quantity; see [`crate::results`].
@@ -35,6 +39,8 @@ impl fmt::Display for Kind {
             Self::Modes => "modes",
             Self::Period => "period",
             Self::Phases => "phases",
+            Self::Spectra => "spectra",
+            Self::Profiles => "profiles",
             Self::Maps => "maps",
             Self::Results => "results",
         })
@@ -95,6 +101,8 @@ pub struct Header {
     pub schema: SchemaRef,
     /// The images behind the records, if any.
     pub image: Option<Image>,
+    /// The wavelengths of each spectrum, in metres and rising; empty for other records.
+    pub wavelengths: Vec<f64>,
     /// Frames in the recording, if it says.
     pub frame_count: Option<u64>,
     /// When time zero was, in microseconds since 1970 (UTC), if the recording says.
@@ -111,6 +119,7 @@ impl Header {
             kind,
             schema,
             image: None,
+            wavelengths: Vec::new(),
             frame_count: None,
             start_utc: None,
             quantities: BTreeMap::new(),

@@ -7,6 +7,7 @@ pub mod header;
 pub mod maps;
 pub mod phases;
 pub mod results;
+pub mod spectra;
 pub mod tensors;
 pub mod units;
 

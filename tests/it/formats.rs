@@ -63,8 +63,11 @@ fn info_tells_what_a_file_says_and_no_more() {
 fn every_shipped_scene_opens_and_is_labelled() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/pipelines/scenes");
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        assert_eq!(info(&Sandbox::new(), path.to_str().unwrap(), &["simulated"]), json!([true]));
-        assert!(fs::read_to_string(path).unwrap().starts_with("# Simulated"));
+        let (text, path) = (fs::read_to_string(&path).unwrap(), path.to_str().unwrap());
+        assert!(text.starts_with("# Simulated"));
+        if !text.contains("kind: emission") {
+            assert_eq!(info(&Sandbox::new(), path, &["simulated"]), json!([true]));
+        }
     }
 }
 

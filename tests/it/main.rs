@@ -1,6 +1,7 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
 mod coatings;
+mod depth;
 mod engine;
 mod flying_spot;
 mod formats;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use serde_json::Value;
+use thermopipe_nodes::formats::material::{Curve, Material};
 use thermopipe_nodes::formats::{jcamp, text};
 
 /// The samples of one format, each with what other readers find in it.
@@ -47,4 +48,34 @@ fn real_jcamp_spectra_are_read_exactly() {
         }
     }
     assert!((indene[0] / indene[1] - 1.0).abs() < 1e-4, "{indene:?}");
+}
+
+#[test]
+#[ignore = "needs the samples"]
+fn real_materials_are_read_exactly() {
+    for (path, expected) in expected_tables("refractiveindex_yaml") {
+        let Material { n, k } = Material::parse(&path, text::read(&path).unwrap()).unwrap();
+        for (curve, expected) in [(n, &expected["n"]), (k.unwrap(), &expected["k"])] {
+            let [first, last] = curve.range();
+            let mut found = vec![
+                (first * 1e6, &expected["first_x"]),
+                (last * 1e6, &expected["last_x"]),
+                (curve.at(first), &expected["first_y"]),
+                (curve.at(last), &expected["last_y"]),
+            ];
+            if let Curve::Points(points) = &curve {
+                found.push((points.len() as f64, &expected["points"]));
+                found.push((points.iter().map(|point| point.1).sum(), &expected["sum_y"]));
+            } else {
+                let middle = &expected["middle"];
+                found.push((curve.at(middle[0].as_f64().unwrap() * 1e-6), &middle[1]));
+            }
+            for (value, expected) in found {
+                assert!(
+                    (value / expected.as_f64().unwrap() - 1.0).abs() < 1e-9,
+                    "{path:?}: {value}"
+                );
+            }
+        }
+    }
 }

@@ -5,6 +5,7 @@
 pub mod background;
 pub mod chopper;
 pub mod coating;
+pub mod depth;
 pub mod flying_spot;
 pub mod frame;
 pub mod heterodyne;

@@ -53,7 +53,7 @@ pub(super) fn widen(stored: Buffer, sample: SampleType) -> Option<ArrayRef> {
 }
 
 /// The values of an array that [`widen`] made.
-pub(super) fn to_f64(pixels: &ArrayRef) -> Vec<f64> {
+pub(crate) fn to_f64(pixels: &ArrayRef) -> Vec<f64> {
     fn convert<T: ArrowPrimitiveType<Native: Into<f64>>>(pixels: &ArrayRef) -> Vec<f64> {
         pixels.as_primitive::<T>().values().iter().map(|&value| value.into()).collect()
     }

@@ -4,6 +4,7 @@
 
 mod camera;
 pub(crate) mod coating;
+mod emission;
 pub(crate) mod fields;
 mod flash;
 mod flying_spot;
@@ -19,6 +20,7 @@ use arrow_buffer::{ArrowNativeType, Buffer};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_saphyr::{Location, Spanned};
+use thermopipe_formats::spectra::Spectra;
 use thermopipe_formats::{Clock, Description, FormatError, FrameReader, SampleType};
 use thermopipe_physics::simulate::{Film, Stored};
 
@@ -27,7 +29,7 @@ const SEE_MANUAL: &str = "docs/scenes.md lists the fields of a scene";
 
 type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 
-/// Each value of `kind`.
+/// Each value of `kind` that gives frames.
 const KINDS: &[(&str, Stage)] = &[
     ("coated-panel", coating::film),
     ("flying-spot", flying_spot::film),
@@ -45,6 +47,29 @@ pub(crate) fn is_scene(path: &Path) -> bool {
 
 /// Reads the scene in `text`. Messages name `path`.
 pub(crate) fn open(path: &Path, text: &str) -> Result<Box<dyn FrameReader>, FormatError> {
+    let file = SceneFile { path, text };
+    let kind = kind_of(&file)?;
+    let Some((_, stage)) = KINDS.iter().find(|(name, _)| *name == kind.value) else {
+        let remedy = "run it with `depth_profile.yaml`";
+        return Err(file.fault(kind.referenced, "this scene gives spectra, not frames", remedy));
+    };
+    let film = stage(&file)?;
+    Ok(Box::new(Projector { description: describe(path, &film)?, film, next: 0 }))
+}
+
+/// Reads a scene that gives spectra.
+pub(crate) fn spectra(path: &Path, text: &str) -> Result<Spectra, FormatError> {
+    let file = SceneFile { path, text };
+    let kind = kind_of(&file)?;
+    if kind.value != emission::KIND {
+        let remedy = format!("give one of `kind: {}`", emission::KIND);
+        return Err(file.fault(kind.referenced, "this scene gives no spectra", &remedy));
+    }
+    emission::spectra(&file)
+}
+
+/// The scene's `kind`, which is a known one.
+fn kind_of(file: &SceneFile<'_>) -> Result<Spanned<String>, FormatError> {
     #[derive(Deserialize)]
     #[serde(expecting = "the fields of a scene")]
     struct Preamble {
@@ -52,22 +77,21 @@ pub(crate) fn open(path: &Path, text: &str) -> Result<Box<dyn FrameReader>, Form
         kind: Option<Spanned<String>>,
     }
 
-    let file = SceneFile { path, text };
-    let kinds = KINDS.iter().map(|(kind, _)| *kind).collect::<Vec<_>>().join(", ");
+    let known: Vec<&str> = KINDS.iter().map(|(kind, _)| *kind).chain([emission::KIND]).collect();
+    let kinds = known.join(", ");
     let Some(Preamble { version: Some(version), kind: Some(kind) }) = file.parse()? else {
         let remedy = format!("a scene states `version: {VERSION}` and its `kind` ({kinds})");
-        return Err(FormatError::new(path, "it is not a scene", remedy));
+        return Err(FormatError::new(file.path, "it is not a scene", remedy));
     };
     if version.value != VERSION {
         let cause = format!("this thermopipe does not know scenes of version {}", version.value);
         return Err(file.fault(version.referenced, cause, &format!("it reads version {VERSION}")));
     }
-    let Some((_, stage)) = KINDS.iter().find(|(name, _)| *name == kind.value) else {
+    if !known.contains(&kind.value.as_str()) {
         let cause = format!("`{}` is not a kind of scene", kind.value);
         return Err(file.fault(kind.referenced, cause, &format!("write one of: {kinds}")));
-    };
-    let film = stage(&file)?;
-    Ok(Box::new(Projector { description: describe(path, &film)?, film, next: 0 }))
+    }
+    Ok(kind)
 }
 
 struct SceneFile<'a> {

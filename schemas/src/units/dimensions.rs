@@ -110,6 +110,32 @@ dimensions! {
         symbols: &[("W", 1.0), ("mW", 1e-3), ("uW", 1e-6), ("kW", 1e3)],
         ..POSITIVE
     };
+    /// A flow of heat per area.
+    HeatFlux = Units {
+        name: "a heat flux",
+        example: "25kW/m2",
+        symbols: &[("W/m2", 1.0), ("kW/m2", 1e3), ("W/cm2", 1e4)],
+        bare_is_si: true,
+        ..POSITIVE
+    };
+    /// A spectral radiance, held per micrometre.
+    Radiance = Units {
+        name: "a radiance",
+        example: "0.03W/m2/sr/um",
+        symbols: &[("W/m2/sr/um", 1.0)],
+        bare_is_si: true,
+        positive: false,
+        ..POSITIVE
+    };
+    /// A pure number, which may be written in per cent.
+    Ratio = Units {
+        name: "a ratio",
+        example: "0.01",
+        symbols: &[("%", 0.01)],
+        bare_is_si: true,
+        positive: false,
+        ..POSITIVE
+    };
     /// A thermal diffusivity.
     Diffusivity = Units {
         name: "a diffusivity",
