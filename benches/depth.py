@@ -2,13 +2,15 @@
 
     python benches/depth.py [--pipe target/release/pipe] [--rounds 3]
 
-Needs NumPy, pyarrow and an idle machine. Times are of the whole process, on one thread.
+Needs NumPy, pyarrow and an idle machine. Times are of the whole process, which reads the spectra
+from a table.
 """
 
 import argparse
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,10 @@ import pyarrow.parquet as pq
 from timing import least_times
 
 SCENE = Path(__file__).parent.parent / "pipelines/scenes/window.scene.yaml"
+RECORD = """version: 1
+nodes: {spectra: {type: spectrum-source, path: a.scene.yaml}}
+store: {spectra: spectra}
+"""
 SERIES = 200
 SAMPLE = ["material=model-glass", "thickness=1mm", "angle=10deg", "heater_temperature=300degC"]
 SAMPLE += ["heater_emissivity=0.9"]
@@ -30,13 +36,31 @@ FOUR_LAYERS = (f"layers: [{', '.join(f'{kelvin}K' for kelvin in LAYERS)}]", np.r
 CASES = {"linear": LINE, "gaussian": HOT_LAYER, "layers": FOUR_LAYERS, "free": HOT_LAYER}
 
 
-def run(pipe: Path, scene: Path, shape: str, method: str = "best") -> Path:
+def simulate(pipe: Path, folder: Path, profile: str, count: int) -> Path:
+    """Write a series of the window's spectra into a table."""
+    scene = SCENE.read_text().replace(LINE[0], profile)
+    (folder / "a.scene.yaml").write_text(f"{scene}series: {{count: {count}, interval: 1s}}\n")
+    (folder / "record.yaml").write_text(RECORD)
+    out, table = folder / f"run-{time.time_ns()}", folder / f"{count}.csv"
+    command = [str(pipe), "run", str(folder / "record.yaml"), "--out", str(out), "--no-report"]
+    subprocess.run(command, check=True, capture_output=True)
+    rows = pq.read_table(out / "spectra")
+    columns = np.column_stack([rows[name] for name in ("time", "wavelength", "radiance")])
+    np.savetxt(table, columns, "%.7g", ",", header="time_s,wavelength_m,radiance", comments="")
+    return table
+
+
+def run(pipe: Path, spectra: Path, shape: str, method: str = "best", threads: int = 2) -> Path:
     """Run the pipeline, and return its folder."""
-    out = scene.parent / f"run-{time.time_ns()}"
-    settings = [*SAMPLE, f"input={scene}", f"profile_shape={shape}", f"method={method}"]
+    out = spectra.parent / f"run-{time.time_ns()}"
+    settings = [*SAMPLE, f"input={spectra}", f"profile_shape={shape}", f"method={method}"]
     settings += ["layer_count=4"] * (shape == "layers")
-    command = [str(pipe), "run", "depth_profile", "--out", str(out), "--threads", "1", "--quiet"]
-    command += ["--no-report", *(word for setting in settings for word in ("--set", setting))]
+    command = [str(pipe), "run", "depth_profile", "--out", str(out), f"--threads={threads}"]
+    command += [
+        "--quiet",
+        "--no-report",
+        *(word for setting in settings for word in ("--set", setting)),
+    ]
     subprocess.run(command, check=True, capture_output=True)
     return out
 
@@ -44,14 +68,12 @@ def run(pipe: Path, scene: Path, shape: str, method: str = "best") -> Path:
 def report(pipe: Path, folder: Path, shape: str, rounds: int) -> None:
     """Print one shape's times, errors and stated uncertainties."""
     profile, truth = CASES[shape]
-    one, many = folder / "one.scene.yaml", folder / "many.scene.yaml"
-    one.write_text(SCENE.read_text().replace(LINE[0], profile))
-    many.write_text(one.read_text() + f"series: {{count: {SERIES}, interval: 1s}}\n")
-    seconds = least_times(
-        {"one": lambda: run(pipe, one, shape), "many": lambda: run(pipe, many, shape)}, rounds
-    )
-    later = (seconds["many"] - seconds["one"]) / (SERIES - 1)
-    print(f"{shape}: {1e3 * seconds['one']:.0f} ms, then {1e3 * later:.1f} ms with its simulation")
+    one, many = (simulate(pipe, folder, profile, count) for count in (1, SERIES))
+    for threads in (1, 2):
+        first, whole = (partial(run, pipe, it, shape, threads=threads) for it in (one, many))
+        seconds = least_times({"first": first, "whole": whole}, rounds)
+        later = (seconds["whole"] - seconds["first"]) / (SERIES - 1)
+        print(f"{shape}, {threads} threads: {1e3 * seconds['first']:.0f} ms, {1e3 * later:.1f} ms")
     for method in ("best", "paper"):
         rows = pq.read_table(run(pipe, many, shape, method) / "profile")
         rows = rows.sort_by([("time", "ascending"), ("depth", "ascending")])
