@@ -20,6 +20,7 @@ mod stamps;
 pub mod table;
 pub mod text;
 mod tiff;
+mod workbook;
 
 pub use error::FormatError;
 pub use io::is_stream;

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::FormatError;
+use crate::{FormatError, workbook};
 
 /// Room for the timestamps of ten million frames.
 const MAX_TEXT_BYTES: u64 = 256 << 20;
@@ -17,17 +17,26 @@ pub fn decode(bytes: &[u8]) -> String {
     encoding.decode_with_bom_removal(bytes).0.into_owned()
 }
 
-/// Reads and decodes a text file.
+/// Reads and decodes a text file. Of a workbook it gives the first sheet, separated by tabs.
 pub fn read(path: &Path) -> Result<String, FormatError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes))
         .map_err(|error| FormatError::io(path, &error))?;
-    if bytes.len() as u64 > MAX_TEXT_BYTES {
+    let text = if bytes.len() as u64 > MAX_TEXT_BYTES {
+        None
+    } else if bytes.starts_with(workbook::SIGNATURE) {
+        workbook::first_sheet(&bytes, MAX_TEXT_BYTES as usize).map_err(|error| {
+            let cause = format!("it is neither text nor a readable workbook ({error})");
+            FormatError::new(path, cause, "save it as .xlsx or CSV")
+        })?
+    } else {
+        Some(decode(&bytes))
+    };
+    text.ok_or_else(|| {
         let cause = format!("it is over {} MiB, which is too long for text", MAX_TEXT_BYTES >> 20);
-        return Err(FormatError::new(path, cause, "check that it is the right file"));
-    }
-    Ok(decode(&bytes))
+        FormatError::new(path, cause, "check that it is the right file")
+    })
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {

@@ -1,0 +1,87 @@
+//! Excel workbooks, as the tab-separated text that the table reader takes.
+
+use std::fmt::Write;
+use std::io::Cursor;
+
+use calamine::{DataRef, Reader, Xlsx, XlsxError};
+
+/// Every `.xlsx` is a zip archive.
+pub(crate) const SIGNATURE: &[u8] = b"PK\x03\x04";
+
+/// The first sheet that has cells, with each row on the line of its number. `None` if the text
+/// would be longer than `limit` bytes.
+pub(crate) fn first_sheet(bytes: &[u8], limit: usize) -> Result<Option<String>, XlsxError> {
+    let mut book = Xlsx::new(Cursor::new(bytes))?;
+    let mut text = String::new();
+    for name in book.sheet_names() {
+        let mut cells = match book.worksheet_cells_reader(&name) {
+            Err(XlsxError::NotAWorksheet(_)) => continue,
+            other => other?,
+        };
+        let (mut row, mut column) = (0, 0);
+        while let Some(cell) = cells.next_cell()? {
+            let Some(content) = written(cell.get_value()) else { continue };
+            let (to_row, to_column) = cell.get_position();
+            let rows = to_row.saturating_sub(row) as usize;
+            let columns = to_column.saturating_sub(if rows > 0 { 0 } else { column }) as usize;
+            if text.len() + rows + columns + content.len() > limit {
+                return Ok(None);
+            }
+            write!(text, "{}{}{content}", "\n".repeat(rows), "\t".repeat(columns)).ok();
+            (row, column) = (to_row, to_column);
+        }
+        if !text.is_empty() {
+            break;
+        }
+    }
+    Ok(Some(text))
+}
+
+fn written(value: &DataRef<'_>) -> Option<String> {
+    let quoted =
+        |text: &str| format!("\"{}\"", text.replace(['\n', '\r'], " ").replace('"', "\"\""));
+    Some(match value {
+        DataRef::Empty => return None,
+        DataRef::Int(number) => number.to_string(),
+        // A fourth decimal keeps the point from passing for a separator of thousands.
+        DataRef::Float(number) => match number.to_string() {
+            text if text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3) => {
+                text + "0"
+            }
+            text => text,
+        },
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            quoted(text)
+        }
+        DataRef::SharedString(text) => quoted(text),
+        DataRef::Bool(flag) => flag.to_string(),
+        // Its number counts days, which no column here does.
+        DataRef::DateTime(_) => quoted("a date"),
+        DataRef::Error(error) => quoted(&error.to_string()),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::table::{Heading, Table};
+    use crate::text;
+
+    /// Written by openpyxl: an empty sheet, then one with a title, a gap, and a table from column B.
+    const WORKBOOK: &[u8] = include_bytes!("../fixtures/table.xlsx");
+    const TIME: Heading<'_> = Heading { name: "time", units: &[("s", 1.0), ("ms", 1e-3)] };
+
+    #[test]
+    fn a_sheet_reads_as_a_table_and_a_cut_off_workbook_is_named() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("table.xlsx");
+        std::fs::write(&path, WORKBOOK).unwrap();
+        let table = Table::read(&path, &[TIME]).unwrap();
+        assert_eq!(table.numbers(TIME).unwrap(), [0.0, 1.125, 1000.0].map(|ms| ms * 1e-3));
+        let notes = table.texts(Heading { name: "note", units: &[] }).unwrap();
+        assert_eq!(notes, ["a \"b\"\tc", "", "7"]);
+        assert!(table.fault_at(TIME, 2, "", "").to_string().contains("line 7, column 2"));
+
+        std::fs::write(&path, &WORKBOOK[..WORKBOOK.len() / 2]).unwrap();
+        assert!(text::read(&path).unwrap_err().to_string().contains("workbook"));
+    }
+}
