@@ -52,6 +52,11 @@ impl Recording {
         self.reader.description()
     }
 
+    /// Makes it give temperatures in place of counts, if the file says how.
+    pub fn give_kelvin(&mut self) {
+        self.reader.give_kelvin();
+    }
+
     /// The type that [`Self::read`] gives: the smallest that holds every stored value.
     pub fn pixel_type(&self) -> PixelType {
         pixels::widened_type(self.description().sample)

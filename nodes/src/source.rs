@@ -31,7 +31,7 @@ use crate::{
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SourceConfig {
-    /// The recording: .npy, TIFF, PTW, a folder of TIFF images, or a `*.scene.yaml`.
+    /// The recording: .npy, TIFF, PTW, FLIR, a folder of TIFF images, or a `*.scene.yaml`.
     path: String,
     /// The size of a pixel on the sample. A scene states its own.
     pixel: Option<Quantity<Length>>,
@@ -39,7 +39,8 @@ pub struct SourceConfig {
     frame_rate: Option<Quantity<Frequency>>,
     /// A table with a column `time_s`, and one row for each frame.
     timestamps: Option<String>,
-    /// What the stored values are. The default is `counts`, unless the file says otherwise.
+    /// What the stored values are. The default is `counts`, unless the file says otherwise. A FLIR
+    /// file gives kelvin, unless this is `counts`.
     unit: Option<Unit>,
     /// The layout of a file of bare pixels.
     raw: Option<Raw>,
@@ -78,13 +79,16 @@ impl NodeConfig for SourceConfig {
             Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
             None => Recording::open(&resource),
         };
-        let recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
+        let mut recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
+        if self.unit != Some(Unit::Counts) {
+            recording.give_kelvin();
+        }
         let described = recording.description();
         let mut warnings = described.warnings.clone();
         let frame_rate = self.frame_rate.map(Quantity::measured);
         let timing = Timing::choose(&recording, timestamps.as_ref(), frame_rate, &mut warnings)?;
 
-        let unit = self.unit.unwrap_or(if described.kelvin { Unit::Kelvin } else { Unit::Counts });
+        let unit = if described.kelvin { Unit::Kelvin } else { self.unit.unwrap_or(Unit::Counts) };
         let mut header = frames::header(image(&recording, unit));
         header.frame_count = described.frame_count;
         header.start_utc = described.start_utc;

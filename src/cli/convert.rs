@@ -22,7 +22,10 @@ pub struct Arguments {
 
 pub fn run(Arguments { file, out, kelvin }: &Arguments) -> Result<(), Failure> {
     let target = target(file, out).map_err(Failure::WrongCall)?;
-    let recording = info::open(file)?;
+    let mut recording = info::open(file)?;
+    if *kelvin {
+        recording.give_kelvin();
+    }
     let described = recording.description().clone();
     if *kelvin && !described.kelvin {
         return Err(Failure::WrongCall(format!(

@@ -5,6 +5,7 @@
 //! A format is one file, which implements [`FrameReader`], and one line in `recognise.rs`.
 
 mod error;
+mod flir;
 mod folder;
 mod io;
 pub mod jcamp;
@@ -15,6 +16,7 @@ pub mod raw;
 mod reader;
 mod recognise;
 mod sample;
+mod sfmov;
 pub mod spectra;
 mod stamps;
 pub mod table;

@@ -14,6 +14,9 @@ pub trait FrameReader: Send {
     /// What is known before any frame is read.
     fn description(&self) -> &Description;
 
+    /// Makes it give temperatures in place of counts, if the file says how. The description tells.
+    fn give_kelvin(&mut self) {}
+
     /// The next frames, at least one and at most `frames`, or `None` at the end.
     ///
     /// They lie one after another, row by row, in the stored type, aligned for it and in the

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::io::Input;
-use crate::{FormatError, FrameReader, folder, npy, ptw, tiff};
+use crate::{FormatError, FrameReader, flir, folder, npy, ptw, sfmov, tiff};
 
 type Open = fn(Input) -> Result<Box<dyn FrameReader>, FormatError>;
 
@@ -11,6 +11,9 @@ type Open = fn(Input) -> Result<Box<dyn FrameReader>, FormatError>;
 const FORMATS: &[(&[u8], Open)] = &[
     (npy::SIGNATURE, npy::open),
     (ptw::SIGNATURE, ptw::open),
+    (flir::SIGNATURE, flir::open),
+    (b"\xff\xd8\xff", flir::open_jpeg),
+    (sfmov::SIGNATURE, sfmov::open),
     (b"II*\0", tiff::open),
     (b"MM\0*", tiff::open),
     (b"II+\0", tiff::open),
@@ -20,10 +23,8 @@ const FORMATS: &[(&[u8], Open)] = &[
 /// Formats that are known but not read, so that the refusal can name them.
 const UNREAD: &[(&[u8], &str)] = &[
     (b"\xffIRB\0", "an InfraTec IRB file"),
-    (b"FFF\0", "a FLIR FFF, SEQ or CSQ file"),
     (b"\x89HDF", "an HDF5 file"),
     (b"MATLAB", "a MATLAB file"),
-    (b"\xff\xd8\xff", "a JPEG image"),
     (b"\x89PNG", "a PNG image"),
     (b"PK\x03\x04", "a ZIP archive, such as .npz"),
 ];
@@ -45,7 +46,7 @@ pub fn open(path: &Path) -> Result<Box<dyn FrameReader>, FormatError> {
         ),
         None => FormatError::new(
             path,
-            "it is not a .npy, TIFF or PTW recording",
+            "it is not a .npy, TIFF, PTW or FLIR recording",
             "export it as one, or if it is bare pixels state their layout in the source's `raw`",
         ),
     })

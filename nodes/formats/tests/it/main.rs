@@ -1,5 +1,6 @@
 //! Each format, on small files that the tests write byte by byte.
 
+mod flir;
 mod mutation;
 mod npy;
 mod ptw;

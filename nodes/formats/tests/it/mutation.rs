@@ -81,3 +81,10 @@ fn of_tables() {
         }
     }
 }
+
+#[test]
+fn of_flir() {
+    [crate::flir::sequence(), crate::flir::jpeg(), crate::flir::sfmov()]
+        .iter()
+        .for_each(|bytes| survives(bytes));
+}

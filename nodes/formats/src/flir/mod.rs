@@ -1,0 +1,160 @@
+//! FLIR's FFF, SEQ, CSQ and radiometric JPEG, which all hold one FFF block for each frame.
+
+mod block;
+mod jpeg;
+mod radiometry;
+
+use std::io::Read;
+
+use arrow_buffer::Buffer;
+
+use self::block::{Block, Coding};
+use crate::io::Input;
+use crate::{Description, FormatError, FrameReader, SampleType, stamps};
+
+pub(crate) use block::SIGNATURE;
+
+/// A JPEG's segments can carry no more than 256 times 64 KiB of thermal data, beside the picture.
+const MAX_JPEG_BYTES: u64 = 256 << 20;
+/// Blocks may be padded, by less than this.
+const MAX_PADDING: usize = 4096;
+
+/// Where the blocks lie.
+enum Container {
+    File(Input),
+    Memory(Vec<u8>),
+}
+
+impl Container {
+    /// Up to `length` bytes from `offset` on.
+    fn bytes(&mut self, offset: u64, length: usize) -> Result<Vec<u8>, FormatError> {
+        match self {
+            Self::File(input) => {
+                let left = input.length.unwrap_or(0).saturating_sub(offset);
+                let mut bytes = vec![0; (length as u64).min(left) as usize];
+                let count = input.read_at(offset, &mut bytes)?;
+                bytes.truncate(count);
+                Ok(bytes)
+            }
+            Self::Memory(all) => {
+                Ok(all.iter().skip(offset as usize).take(length).copied().collect())
+            }
+        }
+    }
+}
+
+pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
+    input.seekable_length("A FLIR recording")?;
+    Flir::open(input.path.clone(), "flir", Container::File(input))
+}
+
+pub(crate) fn open_jpeg(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
+    let mut bytes = Vec::new();
+    (&mut input)
+        .take(MAX_JPEG_BYTES)
+        .read_to_end(&mut bytes)
+        .map_err(|error| input.failed(&error))?;
+    let block = jpeg::thermal_data(&bytes).ok_or_else(|| {
+        let cause = "it is a JPEG picture without FLIR's thermal data";
+        FormatError::new(&input.path, cause, "use the camera's own file, which no editor has saved")
+    })?;
+    Flir::open(input.path, "flir-jpeg", Container::Memory(block))
+}
+
+struct Flir {
+    path: std::path::PathBuf,
+    description: Description,
+    container: Container,
+    blocks: std::vec::IntoIter<Block>,
+    /// The temperature of each count, by the constants that were used last.
+    table: Option<(radiometry::Constants, Vec<f32>)>,
+}
+
+impl Flir {
+    fn open(
+        path: std::path::PathBuf,
+        format: &'static str,
+        mut container: Container,
+    ) -> Result<Box<dyn FrameReader>, FormatError> {
+        let (mut blocks, mut next, mut cut) = (Vec::<Block>::new(), Some(0), false);
+        while let Some(start) = next {
+            let Some(block) = Block::read(&mut container, start)? else {
+                cut = true;
+                break;
+            };
+            let after = container.bytes(block.end, MAX_PADDING)?;
+            let padding = after.windows(SIGNATURE.len()).position(|bytes| bytes == SIGNATURE);
+            next = padding.map(|padding| block.end + padding as u64);
+            cut = next.is_none() && after.len() == MAX_PADDING;
+            blocks.push(block);
+        }
+        let first = blocks
+            .first()
+            .ok_or_else(|| FormatError::damaged(&path, "it holds no whole thermal image"))?;
+        if let Some(odd) = blocks.iter().position(|block| block.shape != first.shape) {
+            return Err(FormatError::new(
+                &path,
+                format!("frame {odd} has another size than the first"),
+                "export the parts separately",
+            ));
+        }
+        let mut description = Description::try_new(&path, format, first.shape, SampleType::U16)?;
+        description.frame_count = Some(blocks.len() as u64);
+        description.start_utc = first.utc;
+        let stamps: Option<Vec<i64>> = blocks.iter().map(|block| block.utc).collect();
+        let period = first.frame_rate.filter(|_| blocks.len() > 1).map(f64::recip);
+        let (clock, doubt) = stamps::clock(&stamps.unwrap_or_default(), period);
+        description.clock = clock;
+        let lossy = (first.coding == Coding::JpegLs)
+            .then(|| "its compression may change counts by some tens".into());
+        description
+            .warnings
+            .extend(doubt.into_iter().chain(lossy).map(|it| format!("{}: {it}", path.display())));
+        if cut {
+            description.cut(&path, blocks.len() as u64, None)?;
+        }
+        Ok(Box::new(Self { path, description, container, blocks: blocks.into_iter(), table: None }))
+    }
+}
+
+impl FrameReader for Flir {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn give_kelvin(&mut self) {
+        if self.blocks.as_slice().iter().all(|block| block.constants.is_some()) {
+            (self.description.kelvin, self.description.sample) = (true, SampleType::F32);
+        }
+    }
+
+    fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
+        let (mut counts, mut kelvin) = (Vec::new(), Vec::new());
+        for block in self.blocks.by_ref().take(frames) {
+            let stored = self
+                .container
+                .bytes(block.pixels.start, (block.pixels.end - block.pixels.start) as usize)?;
+            let frame = block.decode(&stored).map_err(|cause| {
+                FormatError::damaged(
+                    &self.path,
+                    format!("the image at byte {} cannot be read: {cause}", block.pixels.start),
+                )
+            })?;
+            match block.constants.filter(|_| self.description.kelvin) {
+                Some(constants) => {
+                    self.table.take_if(|(used, _)| *used != constants);
+                    let (_, table) =
+                        self.table.get_or_insert_with(|| (constants, constants.table()));
+                    kelvin.extend(frame.into_iter().map(|count| table[usize::from(count)]));
+                }
+                None => counts.extend(frame),
+            }
+        }
+        let buffer = if self.description.kelvin {
+            Buffer::from_vec(kelvin)
+        } else {
+            Buffer::from_vec(counts)
+        };
+        Ok(Some(buffer).filter(|buffer| !buffer.is_empty()))
+    }
+}
