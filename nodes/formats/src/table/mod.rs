@@ -187,7 +187,8 @@ fn no_header(path: &Path, text: &str, required: &[Heading<'_>]) -> FormatError {
     }
     let names: Vec<String> = required.iter().map(|heading| format!("`{heading}`")).collect();
     let units = required.iter().filter(|heading| heading.units.len() > 1).map(|heading| {
-        let symbols: Vec<&str> = heading.units.iter().map(|(symbol, _)| *symbol).collect();
+        let symbols = heading.units.iter().map(|(symbol, _)| *symbol);
+        let symbols: Vec<&str> = symbols.filter(|symbol| !symbol.is_empty()).collect();
         format!(" ({} may be in {})", heading.name, symbols.join(", "))
     });
     FormatError::new(
