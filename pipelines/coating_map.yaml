@@ -7,6 +7,8 @@ params:
   frequency: {help: "Of the lamp: a list such as [1Hz, 2.5Hz], with at least one for each layer"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   method: {default: best, help: "best, or paper for the published estimator"}
   reference: {default: null, help: "What sets the phase: {region: {rows: [0, 7]}} or {table: lamp.csv}"}
   reference_phase: {default: null, help: "Of the reference against the heating: -45deg for a thick, bare body"}
@@ -19,7 +21,14 @@ example:
   calibration: coatings/calibration.yaml
   frequency: [1Hz, 2Hz, 4Hz, 7Hz, 12Hz, 20Hz, 35Hz, 60Hz]
 nodes:
-  camera: {type: source, path: $input, frame_rate: $frame_rate, timestamps: $timestamps, batch: 96}
+  camera:
+    type: source
+    path: $input
+    dataset: $dataset
+    axes: $axes
+    frame_rate: $frame_rate
+    timestamps: $timestamps
+    batch: 96
   lock_in:
     type: lock-in
     input: camera

@@ -10,6 +10,8 @@ params:
   points_per_period: {default: null, help: "The signed N of frequency = (k + 1/N) × frame rate"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   method: {default: best, help: "best, or paper for the published estimator"}
   region: {default: null, help: "The part to use, such as {rows: [192, 319], cols: [256, 383]}"}
   bins: {default: 1024, help: Phase bins in the rebuilt period; the fit needs no more}
@@ -18,6 +20,8 @@ nodes:
   camera:
     type: source
     path: $input
+    dataset: $dataset
+    axes: $axes
     pixel: $pixel
     frame_rate: $frame_rate
     timestamps: $timestamps

@@ -6,6 +6,8 @@ params:
   frequency: {help: "Of the modulation: one such as 2Hz, a list such as [1Hz, 2.5Hz], or auto"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   unit: {default: null, help: "What the pixels hold, if not counts: K or degC"}
   harmonics: {default: 1, help: The highest multiple of each frequency to fit}
   drift: {default: linear, help: "The baseline: none, linear or quadratic"}
@@ -20,6 +22,8 @@ nodes:
   camera:
     type: source
     path: $input
+    dataset: $dataset
+    axes: $axes
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit

@@ -7,6 +7,8 @@ params:
   window: {default: 5 mm, help: The length of track that gives one result}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   unit: {default: null, help: "What the pixels hold, if not counts: K or degC"}
   method: {default: best, help: "best, or paper for the published estimator"}
   background: {default: null, help: "A recording without the laser, if the input has no dark frames"}
@@ -18,6 +20,8 @@ nodes:
   camera:
     type: source
     path: $input
+    dataset: $dataset
+    axes: $axes
     pixel: $pixel
     frame_rate: $frame_rate
     timestamps: $timestamps

@@ -7,6 +7,8 @@ params:
   frequency: {help: "Of the heater, such as 5mHz"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   radius: {default: null, help: "Of the heater's opening; else that of the lit disc"}
   centre: {default: null, help: "Of the opening, as [column, row]; else it is fitted"}
   edge_amplitude: {default: null, help: "Of the rim's temperature: half of peak-to-peak. For kappa"}
@@ -24,7 +26,14 @@ example:
   thickness: 515um
   heat_capacity: 1.76MJ/m3/K
 nodes:
-  camera: {type: source, path: $input, pixel: $pixel, frame_rate: $frame_rate, timestamps: $timestamps}
+  camera:
+    type: source
+    path: $input
+    dataset: $dataset
+    axes: $axes
+    pixel: $pixel
+    frame_rate: $frame_rate
+    timestamps: $timestamps
   chopper:
     type: chopper-subtract
     input: camera

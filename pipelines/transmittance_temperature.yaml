@@ -9,11 +9,19 @@ params:
   lamp_stability: {default: 0, help: "The standard uncertainty of the lamp's level, as a share of it"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
+  dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
+  axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   pattern: {default: null, help: "The chopper's states, such as [open, closed], if not to be found"}
   saturation: {default: null, help: "The value at which the camera clips, if not the end of its range"}
 example: {input: scenes/wafer.scene.yaml, kappa: -5.2e-4, interval: 10s, baseline: 200s}
 nodes:
-  camera: {type: source, path: $input, frame_rate: $frame_rate, timestamps: $timestamps}
+  camera:
+    type: source
+    path: $input
+    dataset: $dataset
+    axes: $axes
+    frame_rate: $frame_rate
+    timestamps: $timestamps
   chopper: {type: chopper-subtract, input: camera, pattern: $pattern, saturation: $saturation}
   temperature:
     type: transmittance-temperature

@@ -6,6 +6,7 @@ pub mod background;
 pub mod chopper_subtract;
 mod coating;
 pub mod experiment;
+pub mod export;
 pub mod fit;
 pub mod flash;
 pub mod frame_change;

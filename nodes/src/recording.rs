@@ -1,15 +1,17 @@
 //! A recording in any format, scenes included, as frames that can travel along an edge.
 
+mod files;
 mod pixels;
 
 use std::path::{Path, PathBuf};
 
 use arrow_array::ArrayRef;
-use thermopipe_formats::{Description, FormatError, FrameReader};
+use thermopipe_formats::{Description, FormatError, FrameReader, Request};
 use thermopipe_schemas::PixelType;
 
 pub use thermopipe_formats::npy::encode_image;
 
+pub(crate) use self::files::{AxisOrder, Words};
 pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
 use crate::{Refusal, Resource, scene};
 
@@ -27,12 +29,24 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Opens a camera file, a folder of images, a named pipe or a scene.
+    /// Opens a camera file, a folder, a pattern of names, a named pipe or a scene.
     pub fn open(resource: &Resource) -> Result<Self, FormatError> {
-        let path = path_of(resource);
-        let reader = match resource {
-            Resource::Path(path) if !scene::is_scene(path) => thermopipe_formats::open(path)?,
-            _ => scene::open(path, &text_of(resource)?)?,
+        Self::open_all(resource, &[], &Request::default())
+    }
+
+    /// Opens `first` and any `further` files as one recording.
+    pub fn open_all(
+        first: &Resource,
+        further: &[Resource],
+        request: &Request,
+    ) -> Result<Self, FormatError> {
+        let path = path_of(first);
+        let reader = match first {
+            Resource::Path(path) if !scene::is_scene(path) || !further.is_empty() => {
+                let all = [first].into_iter().chain(further).map(|it| path_of(it).to_owned());
+                thermopipe_formats::open_all(&all.collect::<Vec<_>>(), request)?
+            }
+            _ => scene::open(path, &text_of(first)?)?,
         };
         Ok(Self::new(path, reader))
     }

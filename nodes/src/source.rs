@@ -10,15 +10,15 @@ use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_formats::is_stream;
 use thermopipe_formats::raw::open as open_raw;
+use thermopipe_formats::{Request, is_stream};
 use thermopipe_schemas::units::{Frequency, Length};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
 use self::raw::Raw;
 use self::timing::Timing;
 pub(crate) use self::timing::{TIME, increasing_times};
-use crate::recording::{Recording, celsius_to_kelvin, path_of};
+use crate::recording::{AxisOrder, Recording, Words, celsius_to_kelvin, path_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
@@ -31,8 +31,14 @@ use crate::{
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SourceConfig {
-    /// The recording: .npy, TIFF, PTW, FLIR, a folder of TIFF images, or a `*.scene.yaml`.
-    path: String,
+    /// The recording: a file, a folder, a pattern such as `take_*.csv`, a list of those, or a
+    /// `*.scene.yaml`.
+    path: Words,
+    /// The array to read, where an HDF5 or MATLAB file holds several.
+    dataset: Option<String>,
+    /// That array's axes, as your own tool shows them, such as `row,col,frame`. The default is to
+    /// infer them, and to say so.
+    axes: Option<AxisOrder>,
     /// The size of a pixel on the sample. A scene states its own.
     pixel: Option<Quantity<Length>>,
     /// Frames per second, where the file holds no times or wrong ones.
@@ -67,9 +73,13 @@ impl NodeConfig for SourceConfig {
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let resource = context.resolve("path", &self.path);
+        let files: Vec<_> = self.path.0.iter().map(|path| context.resolve("path", path)).collect();
+        let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
+        if self.raw.is_some() && files.len() > 1 {
+            return Err(Refusal::new("bare pixels come from one file", "join them first").at("raw"));
+        }
         let timestamps = self.timestamps.as_ref().map(|path| context.resolve("timestamps", path));
-        let path = path_of(&resource);
+        let path = path_of(&files[0]);
         let spared = context.is_check() && is_stream(path);
         if is_stream(path) && !spared {
             tracing::info!("waiting for frames from {}", path.display());
@@ -77,14 +87,14 @@ impl NodeConfig for SourceConfig {
         let recording = match self.raw.as_ref().map(Raw::layout) {
             layout if spared => stand_in::recording(path, layout),
             Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
-            None => Recording::open(&resource),
+            None => Recording::open_all(&files[0], &files[1..], &request),
         };
         let mut recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
         if self.unit != Some(Unit::Counts) {
             recording.give_kelvin();
         }
         let described = recording.description();
-        let mut warnings = described.warnings.clone();
+        let mut warnings = described.warnings_as_recording(path);
         let frame_rate = self.frame_rate.map(Quantity::measured);
         let timing = Timing::choose(&recording, timestamps.as_ref(), frame_rate, &mut warnings)?;
 
@@ -97,7 +107,7 @@ impl NodeConfig for SourceConfig {
             header.quantities.extend(value.map(|value| (name.to_owned(), value)));
         }
 
-        let simulated = described.simulated;
+        let (simulated, notes) = (described.simulated, described.notes.clone());
         let replay = Replay {
             batch_frames: recording.batch_frames(self.batch.map(NonZeroUsize::get)),
             header: header.clone(),
@@ -109,6 +119,7 @@ impl NodeConfig for SourceConfig {
         };
         let mut planned = Planned::source(replay, vec![header]);
         planned.simulated = simulated;
+        planned.notes.extend(notes.iter().map(|note| format!("{}: {note}", path.display())));
         if simulated {
             planned = planned.note(format!("the input is simulated, from {}", path.display()));
         }

@@ -1,80 +1,155 @@
-//! `pipe convert`: any recording as one `.npy` array.
+//! `pipe convert`: any recording, or a run's maps or frames, as one `.npy` array or TIFF stack.
+
+mod table;
 
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use thermopipe_nodes::formats::{Clock, npy};
+use thermopipe_nodes::formats::Clock;
+use thermopipe_nodes::formats::export::{Pace, Stack, Target, Writer};
 
+use self::table::StoredTable;
 use super::{Failure, console, info};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// A camera file, a folder of images or a scene
-    file: PathBuf,
-    /// Where to write the array of (frame, row, column)
-    #[arg(value_name = "OUT.npy")]
+    #[command(flatten)]
+    input: info::Input,
+    /// Where to write (frame, row, column): a .npy, or a .tif that ImageJ opens
+    #[arg(value_name = "OUT")]
     out: PathBuf,
     /// Write temperatures instead of the stored values
     #[arg(long)]
     kelvin: bool,
+    /// Where FILE is a run's table of maps, such as RUN/maps: the column to write
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["kelvin", "dataset", "axes"])]
+    column: Option<String>,
 }
 
-pub fn run(Arguments { file, out, kelvin }: &Arguments) -> Result<(), Failure> {
-    let target = target(file, out).map_err(Failure::WrongCall)?;
-    let mut recording = info::open(file)?;
-    if *kelvin {
+pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let Arguments { input, out, column, .. } = arguments;
+    let output = Output::at(out, &input.files).map_err(Failure::WrongCall)?;
+    match (&input.files[..], StoredTable::at(&input.files[0])) {
+        ([_], Some(table)) if !arguments.kelvin => {
+            convert_table(&table, column.as_deref(), &output)
+        }
+        (files, _) if column.is_some() => Err(Failure::WrongCall(format!(
+            "{}: it is not one table of a run; name one, such as RUN/maps, or leave out --column",
+            files[0].display()
+        ))),
+        _ => convert_recording(arguments, &output),
+    }
+}
+
+fn convert_table(
+    table: &StoredTable,
+    column: Option<&str>,
+    output: &Output,
+) -> Result<(), Failure> {
+    let (mut picture, rows) = table.picture(column).map_err(Failure::WrongCall)?;
+    let images = output.write(picture.stack(), None, |write| {
+        table.each_batch(rows, |batch| write(&picture.pixels(batch).map_err(|it| it.to_string())?))
+    })?;
+    let noun = if images == 1 { "image" } else { "images" };
+    tracing::info!("wrote {images} {noun} to {}", output.name.display());
+    Ok(())
+}
+
+fn convert_recording(arguments: &Arguments, output: &Output) -> Result<(), Failure> {
+    let mut recording = arguments.input.open()?;
+    if arguments.kelvin {
         recording.give_kelvin();
     }
     let described = recording.description().clone();
-    if *kelvin && !described.kelvin {
+    if arguments.kelvin && !described.kelvin {
         return Err(Failure::WrongCall(format!(
             "{}: nothing in it says how its values become temperatures; leave out --kelvin to get \
              them as they are stored",
-            file.display()
+            recording.path().display()
         )));
     }
+    let interval = match &described.clock {
+        Clock::Times(times) => {
+            let mut pace = Pace::default();
+            pace.add(times);
+            pace.interval()
+        }
+        clock => clock.mean_rate().map(f64::recip),
+    };
 
-    let unwritable = |error| Failure::Failed(format!("cannot write {}: {error}", out.display()));
-    let draft = Draft::beside(&target).map_err(unwritable)?;
     let shape = (described.height, described.width);
-    let mut writer = npy::Writer::new(&draft.file, described.sample, shape).map_err(unwritable)?;
+    let stack = Stack { sample: described.sample, shape, pixel: described.pixel };
     let bar = console::progress_bar(described.frame_count);
     let (batch, mut reader) = (recording.batch_frames(None), recording.into_reader());
     let mut warnings = Vec::new();
-    while let Some(frames) =
-        reader.read(batch, &mut warnings).map_err(|error| Failure::Failed(error.to_string()))?
-    {
-        writer.write(&frames).map_err(unwritable)?;
-        bar.inspect(|bar| bar.inc((frames.len() / described.frame_bytes()) as u64));
-    }
-    let frames = writer.finish().map_err(unwritable)?;
-    draft.publish(&target).map_err(unwritable)?;
+    let frames = output.write(stack, interval, |write| {
+        while let Some(frames) = reader.read(batch, &mut warnings).map_err(|it| it.to_string())? {
+            write(&frames)?;
+            bar.inspect(|bar| bar.inc((frames.len() / described.frame_bytes()) as u64));
+        }
+        Ok(())
+    })?;
     bar.inspect(|bar| bar.finish_and_clear());
 
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let simulated = if described.simulated { " simulated" } else { "" };
     let noun = if frames == 1 { "frame" } else { "frames" };
-    tracing::info!("wrote {frames}{simulated} {noun} to {}", out.display());
-    if described.clock != Clock::Unknown {
-        tracing::info!("a .npy holds no times, so a run on it needs `frame_rate` or `timestamps`");
+    tracing::info!("wrote {frames}{simulated} {noun} to {}", output.name.display());
+    if described.clock != Clock::Unknown && (output.format == Target::Npy || interval.is_none()) {
+        tracing::info!("it holds no times, so a run on it needs `frame_rate` or `timestamps`");
     }
     Ok(())
 }
 
-/// The file that `out` names, behind any links, if it may be replaced.
-fn target(input: &Path, out: &Path) -> Result<PathBuf, String> {
-    let target = out.canonicalize().unwrap_or_else(|_| out.into());
-    let fault = if input.canonicalize().is_ok_and(|input| input == target) {
-        "is the input itself; choose another name"
-    } else if !target.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy")) {
-        "is not a .npy file; name the recording first, and then a file that ends in .npy"
-    } else if target.metadata().is_ok_and(|about| !about.is_file()) {
-        "is a folder or a pipe; name a plain file"
-    } else {
-        return Ok(target);
-    };
-    Err(format!("the output {} {fault}", out.display()))
+type Append<'a> = &'a mut dyn FnMut(&[u8]) -> Result<(), String>;
+
+/// A file that may be replaced.
+struct Output {
+    name: PathBuf,
+    /// Behind any links.
+    path: PathBuf,
+    format: Target,
+}
+
+impl Output {
+    fn at(name: &Path, inputs: &[PathBuf]) -> Result<Self, String> {
+        let path = name.canonicalize().unwrap_or_else(|_| name.into());
+        let is_input = |input: &PathBuf| input.canonicalize().is_ok_and(|input| input == path);
+        let fault = match Target::of(&path) {
+            _ if inputs.iter().any(is_input) => "is the input itself; choose another name",
+            None => "is not a .npy or .tif file; name the recording first, and then such a file",
+            _ if path.metadata().is_ok_and(|about| !about.is_file()) => {
+                "is a folder or a pipe; name a plain file"
+            }
+            // `pipe convert *.tif` would take the last frame for the output.
+            _ if inputs.len() > 1 && path.exists() => {
+                "exists, and may be one of the inputs; delete it first, or choose another name"
+            }
+            Some(format) => return Ok(Self { name: name.into(), path, format }),
+        };
+        Err(format!("the output {} {fault}", name.display()))
+    }
+
+    /// Writes what `fill` appends, and counts the images.
+    fn write(
+        &self,
+        stack: Stack,
+        interval: Option<f64>,
+        fill: impl FnOnce(Append<'_>) -> Result<(), String>,
+    ) -> Result<u64, Failure> {
+        let unwritable =
+            |error: io::Error| format!("cannot write {}: {error}", self.name.display());
+        let write = || {
+            let draft = Draft::beside(&self.path).map_err(unwritable)?;
+            let mut writer = Writer::new(&draft.file, self.format, stack).map_err(unwritable)?;
+            fill(&mut |pixels| writer.write(pixels).map_err(unwritable))?;
+            let images = writer.finish(interval).map_err(unwritable)?;
+            draft.publish(&self.path).map_err(unwritable)?;
+            Ok(images)
+        };
+        write().map_err(Failure::Failed)
+    }
 }
 
 /// A file that gets its name once it is whole, and is otherwise deleted.

@@ -1,22 +1,36 @@
 //! `pipe info`: what a recording says of itself.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use chrono::{DateTime, SecondsFormat};
 use serde::Serialize;
 use thermopipe_nodes::Resource;
-use thermopipe_nodes::formats::{Clock, Description};
+use thermopipe_nodes::formats::{Axes, Clock, Description, Request};
 use thermopipe_nodes::recording::Recording;
 
 use super::{Failure, console};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// A camera file, a folder of images or a scene
-    file: PathBuf,
+    #[command(flatten)]
+    input: Input,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+}
+
+/// The arguments that name a recording.
+#[derive(Debug, clap::Args)]
+pub struct Input {
+    /// A camera file, a folder or a scene; several files are read as one recording
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
+    /// The array to read, where an HDF5 or MATLAB file holds several
+    #[arg(long, value_name = "NAME")]
+    dataset: Option<String>,
+    /// That array's axes, as your own tool shows them, such as row,col,frame
+    #[arg(long, value_name = "ORDER")]
+    axes: Option<Axes>,
 }
 
 /// The output of `--json`. What the file does not say is null.
@@ -28,18 +42,25 @@ struct Info<'a> {
     width: usize,
     dtype: String,
     unit: &'a str,
+    /// Whether the file says how its values become temperatures.
+    calibrated: bool,
+    dataset: Option<&'a str>,
+    axes: Option<String>,
     frame_rate_hz: Option<f64>,
     duration_s: Option<f64>,
     exposure_s: Option<f64>,
     pixel_m: Option<f64>,
     start_utc: Option<String>,
     simulated: bool,
-    warnings: &'a [String],
+    warnings: Vec<String>,
+    notes: &'a [String],
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let recording = open(&arguments.file)?;
-    let info = Info::of(recording.description());
+    let mut recording = arguments.input.open()?;
+    let stored = recording.description().clone();
+    recording.give_kelvin();
+    let info = Info::of(&stored, &recording);
     let text = if arguments.json {
         serde_json::to_string_pretty(&info).map_err(|error| Failure::Failed(error.to_string()))?
             + "\n"
@@ -49,16 +70,25 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     console::printed(console::print(&text))
 }
 
-/// Opens a recording, and tells the user what is amiss with it.
-pub fn open(file: &Path) -> Result<Recording, Failure> {
-    let recording = Recording::open(&Resource::Path(file.into()));
-    let recording = recording.map_err(|error| Failure::WrongCall(error.to_string()))?;
-    recording.description().warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    Ok(recording)
+impl Input {
+    /// Opens the recording, and tells the user what is amiss with it and what was inferred.
+    pub fn open(&self) -> Result<Recording, Failure> {
+        let files: Vec<Resource> = self.files.iter().cloned().map(Resource::Path).collect();
+        let request = Request { dataset: self.dataset.clone(), axes: self.axes };
+        let recording = Recording::open_all(&files[0], &files[1..], &request);
+        let recording = recording.map_err(|error| Failure::WrongCall(error.to_string()))?;
+        let (described, path) = (recording.description(), recording.path());
+        described
+            .warnings_as_recording(path)
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
+        described.notes.iter().for_each(|note| tracing::info!("{}: {note}", path.display()));
+        Ok(recording)
+    }
 }
 
 impl<'a> Info<'a> {
-    fn of(described: &'a Description) -> Self {
+    fn of(described: &'a Description, calibrated: &Recording) -> Self {
         let start = described.start_utc.and_then(DateTime::from_timestamp_micros);
         Self {
             format: described.format,
@@ -66,7 +96,14 @@ impl<'a> Info<'a> {
             height: described.height,
             width: described.width,
             dtype: described.sample.to_string(),
-            unit: if described.kelvin { "K" } else { "counts" },
+            unit: if described.kelvin {
+                "K"
+            } else {
+                described.unit.as_deref().unwrap_or("counts")
+            },
+            calibrated: calibrated.description().kelvin,
+            dataset: described.dataset.as_deref(),
+            axes: described.axes.map(|axes| axes.to_string()),
             frame_rate_hz: described.clock.mean_rate(),
             duration_s: match &described.clock {
                 Clock::Unknown => None,
@@ -77,19 +114,24 @@ impl<'a> Info<'a> {
             pixel_m: described.pixel,
             start_utc: start.map(|start| start.to_rfc3339_opts(SecondsFormat::AutoSi, true)),
             simulated: described.simulated,
-            warnings: &described.warnings,
+            warnings: described.warnings_as_recording(calibrated.path()),
+            notes: &described.notes,
         }
     }
 
     fn lines(&self) -> String {
         let rounded = |value: f64, unit: &str| format!("{} {unit}", (value * 1e4).round() / 1e4);
         let simulated = if self.simulated { " (simulated)" } else { "" };
+        let kelvin =
+            if self.calibrated && self.unit != "K" { ", which it can give in K" } else { "" };
         let rate = self.frame_rate_hz.map_or("not in the file".into(), |rate| rounded(rate, "Hz"));
         let rows = [
             ("format", Some(format!("{}{simulated}", self.format))),
+            ("dataset", self.dataset.map(|name| name.escape_debug().to_string())),
+            ("axes", self.axes.clone()),
             ("frames", self.frames.map(|frames| frames.to_string())),
             ("size", Some(format!("{} rows x {} columns", self.height, self.width))),
-            ("values", Some(format!("{}, in {}", self.dtype, self.unit))),
+            ("values", Some(format!("{}, in {}{kelvin}", self.dtype, self.unit))),
             ("frame rate", Some(rate)),
             ("duration", self.duration_s.map(|time| rounded(time, "s"))),
             ("exposure", self.exposure_s.map(|time| rounded(time * 1e6, "us"))),

@@ -2,11 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 use thermopipe_nodes::Resource;
+use thermopipe_nodes::formats::matching_files;
 
 use crate::plan::InputFile;
 
@@ -64,10 +65,14 @@ pub fn hex(bytes: &[u8]) -> String {
 }
 
 fn of_path(path: &Path) -> io::Result<Content> {
+    let matches = matching_files(path);
+    if !matches.is_empty() {
+        return of_files(matches);
+    }
     // Opening a named pipe would block, and reading it would take data from the run.
     let metadata = fs::metadata(path)?;
     if metadata.is_dir() {
-        return of_folder(path);
+        return of_files(fs::read_dir(path)?.map(|it| Ok(it?.path())).collect::<io::Result<_>>()?);
     } else if !metadata.is_file() {
         return Ok(Content::unread("it is a stream"));
     }
@@ -80,25 +85,24 @@ fn of_path(path: &Path) -> io::Result<Content> {
     Ok(Content::hashed(size, hash, "size, header and sampled blocks"))
 }
 
-fn of_folder(folder: &Path) -> io::Result<Content> {
+fn of_files(paths: Vec<PathBuf>) -> io::Result<Content> {
     let mut files = Vec::new();
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        if let Some(metadata) = fs::metadata(entry.path()).ok().filter(fs::Metadata::is_file) {
-            files.push((entry.file_name(), metadata.len()));
+    for path in paths {
+        if let Some(metadata) = fs::metadata(&path).ok().filter(fs::Metadata::is_file) {
+            files.push((path, metadata.len()));
         }
     }
     files.sort();
     let mut hash = Sha256::new();
     for (name, size) in &files {
-        hash.update(name.as_encoded_bytes());
+        hash.update(name.file_name().unwrap_or_default().as_encoded_bytes());
         hash.update([0]);
         hash.update(size.to_le_bytes());
     }
     for (name, size) in
         [files.first(), files.get(files.len() / 2), files.last()].into_iter().flatten()
     {
-        add_samples(&mut hash, &folder.join(name), *size)?;
+        add_samples(&mut hash, name, *size)?;
     }
     let covers = "names and sizes of its files, and sampled blocks of the first, middle and last";
     Ok(Content::hashed(files.iter().map(|(_, size)| size).sum(), hash, covers))

@@ -86,7 +86,7 @@ fn convert_that_refuses_changes_nothing() {
     let sandbox = with_recording();
     let (before, files) = (fs::read(sandbox.path("a.npy")).unwrap(), file_count(&sandbox));
     sandbox.pipe(&["convert", "a.npy", "./a.npy"]).exits(2).says("the input itself");
-    sandbox.pipe(&["convert", "a.npy", "a.scene.yaml"]).exits(2).says("ends in .npy");
+    sandbox.pipe(&["convert", "a.npy", "a.scene.yaml"]).exits(2).says("not a .npy or .tif");
     sandbox.pipe(&["convert", "a.npy", "b.npy", "--kelvin"]).exits(2).says("leave out --kelvin");
     sandbox.pipe(&["convert", "a.npy", "absent/b.npy"]).exits(1).says("cannot write absent/b.npy");
     assert_eq!((fs::read(sandbox.path("a.npy")).unwrap(), file_count(&sandbox)), (before, files));

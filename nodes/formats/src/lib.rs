@@ -4,18 +4,26 @@
 //!
 //! A format is one file, which implements [`FrameReader`], and one line in `recognise.rs`.
 
+mod arrays;
+mod ascii;
 mod error;
+pub mod export;
 mod flir;
-mod folder;
+mod hcc;
+mod hdf5;
 mod io;
 pub mod jcamp;
+mod kelvin;
+mod mat;
 pub mod material;
 pub mod npy;
+mod png;
 mod ptw;
 pub mod raw;
 mod reader;
 mod recognise;
 mod sample;
+mod series;
 mod sfmov;
 pub mod spectra;
 mod stamps;
@@ -24,8 +32,10 @@ pub mod text;
 mod tiff;
 mod workbook;
 
+pub use arrays::Axes;
 pub use error::FormatError;
 pub use io::is_stream;
 pub use reader::{Clock, Description, FrameReader, MAX_FRAME_PIXELS};
-pub use recognise::open;
+pub use recognise::{Request, open, open_all};
 pub use sample::{ByteOrder, SampleType};
+pub use series::matching_files;

@@ -55,7 +55,7 @@ pub(crate) fn open(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError
     let stamped = if gap >= FRAME_FIELDS_END as u64 { frames } else { 0 };
     let stamps = read_stamps(&mut input, (0..stamped).map(|k| first + k * stride))?;
     let (clock, doubt) = stamps::clock(&stamps, seconds(PERIOD));
-    description.clock = clock;
+    (description.clock, description.first_stamp) = (clock, stamps.first().copied());
     description.warnings.extend(doubt.map(|doubt| format!("{}: {doubt}", path.display())));
     layout.open(input, description)
 }
@@ -83,6 +83,6 @@ fn read_stamps(
     Ok(stamps)
 }
 
-fn field<const SIZE: usize>(header: &[u8], at: usize) -> [u8; SIZE] {
+pub(crate) fn field<const SIZE: usize>(header: &[u8], at: usize) -> [u8; SIZE] {
     std::array::from_fn(|k| header[at + k])
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use arrow_buffer::Buffer;
 
-use crate::{FormatError, SampleType};
+use crate::{Axes, FormatError, SampleType};
 
 /// The most pixels in one frame: 8192 × 8192, well above any infrared camera's.
 pub const MAX_FRAME_PIXELS: u64 = 1 << 26;
@@ -70,10 +70,20 @@ pub struct Description {
     pub cut_off: bool,
     /// Whether the stored values are temperatures in kelvin.
     pub kelvin: bool,
+    /// The unit of the stored values, where the file names one: `degC`, `K`, `mK`, `deg`, …
+    pub unit: Option<String>,
+    /// The array that is read, in a file that can hold several.
+    pub dataset: Option<String>,
+    /// The axes of that array, as stated or inferred.
+    pub axes: Option<Axes>,
+    /// The frequency of the lock-in that made this map, in hertz.
+    pub frequency: Option<f64>,
     /// When the frames were taken.
     pub clock: Clock,
     /// When the first frame was taken, in microseconds since 1970 (UTC).
     pub start_utc: Option<i64>,
+    /// The same in microseconds on the camera's own clock, by which several files are joined.
+    pub first_stamp: Option<i64>,
     /// The exposure of a frame, in seconds.
     pub exposure: Option<f64>,
     /// The size of a pixel on the sample, in metres.
@@ -82,6 +92,8 @@ pub struct Description {
     pub simulated: bool,
     /// What was amiss on opening. Each names the file.
     pub warnings: Vec<String>,
+    /// What was inferred on opening.
+    pub notes: Vec<String>,
 }
 
 impl Description {
@@ -107,18 +119,36 @@ impl Description {
             frame_count: None,
             cut_off: false,
             kelvin: false,
+            unit: None,
+            dataset: None,
+            axes: None,
+            frequency: None,
             clock: Clock::Unknown,
             start_utc: None,
+            first_stamp: None,
             exposure: None,
             pixel: None,
             simulated: false,
             warnings: Vec::new(),
+            notes: Vec::new(),
         })
     }
 
     /// Bytes in one stored frame.
     pub fn frame_bytes(&self) -> usize {
         self.height * self.width * self.sample.size()
+    }
+
+    /// The warnings, and one more if the pixels have only 8 bits, which suits a mask but no camera.
+    pub fn warnings_as_recording(&self, path: &Path) -> Vec<String> {
+        let coarse = (self.sample.size() == 1).then(|| {
+            format!(
+                "{}: its pixels have 8 bits, so they are probably scaled for display; use the \
+                 camera's own values if you have them",
+                path.display()
+            )
+        });
+        self.warnings.iter().cloned().chain(coarse).collect()
     }
 
     /// Notes that the file holds `whole` frames and was meant to hold more.

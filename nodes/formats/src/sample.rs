@@ -49,6 +49,30 @@ impl SampleType {
             Self::U64 | Self::I64 | Self::F64 => 8,
         }
     }
+
+    /// The values of pixels of this type, which are in the processor's byte order.
+    pub fn to_f64(self, bytes: &[u8]) -> Vec<f64> {
+        macro_rules! each {
+            ($type:ty) => {
+                bytes.as_chunks().0.iter().map(|it| <$type>::from_ne_bytes(*it) as f64).collect()
+            };
+        }
+        match self {
+            Self::U8 => each!(u8),
+            Self::I8 => each!(i8),
+            Self::U16 => each!(u16),
+            Self::I16 => each!(i16),
+            Self::U32 => each!(u32),
+            Self::I32 => each!(i32),
+            Self::U64 => each!(u64),
+            Self::I64 => each!(i64),
+            Self::F32 => each!(f32),
+            Self::F64 => bytes.as_chunks().0.iter().map(|it| f64::from_ne_bytes(*it)).collect(),
+            Self::F16 => {
+                bytes.as_chunks().0.iter().map(|it| half::f16::from_ne_bytes(*it).into()).collect()
+            }
+        }
+    }
 }
 
 /// NumPy's name, such as `uint16`.

@@ -14,14 +14,22 @@ const AGREEMENT: f64 = 0.01;
 
 /// The clock that `stamps`, in microseconds, and the header's `period` give, and any doubt.
 pub(crate) fn clock(stamps: &[i64], period: Option<f64>) -> (Clock, Option<String>) {
-    let from_header = period.map_or(Clock::Unknown, |period| Clock::Rate(1.0 / period));
     if stamps.len() < 2 {
-        return (from_header, None);
+        return clock_of_seconds(Vec::new(), period);
     }
     let raw: Vec<f64> = stamps.iter().map(|stamp| (stamp - stamps[0]) as f64 / 1e6).collect();
     let coarse = stamps.iter().all(|stamp| stamp % 1000 == 0);
-    let times = coarse.then(|| snap(&raw, period)).flatten().unwrap_or(raw);
-    if let Some(k) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
+    clock_of_seconds(coarse.then(|| snap(&raw, period)).flatten().unwrap_or(raw), period)
+}
+
+/// The same of `times` in seconds since the first frame, which are taken as they are.
+pub(crate) fn clock_of_seconds(times: Vec<f64>, period: Option<f64>) -> (Clock, Option<String>) {
+    let from_header = period.map_or(Clock::Unknown, |period| Clock::Rate(1.0 / period));
+    if times.len() < 2 {
+        return (from_header, None);
+    }
+    let increases = |pair: &[f64]| pair[1] > pair[0] && pair[1].is_finite();
+    if let Some(k) = times.windows(2).position(|pair| !increases(pair)) {
         let doubt = format!("its timestamps do not increase at frame {}, and are not used", k + 1);
         return (from_header, Some(doubt));
     }

@@ -13,8 +13,11 @@ const MAX_TEXT_BYTES: u64 = 256 << 20;
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
-    let encoding = Encoding::for_bom(bytes).map_or_else(|| guess(bytes), |(encoding, _)| encoding);
-    encoding.decode_with_bom_removal(bytes).0.into_owned()
+    encoding_of(bytes).decode_with_bom_removal(bytes).0.into_owned()
+}
+
+pub(crate) fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    Encoding::for_bom(bytes).map_or_else(|| guess(bytes), |(encoding, _)| encoding)
 }
 
 /// Reads and decodes a text file. Of a workbook it gives the first sheet, separated by tabs.

@@ -10,7 +10,7 @@ use tiff::decoder::Decoder;
 use tiff::tags::Tag;
 
 use crate::io::{Input, Packed, Pool};
-use crate::{ByteOrder, Description, FormatError, FrameReader, SampleType};
+use crate::{ByteOrder, Clock, Description, FormatError, FrameReader, SampleType};
 
 type Tiff = Decoder<BufReader<File>>;
 
@@ -20,6 +20,8 @@ pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
     let first = Page::read(&mut tiff, path)?;
     let mut description = Description::try_new(path, "tiff", first.shape, first.sample)?;
     let claimed = claimed_frames(&mut tiff, path, &description)?;
+    description.clock =
+        imagej_interval(&mut tiff).map_or(Clock::Unknown, |it| Clock::Rate(1.0 / it));
     let Survey { frames, cut_off, stride } = Survey::take(&mut tiff, path, &first, length)?;
 
     let packed = first.pixels_at.zip(stride).and_then(|(offset, stride)| {
@@ -164,6 +166,18 @@ fn claimed_frames(
     let multiply = |product: u64, size: &str| product.checked_mul(size.trim().parse().ok()?);
     let pixels = shape.and_then(|(sizes, _)| sizes.split(',').try_fold(1, multiply));
     Ok(pixels.map(|pixels| pixels / (description.height * description.width) as u64))
+}
+
+/// The seconds between frames that ImageJ noted in the first directory.
+fn imagej_interval(tiff: &mut Tiff) -> Option<f64> {
+    let note = tiff.get_tag_ascii_string(Tag::ImageDescription).ok()?;
+    let value = |key| note.lines().find_map(|line| line.strip_prefix(key));
+    let unit = match value("tunit=") {
+        None | Some("s" | "sec") => 1.0,
+        Some("ms" | "msec") => 1e-3,
+        Some(_) => return None,
+    };
+    Some(unit * value("finterval=")?.parse::<f64>().ok()?).filter(|it| (1e-9..1e6).contains(it))
 }
 
 fn fault(path: &Path, error: &TiffError) -> FormatError {

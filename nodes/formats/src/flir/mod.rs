@@ -100,7 +100,7 @@ impl Flir {
         }
         let mut description = Description::try_new(&path, format, first.shape, SampleType::U16)?;
         description.frame_count = Some(blocks.len() as u64);
-        description.start_utc = first.utc;
+        (description.start_utc, description.first_stamp) = (first.utc, first.utc);
         let stamps: Option<Vec<i64>> = blocks.iter().map(|block| block.utc).collect();
         let period = first.frame_rate.filter(|_| blocks.len() > 1).map(f64::recip);
         let (clock, doubt) = stamps::clock(&stamps.unwrap_or_default(), period);

@@ -45,8 +45,13 @@ impl Input {
         Ok(Self { path: path.into(), file, length, head: Cursor::new(head) })
     }
 
+    /// The first few bytes.
+    pub fn head(&self) -> &[u8] {
+        self.head.get_ref()
+    }
+
     pub fn starts_with(&self, signature: &[u8]) -> bool {
-        self.head.get_ref().starts_with(signature)
+        self.head().starts_with(signature)
     }
 
     /// The file's length, for `content` that cannot be read from front to back.

@@ -3,7 +3,7 @@
 //! The caller says which columns it needs. The header is the first row that names them all.
 
 mod heading;
-mod number;
+pub(crate) mod number;
 mod rows;
 
 use std::borrow::Cow;

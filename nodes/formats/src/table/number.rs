@@ -1,13 +1,13 @@
 //! Numbers with either decimal mark, and with separators of thousands.
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Mark {
+pub(crate) enum Mark {
     Point,
     Comma,
 }
 
 /// The finite number in `cell`, if its decimal mark is `mark`.
-pub(super) fn parse(cell: &str, mark: Mark) -> Option<f64> {
+pub(crate) fn parse(cell: &str, mark: Mark) -> Option<f64> {
     let (decimal, thousands) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
     let cell = cell.replace('\u{2212}', "-");
     let (whole, fraction) = cell.split_at(cell.find([decimal, 'e', 'E']).unwrap_or(cell.len()));
@@ -24,7 +24,7 @@ pub(super) fn parse(cell: &str, mark: Mark) -> Option<f64> {
 }
 
 /// The decimal mark of a cell that is a number with only one of them.
-pub(super) fn evident_mark(cell: &str) -> Option<Mark> {
+pub(crate) fn evident_mark(cell: &str) -> Option<Mark> {
     match (parse(cell, Mark::Point), parse(cell, Mark::Comma)) {
         (Some(_), None) => Some(Mark::Point),
         (None, Some(_)) => Some(Mark::Comma),

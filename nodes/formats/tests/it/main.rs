@@ -1,11 +1,15 @@
 //! Each format, on small files that the tests write byte by byte.
 
 mod flir;
+mod hdf5;
+mod mat;
 mod mutation;
 mod npy;
+mod others;
 mod ptw;
 mod support;
 #[cfg(target_os = "linux")]
 mod system;
 mod table;
+mod text;
 mod tiff;

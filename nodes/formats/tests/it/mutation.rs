@@ -42,7 +42,7 @@ fn survives(original: &[u8]) {
                 assert!(frames > 0 && description.frame_count == Some(frames as u64));
             }
             Err(error) => {
-                assert!(error.place.ends_with("mutant"), "{error}");
+                assert!(error.place.contains("mutant"), "{error}");
                 refused += 1;
             }
         }
@@ -80,6 +80,22 @@ fn of_tables() {
             Err(error) => assert!(error.place.starts_with("t.csv")),
         }
     }
+}
+
+#[test]
+fn of_matlab() {
+    for compressed in [false, true] {
+        survives(&crate::mat::with_times(compressed));
+        survives(&crate::mat::cells_in_a_struct(compressed));
+    }
+}
+
+#[test]
+fn of_text_hcc_and_png() {
+    survives(&crate::text::irbis("40.5"));
+    survives(crate::text::flir_tools().as_bytes());
+    survives(&crate::others::hcc(3, 9));
+    survives(&crate::others::png(&counts(1)));
 }
 
 #[test]

@@ -83,7 +83,7 @@ fn a_cut_off_file_gives_its_whole_frames_and_a_warning() {
 fn refusals_name_the_cause() {
     let shaped = |shape| array("'<u2'", "False", shape, &[0; 100]);
     assert_refused(b"", "empty");
-    assert_refused(b"time_s\n0\n", "not a .npy");
+    assert_refused(b"time_s\n0\n", "not a recording in a known format");
     assert_refused(b"\xffIRB\0", "InfraTec");
     assert_refused(&recording(5)[..40], "cut off within its header");
     assert_refused(&recording(5)[..130], "cut off before the end of its first frame");

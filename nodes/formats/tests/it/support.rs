@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
-use thermopipe_formats::{Description, FormatError, FrameReader};
+use thermopipe_formats::{Description, FormatError, FrameReader, Request};
 
 pub struct Folder(TempDir);
 
@@ -48,7 +48,21 @@ impl Whole {
 
 /// Reads `bytes` from a file whose name says nothing of its format.
 pub fn read(bytes: &[u8]) -> Result<Whole, FormatError> {
-    Whole::of(thermopipe_formats::open(&Folder::new().write("take.dat", bytes))?)
+    read_as(bytes, &Request::default())
+}
+
+pub fn read_as(bytes: &[u8], request: &Request) -> Result<Whole, FormatError> {
+    Whole::of(thermopipe_formats::open_all(&[Folder::new().write("take.dat", bytes)], request)?)
+}
+
+/// The temperatures that `bytes` give.
+pub fn kelvin(bytes: &[u8]) -> Vec<f64> {
+    let folder = Folder::new();
+    let mut reader = thermopipe_formats::open(&folder.write("take.dat", bytes)).unwrap();
+    reader.give_kelvin();
+    let whole = Whole::of(reader).unwrap();
+    assert!(whole.description.kelvin);
+    whole.description.sample.to_f64(&whole.bytes)
 }
 
 /// Asserts that `bytes` are refused with the file's name and `cause`.

@@ -103,7 +103,7 @@ fn a_colour_picture_is_refused() {
 fn a_folder_is_read_in_natural_order_and_tells_of_gaps() {
     let folder = Folder::new();
     let whole = || thermopipe_formats::open(folder.path()).and_then(Whole::of);
-    assert!(whole().unwrap_err().cause.contains("without TIFF images"));
+    assert!(whole().unwrap_err().cause.contains("without images"));
     let names = ["t8.tif", "T9.TIFF", "t10.tif", "t011.tif", "t13.tif"];
     for (name, frame) in names.iter().zip(counts(5).chunks(12)) {
         folder.write(name, &stack(frame, Compression::Lzw, false));

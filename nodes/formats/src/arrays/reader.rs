@@ -1,0 +1,137 @@
+//! Frames from arrays whose axes lie in any order.
+
+use arrow_buffer::Buffer;
+use rayon::prelude::*;
+
+use super::{Array, Store};
+use crate::io::Pool;
+use crate::{Description, FormatError, FrameReader};
+
+/// Where frames are interleaved, every pass visits the whole array, so it gathers this much.
+const PASS_BYTES: usize = 64 << 20;
+/// A pass takes whole chunks, unless that needs more than this.
+const MAX_PASS_BYTES: usize = 512 << 20;
+/// The side of a square of pixels that stays in the cache while it is turned.
+const TILE: usize = 32;
+
+pub(super) struct ArrayReader<S> {
+    store: S,
+    description: Description,
+    /// One array of three axes, or an image for each frame.
+    arrays: Vec<(usize, Array)>,
+    /// The stored places of frame, row and column. An image has no axis of frames.
+    axes: (Option<usize>, usize, usize),
+    pool: Pool,
+    scratch: Pool,
+    /// Frames that were gathered and not yet asked for.
+    ready: Buffer,
+    gathered: u64,
+}
+
+impl<S: Store> ArrayReader<S> {
+    pub fn new(
+        store: S,
+        description: Description,
+        arrays: Vec<(usize, Array)>,
+        axes: (Option<usize>, usize, usize),
+    ) -> Self {
+        let (pool, scratch, ready) = Default::default();
+        Self { store, description, arrays, axes, pool, scratch, ready, gathered: 0 }
+    }
+
+    /// How many frames to gather at once, when `asked` are wanted.
+    fn pass(&self, asked: usize) -> usize {
+        let (Some(axis), (_, array)) = (self.axes.0, &self.arrays[0]) else { return asked };
+        let fitting = |bytes: usize| (bytes / self.description.frame_bytes()).max(1);
+        let interleaved = array.shape[..axis].iter().any(|&size| size > 1);
+        match &array.chunk {
+            Some(chunk) => asked.next_multiple_of(chunk[axis].clamp(1, 1 << 30) as usize),
+            None if interleaved => fitting(PASS_BYTES),
+            None => asked,
+        }
+        .min(fitting(MAX_PASS_BYTES))
+    }
+
+    fn gather(&mut self, frames: usize) -> Result<Buffer, FormatError> {
+        let Description { height, width, sample, .. } = self.description;
+        let (frame_bytes, (along, row, col)) = (self.description.frame_bytes(), self.axes);
+        let mut stored = self.scratch.take(frames * frame_bytes);
+        let mut shape = self.arrays[0].1.shape.clone();
+        if let Some(axis) = along {
+            let part = self.gathered..self.gathered + frames as u64;
+            stored = self.store.read(self.arrays[0].0, axis, part, stored)?;
+            shape[axis] = frames as u64;
+        } else {
+            stored.clear();
+            for (index, array) in &self.arrays[self.gathered as usize..][..frames] {
+                let image = array.read_whole(&mut self.store, *index)?;
+                match array.sample == sample {
+                    true => stored.extend_from_slice(image.as_slice()),
+                    false => stored.extend_from_slice(&array.sample.to_f64(&image)),
+                }
+            }
+        }
+        self.gathered += frames as u64;
+        let stored = self.scratch.share(stored);
+        let stride = |axis: usize| shape[axis + 1..].iter().product::<u64>() as usize;
+        let strides = [along.map_or(height * width, stride), stride(row), stride(col)];
+        if strides == [height * width, width, 1] {
+            return Ok(stored);
+        }
+        let mut out = self.pool.take(stored.len());
+        match sample.size() {
+            1 => turn::<1>(&stored, &mut out, [height, width], strides),
+            2 => turn::<2>(&stored, &mut out, [height, width], strides),
+            4 => turn::<4>(&stored, &mut out, [height, width], strides),
+            _ => turn::<8>(&stored, &mut out, [height, width], strides),
+        }
+        Ok(self.pool.share(out))
+    }
+}
+
+/// Puts pixels of `SIZE` bytes, which lie at `strides`, in the order (frame, row, column).
+fn turn<const SIZE: usize>(
+    stored: &[u8],
+    out: &mut [u8],
+    [height, width]: [usize; 2],
+    [frame_stride, row_stride, col_stride]: [usize; 3],
+) {
+    let (stored, out) = (stored.as_chunks::<SIZE>().0, out.as_chunks_mut::<SIZE>().0);
+    // Frames that share cache lines are turned together.
+    let together = if frame_stride == 1 { TILE } else { 1 };
+    out.par_chunks_mut(together * height * width).enumerate().for_each(|(group, frames)| {
+        for top in (0..height).step_by(TILE) {
+            for left in (0..width).step_by(TILE) {
+                let count = TILE.min(width - left);
+                for (frame, k) in frames.chunks_mut(height * width).zip(group * together..) {
+                    for row in top..height.min(top + TILE) {
+                        let from =
+                            &stored[k * frame_stride + row * row_stride + left * col_stride..];
+                        for (col, to) in frame[row * width + left..][..count].iter_mut().enumerate()
+                        {
+                            *to = from[col * col_stride];
+                        }
+                    }
+                }
+            }
+        }
+    });
+}
+
+impl<S: Store> FrameReader for ArrayReader<S> {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
+        let left = self.description.frame_count.unwrap_or(0) - self.gathered;
+        if self.ready.is_empty() && left > 0 {
+            self.ready = Buffer::default();
+            self.ready = self.gather(left.min(self.pass(frames) as u64) as usize)?;
+        }
+        let length = self.ready.len().min(frames.saturating_mul(self.description.frame_bytes()));
+        let batch = self.ready.slice_with_length(0, length);
+        self.ready.advance(length);
+        Ok((length > 0).then_some(batch))
+    }
+}

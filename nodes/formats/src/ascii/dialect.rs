@@ -1,0 +1,142 @@
+//! How a file writes its numbers, and what one of its lines holds.
+
+use crate::table::number::{self, Mark};
+
+/// In order of preference. A space stands for any run of blanks.
+const SEPARATORS: [u8; 5] = *b";\t,| ";
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Dialect {
+    separator: u8,
+    /// `None` while it is being found out: either will do.
+    mark: Option<Mark>,
+}
+
+/// What a line is. The numbers of a row are kept apart from it.
+#[derive(Debug, PartialEq)]
+pub(super) enum Line {
+    Blank,
+    /// Numbers, of which the first cell may be `labelled`, as with `Frame 1`.
+    Row {
+        labelled: bool,
+        empty_cells: usize,
+    },
+    /// Anything else, with the place and the content of the first cell that is not a number.
+    Text {
+        numbers: usize,
+        column: usize,
+        cell: String,
+    },
+}
+
+impl Dialect {
+    /// The dialect in which most of `sample` is numbers, and any doubt about its decimal mark.
+    pub fn of(sample: &[Vec<u8>]) -> Option<(Self, Option<String>)> {
+        let mut values = Vec::new();
+        let mut rows = |dialect: Self| -> Vec<&Vec<u8>> {
+            let is_row = |line: &&Vec<u8>| {
+                matches!(dialect.read(line, &mut values), Line::Row { .. }) && values.len() > 1
+            };
+            sample.iter().filter(is_row).collect()
+        };
+        let tried =
+            SEPARATORS.map(|separator| Self { separator, mark: None }).map(|it| (it, rows(it)));
+        let weight = |rows: &[&Vec<u8>]| rows.iter().map(|row| row.len()).sum::<usize>();
+        let (dialect, rows) = tried.into_iter().rev().max_by_key(|(_, rows)| weight(rows))?;
+        // A header may have another mark than the pixels, whose rows are the long ones.
+        let longest = rows.iter().map(|row| row.len()).max()?;
+        let rows = || rows.iter().filter(|row| 2 * row.len() > longest);
+        let cells =
+            || rows().flat_map(|row| dialect.cells(row)).filter_map(|it| str::from_utf8(it).ok());
+        let with = |mark| Self { mark: Some(mark), ..dialect };
+        if let Some(mark) = cells().find_map(number::evident_mark) {
+            return Some((with(mark), None));
+        }
+        let Some(example) = cells().find(|cell| cell.contains([',', '.'])) else {
+            return Some((with(Mark::Point), None));
+        };
+        // Beside a plain 987, `1,024` is a thousand and twenty-four.
+        let grouped = cells().any(|cell| cell.parse().is_ok_and(|whole: i64| whole >= 500));
+        let mark = if example.contains(',') == grouped { Mark::Point } else { Mark::Comma };
+        let doubt = number::parse(example, mark).filter(|_| grouped || mark == Mark::Comma);
+        let doubt = doubt.map(|value| {
+            format!("`{example}` is read as {value}; if it is not, save it without separators of thousands")
+        });
+        Some((with(mark), doubt))
+    }
+
+    /// The cells of a line, without blanks and quotes around them.
+    fn cells(self, line: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let (spaces, mut quoted) = (self.separator == b' ', false);
+        let separates = move |&byte: &u8| {
+            quoted ^= byte == b'"';
+            !quoted && (byte == self.separator || spaces && byte == b'\t')
+        };
+        line.split(separates).filter(move |cell| !spaces || !cell.is_empty()).map(|cell| match cell
+            .trim_ascii()
+        {
+            [b'"', inner @ .., b'"'] => inner.trim_ascii(),
+            bare => bare,
+        })
+    }
+
+    /// How many cells of `line` are words.
+    pub fn names(self, line: &[u8]) -> usize {
+        self.cells(line).filter(|cell| !cell.is_empty() && self.number(cell).is_none()).count()
+    }
+
+    fn number(self, cell: &[u8]) -> Option<f64> {
+        let Ok(text) = str::from_utf8(cell) else {
+            // Windows-1252 has a space that does not break, for thousands.
+            return self.number(crate::text::decode(cell).as_bytes());
+        };
+        let quick = match self.mark {
+            Some(Mark::Comma) if text.contains('.') => None,
+            Some(Mark::Comma) => text.replacen(',', ".", 1).parse::<f64>().ok(),
+            _ => text.parse().ok(),
+        };
+        if let Some(value) = quick {
+            return Some(if value.is_finite() { value } else { f64::NAN });
+        }
+        // Cameras write `<-40` for a pixel outside their range.
+        if text.starts_with(['<', '>']) && text.ends_with(|c: char| c.is_ascii_digit())
+            || text == "#N/A"
+        {
+            return Some(f64::NAN);
+        }
+        let text = Some(text).filter(|text| !text.ends_with(',') && text.len() < 64)?;
+        match self.mark {
+            Some(mark) => number::parse(text, mark),
+            None => number::parse(text, Mark::Point).or_else(|| number::parse(text, Mark::Comma)),
+        }
+    }
+
+    /// Tells what `line` is, and leaves its numbers in `values`. An empty cell among them is NaN.
+    pub fn read(self, line: &[u8], values: &mut Vec<f64>) -> Line {
+        values.clear();
+        if line.trim_ascii_start().starts_with(b"# ") {
+            return Line::Text { numbers: 0, column: 0, cell: String::new() };
+        }
+        let (mut label, mut fault, mut pending, mut empty_cells) = (None, None, 0, 0);
+        for (column, cell) in self.cells(line).enumerate() {
+            if cell.is_empty() {
+                pending += usize::from(!values.is_empty());
+            } else if let Some(value) = self.number(cell) {
+                values.extend(std::iter::repeat_n(f64::NAN, pending).chain([value]));
+                empty_cells += std::mem::take(&mut pending);
+            } else if label.is_none() && values.is_empty() {
+                label = Some((column, cell));
+            } else {
+                fault = fault.or(Some((column, cell)));
+            }
+        }
+        match fault.or(label.filter(|_| values.is_empty())) {
+            Some((column, cell)) => {
+                let cell = crate::text::decode(&cell[..cell.len().min(40)]);
+                Line::Text { numbers: values.len() - empty_cells, column, cell }
+            }
+            None if values.is_empty() => Line::Blank,
+            None => Line::Row { labelled: label.is_some(), empty_cells },
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! A first pass over a text file, which finds its frames and refuses what could be misread.
+
+use std::path::Path;
+
+use super::dialect::{Dialect, Line};
+use super::header::Header;
+use super::lines::Lines;
+use crate::FormatError;
+
+/// A file whose columns all have names is a table, unless it has more than this many.
+const WIDEST_TABLE: usize = 12;
+
+/// Which of a file's numbers are pixels.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Grid {
+    pub dialect: Dialect,
+    /// Numbers in a row, with any row number.
+    cells: usize,
+    /// Whether a line of column numbers heads a frame, and whether each row starts with its own.
+    numbered_columns: bool,
+    numbered_rows: bool,
+}
+
+/// Whether `values` count up from 0 or 1.
+fn is_numbering(values: &[f64]) -> bool {
+    values.len() > 2 && [0.0, 1.0].contains(&values[0]) && counts_up(values)
+}
+
+fn counts_up(values: &[f64]) -> bool {
+    values.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+}
+
+impl Grid {
+    /// The grid of the first lines of a file.
+    pub fn of(sample: &[Vec<u8>], dialect: Dialect) -> Option<Self> {
+        let numbers = |line: &Vec<u8>| {
+            let mut values = Vec::new();
+            matches!(dialect.read(line, &mut values), Line::Row { .. }).then_some(values)
+        };
+        let rows: Vec<Option<Vec<f64>>> = sample.iter().map(numbers).collect();
+        let mut widths: Vec<usize> =
+            rows.iter().flatten().map(Vec::len).filter(|&n| n > 1).collect();
+        widths.sort_unstable();
+        let cells = widths.chunk_by(|a, b| a == b).max_by_key(|run| run.len() * run[0])?[0];
+        let is_wide =
+            |row: &Option<Vec<f64>>| row.as_ref().is_some_and(|row| row.len() + 1 >= cells);
+        let block: Vec<&Vec<f64>> =
+            rows.iter().skip_while(|row| !is_wide(row)).map_while(Option::as_ref).collect();
+        let numbered_columns = block.len() > 2 && is_numbering(block[0]) && !counts_up(block[1]);
+        let firsts: Vec<f64> =
+            block.iter().skip(numbered_columns.into()).map(|row| row[0]).collect();
+        let numbered_rows =
+            cells > 2 && is_numbering(&firsts) && !counts_up(block[block.len() - 1]);
+        Some(Self { dialect, cells, numbered_columns, numbered_rows })
+    }
+
+    pub fn width(&self) -> usize {
+        self.cells - usize::from(self.numbered_rows)
+    }
+
+    /// The pixels among the `values` of a `line`, if it is a row of a frame.
+    pub fn pixels<'a>(&self, line: &Line, values: &'a [f64]) -> Option<&'a [f64]> {
+        let is_row = matches!(line, Line::Row { .. }) && values.len() == self.cells;
+        (is_row && !self.heads_columns(values)).then(|| &values[usize::from(self.numbered_rows)..])
+    }
+
+    fn heads_columns(&self, values: &[f64]) -> bool {
+        self.numbered_columns && is_numbering(values)
+    }
+}
+
+/// Rows that follow each other without a break.
+#[derive(Debug, Clone, Copy)]
+struct Block {
+    line: usize,
+    rows: u64,
+    /// Whether more than an empty line sets it apart.
+    announced: bool,
+}
+
+/// What the pass finds.
+pub(super) struct Survey {
+    pub header: Header,
+    pub height: u64,
+    pub frames: u64,
+    pub cut_off: bool,
+    pub stamps: Vec<i64>,
+    pub doubts: Vec<String>,
+}
+
+impl Survey {
+    pub fn take(path: &Path, mut lines: Lines, grid: Grid) -> Result<Self, FormatError> {
+        let (mut header, mut values) = (Header::default(), Vec::new());
+        let (mut blocks, mut stamps) = (Vec::<Block>::new(), Vec::new());
+        let (mut open, mut announced, mut was_labelled) = (false, false, false);
+        let (mut empty, mut names, mut cut_off, mut fault) = (0, false, false, None);
+        while let Some(text) = lines.next().map_err(|error| FormatError::io(path, &error))? {
+            let line = grid.dialect.read(text, &mut values);
+            let is_pixels = grid.pixels(&line, &values).is_some();
+            if !is_pixels && line != Line::Blank {
+                header.read(text);
+            }
+            if blocks.is_empty() && matches!(line, Line::Text { .. }) {
+                names = grid.cells <= WIDEST_TABLE && grid.dialect.names(text) >= grid.width();
+            }
+            // Only the last line may be broken, and only if the file ends within it.
+            if let Some(fault) = fault.take() {
+                return Err(fault);
+            }
+            let count = values.len();
+            let mut refuse = |column: usize, cause: String| {
+                let remedy = "mend that line, or export the frames again";
+                fault = Some(FormatError::new(path, cause, remedy).at(lines.number, column + 1));
+                cut_off = !lines.terminated && !blocks.is_empty();
+            };
+            match line {
+                Line::Row { labelled, empty_cells } if is_pixels => {
+                    if !open || labelled && !was_labelled {
+                        blocks.push(Block {
+                            line: lines.number,
+                            rows: 0,
+                            announced: announced || labelled,
+                        });
+                    }
+                    blocks.last_mut().into_iter().for_each(|block| block.rows += 1);
+                    stamps.extend(header.stamp.take());
+                    (open, announced, was_labelled) = (true, false, labelled);
+                    empty += empty_cells;
+                    continue;
+                }
+                Line::Blank => {}
+                Line::Row { .. } if grid.heads_columns(&values) => announced = true,
+                // Optris starts a frame with its width and height.
+                Line::Row { labelled: false, .. }
+                    if count == 2 && values[0] == grid.width() as f64 =>
+                {
+                    (header.height, announced) = (Some(values[1] as u64).filter(|&n| n > 0), true);
+                }
+                Line::Row { labelled, .. }
+                    if 2 * count > grid.cells && count > 2 || open && !labelled =>
+                {
+                    refuse(
+                        count.min(grid.cells),
+                        format!("the row has {count} numbers, and the others {}", grid.cells),
+                    );
+                }
+                Line::Text { numbers, column, cell }
+                    if 2 * numbers >= grid.cells && (numbers > 2 || open) =>
+                {
+                    refuse(column, format!("`{}` is not a number", cell.escape_debug()));
+                }
+                _ => announced = true,
+            }
+            open = false;
+        }
+        if let Some(fault) = fault.filter(|_| !cut_off) {
+            return Err(fault);
+        }
+        if names && blocks.len() == 1 {
+            let cause = "it is a table with named columns, and not an image";
+            return Err(FormatError::new(path, cause, "give a file whose rows are rows of pixels"));
+        }
+        let (height, frames, short) = split(path, &blocks, header.height)?;
+        if let Some(stated) = header.width.filter(|&stated| stated != grid.width() as u64) {
+            let cause =
+                format!("its header says {stated} columns, and its rows have {}", grid.width());
+            return Err(FormatError::damaged(path, cause));
+        }
+        let doubts = [
+            (empty > 0, format!("{empty} empty cells are read as not a number")),
+            (grid.numbered_columns, "its first row counts the columns, and is left out".into()),
+            (grid.numbered_rows, "its first column counts the rows, and is left out".into()),
+        ];
+        let doubts =
+            doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect();
+        // Where nothing gives the height, a lone frame that is cut off cannot be told from a whole one.
+        let frames =
+            if cut_off && blocks.len() == 1 && header.height.is_none() { 0 } else { frames };
+        Ok(Self { header, height, frames, cut_off: cut_off || short, stamps, doubts })
+    }
+}
+
+/// The height of a frame, how many are whole, and whether a part of one follows them.
+fn split(
+    path: &Path,
+    blocks: &[Block],
+    stated: Option<u64>,
+) -> Result<(u64, u64, bool), FormatError> {
+    let rows: u64 = blocks.iter().map(|block| block.rows).sum();
+    // Some programs leave a line empty after every row.
+    let spaced = blocks.iter().skip(1).all(|block| !block.announced) && rows == blocks.len() as u64;
+    let first = blocks.first().filter(|_| !spaced).map_or(rows, |block| block.rows);
+    let height = stated.unwrap_or(first).max(1);
+    let mut above = 0;
+    for (k, block) in blocks.iter().enumerate() {
+        let is_break = block.announced || stated.is_none() && !spaced;
+        let is_last = k + 1 == blocks.len() && (k > 1 || block.announced);
+        let odd_length =
+            stated.is_none() && !spaced && (block.rows > height || block.rows < height && !is_last);
+        if is_break && above % height != 0 || odd_length {
+            let cause =
+                format!("a frame starts here that does not have the first one's {height} rows");
+            let remedy = "put one empty line between frames, and none within a frame";
+            return Err(FormatError::new(path, cause, remedy).at(block.line, 1));
+        }
+        above += block.rows;
+    }
+    Ok((height, rows / height, !rows.is_multiple_of(height)))
+}

@@ -1,0 +1,82 @@
+//! The images in a run's table of maps or of frames.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use thermopipe_nodes::export::Picture;
+
+/// About as many pixels as a batch of frames holds elsewhere.
+const BATCH_PIXELS: usize = 1 << 21;
+
+/// A folder of Parquet parts.
+pub struct StoredTable {
+    folder: PathBuf,
+    parts: Vec<PathBuf>,
+}
+
+impl StoredTable {
+    /// The table at `folder`, if it is one.
+    pub fn at(folder: &Path) -> Option<Self> {
+        let is_part = |path: &PathBuf| path.extension().is_some_and(|it| it == "parquet");
+        let entries = fs::read_dir(folder).ok()?.flatten();
+        let mut parts: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(is_part).collect();
+        parts.sort();
+        (!parts.is_empty()).then(|| Self { folder: folder.into(), parts })
+    }
+
+    fn fault(&self, cause: impl std::fmt::Display) -> String {
+        format!("{}: {cause}", self.folder.display())
+    }
+
+    fn open(&self, part: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>, String> {
+        let file = File::open(part).map_err(|error| self.fault(error))?;
+        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| self.fault(error))
+    }
+
+    /// Gives `take` every batch, in the order in which it was stored.
+    pub fn each_batch(
+        &self,
+        rows: usize,
+        mut take: impl FnMut(&RecordBatch) -> Result<(), String>,
+    ) -> Result<(), String> {
+        for part in &self.parts {
+            let reader: ParquetRecordBatchReader = self
+                .open(part)?
+                .with_batch_size(rows)
+                .build()
+                .map_err(|error| self.fault(error))?;
+            for batch in reader {
+                take(&batch.map_err(|error| self.fault(error))?)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// How to take images from `column`, and how many rows to read at once.
+    pub fn picture(&self, column: Option<&str>) -> Result<(Picture, usize), String> {
+        let schema: SchemaRef = self.open(&self.parts[0])?.schema().clone();
+        let mut shape = Picture::shape_of_frames(&schema);
+        let rows =
+            shape.map_or(BATCH_PIXELS / 8, |(height, width)| BATCH_PIXELS.div_ceil(height * width));
+        if shape.is_none() {
+            self.each_batch(rows, |batch| {
+                shape = shape.max(Picture::extent_of_maps(batch));
+                Ok(())
+            })?;
+        }
+        let shape = shape.ok_or_else(|| {
+            self.fault("it holds neither maps nor frames; name a table that does")
+        })?;
+        let picture = Picture::new(&schema, shape, column).map_err(|refusal| {
+            self.fault(format!(
+                "{}; {}",
+                refusal.message,
+                refusal.remedy.replace("`column`", "--column")
+            ))
+        })?;
+        Ok((picture, rows))
+    }
+}
