@@ -17,6 +17,7 @@
 mod cli;
 mod plan;
 mod runtime;
+mod serve;
 mod spec;
 mod store;
 mod text;
@@ -28,7 +29,7 @@ pub use thermopipe_nodes::Registry;
 pub mod node {
     pub use thermopipe_nodes::{
         Emission, Event, Flow, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs,
-        PlanContext, Planned, Refusal, Resource, Source,
+        PlanContext, Planned, Refusal, Resource, Run, Source,
     };
 }
 

@@ -238,7 +238,7 @@ impl Node for ChopperSubtract {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        self.explained = true;
+        self.explained |= matches!(event, Event::Unmeasurable { .. });
         out.event(event);
         Ok(())
     }

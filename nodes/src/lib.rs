@@ -2,6 +2,7 @@
 //!
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
+pub mod address;
 pub mod background;
 pub mod chopper_subtract;
 mod coating;
@@ -12,6 +13,7 @@ pub mod flash;
 pub mod frame_change;
 pub mod heterodyne_fold;
 pub mod images;
+pub mod json;
 pub mod lock_in;
 pub mod mask;
 pub mod node;
@@ -20,6 +22,7 @@ pub mod planning;
 pub mod pulsed;
 pub mod recording;
 pub mod registry;
+pub mod run;
 mod scene;
 pub mod source;
 pub mod spatial_modes;
@@ -36,3 +39,4 @@ pub use planning::{
     InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal, Resolver, Resource, Worker,
 };
 pub use registry::{NodeType, Registry};
+pub use run::Run;

@@ -193,7 +193,7 @@ impl Node for LockInNode {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.lock_in = None;
         self.give_reason(&reason, out)
     }

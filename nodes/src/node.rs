@@ -1,6 +1,9 @@
-//! A node at run time: a state machine that owns no thread and no channel.
+//! A node at run time: a state machine. Only one that talks to the outside keeps a thread, and it
+//! takes what that thread has received at its next batch or tick.
 
 use arrow_array::RecordBatch;
+
+use crate::Run;
 
 /// A failure that ends the run. Data that merely cannot be measured is not one.
 pub type NodeError = Box<dyn std::error::Error + Send + Sync>;
@@ -23,10 +26,24 @@ pub enum Event {
         /// The cause and, where there is one, the remedy.
         reason: String,
     },
+    /// No usable data comes from before `until`. It is repeated for as long as the gap lasts.
+    Gap {
+        /// In the data's time.
+        until: f64,
+        /// The cause.
+        reason: String,
+        /// Whether it is part of normal work, as a camera's shutter is, and no cause for alarm.
+        expected: bool,
+    },
 }
 
 /// A node with inputs.
 pub trait Node: Send {
+    /// Called once, before anything else.
+    fn start(&mut self, _run: &Run) -> Result<(), NodeError> {
+        Ok(())
+    }
+
     /// Takes the next batch of an edge. Edges are each in order, but interleave in any way.
     fn batch(
         &mut self,
@@ -38,6 +55,11 @@ pub trait Node: Send {
     /// Takes an event. By default it is passed on.
     fn event(&mut self, _input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
         out.event(event);
+        Ok(())
+    }
+
+    /// Called about twenty times a second, whether or not data comes. No value may depend on it.
+    fn tick(&mut self, _out: &mut Outputs) -> Result<(), NodeError> {
         Ok(())
     }
 
@@ -58,6 +80,11 @@ pub enum Flow {
 
 /// A node without inputs.
 pub trait Source: Send {
+    /// Called once, before anything else.
+    fn start(&mut self, _run: &Run) -> Result<(), NodeError> {
+        Ok(())
+    }
+
     /// Emits the next batch. It may block for as long as its input is silent.
     fn pull(&mut self, out: &mut Outputs) -> Result<Flow, NodeError>;
 }

@@ -151,7 +151,7 @@ impl Node for Thermometer {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        self.has_spoken = true;
+        self.has_spoken |= matches!(event, Event::Unmeasurable { .. });
         out.event(event);
         Ok(())
     }

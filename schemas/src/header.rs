@@ -29,6 +29,10 @@ pub enum Kind {
     Maps,
     /// One row per measured quantity; see [`crate::results`].
     Results,
+    /// One row per result that was held against its limits.
+    Verdicts,
+    /// One row per point of a control chart.
+    Charts,
 }
 
 impl fmt::Display for Kind {
@@ -43,6 +47,8 @@ impl fmt::Display for Kind {
             Self::Profiles => "profiles",
             Self::Maps => "maps",
             Self::Results => "results",
+            Self::Verdicts => "verdicts",
+            Self::Charts => "charts",
         })
     }
 }
@@ -107,6 +113,8 @@ pub struct Header {
     pub frame_count: Option<u64>,
     /// When time zero was, in microseconds since 1970 (UTC), if the recording says.
     pub start_utc: Option<i64>,
+    /// Whether a source gives these records as they happen, and cannot be held back.
+    pub live: bool,
     /// SI values that set the scale of a result (`pixel`, `frame_rate`, `speed`), each with its
     /// stated uncertainty. A name here becomes a `source` in the budget.
     pub quantities: BTreeMap<String, Measured>,
@@ -122,6 +130,7 @@ impl Header {
             wavelengths: Vec::new(),
             frame_count: None,
             start_utc: None,
+            live: false,
             quantities: BTreeMap::new(),
         }
     }

@@ -23,6 +23,16 @@ pub fn field_with_unit(name: &str, unit: &str, nullable: bool) -> arrow_schema::
         .with_metadata([(UNIT_KEY, unit)])
 }
 
+/// The zone of every time of day.
+pub const UTC: &str = "+00:00";
+
+/// The column `utc`, in microseconds.
+pub fn utc_field() -> arrow_schema::Field {
+    let microseconds = arrow_schema::TimeUnit::Microsecond;
+    let time = arrow_schema::DataType::Timestamp(microseconds, Some(UTC.into()));
+    arrow_schema::Field::new("utc", time, true)
+}
+
 /// The column `name` of `batch`, as the array type that its kind of record promises.
 pub fn column<'a, A: 'static>(
     batch: &'a arrow_array::RecordBatch,

@@ -10,9 +10,9 @@ use arrow_array::{
     TimestampMicrosecondArray,
 };
 use arrow_buffer::OffsetBuffer;
-use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 
-use crate::{Header, Kind, column, field_with_unit};
+use crate::{Header, Kind, UTC, column, field_with_unit, utc_field};
 
 /// One source of a result's uncertainty.
 #[derive(Debug, Clone, PartialEq)]
@@ -193,15 +193,13 @@ pub fn split(batch: &RecordBatch) -> Result<(RecordBatch, RecordBatch), ArrowErr
     Ok((results, budget))
 }
 
-const UTC: &str = "+00:00";
-
 static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
     let text = |name, nullable| Field::new(name, DataType::Utf8, nullable);
     Arc::new(Schema::new(vec![
         text("result_id", false),
         text("node", false),
         field_with_unit("time", "s", true),
-        Field::new("utc", DataType::Timestamp(TimeUnit::Microsecond, Some(UTC.into())), true),
+        utc_field(),
         field_with_unit("position", "m", true),
         text("sample", true),
         text("quantity", false),

@@ -30,7 +30,9 @@ pub fn tables(folders: &[PathBuf]) -> Result<Tables, Error> {
             runs.into_iter().filter(|run| seen.insert(run.canonicalize().unwrap_or(run.clone())))
         {
             for table in entries(&run)?.into_iter().filter(|path| path.is_dir()) {
-                let mut files = entries(&table)?;
+                // A live run swaps the link when it merges parts, and keeps the old folder a while.
+                let pinned = fs::read_link(&table).map_or(table.clone(), |to| run.join(to));
+                let mut files = entries(&pinned)?;
                 files.retain(|file| file.extension().is_some_and(|it| it == "parquet"));
                 if let Some(name) = table.file_name().filter(|_| !files.is_empty()) {
                     let parts = Parts { run: run.display().to_string(), files };

@@ -8,6 +8,7 @@ mod info;
 mod results;
 mod rows;
 mod run;
+mod screen;
 mod sql;
 mod sweep;
 

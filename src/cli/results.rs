@@ -1,29 +1,12 @@
 //! Results on standard output, one line each, as they come.
 
-use std::io::ErrorKind;
-
 use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 use thermopipe_schemas::column;
 
-use super::console;
-use crate::runtime::Inbox;
 use crate::text::printable;
 
-/// Prints until the run ends or nobody reads. The run goes on either way.
-pub fn print_all(inbox: &Inbox<RecordBatch>) {
-    while let Ok(batch) = inbox.receive(None) {
-        let lines: String = (0..batch.num_rows()).map(|row| line(&batch, row) + "\n").collect();
-        match console::print(&lines) {
-            Ok(()) => {}
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => return,
-            Err(error) => {
-                return tracing::warn!("results are stored, but cannot be shown: {error}");
-            }
-        }
-    }
-}
-
-fn line(batch: &RecordBatch, row: usize) -> String {
+/// A result, or a verdict on one.
+pub fn line(batch: &RecordBatch, row: usize) -> String {
     let text = |name| {
         let texts = column::<StringArray>(batch, name).ok()?;
         texts.is_valid(row).then(|| printable(texts.value(row)))
@@ -41,7 +24,7 @@ fn line(batch: &RecordBatch, row: usize) -> String {
         let unit = text("unit").filter(|unit| unit != "1").unwrap_or_default();
         cells.push(format!("{:28}", format!("{value} {unit}")));
     }
-    let status = text("status").unwrap_or_default();
+    let status = text("verdict").or_else(|| text("status")).unwrap_or_default();
     cells.push(text("note").map_or(status.to_string(), |note| format!("{status}: {note}")));
     cells.join("  ")
 }

@@ -1,18 +1,22 @@
 //! `pipe run`: joins the runtime, the store and the screen.
 
+use std::net::SocketAddr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::thread;
 use std::time::Instant;
 
 use chrono::Utc;
-use thermopipe_nodes::Registry;
+use thermopipe_nodes::run::Setting;
+use thermopipe_nodes::{Input, Registry, Run, address};
 
 use super::check::{self, Checked};
-use super::{Failure, console, results};
+use super::screen::{self, Print};
+use super::{Failure, console};
 use crate::plan::Plan;
-use crate::runtime::{Outcome, Runtime, Signals, expected_frames, inbox};
-use crate::store::{Manifest, RunFolder, Store, Stored, new_run_id};
+use crate::runtime::{Message, Outcome, Runtime, Signals, Tap, expected_frames, inbox, is_live};
+use crate::serve::Dashboard;
+use crate::store::{Keep, Manifest, Retention, RunFolder, Stall, Store, Stored, new_run_id};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -30,6 +34,19 @@ pub struct Arguments {
     /// Write no report
     #[arg(long)]
     no_report: bool,
+    /// What goes to standard output
+    #[arg(long, value_enum, default_value = "text")]
+    print: Print,
+    /// Serve a dashboard, /metrics and /healthz; beyond this computer, PIPE_TOKEN must be set
+    #[arg(long, value_name = "[ADDRESS:]PORT", num_args = 0..=1, default_missing_value = "8750")]
+    #[arg(value_parser = address::listening)]
+    serve: Option<SocketAddr>,
+    /// Continue the live run in --out, or begin one there
+    #[arg(long, requires = "out")]
+    resume: bool,
+    /// Remove a live run's oldest data beyond an age or a size, such as 90d or 20GB
+    #[arg(long, value_name = "AGE|SIZE")]
+    keep: Vec<Keep>,
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
@@ -39,24 +56,32 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         pool.build_global().map_err(|it| Failure::Failed(format!("cannot start threads: {it}")))?;
     }
     // Before planning, which may already take the header of a live input.
-    if let Some(out) = &arguments.out {
+    if let Some(out) = arguments.out.as_ref().filter(|_| !arguments.resume) {
         RunFolder::check_free(out).map_err(Failure::WrongCall)?;
     }
+    let dashboard = arguments.serve.map(Dashboard::bind).transpose().map_err(Failure::WrongCall)?;
     let run_id = new_run_id(started);
     let Checked { file, pipeline, plan } = check::check(&arguments.pipeline, registry, &run_id)?;
     let mut manifest = Manifest::new(&run_id, started, &file, &pipeline, &plan);
+    let live = is_live(&plan.nodes);
+    if !live && (arguments.resume || !arguments.keep.is_empty()) {
+        let remedy = "give it a live `input`, or a `pace`";
+        return Err(Failure::WrongCall(format!("--resume and --keep need a live run; {remedy}")));
+    }
 
     let runtime = Runtime::new();
     let _signals = Signals::watch(runtime.control())
         .map_err(|error| Failure::Failed(format!("cannot watch for Ctrl-C: {error}")))?;
     let folder = match &arguments.out {
+        Some(out) if arguments.resume => Ok(RunFolder::resumed(out).map_err(Failure::WrongCall)?),
         Some(out) => RunFolder::at(out),
         None => RunFolder::for_pipeline(&pipeline.name, started),
     };
+    let folder = if live { folder.and_then(RunFolder::locked) } else { folder };
     let folder = folder.map_err(Failure::Failed)?;
 
-    let (outcome, stored) =
-        execute(runtime, plan, &folder, &run_id, &mut manifest, arguments.quiet);
+    let session = Session { arguments, name: &pipeline.name, folder: &folder, run_id: &run_id };
+    let (outcome, stored) = session.execute(runtime, plan, dashboard, &mut manifest)?;
     let path = folder.path().display();
     if !outcome.failures.is_empty() {
         let causes = outcome.failures.join("\n");
@@ -69,47 +94,86 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Runs to the end, and leaves the folder complete.
-fn execute(
-    mut runtime: Runtime,
-    plan: Plan,
-    folder: &RunFolder,
-    run_id: &str,
-    manifest: &mut Manifest,
-    quiet: bool,
-) -> (Outcome, Stored) {
-    let Plan { nodes, tables, .. } = plan;
-    let bar = if quiet { None } else { console::progress_bar(expected_frames(&nodes)) };
-    let (to_store, store_inbox) = inbox();
-    let (to_screen, screen_inbox) = inbox();
-    let control = runtime.control();
-    runtime.start(nodes, &tables, to_store);
+/// A run that has its folder.
+struct Session<'a> {
+    arguments: &'a Arguments,
+    name: &'a str,
+    folder: &'a RunFolder,
+    run_id: &'a str,
+}
 
-    thread::scope(|scope| {
-        // On a thread of its own, so that a pager cannot keep rows from the disk.
-        scope.spawn(move || results::print_all(&screen_inbox));
-        let tables = &tables;
-        let storing = scope.spawn(move || {
-            let mut store = Store::new(folder, run_id, tables, to_screen);
-            let run = AssertUnwindSafe(|| store.run(manifest, &store_inbox));
-            let failure =
-                catch_unwind(run).unwrap_or_else(|_| Err("a bug in the store".into())).err();
-            drop(store_inbox);
-            failure.iter().for_each(|cause| control.fail(cause.clone()));
-            (store.stored(), failure, manifest)
-        });
+impl Session<'_> {
+    /// Runs to the end, and leaves the folder complete. After an error, nothing has run.
+    fn execute(
+        &self,
+        mut runtime: Runtime,
+        plan: Plan,
+        dashboard: Option<Dashboard>,
+        manifest: &mut Manifest,
+    ) -> Result<(Outcome, Stored), Failure> {
+        let Self { arguments, name, folder, run_id } = *self;
+        let mut taps = Vec::new();
+        let dashboard = dashboard.map(|dashboard| dashboard.connect(&plan, &mut taps));
+        let (Plan { nodes, tables, .. }, stall) = (plan, Stall::default());
+        let (live, print) = (is_live(&nodes), arguments.print);
 
-        let show = |frames| bar.iter().for_each(|bar| bar.set_position(frames));
-        let mut outcome = runtime.wait(bar.map(|_| &show as &dyn Fn(u64)));
-        let joined = storing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        let (stored, failure, manifest) = joined;
-        // The store may have failed after the last node ended.
-        outcome.failures.extend(failure.filter(|cause| !outcome.failures.contains(cause)));
-        let unrecorded = manifest.write_last(folder, &outcome, &stored).err();
-        outcome.failures.extend(unrecorded.filter(|cause| !outcome.failures.contains(cause)));
-        bar.iter().for_each(|bar| bar.finish_and_clear());
-        (outcome, stored)
-    })
+        let elapsed = manifest.resume(folder).map_err(Failure::WrongCall)?;
+        let retention = live.then(|| Retention::new(&arguments.keep));
+        let mut store =
+            Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::Failed)?;
+        let resumed = elapsed.map(|it| store.resume(it)).transpose().map_err(Failure::WrongCall)?;
+        let run = Run::new(Setting { folder: folder.path().into(), live, resumed });
+        if resumed.is_some() {
+            run.for_node("run").note("resumed", "the run goes on after a restart");
+        }
+
+        let bar =
+            if arguments.quiet { None } else { console::progress_bar(expected_frames(&nodes)) };
+        let ((to_store, store_inbox), (to_screen, screen_inbox)) = (inbox(), inbox());
+        // Neither a disk nor a pager may hold a live run back.
+        let (to_store, to_screen) = (to_store.waiting(!live), to_screen.waiting(!live));
+        taps.extend(Tap::on_tables(&tables, &to_store, |_| true));
+        taps.extend(Tap::on_tables(&tables, &to_screen, |table| print.shows(table, &tables)));
+        let control = runtime.control();
+        let watched = runtime.start(nodes, taps, to_store, &run);
+        if let Some(Err(error)) = dashboard.map(|dashboard| dashboard.serve(name, &run, watched)) {
+            control.fail(format!("cannot start the dashboard: {error}"));
+        }
+
+        let (tables, stall, run) = (&tables, &stall, &run.for_node("store"));
+        let (going_on, over) = crossbeam_channel::bounded(0);
+        Ok(thread::scope(|scope| {
+            scope.spawn(move || screen::print_all(print, tables, &screen_inbox, run));
+            scope.spawn(move || screen::log_all(run, stall, &over));
+            let storing = scope.spawn(move || {
+                let _going_on = going_on;
+                let stored = AssertUnwindSafe(|| store.run(run, manifest, &store_inbox));
+                let stored =
+                    catch_unwind(stored).unwrap_or_else(|_| Err("a bug in the store".into()));
+                drop(store_inbox);
+                match &stored {
+                    Ok(Some(explanation)) => {
+                        let input = Input { port: usize::MAX, edge: 0 };
+                        to_screen.send(Message::Batch(input, explanation.clone()), 0);
+                    }
+                    Ok(None) => {}
+                    Err(cause) => control.fail(cause.clone()),
+                }
+                (store.stored(), stored.err(), manifest)
+            });
+
+            let show = |frames| bar.iter().for_each(|bar| bar.set_position(frames));
+            let mut outcome = runtime.wait(bar.map(|_| &show as &dyn Fn(u64)));
+            let joined = storing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            let (stored, failure, manifest) = joined;
+            // The store may have failed after the last node ended.
+            outcome.failures.extend(failure.filter(|cause| !outcome.failures.contains(cause)));
+            let unrecorded = manifest.write_last(folder, &outcome, &stored).err();
+            outcome.failures.extend(unrecorded.filter(|cause| !outcome.failures.contains(cause)));
+            bar.iter().for_each(|bar| bar.finish_and_clear());
+            (outcome, stored)
+        }))
+    }
 }
 
 fn summary(outcome: &Outcome, stored: &Stored, clock: Instant) -> String {

@@ -21,7 +21,7 @@ use crate::spec::{Entry, Fault, Faults, Pipeline, PipelineFile, Value, find};
 use crate::text::suggest;
 pub use experiment::forecast;
 use resolver::FileResolver;
-pub use tables::{BUDGET, RESULTS, TablePlan};
+pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 
 /// An output port of a node, by their places in the pipeline and in the node's type.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -14,6 +14,12 @@ pub const RESULTS: &str = "results";
 /// The table that holds the budgets of all stored results.
 pub const BUDGET: &str = "budget";
 
+/// The table of gaps, alarms and whatever else happened.
+pub const EVENTS: &str = "events";
+/// The tables that summarise all stored results.
+pub const BY_MINUTE: &str = "results_by_minute";
+pub const BY_HOUR: &str = "results_by_hour";
+
 /// One table of a run.
 #[derive(Debug, Clone)]
 pub struct TablePlan {
@@ -75,6 +81,8 @@ fn check_name(entry: &Entry, faults: &mut Faults) {
     let message = || format!("`{name}` cannot name a table");
     if name == BUDGET {
         faults.add(entry.fault(message(), "choose another; this one holds the results' budgets"));
+    } else if [EVENTS, BY_MINUTE, BY_HOUR, "recordings"].contains(&name.as_str()) {
+        faults.add(entry.fault(message(), "choose another; the run fills this one itself"));
     } else if !name.starts_with(|c: char| c.is_ascii_lowercase())
         || !name.chars().all(allowed)
         || name.len() > 64

@@ -1,4 +1,5 @@
 //! A queue that is bounded in bytes: senders wait while it is full, but one batch always fits.
+//! A sender that must not wait drops its message instead, and the drop is counted.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Instant;
@@ -7,26 +8,38 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::DataType;
 use crossbeam_channel::RecvTimeoutError;
+use thermopipe_nodes::run::locked;
 
 const CAPACITY: usize = 16 << 20;
 /// What a message costs beside its data, so that empty ones cannot pile up either.
 const OVERHEAD: usize = 2 << 10;
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Level {
     bytes: usize,
     abandoned: bool,
+    dropped: u64,
 }
 
-#[derive(Default)]
-struct Gauge {
+/// How full an inbox is.
+#[derive(Debug, Default)]
+pub struct Gauge {
     level: Mutex<Level>,
     lowered: Condvar,
 }
 
 impl Gauge {
+    pub fn bytes(&self) -> usize {
+        locked(&self.level).bytes
+    }
+
+    /// Messages that found it full, and could not wait.
+    pub fn dropped(&self) -> u64 {
+        locked(&self.level).dropped
+    }
+
     fn lower(&self, change: impl FnOnce(&mut Level)) {
-        change(&mut self.level.lock().unwrap_or_else(PoisonError::into_inner));
+        change(&mut locked(&self.level));
         self.lowered.notify_all();
     }
 }
@@ -35,6 +48,7 @@ impl Gauge {
 pub struct Sender<T> {
     channel: crossbeam_channel::Sender<(T, usize)>,
     gauge: Arc<Gauge>,
+    waits: bool,
 }
 
 /// The receiving end. Dropping it releases every sender that waits.
@@ -46,21 +60,32 @@ pub struct Inbox<T> {
 pub fn inbox<T>() -> (Sender<T>, Inbox<T>) {
     let (sender, receiver) = crossbeam_channel::unbounded();
     let gauge = Arc::new(Gauge::default());
-    (Sender { channel: sender, gauge: gauge.clone() }, Inbox { channel: receiver, gauge })
+    (
+        Sender { channel: sender, gauge: gauge.clone(), waits: true },
+        Inbox { channel: receiver, gauge },
+    )
 }
 
 impl<T> Clone for Sender<T> {
     fn clone(&self) -> Self {
-        Self { channel: self.channel.clone(), gauge: self.gauge.clone() }
+        Self { channel: self.channel.clone(), gauge: self.gauge.clone(), waits: self.waits }
     }
 }
 
 impl<T> Sender<T> {
+    /// Says whether it waits for room, or drops what does not fit.
+    pub fn waiting(self, waits: bool) -> Self {
+        Self { waits, ..self }
+    }
+
     /// Waits for room. A message to a receiver that has failed is dropped: the run is ending.
     pub fn send(&self, message: T, bytes: usize) {
         let bytes = bytes + OVERHEAD;
         let full = |it: &mut Level| !it.abandoned && it.bytes > 0 && it.bytes + bytes > CAPACITY;
-        let level = self.gauge.level.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut level = locked(&self.gauge.level);
+        if !self.waits && full(&mut level) {
+            return level.dropped += 1;
+        }
         let level = self.gauge.lowered.wait_while(level, full);
         level.unwrap_or_else(PoisonError::into_inner).bytes += bytes;
         self.channel.send((message, bytes)).ok();
@@ -68,6 +93,10 @@ impl<T> Sender<T> {
 }
 
 impl<T> Inbox<T> {
+    pub fn gauge(&self) -> Arc<Gauge> {
+        self.gauge.clone()
+    }
+
     /// The next message, waiting no longer than `deadline` if there is one.
     pub fn receive(&self, deadline: Option<Instant>) -> Result<T, RecvTimeoutError> {
         let (message, bytes) = match deadline {
@@ -130,6 +159,14 @@ mod tests {
 
         let dark: ArrayRef = frames::attachment(&vec![0.0; 1000].into(), 3).unwrap();
         assert_eq!(own_bytes(&RecordBatch::try_from_iter([("dark", dark)]).unwrap()), 3);
+    }
+
+    #[test]
+    fn a_sender_that_may_not_wait_counts_what_it_drops() {
+        let (sender, inbox) = inbox();
+        let sender = sender.waiting(false);
+        (0..5).for_each(|n| sender.send(n, CAPACITY / 4));
+        assert_eq!((inbox.channel.len(), inbox.gauge().dropped()), (3, 2));
     }
 
     #[test]

@@ -15,11 +15,11 @@ use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
-use thermopipe_nodes::{Event, Input, Worker};
+use thermopipe_nodes::{Event, Input, Run, Worker};
 use thermopipe_schemas::Kind;
 
-use crate::plan::{PlannedNode, TablePlan};
-pub use inbox::{Inbox, Sender, inbox, own_bytes};
+use crate::plan::{Edge, PlannedNode, TablePlan};
+pub use inbox::{Gauge, Inbox, Sender, inbox, own_bytes};
 pub use signals::Signals;
 use worker::{Outlet, SharedOutlet};
 
@@ -31,6 +31,41 @@ pub enum Message {
     Batch(Input, RecordBatch),
     Event(Input, Event),
     File { name: String, bytes: Vec<u8> },
+}
+
+/// An edge that leads out of the graph: to the store, the screen or the dashboard.
+pub struct Tap {
+    pub edge: Edge,
+    pub to: Sender<Message>,
+    /// What its messages are marked with.
+    pub input: Input,
+}
+
+impl Tap {
+    /// The edges of those `tables` that are `wanted`. A message's port is the place of its table.
+    pub fn on_tables(
+        tables: &[TablePlan],
+        to: &Sender<Message>,
+        wanted: impl Fn(&TablePlan) -> bool,
+    ) -> Vec<Self> {
+        let tables = tables.iter().enumerate().filter(|(_, table)| wanted(table));
+        let taps = tables.flat_map(|(port, table)| {
+            table.edges.iter().enumerate().map(move |(edge, (from, _))| Self {
+                edge: *from,
+                to: to.clone(),
+                input: Input { port, edge },
+            })
+        });
+        taps.collect()
+    }
+}
+
+/// A node, as it can be watched while it runs.
+#[derive(Debug, Clone)]
+pub struct Watched {
+    pub name: String,
+    pub counters: Arc<Counters>,
+    pub inbox: Arc<Gauge>,
 }
 
 /// What the supervising thread is told.
@@ -102,7 +137,12 @@ pub fn expected_frames(nodes: &[PlannedNode]) -> Option<u64> {
     nodes.iter().filter(|node| is_camera(node)).map(|node| node.outputs[0].frame_count).sum()
 }
 
-fn is_camera(node: &PlannedNode) -> bool {
+/// Whether any source gives its data as it happens.
+pub fn is_live(nodes: &[PlannedNode]) -> bool {
+    nodes.iter().flat_map(|node| &node.outputs).any(|header| header.live)
+}
+
+pub fn is_camera(node: &PlannedNode) -> bool {
     matches!(node.worker, Worker::Source(_))
         && node.outputs.first().is_some_and(|header| header.kind == Kind::Frames)
 }
@@ -125,11 +165,19 @@ impl Runtime {
         self.control.clone()
     }
 
-    /// Starts every node. Stored edges, and files, go to `store`.
-    pub fn start(&mut self, nodes: Vec<PlannedNode>, tables: &[TablePlan], store: Sender<Message>) {
+    /// Starts every node. The files that they give go to `store`.
+    pub fn start(
+        &mut self,
+        nodes: Vec<PlannedNode>,
+        taps: Vec<Tap>,
+        store: Sender<Message>,
+        run: &Run,
+    ) -> Vec<Watched> {
         let (senders, inboxes): (Vec<_>, Vec<_>) = nodes.iter().map(|_| inbox()).unzip();
-        let mut outlets: Vec<Outlet> =
-            nodes.iter().map(|node| Outlet::new(node, store.clone(), self.control())).collect();
+        let mut outlets: Vec<Outlet> = nodes
+            .iter()
+            .map(|node| Outlet::new(node, store.clone(), self.control(), run))
+            .collect();
         for (node, sender) in nodes.iter().zip(senders) {
             for (port, edges) in node.inputs.iter().enumerate() {
                 for (edge, from) in edges.iter().enumerate() {
@@ -137,14 +185,16 @@ impl Runtime {
                 }
             }
         }
-        for (port, table) in tables.iter().enumerate() {
-            for (edge, (from, _)) in table.edges.iter().enumerate() {
-                outlets[from.node].connect(from.port, store.clone(), Input { port, edge });
-            }
+        for Tap { edge, to, input } in taps {
+            outlets[edge.node].connect(edge.port, to, input);
         }
+        let mut watched = Vec::new();
         for ((node, inbox), outlet) in nodes.into_iter().zip(inboxes).zip(outlets) {
+            let (name, counters) = (node.name.clone(), outlet.counters());
+            watched.push(Watched { name, counters, inbox: inbox.gauge() });
             self.spawn(node, inbox, outlet);
         }
+        watched
     }
 
     fn spawn(&mut self, node: PlannedNode, inbox: Inbox<Message>, outlet: Outlet) {

@@ -5,12 +5,16 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use arrow_array::RecordBatch;
+use arrow_array::{Array, Float64Array, RecordBatch, TimestampMicrosecondArray};
 use arrow_schema::SchemaRef;
-use thermopipe_nodes::{Emission, Flow, Input, Node, NodeError, Outputs, Source};
+use crossbeam_channel::RecvTimeoutError;
+use thermopipe_nodes::{Emission, Flow, Input, Node, NodeError, Outputs, Run, Source};
+use thermopipe_schemas::{UTC, column};
 
 use super::{Control, Counters, Inbox, Message, Notice, Sender, own_bytes};
 use crate::plan::PlannedNode;
+
+const TICK: Duration = Duration::from_millis(50);
 
 struct Port {
     schema: SchemaRef,
@@ -19,7 +23,7 @@ struct Port {
 
 /// All the edges that leave a node. Dropping it closes them.
 pub struct Outlet {
-    name: String,
+    run: Run,
     ports: Vec<Port>,
     store: Sender<Message>,
     control: Control,
@@ -27,11 +31,11 @@ pub struct Outlet {
 }
 
 impl Outlet {
-    pub fn new(node: &PlannedNode, store: Sender<Message>, control: Control) -> Self {
+    pub fn new(node: &PlannedNode, store: Sender<Message>, control: Control, run: &Run) -> Self {
         let ports =
             node.outputs.iter().map(|it| Port { schema: it.schema.clone(), receivers: vec![] });
-        let (name, counters) = (node.name.clone(), Arc::default());
-        Self { name, ports: ports.collect(), store, control, counters }
+        let (run, counters) = (run.for_node(&node.name), Arc::default());
+        Self { run, ports: ports.collect(), store, control, counters }
     }
 
     pub fn connect(&mut self, port: usize, to: Sender<Message>, input: Input) {
@@ -47,20 +51,21 @@ impl Outlet {
         let Call { mut outputs, took, returned } = call;
         self.counters.busy_nanoseconds.fetch_add(took.as_nanos() as u64, Relaxed);
         let sent = outputs.drain().try_for_each(|emission| self.send(emission));
-        let fail = |cause| self.control.fail(format!("node `{}` failed: {cause}", self.name));
+        let fail = |cause| self.control.fail(format!("node `{}` failed: {cause}", self.run.node()));
         returned.and_then(|value| sent.map(|()| value)).map_err(fail).ok()
     }
 
     fn send(&self, emission: Emission) -> Result<(), NodeError> {
         match emission {
-            Emission::Batch { port, batch } => self.send_batch(port, &batch)?,
+            Emission::Batch { port, batch } => self.send_batch(port, &self.dated(batch)?)?,
             Emission::Event(event) => {
                 for (receiver, input) in self.ports.iter().flat_map(|port| &port.receivers) {
                     receiver.send(Message::Event(*input, event.clone()), 0);
                 }
             }
             Emission::Warning(warning) => {
-                self.control.tell(Notice::Warning(format!("node `{}`: {warning}", self.name)));
+                self.control
+                    .tell(Notice::Warning(format!("node `{}`: {warning}", self.run.node())));
             }
             Emission::File { name, bytes } => {
                 let size = bytes.len();
@@ -69,6 +74,20 @@ impl Outlet {
             other => return Err(format!("the runtime cannot pass on {other:?}").into()),
         }
         Ok(())
+    }
+
+    /// A live source cannot say beforehand when its time zero is, so `utc` is filled in here.
+    fn dated(&self, batch: RecordBatch) -> Result<RecordBatch, NodeError> {
+        let undated =
+            batch.schema_ref().column_with_name("utc").map(|(at, _)| at).filter(|&at| {
+                self.run.is_live() && batch.column(at).null_count() == batch.num_rows()
+            });
+        let Some(at) = undated else { return Ok(batch) };
+        let Ok(times) = column::<Float64Array>(&batch, "time") else { return Ok(batch) };
+        let utc = times.iter().map(|time| self.run.utc(time.unwrap_or_else(|| self.run.now())));
+        let mut columns = batch.columns().to_vec();
+        columns[at] = Arc::new(TimestampMicrosecondArray::from_iter_values(utc).with_timezone(UTC));
+        Ok(RecordBatch::try_new(batch.schema(), columns)?)
     }
 
     fn send_batch(&self, port: usize, batch: &RecordBatch) -> Result<(), NodeError> {
@@ -128,8 +147,12 @@ pub fn guarded<T>(work: impl FnOnce() -> Result<T, NodeError>) -> Result<T, Node
 }
 
 pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, stopping: &AtomicBool) {
+    let mut run = outlet.lock().as_ref().map(|outlet| outlet.run.clone());
     while !stopping.load(Relaxed) {
-        let pulled = call(|out| source.pull(out));
+        let pulled = match run.take() {
+            Some(run) => call(|_| source.start(&run).map(|()| Flow::Continue)),
+            None => call(|out| source.pull(out)),
+        };
         if outlet.lock().as_ref().and_then(|outlet| outlet.deliver(pulled)) != Some(Flow::Continue)
         {
             outlet.close();
@@ -139,7 +162,22 @@ pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, stopping
 }
 
 pub fn drive_node(mut node: Box<dyn Node>, inbox: Inbox<Message>, outlet: Outlet) {
-    while let Ok(message) = inbox.receive(None) {
+    if outlet.deliver(call(|_| node.start(&outlet.run))).is_none() {
+        return;
+    }
+    let mut next_tick = Instant::now() + TICK;
+    loop {
+        if Instant::now() >= next_tick {
+            if outlet.deliver(call(|out| node.tick(out))).is_none() {
+                return;
+            }
+            next_tick = Instant::now() + TICK;
+        }
+        let message = match inbox.receive(Some(next_tick)) {
+            Ok(message) => message,
+            Err(RecvTimeoutError::Timeout) => continue,
+            Err(RecvTimeoutError::Disconnected) => break,
+        };
         let taken = match message {
             Message::Batch(input, batch) => {
                 outlet.counters.rows_in.fetch_add(batch.num_rows() as u64, Relaxed);

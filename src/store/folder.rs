@@ -7,12 +7,14 @@ use std::path::{Path, PathBuf};
 use chrono::{DateTime, Utc};
 
 pub const MANIFEST: &str = "run.json";
+/// A live run locks this file, so that no second one can resume it.
+const LOCK: &str = ".lock";
 /// Room kept for the last `run.json`, so that it can say that the disk is full.
 const RESERVED_BYTES: usize = 64 << 10;
 
 /// A folder that this run alone writes to.
 #[derive(Debug)]
-pub struct RunFolder(PathBuf);
+pub struct RunFolder(PathBuf, Option<File>);
 
 impl RunFolder {
     /// Says early, and without creating anything, whether `path` could take a run.
@@ -40,6 +42,31 @@ impl RunFolder {
             path.set_file_name(format!("{time}-{number}"));
         }
         Err(occupied(&path))
+    }
+
+    /// Takes `path` again, if a live run has left it; or else as [`Self::at`] does.
+    pub fn resumed(path: &Path) -> Result<Self, String> {
+        // The token alone is what remains of a run that was killed as it began.
+        let token = temporary(path, MANIFEST).exists() && !path.join(MANIFEST).exists();
+        if path.join(LOCK).exists() || token {
+            return Self(path.into(), None).locked();
+        }
+        Self::check_free(path).map_err(|_| {
+            format!("`{}` holds no live run to resume; give --out another folder", path.display())
+        })?;
+        Self::at(path)?.locked()
+    }
+
+    /// Holds the folder until this process ends, however it ends.
+    pub fn locked(self) -> Result<Self, String> {
+        if self.1.is_some() {
+            return Ok(self);
+        }
+        let lock = File::create(self.0.join(LOCK)).map_err(|error| unusable(&self.0, &error))?;
+        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(format!("a run is still writing to `{}`; stop it first", self.0.display()));
+        }
+        Ok(Self(self.0, Some(lock)))
     }
 
     pub fn path(&self) -> &Path {
@@ -75,7 +102,7 @@ fn claim(path: &Path) -> io::Result<Option<RunFolder>> {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(None),
         Err(error) => Err(error),
         Ok(_) if path.join(MANIFEST).exists() => fs::remove_file(token).map(|()| None),
-        Ok(_) => Ok(Some(RunFolder(path.into()))),
+        Ok(_) => Ok(Some(RunFolder(path.into(), None))),
     }
 }
 
@@ -102,11 +129,11 @@ pub fn write_durably(
     })
 }
 
-fn temporary(folder: &Path, name: &str) -> PathBuf {
+pub fn temporary(folder: &Path, name: &str) -> PathBuf {
     folder.join(format!(".{name}.tmp"))
 }
 
-fn sync_folder(folder: &Path) -> io::Result<()> {
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
     if !cfg!(unix) {
         return Ok(());
     }

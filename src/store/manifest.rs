@@ -18,6 +18,8 @@ use crate::spec::{self, Pipeline, PipelineFile};
 /// The version of a run's folder: this file and the tables' layout.
 const FORMAT_VERSION: u32 = 1;
 
+const MOST_EARLIER_STARTS: usize = 100;
+
 /// A name that no other run has, even one begun in the same instant on another machine.
 pub fn new_run_id(started: DateTime<Utc>) -> String {
     let random = RandomState::new().hash_one((started, std::process::id())).to_le_bytes();
@@ -36,6 +38,9 @@ pub struct Manifest {
     started: String,
     ended: Option<String>,
     seconds: Option<f64>,
+    /// The earlier starts of a run that was resumed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    earlier: Vec<Json>,
     pipeline: Json,
     inputs: Vec<Fingerprint>,
     notes: Vec<String>,
@@ -68,6 +73,7 @@ impl Manifest {
             started: timestamp(started),
             ended: None,
             seconds: None,
+            earlier: Vec::new(),
             pipeline: json!({
                 "version": spec::FORMAT_VERSION,
                 "name": pipeline.name,
@@ -85,6 +91,32 @@ impl Manifest {
             input_files: plan.input_files.clone(),
             clock: Instant::now(),
         }
+    }
+
+    /// Continues the run in `folder`, if there is one. Returns the seconds since it first started.
+    pub fn resume(&mut self, folder: &RunFolder) -> Result<Option<f64>, String> {
+        let path = folder.path().join(MANIFEST);
+        let Ok(text) = std::fs::read(&path) else { return Ok(None) };
+        let remedy = "give --out a new folder";
+        let before: Json = serde_json::from_slice(&text)
+            .map_err(|error| format!("cannot read `{}`: {error}; {remedy}", path.display()))?;
+        let name = &before["pipeline"]["name"];
+        if *name != self.pipeline["name"] || before["format_version"] != FORMAT_VERSION {
+            return Err(format!("`{}` is a run of {name}; {remedy}", folder.path().display()));
+        }
+        let mut last: Json = ["run_id", "status", "error", "ended", "counts"]
+            .into_iter()
+            .map(|key| (key, before[key].clone()))
+            .collect();
+        last["params"] = before["pipeline"]["params"].clone();
+        self.earlier = before["earlier"].as_array().cloned().unwrap_or_default();
+        self.earlier.push(last);
+        self.earlier.drain(..self.earlier.len().saturating_sub(MOST_EARLIER_STARTS));
+        self.simulated |= before["simulated"] == true;
+        let first = before["started"].as_str().and_then(|it| it.parse::<DateTime<Utc>>().ok());
+        let first = first.unwrap_or_else(Utc::now);
+        self.started = timestamp(first);
+        Ok(Some((Utc::now() - first).as_seconds_f64()))
     }
 
     /// Hashes the inputs, and says that the run is under way.

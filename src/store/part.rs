@@ -1,12 +1,14 @@
-//! Encodes one Parquet file.
+//! Encodes, reads and joins Parquet files.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves};
 use parquet::basic::{Compression, Encoding};
 use parquet::errors::ParquetError;
@@ -28,6 +30,24 @@ pub fn write(file: &mut File, schema: &SchemaRef, batches: &[RecordBatch]) -> io
         other => io::Error::other(other),
     })?;
     file.flush()
+}
+
+pub fn read(path: &Path) -> io::Result<ParquetRecordBatchReader> {
+    Ok(ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.build()?)
+}
+
+/// Writes the rows of `parts`, in order, holding no more than one group of them.
+pub fn join(file: &mut File, schema: &SchemaRef, parts: &[PathBuf]) -> io::Result<()> {
+    let mut writer = ArrowWriter::try_new(file, schema.clone(), Some(properties(schema)))?;
+    for part in parts {
+        for batch in read(part)? {
+            writer.write(&batch.map_err(io::Error::other)?)?;
+            if writer.memory_size() >= 2 * GROUP_BYTES {
+                writer.flush()?;
+            }
+        }
+    }
+    Ok(writer.close().map(drop)?)
 }
 
 /// Cuts and joins batches into groups of about [`GROUP_BYTES`], without copying.

@@ -1,58 +1,79 @@
 //! One table of a run: rows in the form that any Parquet reader opens, waiting for their part.
 
 use std::collections::HashMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
 use arrow_array::builder::{Float32Builder, ListBuilder};
-use arrow_array::{ArrayRef, Float32Array, RecordBatch, StringArray, new_null_array};
+use arrow_array::{
+    ArrayRef, Float32Array, RecordBatch, RecordBatchReader, StringArray, new_null_array,
+};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
+use arrow_select::concat::concat_batches;
 use thermopipe_schemas::frames;
 
-use super::folder::{unwritable, write_durably};
-use super::part;
+use super::shelf::Shelf;
+use super::{Retention, part};
 use crate::runtime::own_bytes;
 
 const NODE: &str = "node";
 /// What a waiting batch costs beside its rows.
 const BATCH_OVERHEAD: usize = 2 << 10;
+const SMALL_PART_BYTES: usize = 15 << 20;
 
 pub struct Table {
     pub name: String,
-    folder: PathBuf,
+    pub shelf: Shelf,
     schema: SchemaRef,
     waiting: Vec<RecordBatch>,
     pub waiting_bytes: usize,
     /// The image last stored for each node and attachment.
     attached: HashMap<(String, String), Float32Array>,
-    /// What is on disk.
+    /// What this process has written.
     pub rows: u64,
     pub parts: u64,
 }
 
 impl Table {
     /// A table that is `shared` by several nodes has a column that tells their rows apart.
-    pub fn new(run: &Path, name: &str, schema: &Schema, shared: bool) -> Self {
+    /// The parts of a `live` one are merged as they come.
+    pub fn open(
+        run: &Path,
+        name: &str,
+        schema: &Schema,
+        shared: bool,
+        live: bool,
+    ) -> Result<Self, String> {
         let mut fields: Vec<Field> = schema.fields().iter().map(|field| plain(field)).collect();
         if shared && schema.index_of(NODE).is_err() {
             fields.insert(0, Field::new(NODE, DataType::Utf8, false));
         }
-        Self {
+        Ok(Self {
             name: name.into(),
-            folder: run.join(name),
+            shelf: Shelf::open(run, name, live)?,
             schema: Arc::new(Schema::new(fields)),
             waiting: Vec::new(),
             waiting_bytes: 0,
             attached: HashMap::new(),
             rows: 0,
             parts: 0,
-        }
+        })
     }
 
-    pub fn create_folder(&self) -> Result<(), String> {
-        fs::create_dir_all(&self.folder).map_err(|error| unwritable(&self.folder, &error))
+    /// Whether the parts that an earlier start left have this table's columns.
+    pub fn check_columns(&self) -> Result<(), String> {
+        let Some(last) = self.shelf.parts().last() else { return Ok(()) };
+        let columns = |schema: &Schema| -> Vec<(String, DataType)> {
+            schema.fields().iter().map(|it| (it.name().clone(), it.data_type().clone())).collect()
+        };
+        match part::read(&self.shelf.path(last)) {
+            Ok(reader) if columns(&reader.schema()) != columns(&self.schema) => Err(format!(
+                "the stored table `{}` has other columns; give --out a new folder",
+                self.name
+            )),
+            _ => Ok(()),
+        }
     }
 
     pub fn add(&mut self, node: &str, batch: &RecordBatch) -> Result<(), ArrowError> {
@@ -102,21 +123,42 @@ impl Table {
         Ok(Arc::new(images.finish()))
     }
 
-    /// Whether a part is due. The `last` flush gives an empty table one, to show its columns.
-    pub fn needs_part(&self, last: bool) -> bool {
-        !self.waiting.is_empty() || (last && self.parts == 0)
+    /// Whether a part is due. If it must show its `columns`, an empty table gets one too.
+    pub fn needs_part(&self, columns: bool) -> bool {
+        !self.waiting.is_empty() || (columns && self.shelf.parts().is_empty())
     }
 
-    pub fn write_part(&mut self) -> Result<(), String> {
-        let (batches, bytes) =
-            (std::mem::take(&mut self.waiting), std::mem::take(&mut self.waiting_bytes));
+    /// Rows that cannot be written go on waiting. A `provisional` part is removed on resuming.
+    pub fn write_part(&mut self, provisional: bool) -> Result<(), String> {
         let start = Instant::now();
-        let name = format!("part-{:09}.parquet", self.parts);
-        write_durably(&self.folder, &name, |file| part::write(file, &self.schema, &batches))?;
-        tracing::debug!("wrote {}/{name}, {bytes} bytes, in {:.1?}", self.name, start.elapsed());
+        if self.waiting.len() > 1 && self.waiting_bytes < SMALL_PART_BYTES {
+            self.pack();
+        }
+        self.shelf.add(provisional, |file| part::write(file, &self.schema, &self.waiting))?;
+        let bytes = self.waiting_bytes;
+        tracing::debug!("wrote {bytes} bytes of {} in {:.1?}", self.name, start.elapsed());
         self.parts += 1;
-        self.rows += batches.iter().map(|batch| batch.num_rows() as u64).sum::<u64>();
+        self.rows += self.discard();
         Ok(())
+    }
+
+    /// Forgets the rows that wait, and counts them.
+    pub fn discard(&mut self) -> u64 {
+        self.waiting_bytes = 0;
+        self.waiting.drain(..).map(|batch| batch.num_rows() as u64).sum()
+    }
+
+    /// Many small batches as one, which takes a fraction of their memory while a disk is full.
+    fn pack(&mut self) {
+        if let Ok(packed) = concat_batches(&self.schema, &self.waiting) {
+            self.waiting_bytes = own_bytes(&packed) + BATCH_OVERHEAD;
+            self.waiting = vec![packed];
+        }
+    }
+
+    /// Merges small parts, in the background.
+    pub fn tend(&mut self, retention: &Retention) {
+        self.shelf.tend(&self.schema, retention);
     }
 }
 

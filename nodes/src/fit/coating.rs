@@ -80,7 +80,7 @@ impl Node for Parts {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         out.send(self.writer.batch(&unmeasured("thickness", self.file.names.len(), &reason))?);
         Ok(())
     }

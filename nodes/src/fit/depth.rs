@@ -164,7 +164,7 @@ impl Node for Depth {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.send(&[Origin::default()], &[Err(reason)], out)
     }
 }

@@ -105,7 +105,7 @@ impl Node for FlyingSpot {
     }
 
     fn event(&mut self, input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         let place = Place { sample: self.sample(input.edge, None), ..Place::default() };
         let row = Measurement::none("diffusivity_across", DIFFUSIVITY_UNIT, reason).at(place);
         out.send(self.writer.batch(&[row])?);

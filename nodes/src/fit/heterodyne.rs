@@ -102,7 +102,7 @@ impl Node for Heterodyne {
     }
 
     fn event(&mut self, _: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.bins = Err(reason);
         Ok(())
     }

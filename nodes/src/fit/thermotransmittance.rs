@@ -192,7 +192,7 @@ impl Node for Thermotransmittance {
     }
 
     fn event(&mut self, from: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         if let Some(input) = self.inputs.get_mut(from.port) {
             input.get_or_insert(Err(reason));
         }

@@ -227,7 +227,7 @@ impl Node for Coupons {
     }
 
     fn event(&mut self, _: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.reason = Some(reason);
         Ok(())
     }

@@ -249,7 +249,7 @@ impl Node for Panel {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event;
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.fit(out)?;
         out.send_on(1, self.writer.batch(&unmeasured(MEAN, self.file.names.len(), &reason))?);
         Ok(())

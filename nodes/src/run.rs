@@ -1,0 +1,153 @@
+//! What the nodes of one run share: its folder, its clock, and its journal of events and alarms.
+
+mod journal;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use chrono::Utc;
+
+use self::journal::Journal;
+pub use self::journal::{Entry, Level, events_batch};
+
+/// One node's handle on the run. A node's own thread may keep a clone.
+#[derive(Debug, Clone)]
+pub struct Run {
+    node: Arc<str>,
+    shared: Arc<Shared>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    setting: Setting,
+    /// An instant, and the data's time then.
+    anchor: Mutex<(Instant, f64)>,
+    journal: Mutex<Journal>,
+}
+
+/// What the engine knows of a run at its start.
+#[derive(Debug, Clone, Default)]
+pub struct Setting {
+    /// Where it is stored.
+    pub folder: PathBuf,
+    /// Whether a source gives its data as it happens.
+    pub live: bool,
+    /// Where an earlier start left off.
+    pub resumed: Option<Resumed>,
+}
+
+/// Where a series goes on after a restart.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Resumed {
+    /// The data's time at the restart.
+    pub time: f64,
+    /// The furthest position that has a result, in metres.
+    pub position: Option<f64>,
+}
+
+/// Every lock here guards plain data, which a panic elsewhere leaves whole.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Run {
+    /// The folder in which the run is stored.
+    pub fn folder(&self) -> &Path {
+        &self.shared.setting.folder
+    }
+
+    /// Whether a source gives its data as it happens. No node may then wait for the outside.
+    pub fn is_live(&self) -> bool {
+        self.shared.setting.live
+    }
+
+    /// The time that a frame would have if it came now. It has a meaning in a live run only.
+    pub fn now(&self) -> f64 {
+        let (instant, time) = *locked(&self.shared.anchor);
+        time + instant.elapsed().as_secs_f64()
+    }
+
+    /// Says that the frame which has just come has this `time`.
+    pub fn set_now(&self, time: f64) {
+        *locked(&self.shared.anchor) = (Instant::now(), time);
+    }
+
+    /// Notes something that happened, in the table `events`. `kind` is a short, fixed name.
+    pub fn note(&self, kind: &str, message: impl Into<String>) {
+        self.record(self.entry(Level::Note, kind, message.into()));
+    }
+
+    /// Raises this node's alarm of that `kind`, unless it is raised already.
+    pub fn alarm(&self, kind: &str, message: impl Into<String>) {
+        self.record(self.entry(Level::Alarm, kind, message.into()));
+    }
+
+    /// Ends this node's alarm of that `kind`, if it is raised.
+    pub fn clear(&self, kind: &str) {
+        self.record(self.entry(Level::Cleared, kind, String::new()));
+    }
+}
+
+/// For the engine and the built-in nodes; not part of the stable interface.
+#[doc(hidden)]
+impl Run {
+    pub fn new(setting: Setting) -> Self {
+        let anchor = Mutex::new((Instant::now(), setting.resumed.unwrap_or_default().time));
+        let shared = Shared { setting, anchor, journal: Mutex::default() };
+        Self { node: "".into(), shared: Arc::new(shared) }
+    }
+
+    pub fn for_node(&self, name: &str) -> Self {
+        Self { node: name.into(), shared: self.shared.clone() }
+    }
+
+    pub fn node(&self) -> &str {
+        &self.node
+    }
+
+    pub fn resumed(&self) -> Option<Resumed> {
+        self.shared.setting.resumed
+    }
+
+    /// The time of day of a live run's `time`, in microseconds. It is counted back from the
+    /// computer's clock, so that a camera's clock may drift for months.
+    pub fn utc(&self, time: f64) -> i64 {
+        Utc::now().timestamp_micros().saturating_sub(((self.now() - time) * 1e6) as i64)
+    }
+
+    /// An entry of this node's, at the present moment.
+    pub fn entry(&self, level: Level, kind: &str, message: String) -> Entry {
+        Entry {
+            time: self.is_live().then(|| self.now()),
+            utc: Utc::now().timestamp_micros(),
+            node: self.node.to_string(),
+            level,
+            kind: kind.into(),
+            message,
+            duration: None,
+            frames: None,
+        }
+    }
+
+    pub fn record(&self, entry: Entry) {
+        locked(&self.shared.journal).record(entry);
+    }
+
+    /// The entries from number `next` on, which is moved past them.
+    pub fn entries_since(&self, next: &mut u64) -> Vec<Entry> {
+        locked(&self.shared.journal).since(next)
+    }
+
+    /// The alarms that are raised, oldest first.
+    pub fn alarms(&self) -> Vec<Entry> {
+        locked(&self.shared.journal).raised.clone()
+    }
+}
+
+/// A run that nobody watches, for a node that has not been started.
+impl Default for Run {
+    fn default() -> Self {
+        Self::new(Setting::default())
+    }
+}

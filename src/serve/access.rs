@@ -1,0 +1,79 @@
+//! Who may look: anyone on this computer, and from elsewhere whoever knows the token.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use sha2::{Digest, Sha256};
+
+const TOKEN: &str = "PIPE_TOKEN";
+const SHORTEST_TOKEN: usize = 16;
+/// The page loads nothing from elsewhere, and runs no script that data could bring in.
+const POLICY: &str = "default-src 'self'; img-src 'self' blob: data:; base-uri 'none'";
+
+pub struct Access {
+    token: Option<String>,
+}
+
+impl Access {
+    pub fn new(address: SocketAddr) -> Result<Self, String> {
+        let token = std::env::var(TOKEN).ok().filter(|token| !token.is_empty());
+        let weak = token.as_ref().is_none_or(|token| token.len() < SHORTEST_TOKEN);
+        if weak && !address.ip().is_loopback() {
+            return Err(format!(
+                "a dashboard at {address} can be reached from other computers; set {TOKEN} to a \
+                 secret of {SHORTEST_TOKEN} characters or more"
+            ));
+        }
+        Ok(Self { token })
+    }
+
+    fn refusal(&self, headers: &HeaderMap) -> Option<Response> {
+        let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
+        let Some(token) = &self.token else {
+            // A page from elsewhere could otherwise read it, through a name that it points here.
+            let refusal = (StatusCode::FORBIDDEN, "ask for localhost, or set PIPE_TOKEN\n");
+            return text(header::HOST).filter(|it| !is_local(it)).map(|_| refusal.into_response());
+        };
+        // Digests are compared, so that the time taken says nothing about the token.
+        let offered = text(header::AUTHORIZATION).and_then(secret_in).map(Sha256::digest);
+        let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"thermopipe\"")];
+        let refusal = (StatusCode::UNAUTHORIZED, challenge, "give the token as the password\n");
+        (offered != Some(Sha256::digest(token))).then(|| refusal.into_response())
+    }
+}
+
+fn is_local(host: &str) -> bool {
+    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |it| it.0);
+    let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
+    name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|it| it.is_loopback())
+}
+
+/// A bearer's token, or the password that a browser has asked for.
+fn secret_in(authorization: &str) -> Option<Vec<u8>> {
+    let (scheme, value) = authorization.split_once(' ')?;
+    if scheme.eq_ignore_ascii_case("bearer") {
+        return Some(value.into());
+    }
+    let pair = BASE64_STANDARD.decode(value).ok()?;
+    Some(pair[pair.iter().position(|&byte| byte == b':')? + 1..].into())
+}
+
+pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
+    let mut response = match access.refusal(request.headers()) {
+        Some(refusal) => refusal,
+        None => next.run(request).await,
+    };
+    for (name, value) in [
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,33 @@
+//! The latest frame as a picture.
+
+use arrow_array::RecordBatch;
+use thermopipe_nodes::images::frames_of;
+use thermopipe_schemas::Image;
+
+/// A larger frame is thinned out.
+const WIDEST: usize = 640;
+
+/// From the cold level to the peak, by the square root, so that a wake shows beside its spot.
+pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
+    let frame = frames_of(frames).ok()?.pop()?.image();
+    let step = image.width.max(image.height).div_ceil(WIDEST);
+    let rows = frame.chunks(image.width).step_by(step);
+    let values: Vec<f32> = rows.flat_map(|row| row.iter().step_by(step).copied()).collect();
+    let mut finite: Vec<f32> = values.iter().copied().filter(|it| it.is_finite()).collect();
+    let last = finite.len().checked_sub(1)?;
+    let [low, high] = [last / 10, last - last / 2000]
+        .map(|rank| *finite.select_nth_unstable_by(rank, f32::total_cmp).1);
+    let shade = |value: &f32| (((value - low) / (high - low)).sqrt() * 255.0) as u8;
+
+    let mut bytes = Vec::new();
+    let (width, height) = (image.width.div_ceil(step), image.height.div_ceil(step));
+    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
+    let colours = (0..256).flat_map(|shade| colorous::INFERNO.eval_rational(shade, 256).as_array());
+    encoder.set_color(png::ColorType::Indexed);
+    encoder.set_palette(colours.collect::<Vec<u8>>());
+    encoder.set_compression(png::Compression::Fast);
+    let mut writer = encoder.write_header().ok()?;
+    writer.write_image_data(&values.iter().map(shade).collect::<Vec<u8>>()).ok()?;
+    writer.finish().ok()?;
+    Some(bytes)
+}

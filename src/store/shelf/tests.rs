@@ -1,0 +1,57 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+
+use arrow_array::{ArrayRef, Int64Array, RecordBatch};
+use thermopipe_schemas::column;
+
+use super::*;
+
+fn add_number(shelf: &mut Shelf, number: i64) {
+    let numbers: ArrayRef = Arc::new(Int64Array::from(vec![number]));
+    let batch = RecordBatch::try_from_iter([("n", numbers)]).unwrap();
+    let schema = batch.schema();
+    shelf.add(false, |file| part::write(file, &schema, &[batch])).unwrap();
+    shelf.tend(&schema, &Retention::default());
+}
+
+/// As an outside reader does it: by the table's name, listing first and opening then.
+fn numbers(table: &Path) -> io::Result<Vec<i64>> {
+    let mut numbers = Vec::new();
+    for path in parts_in(table) {
+        for batch in part::read(&path)? {
+            numbers.extend(column::<Int64Array>(&batch.unwrap(), "n").unwrap().values());
+        }
+    }
+    Ok(numbers)
+}
+
+#[test]
+fn a_reader_sees_each_row_once_while_parts_are_merged_and_after_a_restart() {
+    let run = tempfile::tempdir().unwrap();
+    let (table, written, done) = (run.path().join("t"), AtomicI64::new(0), AtomicBool::new(false));
+    let reads = thread::scope(|scope| {
+        let reader = scope.spawn(|| {
+            let mut reads = 0;
+            while !done.load(SeqCst) {
+                let before = written.load(SeqCst);
+                let Ok(seen) = numbers(&table) else { continue };
+                assert!(seen.iter().copied().take(before as usize).eq(0..before), "{seen:?}");
+                assert!(seen.is_sorted_by(|a, b| a < b), "{seen:?}");
+                reads += 1;
+            }
+            reads
+        });
+        for start in [0, 150] {
+            let mut shelf = Shelf::open(run.path(), "t", true).unwrap();
+            for number in start..start + 150 {
+                add_number(&mut shelf, number);
+                written.store(number + 1, SeqCst);
+            }
+            shelf.close();
+        }
+        done.store(true, SeqCst);
+        reader.join().unwrap()
+    });
+    assert!(reads > 0 && parts_in(&table).len() <= 300 - 2 * (FAN_IN - 1));
+    assert!(numbers(&table).unwrap().into_iter().eq(0..300));
+}
