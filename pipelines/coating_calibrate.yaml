@@ -23,3 +23,8 @@ nodes:
 store:
   results: fit
   phases: coupons
+tests:
+  finds the simulated paint:
+    expect:
+      - {query: SELECT value FROM results WHERE quantity = 'diffusivity_1', value: 1.1e-7, within: 5%}
+      - {query: SELECT value < 1e-6 FROM results WHERE quantity = 'held_out_rms_total'}

@@ -48,3 +48,8 @@ nodes:
 store:
   maps: fit
   results: fit.results
+tests:
+  finds the simulated panel:
+    expect:
+      - {query: SELECT avg(thickness_1) FROM maps WHERE col = 0, value: 32.0e-6, within: 3%}
+      - {query: SELECT avg(thickness_1) FROM maps WHERE col = 63, value: 48.0e-6, within: 3%}

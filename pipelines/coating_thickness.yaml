@@ -22,3 +22,10 @@ nodes:
 store:
   results: fit
   phases: parts
+tests:
+  measures one part and doubts another:
+    expect:
+      - query: SELECT value FROM results WHERE quantity = 'thickness_total' AND sample = 'bonnet'
+        value: 70.0e-6
+        within: 2%
+      - {query: SELECT status FROM results WHERE quantity = 'thickness_1' AND sample = 'sill', value: warn}

@@ -71,3 +71,6 @@ nodes:
 store:
   results: fit
   profile: fit.profile
+tests:
+  finds the simulated window's surface at 283 degC:
+    expect: {query: SELECT value FROM results WHERE quantity = 'surface_temperature', value: 556.15, within: 1}

@@ -41,3 +41,9 @@ nodes:
     method: $method
 store:
   results: fit
+tests:
+  finds the simulated tensor:
+    expect:
+      - {query: SELECT value FROM results WHERE quantity = 'diffusivity_major', value: 6.0e-7, within: 3%}
+      - {query: SELECT value FROM results WHERE quantity = 'diffusivity_minor', value: 3.0e-7, within: 3%}
+      - {query: SELECT value FROM results WHERE quantity = 'axis_angle', value: 30, within: 2}

@@ -39,3 +39,15 @@ nodes:
   fit: {type: fit, input: wake, model: flying-spot, method: $method}
 store:
   results: fit
+tests:
+  finds the simulated stretches:
+    expect:
+      - query: SELECT value FROM results WHERE quantity = 'diffusivity_across' AND position BETWEEN 0.01 AND 0.04
+        value: 1.8e-7
+        within: 0.5%
+      - query: SELECT value FROM results WHERE quantity = 'diffusivity_across' AND position BETWEEN 0.06 AND 0.09
+        value: 2.25e-7
+        within: 0.5%
+  does not trust a wrong speed:
+    set: {speed: 70mm/s}
+    expect: {query: SELECT count(*) FROM results WHERE status = 'ok', value: 0}

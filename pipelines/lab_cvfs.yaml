@@ -39,3 +39,8 @@ nodes:
   fit: {type: fit, input: wake, model: flying-spot, method: $method}
 store:
   results: fit
+tests:
+  finds the simulated tensor:
+    expect:
+      - {query: SELECT value FROM results WHERE quantity = 'diffusivity_across', value: 1.325e-6, within: 1%}
+      - {query: SELECT value FROM results WHERE quantity = 'axis_angle', value: 30, within: 1}

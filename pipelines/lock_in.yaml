@@ -42,3 +42,8 @@ nodes:
 store:
   maps: lock_in
   results: lock_in.results
+tests:
+  sound material has the amplitude and the lag of a half-space:
+    expect:
+      - {query: SELECT avg(phase) FROM maps WHERE row < 10 GROUP BY frequency, value: -45, within: 1}
+      - {query: SELECT avg(amplitude) FROM maps WHERE row < 10 AND frequency = 0.1, value: 0.5, within: 2%}

@@ -32,3 +32,11 @@ store:
   tsr: tsr
   tsr_derivatives: tsr.derivatives
   pct: pct
+tests:
+  sound material cools as one over the root of the time:
+    expect:
+      query: >
+        SELECT avg(first_derivative) FROM tsr_derivatives
+        WHERE row < 5 AND since_flash < 2 GROUP BY since_flash
+      value: -0.5
+      within: 0.03

@@ -39,3 +39,8 @@ nodes:
 store:
   results: fit
   maps: fit.map
+tests:
+  finds the simulated plate and its patch:
+    expect:
+      - {query: SELECT median(value) FROM results WHERE quantity = 'diffusivity_across', value: 1.5e-7, within: 2%}
+      - {query: SELECT max(value) FROM results WHERE quantity = 'diffusivity_across', value: 2.1e-7, within: 5%}

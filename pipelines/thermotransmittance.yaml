@@ -65,3 +65,8 @@ nodes:
 store:
   results: fit
   maps: fit.map
+tests:
+  finds the simulated wafer:
+    expect:
+      - {query: SELECT value FROM results WHERE quantity = 'diffusivity', value: 7.4e-7, within: 5%}
+      - {query: SELECT value FROM results WHERE quantity = 'kappa', value: -5.2e-4, within: 5%}

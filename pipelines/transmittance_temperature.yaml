@@ -32,3 +32,9 @@ nodes:
     lamp_stability: $lamp_stability
 store:
   maps: temperature
+tests:
+  near the simulated rim the temperature swings by most of its 20 K:
+    expect:
+      query: SELECT max(temperature_rise) - min(temperature_rise) FROM maps WHERE row = 32 AND col = 10
+      value: 17
+      within: 3

@@ -16,9 +16,12 @@
 
 mod cli;
 mod plan;
+mod reference;
+mod report;
 mod runtime;
 mod serve;
 mod spec;
+mod sql_node;
 mod store;
 mod text;
 

@@ -32,7 +32,7 @@ pub trait NodeConfig: DeserializeOwned + JsonSchema + 'static {
 pub struct InputPort {
     /// The field's name.
     pub name: &'static str,
-    /// The kinds of record that it takes.
+    /// The kinds of record that it takes; none stands for any.
     pub kinds: &'static [Kind],
     /// Whether it takes a list of edges.
     pub many: bool,
@@ -44,6 +44,11 @@ impl InputPort {
     /// A port that takes exactly one edge.
     pub const fn new(name: &'static str, kinds: &'static [Kind]) -> Self {
         Self { name, kinds, many: false, optional: false }
+    }
+
+    /// Whether it takes records of `kind`.
+    pub fn takes(&self, kind: Kind) -> bool {
+        self.kinds.is_empty() || self.kinds.contains(&kind)
     }
 
     /// Lets it take a list of edges.
@@ -63,14 +68,19 @@ impl InputPort {
 pub struct OutputPort {
     /// The port's name.
     pub name: &'static str,
-    /// The kind of record that it gives.
-    pub kind: Kind,
+    /// The kind of record that it gives, unless that follows from the node's fields.
+    pub kind: Option<Kind>,
 }
 
 impl OutputPort {
     /// A port that gives records of `kind`.
     pub const fn new(name: &'static str, kind: Kind) -> Self {
-        Self { name, kind }
+        Self { name, kind: Some(kind) }
+    }
+
+    /// A port whose kind of record is settled by planning.
+    pub const fn varying(name: &'static str) -> Self {
+        Self { name, kind: None }
     }
 }
 
@@ -173,6 +183,8 @@ pub struct Planned {
     pub notes: Vec<String>,
     /// Whether the records that it gives are simulated.
     pub simulated: bool,
+    /// The command that it will start, which the caller of a run must allow.
+    pub program: Option<String>,
 }
 
 /// The two kinds of node.
@@ -201,8 +213,14 @@ impl Planned {
         self
     }
 
+    /// Says that it will start a program, given as the user is to see it.
+    #[must_use]
+    pub fn running(self, command: impl Into<String>) -> Self {
+        Self { program: Some(command.into()), ..self }
+    }
+
     fn new(worker: Worker, outputs: Vec<Header>) -> Self {
-        Self { outputs, worker, notes: Vec::new(), simulated: false }
+        Self { outputs, worker, notes: Vec::new(), simulated: false, program: None }
     }
 }
 

@@ -30,6 +30,13 @@ pub struct NodeType {
     pub configure: fn(Value) -> Result<Configured, ConfigError>,
 }
 
+impl NodeType {
+    /// Its name and any model, as in `fit depth`.
+    pub fn title(&self) -> String {
+        self.model.map_or(self.name.into(), |model| format!("{} {model}", self.name))
+    }
+}
+
 /// The node types that a pipeline can name.
 #[derive(Debug, Clone, Default)]
 pub struct Registry {
@@ -61,6 +68,7 @@ impl Registry {
             .with::<crate::chopper_subtract::ChopperSubtractConfig>()
             .with::<crate::lock_in::LockInConfig>()
             .with::<crate::transmittance_temperature::TransmittanceTemperatureConfig>()
+            .with::<crate::exec::ExecConfig>()
             .with::<crate::fit::coating::CoatingConfig>()
             .with::<crate::fit::coating::calibrate::CoatingCalibrationConfig>()
             .with::<crate::fit::coating::map::CoatingMapConfig>()
@@ -85,6 +93,12 @@ impl Registry {
             },
         });
         self
+    }
+
+    /// Whether a node of some type of this name takes edges in `field`.
+    pub fn is_port(&self, name: &str, field: &str) -> bool {
+        let types = self.nodes.iter().filter(|it| it.name == name);
+        types.flat_map(|it| it.inputs).any(|port| port.name == field)
     }
 
     /// Every type, in the order of registration.

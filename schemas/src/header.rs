@@ -25,6 +25,8 @@ pub enum Kind {
     Spectra,
     /// One row per depth of each profile of temperature.
     Profiles,
+    /// Rows with any columns.
+    Rows,
     /// One row per pixel; see [`crate::maps`].
     Maps,
     /// One row per measured quantity; see [`crate::results`].
@@ -45,6 +47,7 @@ impl fmt::Display for Kind {
             Self::Phases => "phases",
             Self::Spectra => "spectra",
             Self::Profiles => "profiles",
+            Self::Rows => "rows",
             Self::Maps => "maps",
             Self::Results => "results",
             Self::Verdicts => "verdicts",

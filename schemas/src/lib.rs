@@ -2,6 +2,7 @@
 //!
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
+pub mod figures;
 pub mod frames;
 pub mod header;
 pub mod maps;

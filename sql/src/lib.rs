@@ -4,6 +4,7 @@
 //! DataFusion, and nothing in its interface is generic, so no other crate compiles any of it.
 
 mod runs;
+mod stream;
 mod table;
 
 use std::path::PathBuf;
@@ -21,6 +22,8 @@ use futures::StreamExt;
 use tokio::runtime::Runtime;
 
 use runs::Tables;
+pub use runs::runs_in;
+pub use stream::StreamQuery;
 use table::StoredTable;
 
 /// `SHOW TABLES`, without DataFusion's own.
@@ -66,13 +69,10 @@ impl Database {
         let context = SessionContext::new_with_config(config);
         let statement = parse(&context, sql)?;
         self.register_tables(&context, &statement)?;
-        let read_only = SQLOptions::new()
-            .with_allow_ddl(false)
-            .with_allow_dml(false)
-            .with_allow_statements(false);
+
         let started = runtime.block_on(async {
             let plan = context.state().statement_to_plan(statement).await?;
-            read_only.verify_plan(&plan)?;
+            read_only().verify_plan(&plan)?;
             context.execute_logical_plan(plan).await?.execute_stream().await
         });
         let stream = started.map_err(|error| with_hint(error, sql))?;
@@ -108,6 +108,10 @@ impl Database {
         }
         Ok(())
     }
+}
+
+fn read_only() -> SQLOptions {
+    SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false)
 }
 
 /// This refuses a write in plain words; [`SQLOptions`] is what forbids it, however it is nested.

@@ -47,7 +47,8 @@ pub fn tables(folders: &[PathBuf]) -> Result<Tables, Error> {
     Ok(tables)
 }
 
-fn runs_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+/// `folder` if it is a run, or else the runs below it, in the order of their names.
+pub fn runs_in(folder: &Path) -> Result<Vec<PathBuf>, Error> {
     let remedy = "name the folder that `pipe run` wrote, which holds `run.json`";
     if !folder.is_dir() {
         return Err(Error::WrongCall(format!("`{}` is not a folder; {remedy}", folder.display())));

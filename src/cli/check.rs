@@ -5,19 +5,26 @@ use std::path::PathBuf;
 use thermopipe_nodes::{PlanContext, Registry};
 use thermopipe_schemas::Header;
 
+use super::rerun::Earlier;
 use super::{Failure, console};
-use crate::plan::{Plan, plan};
+use crate::plan::{Graph, Plan, check_fields, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Clone, clap::Args)]
 #[group(id = "pipeline_and_settings")]
 pub struct Arguments {
     /// A YAML file, or the name of a shipped pipeline
-    pipeline: PathBuf,
+    pub pipeline: PathBuf,
     /// Give a parameter a value, such as pixel=30um
     #[arg(long = "set", value_name = "NAME=VALUE")]
-    settings: Vec<Setting>,
+    pub settings: Vec<Setting>,
+    /// Let `exec` nodes start their programs
+    #[arg(long)]
+    pub allow_exec: bool,
+    /// For `pipe rerun`, in place of the file.
+    #[arg(skip)]
+    pub earlier: Option<Earlier>,
 }
 
 /// A pipeline without a fault.
@@ -27,23 +34,66 @@ pub struct Checked {
     pub plan: Plan,
 }
 
+fn read(
+    arguments: &Arguments,
+    registry: &Registry,
+) -> Result<(PipelineFile, Option<Pipeline>, Faults), Failure> {
+    let file = match &arguments.earlier {
+        Some(earlier) => earlier.file.clone(),
+        None => PipelineFile::open(&arguments.pipeline).map_err(Failure::WrongCall)?,
+    };
+    let (mut faults, is_port) =
+        (Faults::default(), |name: &str, field: &str| registry.is_port(name, field));
+    let pipeline = Pipeline::read(&file, &arguments.settings, &is_port, &mut faults);
+    Ok((file, pipeline, faults))
+}
+
+/// Shows all the faults of a pipeline.
+pub fn refuse(file: &PipelineFile, faults: Faults) -> Failure {
+    let count = faults.count();
+    console::tell(&faults.render(file, console::is_coloured()));
+    let faults = if count == 1 { "fault" } else { "faults" };
+    Failure::WrongCall(format!("found {count} {faults}; `{}` did not run", file.label))
+}
+
+/// The graph of a pipeline, checked as far as that goes without opening an input.
+pub fn wiring(
+    arguments: &Arguments,
+    registry: &Registry,
+    needs_values: bool,
+) -> Result<Graph, Failure> {
+    let (file, pipeline, mut faults) = read(arguments, registry)?;
+    let Some(pipeline) = pipeline else { return Err(refuse(&file, faults)) };
+    if needs_values {
+        check_fields(&pipeline, registry, &mut faults);
+    } else {
+        faults.forgive();
+    }
+    let graph = Graph::of(&pipeline, registry, &mut faults);
+    if faults.count() > 0 { Err(refuse(&file, faults)) } else { Ok(graph) }
+}
+
 /// Plans the pipeline and tells the user its notes, or shows all its faults.
 pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result<Checked, Failure> {
-    let file = PipelineFile::open(&arguments.pipeline).map_err(Failure::WrongCall)?;
-    let mut faults = Faults::default();
-    let planned = Pipeline::read(&file, &arguments.settings, &mut faults).and_then(|pipeline| {
-        Some((plan(&pipeline, &file, registry, run_id, &mut faults)?, pipeline))
-    });
-    let Some((mut plan, pipeline)) = planned else {
-        let count = faults.count();
-        console::tell(&faults.render(&file, console::is_coloured()));
-        let faults = if count == 1 { "fault" } else { "faults" };
-        return Err(Failure::WrongCall(format!(
-            "found {count} {faults}; `{}` did not run",
-            file.label
-        )));
-    };
+    let (file, pipeline, mut faults) = read(arguments, registry)?;
+    let changes = arguments.earlier.iter().flat_map(|earlier| &earlier.changes);
+    changes.clone().for_each(|change| tracing::warn!("{change}"));
+    let planned = pipeline.and_then(|it| Some((plan(&it, registry, run_id, &mut faults)?, it)));
+    let Some((mut plan, pipeline)) = planned else { return Err(refuse(&file, faults)) };
 
+    if !plan.programs.is_empty() && !arguments.allow_exec {
+        let message = format!(
+            "`{}` starts programs, which can do all that you can:\n  {}\n\
+             if you trust them, run it with --allow-exec",
+            file.label,
+            plan.programs.join("\n  ")
+        );
+        if run_id != PlanContext::CHECK {
+            return Err(Failure::WrongCall(message));
+        }
+        tracing::warn!("{message}");
+    }
+    plan.notes.extend(arguments.earlier.iter().flat_map(|earlier| earlier.notes.clone()));
     if pipeline.parameters.runs_example {
         let example = if plan.simulated { "simulated scene" } else { "example" };
         let note = format!("no `input` is set, so `{}` runs on its own {example}", pipeline.name);
@@ -53,7 +103,8 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
     for note in &plan.notes {
         console::tell(&format!("note: {}\n", printable(note)));
     }
-    for name in pipeline.parameters.unused() {
+    plan.notes.extend(changes.cloned());
+    for name in pipeline.parameters.unused().filter(|_| arguments.earlier.is_none()) {
         tracing::warn!("nothing uses the parameter `{name}`; a field does so as `${name}`");
     }
     if plan.tables.is_empty() {
@@ -66,7 +117,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let Checked { file, pipeline, plan } = check(arguments, registry, PlanContext::CHECK)?;
     let parameters = pipeline.parameters.described().map(|(name, value, help)| {
         let help = help.map_or(String::new(), |help| format!("  # {}", help.trim()));
-        (name, format!("{:12}{help}", value.as_deref().unwrap_or("null")))
+        (name, format!("{value:12}{help}"))
     });
     let nodes = plan.nodes.iter().map(|node| {
         (node.name.as_str(), node.outputs.iter().map(describe).collect::<Vec<_>>().join("; "))

@@ -56,19 +56,26 @@ fn above_the_bar<T>(write: impl FnOnce() -> T) -> T {
 
 /// A bar that counts frames, if standard error is a terminal.
 pub fn progress_bar(frames: Option<u64>) -> Option<&'static ProgressBar> {
+    progress_bar_of("frames", frames)
+}
+
+/// The same for other `things`.
+pub fn progress_bar_of(things: &str, count: Option<u64>) -> Option<&'static ProgressBar> {
     if !io::stderr().is_terminal() {
         return None;
     }
-    let (bar, template) = match frames.filter(|frames| *frames > 0) {
-        Some(frames) => {
-            (ProgressBar::new(frames), "{wide_bar} {pos}/{len} frames, {rate}, {eta} left")
+    let (bar, template) = match count.filter(|count| *count > 0) {
+        Some(count) => {
+            (ProgressBar::new(count), "{wide_bar} {pos}/{len} THINGS, {rate} THINGS/s, {eta} left")
         }
-        None => (ProgressBar::no_length(), "{spinner} {pos} frames, {rate}, {elapsed}"),
+        None => (ProgressBar::no_length(), "{spinner} {pos} THINGS, {rate} THINGS/s, {elapsed}"),
     };
     let rate = |state: &ProgressState, line: &mut dyn std::fmt::Write| {
-        write!(line, "{:.0} frames/s", state.per_sec()).ok();
+        write!(line, "{:.0}", state.per_sec()).ok();
     };
-    let style = ProgressStyle::with_template(template).ok()?.with_key("rate", rate);
+    let style = ProgressStyle::with_template(&template.replace("THINGS", things))
+        .ok()?
+        .with_key("rate", rate);
     Some(BAR.get_or_init(|| bar.with_style(style)))
 }
 

@@ -14,6 +14,7 @@ use super::check::{self, Checked};
 use super::screen::{self, Print};
 use super::{Failure, console};
 use crate::plan::Plan;
+use crate::report;
 use crate::runtime::{Message, Outcome, Runtime, Signals, Tap, expected_frames, inbox, is_live};
 use crate::serve::Dashboard;
 use crate::store::{Keep, Manifest, Retention, RunFolder, Stall, Store, Stored, new_run_id};
@@ -21,7 +22,7 @@ use crate::store::{Keep, Manifest, Retention, RunFolder, Stall, Store, Stored, n
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    pipeline: check::Arguments,
+    pub pipeline: check::Arguments,
     /// A new or empty folder for the run [default: runs/<pipeline>/<start time>]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -82,6 +83,11 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
 
     let session = Session { arguments, name: &pipeline.name, folder: &folder, run_id: &run_id };
     let (outcome, stored) = session.execute(runtime, plan, dashboard, &mut manifest)?;
+    if !arguments.no_report {
+        let written =
+            report::write(&[folder.path().into()], &folder.path().join(report::FILE_NAME));
+        written.unwrap_or_else(|error| tracing::warn!("no report: {error}"));
+    }
     let path = folder.path().display();
     if !outcome.failures.is_empty() {
         let causes = outcome.failures.join("\n");

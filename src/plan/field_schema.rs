@@ -52,13 +52,55 @@ impl<'a> FieldSchema<'a> {
     }
 
     pub fn required_names(&self) -> impl Iterator<Item = &'a str> {
-        self.root["required"].as_array().into_iter().flatten().filter_map(Json::as_str)
+        let lists = self.forms.iter().filter_map(|&form| form["required"].as_array());
+        lists.flatten().filter_map(Json::as_str)
+    }
+
+    /// An item of the field, where that is a list.
+    pub fn element(&self) -> Self {
+        self.inner(|form| form.get("items"))
+    }
+
+    pub fn description(&self) -> Option<&'a str> {
+        self.forms.iter().find_map(|form| form["description"].as_str())
+    }
+
+    /// The words that it takes, each with any documentation.
+    pub fn choices(&self) -> impl Iterator<Item = (&'a str, Option<&'a str>)> {
+        self.forms.iter().flat_map(|&form| {
+            let listed = form["enum"].as_array().into_iter().flatten().filter_map(Json::as_str);
+            let only = form["const"].as_str().map(|word| (word, form["description"].as_str()));
+            listed.map(|word| (word, None)).chain(only)
+        })
+    }
+
+    /// What it takes, such as `a length`, or "`best` or `paper`".
+    pub fn in_words(&self) -> String {
+        let mut words: Vec<String> = self.choices().map(|(word, _)| format!("`{word}`")).collect();
+        for form in self.forms.iter().filter(|it| it["const"].is_null() && it["enum"].is_null()) {
+            let alone = Self { root: self.root, forms: vec![form] };
+            let plain = [
+                ("string", "text"),
+                ("number", "a number"),
+                ("integer", "a whole number"),
+                ("boolean", "`true` or `false`"),
+                ("array", "a list"),
+                ("object", "a map"),
+            ];
+            let plain = plain.into_iter().filter(|(name, _)| alone.allows(name)).map(|it| it.1);
+            let titled = form["title"].as_str();
+            for word in titled.into_iter().chain(plain.filter(|_| titled.is_none())) {
+                if words.iter().all(|known| known != word) {
+                    words.push(word.into());
+                }
+            }
+        }
+        if words.is_empty() { "a value".into() } else { words.join(" or ") }
     }
 
     /// The first paragraph of the field's documentation.
     pub fn summary(&self) -> Option<String> {
-        let text = self.forms.iter().find_map(|form| form["description"].as_str())?;
-        Some(text.split("\n\n").next()?.trim_end_matches('.').replace('\n', " "))
+        Some(self.description()?.split("\n\n").next()?.trim_end_matches('.').replace('\n', " "))
     }
 
     fn allows(&self, name: &str) -> bool {

@@ -6,6 +6,7 @@
 mod experiment;
 mod field_schema;
 mod fields;
+mod graph;
 mod resolver;
 mod tables;
 mod wiring;
@@ -17,11 +18,14 @@ use thermopipe_nodes::registry::Configured;
 use thermopipe_nodes::{NodeType, PlanContext, Planned, Refusal, Registry, Resource, Worker};
 use thermopipe_schemas::Header;
 
-use crate::spec::{Entry, Fault, Faults, Pipeline, PipelineFile, Value, find};
+use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, Value, find};
 use crate::text::suggest;
 pub use experiment::forecast;
+pub use field_schema::FieldSchema;
+pub use graph::{Graph, Layout};
 use resolver::FileResolver;
 pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
+pub use wiring::kinds;
 
 /// An output port of a node, by their places in the pipeline and in the node's type.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,6 +48,8 @@ pub struct PlannedNode {
 pub struct InputFile {
     pub node: String,
     pub field: String,
+    /// The path as the field has it.
+    pub written: String,
     pub resource: Resource,
 }
 
@@ -56,6 +62,9 @@ pub struct Plan {
     pub resolved_nodes: Map<String, Json>,
     pub notes: Vec<String>,
     pub simulated: bool,
+    /// The commands that nodes will start.
+    pub programs: Vec<String>,
+    pub graph: Graph,
 }
 
 /// A node as written, with its type if that is known.
@@ -74,7 +83,6 @@ impl Draft<'_> {
 /// Plans every node that can be planned. There is a plan only if there is no fault at all.
 pub fn plan(
     pipeline: &Pipeline,
-    file: &PipelineFile,
     registry: &Registry,
     run_id: &str,
     faults: &mut Faults,
@@ -93,7 +101,10 @@ pub fn plan(
         let (Some(config), Some(headers)) = (config, wires[index].headers(&planned)) else {
             continue;
         };
-        let resolver = FileResolver { draft, file, found: &input_files };
+        if !wiring::check_planned(draft, &headers, registry, faults) {
+            continue;
+        }
+        let resolver = FileResolver { draft, found: &input_files };
         let outcome = config(&PlanContext::new(draft.name(), run_id, &headers, &resolver));
         match outcome.and_then(|node| keeps_its_word(node, draft)) {
             Ok(node) => planned[index] = Some(node),
@@ -108,6 +119,7 @@ pub fn plan(
     let planned: Vec<Planned> = planned.into_iter().collect::<Option<_>>()?;
     let notes = planned.iter().flat_map(|node| node.notes.clone()).collect();
     let simulated = planned.iter().any(|node| node.simulated);
+    let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
     let names = || drafts.iter().map(|draft| draft.name().to_owned());
     let nodes = names().zip(planned).zip(wires).map(|((name, node), wires)| PlannedNode {
         name,
@@ -122,7 +134,16 @@ pub fn plan(
         resolved_nodes: names().zip(resolved).collect(),
         notes,
         simulated,
+        programs,
+        graph: Graph::of(pipeline, registry, faults),
     })
+}
+
+/// Finds the faults of the nodes' own fields, which need no input to be seen.
+pub fn check_fields(pipeline: &Pipeline, registry: &Registry, faults: &mut Faults) {
+    for node in &pipeline.nodes {
+        drop(fields::configure(&draft(node, registry, faults), &pipeline.parameters, faults));
+    }
 }
 
 fn draft<'a>(entry: &'a Entry, registry: &'a Registry, faults: &mut Faults) -> Draft<'a> {
@@ -151,7 +172,8 @@ fn choose<'a>(
 ) -> Vec<&'a NodeType> {
     let item = find(fields, key).map(|field| &field.item);
     let wanted = item.map(|item| item.text().unwrap_or_default());
-    let known: Vec<&str> = types.iter().filter_map(|it| name_of(it)).collect();
+    let nested = (key == "type").then_some(PIPELINE);
+    let known: Vec<&str> = types.iter().filter_map(|it| name_of(it)).chain(nested).collect();
     types.retain(|it| name_of(it) == wanted);
     if types.is_empty() && item.is_none_or(|item| item.value != Value::Unknown) {
         let wanted = wanted.unwrap_or_default();
@@ -166,8 +188,11 @@ fn choose<'a>(
 
 /// Wiring was checked against the ports that a type declares, so its plan must match them.
 fn keeps_its_word(node: Planned, draft: &Draft) -> Result<Planned, Refusal> {
-    let declared = draft.node_type.map_or(&[][..], |it| it.outputs).iter().map(|port| port.kind);
-    if declared.eq(node.outputs.iter().map(|header| header.kind)) {
+    let ports = draft.node_type.map_or(&[][..], |it| it.outputs);
+    let mut pairs = ports.iter().zip(&node.outputs);
+    if ports.len() == node.outputs.len()
+        && pairs.all(|(port, header)| port.kind.is_none_or(|kind| kind == header.kind))
+    {
         return Ok(node);
     }
     Err(Refusal::new("its outputs are not those that it declares", "report this to its author"))

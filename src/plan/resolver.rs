@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use thermopipe_nodes::{Resolver, Resource};
 
 use super::{Draft, InputFile};
-use crate::spec::{Item, PipelineFile, find, shipped_file};
+use crate::spec::{Item, find, shipped_file};
 
-/// A path is relative to the pipeline if it was written there, else to the working folder.
+/// A path is relative to the pipeline that it was written in, else to the working folder.
 pub(super) struct FileResolver<'a> {
     pub draft: &'a Draft<'a>,
-    pub file: &'a PipelineFile,
+
     pub found: &'a RefCell<Vec<InputFile>>,
 }
 
@@ -19,9 +19,7 @@ impl Resolver for FileResolver<'_> {
     fn resolve(&self, field: &str, path: &str) -> Resource {
         let resource = if let Some(in_home) = in_home(path) {
             Resource::Path(in_home)
-        } else if self.was_set(field, path) {
-            Resource::Path(path.into())
-        } else if let Some(folder) = &self.file.folder {
+        } else if let Some(folder) = self.folder_of(field, path) {
             Resource::Path(folder.join(path))
         } else if let Some((name, bytes)) = shipped_file(path) {
             Resource::Embedded { name: name.into(), bytes }
@@ -29,7 +27,12 @@ impl Resolver for FileResolver<'_> {
             Resource::Path(path.into())
         };
         let node = self.draft.name().into();
-        let input = InputFile { node, field: field.into(), resource: resource.clone() };
+        let input = InputFile {
+            node,
+            field: field.into(),
+            written: path.into(),
+            resource: resource.clone(),
+        };
         if !self.found.borrow().contains(&input) {
             self.found.borrow_mut().push(input);
         }
@@ -38,9 +41,18 @@ impl Resolver for FileResolver<'_> {
 }
 
 impl FileResolver<'_> {
-    fn was_set(&self, field: &str, path: &str) -> bool {
-        let within = find(self.draft.fields, field).unwrap_or(self.draft.entry);
-        within.item.any(&mut |item: &Item| item.from_command_line && item.text() == Some(path))
+    /// That of the place where `path` was written, unless that is a shipped pipeline.
+    fn folder_of(&self, field: &str, path: &str) -> Option<PathBuf> {
+        let within = &find(self.draft.fields, field).unwrap_or(self.draft.entry).item;
+        let mut origin = within.origin.clone();
+        within.any(&mut |item: &Item| {
+            let is_it = item.text() == Some(path);
+            if is_it {
+                origin.clone_from(&item.origin);
+            }
+            is_it
+        });
+        origin.map_or(Some(PathBuf::new()), |origin| origin.folder.clone())
     }
 }
 

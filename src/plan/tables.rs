@@ -6,7 +6,7 @@ use arrow_schema::{Field, Schema, SchemaRef};
 use thermopipe_nodes::Planned;
 use thermopipe_schemas::{Kind, UNIT_KEY};
 
-use super::{Draft, Edge, wiring};
+use super::{Draft, Edge, Layout, wiring};
 use crate::spec::{Entry, Faults, Item};
 
 /// The table that holds results, or says why there are none.
@@ -29,6 +29,7 @@ pub struct TablePlan {
     pub edges: Vec<(Edge, String)>,
     /// The columns of all its edges.
     pub schema: SchemaRef,
+    pub layout: Layout,
 }
 
 pub(super) fn plan(
@@ -43,9 +44,11 @@ pub(super) fn plan(
         check_name(entry, faults);
         let name = &entry.key;
         let mut table_kind = (name == RESULTS).then_some(Kind::Results);
-        let (mut edges, mut columns) = (Vec::new(), Vec::new());
+        let (mut edges, mut columns, mut layout) = (Vec::new(), Vec::new(), None);
         for item in entry.item.one_or_many() {
-            let Some((edge, Some(kind))) = wiring::edge(item, drafts, faults) else { continue };
+            let Some((edge, kind)) = wiring::edge(item, drafts, faults) else { continue };
+            let header = planned[edge.node].as_ref().map(|node| &node.outputs[edge.port]);
+            let Some(kind) = kind.or(header.map(|header| header.kind)) else { continue };
             let from = item.text().unwrap_or_default();
             let held = *table_kind.get_or_insert(kind);
             if held != kind {
@@ -54,21 +57,16 @@ pub(super) fn plan(
             } else if stored.contains(&edge) {
                 faults
                     .add(item.fault(format!("`{from}` is stored twice"), "remove one of the two"));
-            } else if let Some(node) = &planned[edge.node] {
-                merge(
-                    &mut columns,
-                    &node.outputs[edge.port].schema,
-                    edges.is_empty(),
-                    item,
-                    faults,
-                );
+            } else if let Some(header) = header {
+                merge(&mut columns, &header.schema, edges.is_empty(), item, faults);
+                layout.get_or_insert_with(|| Layout::of(header));
                 edges.push((edge, drafts[edge.node].name().to_owned()));
             }
             stored.push(edge);
         }
-        if let Some(kind) = table_kind.filter(|_| !edges.is_empty()) {
+        if let Some((kind, layout)) = table_kind.zip(layout) {
             let schema = Arc::new(Schema::new(columns));
-            tables.push(TablePlan { name: name.clone(), kind, edges, schema });
+            tables.push(TablePlan { name: name.clone(), kind, edges, schema, layout });
         }
     }
     tables

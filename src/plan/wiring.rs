@@ -4,7 +4,7 @@ use thermopipe_nodes::{InputPort, Planned, Registry};
 use thermopipe_schemas::{Header, Kind};
 
 use super::{Draft, Edge};
-use crate::spec::{Faults, Item, Value, find};
+use crate::spec::{Fault, Faults, Item, Value, find};
 use crate::text::suggest;
 
 const MOST_EDGES_ON_A_PORT: usize = 256;
@@ -29,7 +29,7 @@ impl Wires {
     }
 }
 
-/// The edge that `node` or `node.port` names, and its kind if the node's type is known.
+/// The edge that `node` or `node.port` names, and its kind if that is known before planning.
 pub(super) fn edge(
     item: &Item,
     drafts: &[Draft],
@@ -53,7 +53,7 @@ pub(super) fn edge(
         return Some((Edge { node, port: 0 }, None));
     };
     match outputs.iter().position(|port| port_name.is_none_or(|wanted| wanted == port.name)) {
-        Some(port) => Some((Edge { node, port }, Some(outputs[port].kind))),
+        Some(port) => Some((Edge { node, port }, outputs[port].kind)),
         None if outputs.is_empty() => {
             refuse(format!("node `{name}` has no output"), "name a node that has one".into())
         }
@@ -90,11 +90,8 @@ pub(super) fn inputs(
                 wires.sound = false;
                 continue;
             };
-            if let Some(kind) = kind.filter(|kind| !port.kinds.contains(kind)) {
-                let (name, from) = (draft.name(), item.text().unwrap_or_default());
-                let message =
-                    format!("node `{name}` takes {}, but `{from}` gives {kind}", kinds(port));
-                faults.add(item.fault(message, where_to_get(port, registry)));
+            if let Some(kind) = kind.filter(|kind| !port.takes(*kind)) {
+                faults.add(wrong_kind(draft, port, item, kind, registry));
                 wires.sound = false;
             }
             edges.push(edge);
@@ -102,6 +99,35 @@ pub(super) fn inputs(
         wires.ports.push(edges);
     }
     wires
+}
+
+/// Whether the edges whose kind only planning has settled are of the right one too.
+pub(super) fn check_planned(
+    draft: &Draft,
+    headers: &[Vec<Header>],
+    registry: &Registry,
+    faults: &mut Faults,
+) -> bool {
+    let before = faults.count();
+    for (port, headers) in draft.node_type.iter().flat_map(|it| it.inputs).zip(headers) {
+        let items = find(draft.fields, port.name).map_or(&[][..], |it| it.item.one_or_many());
+        for (item, header) in items.iter().zip(headers).filter(|it| !port.takes(it.1.kind)) {
+            faults.add(wrong_kind(draft, port, item, header.kind, registry));
+        }
+    }
+    faults.count() == before
+}
+
+fn wrong_kind(
+    draft: &Draft,
+    port: &InputPort,
+    edge: &Item,
+    kind: Kind,
+    registry: &Registry,
+) -> Fault {
+    let (name, from) = (draft.name(), edge.text().unwrap_or_default());
+    let message = format!("node `{name}` takes {}, but `{from}` gives {kind}", kinds(port));
+    edge.fault(message, where_to_get(port, registry))
 }
 
 fn check_count(draft: &Draft, port: &InputPort, items: &[Item], faults: &mut Faults) -> bool {
@@ -120,13 +146,18 @@ fn check_count(draft: &Draft, port: &InputPort, items: &[Item], faults: &mut Fau
     }
 }
 
-fn kinds(port: &InputPort) -> String {
+/// What a port takes, in words.
+pub fn kinds(port: &InputPort) -> String {
+    if port.kinds.is_empty() {
+        return "any records".into();
+    }
     port.kinds.iter().map(Kind::to_string).collect::<Vec<_>>().join(" or ")
 }
 
 fn where_to_get(port: &InputPort, registry: &Registry) -> String {
     let types = registry.types().iter();
-    let givers = types.filter(|it| it.outputs.iter().any(|out| port.kinds.contains(&out.kind)));
+    let givers = types
+        .filter(|it| it.outputs.iter().any(|out| out.kind.is_some_and(|kind| port.takes(kind))));
     suggest("", &format!("node types that give {}", kinds(port)), givers.map(|it| it.name))
 }
 

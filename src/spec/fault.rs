@@ -8,6 +8,8 @@ use super::PipelineFile;
 use crate::text::printable;
 
 const MOST_SHOWN: usize = 50;
+/// The places in each file are counted from a multiple of this, which no text is as long as.
+const FILE_SPACING: usize = 1 << 22;
 
 /// One thing to put right.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,10 +29,16 @@ impl Fault {
         Self { span: Some(span), ..self }
     }
 
-    fn report<'a>(&'a self, file: &'a PipelineFile) -> Group<'a> {
+    pub(super) fn moved_by(self, start: usize) -> Self {
+        Self { span: self.span.map(|span| start + span.start..start + span.end), ..self }
+    }
+
+    fn report<'a>(&'a self, files: &[&'a PipelineFile]) -> Group<'a> {
         let mut group = Group::with_title(Level::ERROR.primary_title(printable(&self.message)));
         if let Some(span) = &self.span {
-            let text = file.text.as_str();
+            let file = files[span.start / FILE_SPACING];
+            let (text, span) =
+                (file.text.as_str(), span.start % FILE_SPACING..span.end % FILE_SPACING);
             let start = text.floor_char_boundary(span.start);
             let line_end = text[start..].find(['\r', '\n']).map_or(text.len(), |n| start + n);
             let end = text.floor_char_boundary(span.end.clamp(start, line_end));
@@ -46,6 +54,8 @@ impl Fault {
 pub struct Faults {
     shown: Vec<Fault>,
     count: usize,
+    /// The pipelines that the first one uses.
+    files: Vec<PipelineFile>,
 }
 
 impl Faults {
@@ -58,6 +68,21 @@ impl Faults {
         }
     }
 
+    /// Lets faults point into a further file, whose places are counted from the number returned.
+    pub(super) fn add_file(&mut self, file: &PipelineFile) -> usize {
+        let known = self.files.iter().position(|known| known.label == file.label);
+        let index = known.unwrap_or_else(|| {
+            self.files.push(file.clone());
+            self.files.len() - 1
+        });
+        (index + 1) * FILE_SPACING
+    }
+
+    /// Forgets the faults so far, but not the files that later ones may point into.
+    pub fn forgive(&mut self) {
+        (self.shown, self.count) = (Vec::new(), 0);
+    }
+
     pub fn count(&self) -> usize {
         self.count
     }
@@ -66,6 +91,7 @@ impl Faults {
     pub fn render(mut self, file: &PipelineFile, coloured: bool) -> String {
         let renderer = if coloured { Renderer::styled() } else { Renderer::plain() };
         self.shown.sort_by_key(|fault| fault.span.as_ref().map(|span| span.start));
-        self.shown.iter().map(|fault| renderer.render(&[fault.report(file)]) + "\n\n").collect()
+        let files: Vec<&PipelineFile> = std::iter::once(file).chain(&self.files).collect();
+        self.shown.iter().map(|fault| renderer.render(&[fault.report(&files)]) + "\n\n").collect()
     }
 }

@@ -14,7 +14,7 @@ const LARGEST_FILE: u64 = 1 << 20;
 static SHIPPED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
 
 /// The text of a pipeline.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct PipelineFile {
     /// What messages call it.
     pub label: String,
@@ -27,16 +27,8 @@ impl PipelineFile {
     /// The file at `path` or, where there is none, the shipped pipeline of that name.
     pub fn open(path: &Path) -> Result<Self, String> {
         let label = path.display().to_string();
-        let stem = label.strip_suffix(".yaml").unwrap_or(&label);
-        // A run's folder is often named after its pipeline, and must not hide it.
-        if path.is_dir() || matches!(path.try_exists(), Ok(false)) {
-            let shipped = shipped_file(&format!("{stem}.yaml")).filter(|_| is_pipeline(stem));
-            let (name, bytes) = shipped.ok_or_else(|| {
-                let names = SHIPPED.iter().filter_map(|(name, _)| name.strip_suffix(".yaml"));
-                let remedy = suggest(stem, "shipped pipelines", names.filter(|n| is_pipeline(n)));
-                format!("`{label}` is neither a file nor a shipped pipeline; {remedy}")
-            })?;
-            return Ok(Self { label: name.into(), text: decode(bytes), folder: None });
+        if is_absent(path) {
+            return Self::shipped(&label);
         }
         let bytes = read_start(path).map_err(|error| format!("cannot read `{label}`: {error}"))?;
         let text = decode(&bytes);
@@ -47,6 +39,31 @@ impl PipelineFile {
             ));
         }
         Ok(Self { label, text, folder: Some(path.parent().unwrap_or(path).into()) })
+    }
+
+    /// The same for a `name` that stands in a file of `folder`, or in a shipped pipeline.
+    pub(super) fn open_from(folder: Option<&Path>, name: &str) -> Result<Self, String> {
+        match folder.map(|folder| folder.join(name)).filter(|path| !is_absent(path)) {
+            Some(path) => Self::open(&path),
+            None => Self::shipped(name),
+        }
+    }
+
+    /// The shipped pipeline of a name, with or without `.yaml`.
+    pub fn shipped(name: &str) -> Result<Self, String> {
+        let stem = name.strip_suffix(".yaml").unwrap_or(name);
+        let shipped = shipped_file(&format!("{stem}.yaml")).filter(|_| is_pipeline(stem));
+        let (name, bytes) = shipped.ok_or_else(|| {
+            let remedy = suggest(stem, "shipped pipelines", shipped_pipelines());
+            format!("`{name}` is neither a file nor a shipped pipeline; {remedy}")
+        })?;
+        Ok(Self { label: name.into(), text: decode(bytes), folder: None })
+    }
+
+    /// What is the same for each way of naming this file.
+    pub fn identity(&self) -> PathBuf {
+        let path = Path::new(&self.label);
+        self.folder.as_ref().and_then(|_| path.canonicalize().ok()).unwrap_or_else(|| path.into())
     }
 
     /// The name of a pipeline that states none.
@@ -61,6 +78,16 @@ pub fn shipped_file(path: &str) -> Option<(&'static str, &'static [u8])> {
     let path: PathBuf =
         Path::new(path).components().filter(|it| *it != Component::CurDir).collect();
     SHIPPED.iter().copied().find(|(name, _)| Path::new(name) == path)
+}
+
+/// Their names, without `.yaml`.
+pub fn shipped_pipelines() -> impl Iterator<Item = &'static str> {
+    SHIPPED.iter().filter_map(|(name, _)| name.strip_suffix(".yaml")).filter(|it| is_pipeline(it))
+}
+
+/// A run's folder is often named after its pipeline, and must not hide it.
+fn is_absent(path: &Path) -> bool {
+    path.is_dir() || matches!(path.try_exists(), Ok(false))
 }
 
 /// What lies in folders below the pipelines is their data.

@@ -1,12 +1,12 @@
 //! Parameters: what a pipeline declares, what the user sets, and `$name`.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::str::FromStr;
 
 use serde_json::{Number, Value as Json};
 
-use super::{Entry, Fault, Faults, Item, Value, check_keys, check_name, find, is_name, tree};
+use super::sections::{check_keys, check_name, is_name};
+use super::{Entry, Fault, Faults, Item, Sections, Value, find, tree};
 use crate::text::suggest;
 
 /// Setting this parameter turns the pipeline's `example` off.
@@ -15,7 +15,7 @@ const INPUT: &str = "input";
 const LARGEST_EXPANSION: usize = 32 << 20;
 
 /// One `--set NAME=VALUE`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Setting {
     pub name: String,
     pub value: String,
@@ -27,6 +27,12 @@ impl FromStr for Setting {
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in pixel=30um")?;
         Ok(Self { name: name.trim().into(), value: value.into() })
+    }
+}
+
+impl std::fmt::Display for Setting {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}={}", self.name, self.value)
     }
 }
 
@@ -57,87 +63,128 @@ impl Setting {
 
 #[derive(Debug)]
 struct Parameter {
+    name: String,
     help: Option<String>,
     item: Item,
     used: bool,
+    /// Whether a pipeline that uses this one gave the value.
+    is_handed_down: bool,
 }
 
 /// The value of each of a pipeline's parameters.
 #[derive(Debug)]
 pub struct Parameters {
-    by_name: BTreeMap<String, Parameter>,
+    /// In the order of the file.
+    all: Vec<Parameter>,
     /// Whether the pipeline's `example` supplies values.
     pub runs_example: bool,
+    /// The node that sets them, if the command line does not.
+    user: Option<String>,
     expansion: usize,
 }
 
 impl Parameters {
     /// A setting wins over the example, and the example over a default.
-    pub(super) fn new(
-        declared: &[Entry],
-        example: &[Entry],
-        settings: &[Setting],
-        faults: &mut Faults,
-    ) -> Self {
-        let runs_example = !example.is_empty() && settings.iter().all(|it| it.name != INPUT);
-        let by_name = declared.iter().map(|it| (it.key.clone(), declaration(it, faults))).collect();
-        let mut parameters = Self { by_name, runs_example, expansion: 0 };
-
-        for entry in example {
-            match parameters.by_name.get_mut(&entry.key) {
-                Some(parameter) if runs_example => parameter.item = entry.item.clone(),
-                Some(_) => {}
-                None => faults.add(parameters.unknown(&entry.key).at(entry.key_span.clone())),
-            }
-        }
+    pub fn new(sections: &Sections, settings: &[Setting], faults: &mut Faults) -> Self {
+        let is_set = |name: &str| settings.iter().any(|setting| setting.name == name);
+        let mut parameters = Self::declared(sections, !is_set(INPUT), None, faults);
         for setting in settings {
             let name = &setting.name;
-            match parameters.by_name.get_mut(name) {
-                Some(parameter) => parameter.item = setting.item(),
-                None => faults.add(parameters.unknown(name)),
-            }
+            let Some(parameter) = parameters.all.iter_mut().find(|it| it.name == *name) else {
+                faults.add(parameters.unknown(name));
+                continue;
+            };
+            parameter.item = setting.item();
             // Usually a shell variable that was never set, which must not pass for a default.
-            if setting.value.trim().is_empty()
-                && let Some(parameter) = parameters.by_name.get_mut(name)
-            {
+            if setting.value.trim().is_empty() {
                 parameter.item.value = Value::Unknown;
                 let message = format!("`--set {name}=` has no value");
                 faults.add(Fault::new(message, "write it straight after the `=`"));
             }
         }
-        for entry in declared.iter().filter(|it| settings.iter().all(|set| set.name != it.key)) {
-            if parameters.by_name[&entry.key].item.value == Value::Unknown {
-                let message = format!("the parameter `{}` needs a value", entry.key);
-                faults.add(
-                    entry.fault(message, parameters.how_to_set(&entry.key).unwrap_or_default()),
-                );
+        parameters.require(sections, &is_set, faults);
+        parameters
+    }
+
+    /// Those of a pipeline that is used as the node `name`, whose fields are `given`.
+    pub(super) fn of_node(
+        sections: &Sections,
+        name: &str,
+        given: &[Entry],
+        faults: &mut Faults,
+    ) -> Self {
+        let is_set = |name: &str| find(given, name).is_some();
+        let mut parameters = Self::declared(sections, !is_set(INPUT), Some(name.into()), faults);
+        for field in given {
+            match parameters.all.iter_mut().find(|it| it.name == field.key) {
+                Some(parameter) if is_set(&field.key) => {
+                    (parameter.item, parameter.is_handed_down) = (field.item.clone(), true);
+                }
+                Some(_) => {}
+                None => faults.add(parameters.unknown(&field.key).at(field.key_span.clone())),
+            }
+        }
+        parameters.require(sections, &is_set, faults);
+        parameters
+    }
+
+    /// With their defaults, or with the example's values if there is to be no input.
+    pub fn declared(
+        sections: &Sections,
+        no_input: bool,
+        user: Option<String>,
+        faults: &mut Faults,
+    ) -> Self {
+        let runs_example = no_input && !sections.example.is_empty();
+        let all = sections.params.iter().map(|entry| declaration(entry, faults)).collect();
+        let mut parameters = Self { all, runs_example, user, expansion: 0 };
+        for entry in &sections.example {
+            match parameters.all.iter_mut().find(|it| it.name == entry.key) {
+                Some(parameter) if runs_example => parameter.item = entry.item.clone(),
+                Some(_) => {}
+                None => faults.add(parameters.unknown(&entry.key).at(entry.key_span.clone())),
             }
         }
         parameters
     }
 
+    fn require(&self, sections: &Sections, is_set: &dyn Fn(&str) -> bool, faults: &mut Faults) {
+        for (entry, parameter) in sections.params.iter().zip(&self.all) {
+            if parameter.item.value == Value::Unknown && !is_set(&entry.key) {
+                let message = format!("the parameter `{}` needs a value", entry.key);
+                faults.add(entry.fault(message, self.how_to_set(&entry.key).unwrap_or_default()));
+            }
+        }
+    }
+
     /// How to give the parameter `name` a value, if there is such a parameter.
     pub fn how_to_set(&self, name: &str) -> Option<String> {
-        let help = self.by_name.get(name)?.help.as_ref();
+        let help = self.all.iter().find(|it| it.name == name)?.help.as_ref();
         let help = help.map_or(String::new(), |help| format!(" ({})", help.trim()));
-        Some(format!("add `--set {name}=VALUE`{help}"))
+        Some(match &self.user {
+            Some(node) => format!("give node `{node}` the field `{name}`{help}"),
+            None => format!("add `--set {name}=VALUE`{help}"),
+        })
     }
 
     /// Parameters that nothing reads, so that setting them would change nothing.
     pub fn unused(&self) -> impl Iterator<Item = &str> {
-        self.by_name.iter().filter(|(_, it)| !it.used).map(|(name, _)| name.as_str())
+        self.all.iter().filter(|it| !it.used).map(|it| it.name.as_str())
     }
 
-    /// Each parameter's name, its value as typed if it has one, and its help.
-    pub fn described(&self) -> impl Iterator<Item = (&str, Option<String>, Option<&str>)> {
-        self.by_name.iter().map(|(name, Parameter { item, help, .. })| {
-            let value = item.typed.clone().unwrap_or_else(|| item.to_json().to_string());
-            (name.as_str(), (item.value != Value::Null).then_some(value), help.as_deref())
+    /// Each parameter's name, its value as typed (or `required`, or `null`), and its help.
+    pub fn described(&self) -> impl Iterator<Item = (&str, String, Option<&str>)> {
+        self.all.iter().map(|Parameter { name, item, help, .. }| {
+            let value = match item.value {
+                Value::Unknown => "required".into(),
+                _ => item.typed.clone().unwrap_or_else(|| item.to_json().to_string()),
+            };
+            (name.as_str(), value, help.as_deref())
         })
     }
 
     pub fn to_json(&self) -> Json {
-        self.by_name.iter().map(|(name, parameter)| (name, parameter.item.to_json())).collect()
+        self.all.iter().map(|parameter| (&parameter.name, parameter.item.to_json())).collect()
     }
 
     /// `entries` with each `$name` replaced.
@@ -165,7 +212,7 @@ impl Parameters {
             item.typed = Some(name);
             return Some(());
         }
-        let Some(parameter) = self.by_name.get_mut(&name) else {
+        let Some(parameter) = self.all.iter_mut().find(|it| it.name == name) else {
             let remedy = "a parameter is a whole value, written `$name`; \
                           for text that begins with a dollar, write `$$`";
             let malformed = Fault::new(format!("`${name}` is not a parameter"), remedy);
@@ -185,6 +232,10 @@ impl Parameters {
         }
         let use_span = item.span.clone();
         *item = parameter.item.clone();
+        // What the user of this pipeline wrote is still told of in their terms.
+        if parameter.is_handed_down {
+            return Some(());
+        }
         item.change_all(&|part| {
             part.parameter = Some(name.clone());
             if part.from_command_line || part.value == Value::Null {
@@ -195,13 +246,20 @@ impl Parameters {
     }
 
     fn unknown(&self, name: &str) -> Fault {
-        let remedy = suggest(name, "parameters", self.by_name.keys().map(String::as_str));
+        let remedy = suggest(name, "parameters", self.all.iter().map(|it| it.name.as_str()));
         Fault::new(format!("the pipeline has no parameter `{name}`"), remedy)
     }
 }
 
 fn declaration(entry: &Entry, faults: &mut Faults) -> Parameter {
     check_name(&entry.key, "parameter", entry.key_span.clone(), faults);
+    let parameter = |help, item| Parameter {
+        name: entry.key.clone(),
+        help,
+        item,
+        used: false,
+        is_handed_down: false,
+    };
     let fields = match &entry.item.value {
         Value::Map(fields) => fields.as_slice(),
         Value::Null => &[],
@@ -209,14 +267,13 @@ fn declaration(entry: &Entry, faults: &mut Faults) -> Parameter {
             let message = format!("the parameter `{}` must be declared with a map", entry.key);
             let remedy = format!("write `{}: {{default: VALUE, help: TEXT}}`", entry.key);
             faults.add(entry.item.fault(message, remedy));
-            return Parameter { help: None, item: entry.item.clone(), used: false };
+            return parameter(None, entry.item.clone());
         }
     };
     check_keys(fields, &["default", "help"], "field", faults);
     let default = fields.iter().find(|field| field.key == "default").map(|it| it.item.clone());
-    Parameter {
-        help: find(fields, "help").and_then(|help| help.item.typed.clone()),
-        item: default.unwrap_or_else(|| Item::new(Value::Unknown, entry.key_span.clone())),
-        used: false,
-    }
+    parameter(
+        find(fields, "help").and_then(|help| help.item.typed.clone()),
+        default.unwrap_or_else(|| Item::new(Value::Unknown, entry.key_span.clone())),
+    )
 }

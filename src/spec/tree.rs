@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde::de::{self, Deserialize, Deserializer};
 use serde_json::Value as Json;
@@ -9,6 +10,7 @@ use serde_saphyr::{
     Location, MessageFormatter, NonFiniteFloatPolicy, Spanned, UserMessageFormatter,
 };
 
+use super::nesting::Origin;
 use super::{Fault, Faults};
 
 const DEEPEST_NESTING: usize = 32;
@@ -37,6 +39,8 @@ pub struct Item {
     /// The parameter that supplied it.
     pub parameter: Option<String>,
     pub from_command_line: bool,
+    /// The file that it was written in, if any.
+    pub origin: Option<Arc<Origin>>,
 }
 
 /// One key of a map, and its value.
@@ -54,7 +58,16 @@ pub fn find<'a>(entries: &'a [Entry], key: &str) -> Option<&'a Entry> {
 
 impl Item {
     pub fn new(value: Value, span: Range<usize>) -> Self {
-        Self { value, typed: None, span, parameter: None, from_command_line: false }
+        Self { value, typed: None, span, parameter: None, from_command_line: false, origin: None }
+    }
+
+    /// Says which file it stands in, and from where that file's places are counted.
+    pub(super) fn place_in(&mut self, origin: &Arc<Origin>, start: usize) {
+        let moved = |span: &Range<usize>| start + span.start..start + span.end;
+        (self.origin, self.span) = (Some(origin.clone()), moved(&self.span));
+        if let Value::Map(entries) = &mut self.value {
+            entries.iter_mut().for_each(|entry| entry.key_span = moved(&entry.key_span));
+        }
     }
 
     pub fn text(&self) -> Option<&str> {

@@ -21,6 +21,7 @@ const BLOCKS: u64 = 16;
 pub struct Fingerprint {
     node: String,
     field: String,
+    written: String,
     path: String,
     #[serde(flatten)]
     content: Content,
@@ -56,7 +57,13 @@ impl Fingerprint {
             }
             other => (format!("{other:?}"), Content::unread("it is not a file")),
         };
-        Self { node: input.node.clone(), field: input.field.clone(), path, content }
+        Self {
+            node: input.node.clone(),
+            field: input.field.clone(),
+            written: input.written.clone(),
+            path,
+            content,
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! `run.json`: what was run, on what, and how it went.
 
+use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -11,7 +12,7 @@ use serde_json::{Map, Value as Json, json};
 use super::Stored;
 use super::fingerprint::{Fingerprint, hex};
 use super::folder::{MANIFEST, RunFolder};
-use crate::plan::{InputFile, Plan};
+use crate::plan::{Graph, InputFile, Layout, Plan};
 use crate::runtime::{Counters, Outcome};
 use crate::spec::{self, Pipeline, PipelineFile};
 
@@ -24,6 +25,22 @@ const MOST_EARLIER_STARTS: usize = 100;
 pub fn new_run_id(started: DateTime<Utc>) -> String {
     let random = RandomState::new().hash_one((started, std::process::id())).to_le_bytes();
     format!("{}-{}", started.format("%Y%m%dT%H%M%SZ"), hex(&random[..6]))
+}
+
+/// The `run.json` in `folder`, if this program knows its format.
+pub fn read_manifest(folder: &std::path::Path) -> Result<Json, String> {
+    let path = folder.join(MANIFEST);
+    let unreadable = |cause: &dyn std::fmt::Display, remedy: &str| {
+        format!("cannot read `{}`: {cause}; {remedy}", path.display())
+    };
+    let remedy = "name a folder that `pipe run` wrote";
+    let bytes = std::fs::read(&path).map_err(|error| unreadable(&error, remedy))?;
+    let manifest: Json = serde_json::from_slice(&bytes).map_err(|it| unreadable(&it, remedy))?;
+    match manifest["format_version"].as_u64() {
+        Some(version) if version <= FORMAT_VERSION.into() => Ok(manifest),
+        Some(version) => Err(unreadable(&format!("its format is {version}"), "update thermopipe")),
+        None => Err(unreadable(&"it states no `format_version`", remedy)),
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -42,6 +59,8 @@ pub struct Manifest {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     earlier: Vec<Json>,
     pipeline: Json,
+    graph: Graph,
+    layouts: BTreeMap<String, Layout>,
     inputs: Vec<Fingerprint>,
     notes: Vec<String>,
     warnings: Vec<String>,
@@ -77,12 +96,15 @@ impl Manifest {
             pipeline: json!({
                 "version": spec::FORMAT_VERSION,
                 "name": pipeline.name,
+                "description": pipeline.description,
                 "file": file.label,
                 "shipped": file.folder.is_none(),
                 "params": pipeline.parameters.to_json(),
                 "nodes": plan.resolved_nodes,
                 "store": store,
             }),
+            graph: plan.graph.clone(),
+            layouts: plan.tables.iter().map(|it| (it.name.clone(), it.layout.clone())).collect(),
             inputs: Vec::new(),
             notes: plan.notes.clone(),
             warnings: Vec::new(),

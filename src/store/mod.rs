@@ -26,9 +26,10 @@ use thermopipe_schemas::{Kind, column};
 
 use crate::plan::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
-pub use folder::RunFolder;
+pub use fingerprint::Fingerprint;
+pub use folder::{RunFolder, write_durably};
 pub use live::Stall;
-pub use manifest::{Manifest, new_run_id};
+pub use manifest::{Manifest, new_run_id, read_manifest};
 pub use resume::read_since;
 pub use retention::{Keep, Retention};
 use summary::Summary;

@@ -10,6 +10,7 @@ mod belt;
 pub mod best;
 mod cells;
 mod drift;
+pub mod evidence;
 mod locate;
 mod model;
 pub mod paper;

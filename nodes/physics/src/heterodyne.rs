@@ -8,6 +8,7 @@
 
 mod beat;
 pub mod best;
+pub mod evidence;
 pub mod fold;
 pub mod forecast;
 mod harmonics;

@@ -72,6 +72,23 @@ pub struct Wafer {
     pub outliers: Vec<usize>,
     /// Reasons to distrust all of this.
     pub doubts: Vec<String>,
+    /// The data beside the model, from the centre outwards.
+    pub rings: Vec<Ring>,
+}
+
+/// The beam's relative modulation, averaged at one distance from the centre.
+#[derive(Debug, Clone, Copy)]
+pub struct Ring {
+    /// That distance over the rim's.
+    pub rho: f64,
+    /// The model's amplitude of the temperature there, over the rim's.
+    pub temperature: f64,
+    /// What the pixels show.
+    pub measured: Complex64,
+    /// What the model gives.
+    pub model: Complex64,
+    /// The standard uncertainty of each part of `measured`.
+    pub uncertainty: f64,
 }
 
 /// Why there is no result.

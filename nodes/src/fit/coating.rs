@@ -1,6 +1,7 @@
 //! The `coating` model of `fit`: the thickness of each layer of each part.
 
 pub mod calibrate;
+mod figures;
 pub mod map;
 
 use arrow_array::RecordBatch;
@@ -11,6 +12,7 @@ use thermopipe_schemas::Kind;
 use thermopipe_schemas::phases::Sample;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 
+use self::figures::Sweeps;
 use super::Method;
 use crate::coating::calibration::CalibrationFile;
 use crate::coating::{layer_label, with_total};
@@ -38,8 +40,13 @@ impl NodeConfig for CoatingConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let file = CalibrationFile::of_node(context, &self.calibration)?;
-        let node =
-            Parts { file: file.clone(), method: self.method, writer: context.result_writer() };
+        let node = Parts {
+            file: file.clone(),
+            method: self.method,
+            name: context.name().into(),
+            sweeps: Sweeps::default(),
+            writer: context.result_writer(),
+        };
         Ok(file.label(Planned::node(node, vec![results::header()])))
     }
 }
@@ -47,14 +54,22 @@ impl NodeConfig for CoatingConfig {
 struct Parts {
     file: CalibrationFile,
     method: Method,
+    name: String,
+    sweeps: Sweeps,
     writer: ResultWriter,
 }
 
 impl Parts {
-    fn measure(&self, sample: &Sample) -> Vec<Measurement> {
+    fn measure(&mut self, sample: &Sample) -> Vec<Measurement> {
         let (phases, lost) = phases_of(sample);
         let layers = self.file.names.len();
-        match Gauge::part(&self.file.calibration, &phases, self.method == Method::Paper) {
+        let outcome = Gauge::part(&self.file.calibration, &phases, self.method == Method::Paper);
+        let thickness: Option<Vec<f64>> = outcome
+            .as_ref()
+            .ok()
+            .map(|(found, _)| found[..layers].iter().map(|it| it.value).collect());
+        self.sweeps.add(&sample.name, &phases, thickness.as_deref(), &self.file.calibration);
+        match outcome {
             Ok((found, doubts)) => {
                 let row = |(index, name): (usize, &String)| {
                     measurement(name, &found[index])
@@ -83,6 +98,10 @@ impl Node for Parts {
         let Event::Unmeasurable { reason } = event else { return Ok(()) };
         out.send(self.writer.batch(&unmeasured("thickness", self.file.names.len(), &reason))?);
         Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        crate::figures::store(&self.name, std::mem::take(&mut self.sweeps).figures("fitted"), out)
     }
 }
 

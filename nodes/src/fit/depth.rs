@@ -1,6 +1,7 @@
 //! The `depth` model of `fit`: temperature against depth, from spectra of thermal emission.
 
 pub(crate) mod config;
+mod figures;
 mod rows;
 
 use std::ops::Range;
@@ -64,6 +65,7 @@ impl NodeConfig for DepthConfig {
             name: context.name().into(),
             writer: context.result_writer(),
             wavelengths: input.wavelengths.len(),
+            undrawn: Some(input.wavelengths[used.clone()].to_vec()),
             used,
             estimator,
             report,
@@ -114,6 +116,8 @@ struct Depth {
     /// How many each spectrum has, and which of them are fitted.
     wavelengths: usize,
     used: Range<usize>,
+    /// The fitted wavelengths, until the first spectrum has been drawn.
+    undrawn: Option<Vec<f64>>,
     estimator: Estimator,
     report: Report,
     writer: ResultWriter,
@@ -160,6 +164,13 @@ impl Node for Depth {
             self.estimator.estimate(&self.spectrum(&batch, index)).map_err(|why| why.to_string())
         };
         let found: Vec<_> = (0..origins.len()).into_par_iter().map(estimate).collect();
+        if let Some(first) = found.first()
+            && let Some(wavelengths) = self.undrawn.take()
+        {
+            let (spectrum, profile) = (self.spectrum(&batch, 0), first.as_ref().ok());
+            let figures = figures::draw(&self.report, &wavelengths, &spectrum, profile);
+            crate::figures::store(&self.name, figures, out)?;
+        }
         self.send(&origins, &found, out)
     }
 

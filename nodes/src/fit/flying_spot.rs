@@ -1,5 +1,6 @@
 //! The `flying-spot` model of `fit`: diffusivities from wakes.
 
+mod figures;
 mod map;
 mod reading;
 
@@ -10,6 +11,7 @@ use thermopipe_physics::flying_spot::best::Fitter;
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 
+use self::figures::Gallery;
 use self::map::Map;
 use self::reading::{Camera, Reading};
 use super::{DIFFUSIVITY_UNIT, Method};
@@ -47,6 +49,8 @@ impl NodeConfig for FlyingSpotConfig {
             method: self.method,
             edges: context.inputs(0).iter().map(edge).collect::<Result<_, Refusal>>()?,
             passes: Vec::new(),
+            name: context.name().into(),
+            gallery: Gallery::new(context.input()?),
             map,
             writer: context.result_writer(),
         };
@@ -64,6 +68,8 @@ struct FlyingSpot {
     edges: Vec<Edge>,
     /// Whole passes wait for the end, to be put in order and combined.
     passes: Vec<(usize, Reading)>,
+    name: String,
+    gallery: Gallery,
     map: Map,
     writer: ResultWriter,
 }
@@ -88,12 +94,20 @@ impl Node for FlyingSpot {
         for row in 0..batch.num_rows() {
             let wake = wakes::read(&batch, row)?;
             let Edge { camera, fitter } = &mut self.edges[input.edge];
+            if wake.window.is_none() {
+                *fitter = Fitter::default();
+            }
+            let reading = camera.read(&wake, self.method, fitter);
+            let fitted = || if reading.has_value() { fitter.fitted(&wake) } else { Vec::new() };
+            if input.edge == 0
+                && let Some(figures) = self.gallery.offer(&wake, reading.is_sound(), fitted)
+            {
+                crate::figures::store(&self.name, figures, out)?;
+            }
             let Some(window) = wake.window else {
-                let reading = camera.read(&wake, self.method, &mut Fitter::default());
                 self.passes.push((input.edge, reading));
                 continue;
             };
-            let reading = camera.read(&wake, self.method, fitter);
             let sample = self.sample(input.edge, reading.is_tracked().then_some(wake.setting.pass));
             let rows = reading.window_rows(sample);
             if reading.is_tracked() && input.edge == 0 {

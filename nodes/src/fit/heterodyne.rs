@@ -1,8 +1,11 @@
 //! The `heterodyne` model of `fit`: the in-plane tensor from one period of spatial modes.
 
+mod figures;
+
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use thermopipe_physics::frame::Shape;
 use thermopipe_physics::heterodyne::modes::Grid;
 use thermopipe_physics::heterodyne::period::{Bins, Period, Setup, Unmeasurable};
 use thermopipe_physics::heterodyne::{best, paper};
@@ -71,6 +74,8 @@ impl NodeConfig for HeterodyneConfig {
         let stated = input.quantity("beat").map_or(0.0, |beat| beat.relative_uncertainty());
         let node = Heterodyne {
             bins: Ok(Bins::new(Grid::of(shape_of(input)?))),
+            name: context.name().into(),
+            shape: shape_of(input)?,
             remarks: Remarks::default(),
             writer: context.result_writer(),
             reading: Reading {
@@ -88,6 +93,8 @@ impl NodeConfig for HeterodyneConfig {
 struct Heterodyne {
     /// Or why there will be none.
     bins: Result<Bins, String>,
+    name: String,
+    shape: Shape,
     remarks: Remarks,
     reading: Reading,
     writer: ResultWriter,
@@ -108,11 +115,18 @@ impl Node for Heterodyne {
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        let (setup, mut drawn) = (self.reading.setup, Vec::new());
         let rows = std::mem::replace(&mut self.bins, Err(String::new())).and_then(|bins| {
-            let period = bins.period(self.reading.setup);
-            let rows = period.and_then(|period| self.reading.rows(&period, &self.remarks));
+            let rows = bins.period(setup).and_then(|period| {
+                // The published estimator tests nothing, so the checks of the other one guard it too.
+                let best = best::estimate(&period);
+                let groups = best.as_ref().map_or(&[][..], |best| &best.groups);
+                drawn = figures::draw(&period, groups, self.shape, setup.pixel);
+                self.reading.rows(&period, best?, &self.remarks)
+            });
             rows.map_err(|reason| reason.to_string())
         });
+        crate::figures::store(&self.name, drawn, out)?;
         let rows = rows.unwrap_or_else(|reason| tensor_rows(&Scale::default(), Err(&reason)));
         let rows: Vec<_> = rows.into_iter().map(|row| row.doubted(&self.remarks.doubt)).collect();
         out.send(self.writer.batch(&rows)?);
@@ -131,9 +145,13 @@ struct Reading {
 }
 
 impl Reading {
-    fn rows(&self, period: &Period, remarks: &Remarks) -> Result<Vec<Measurement>, Unmeasurable> {
-        // The published estimator tests nothing, so the checks of the other one guard it too.
-        let best::Outcome { tensor, stretch, mut doubts } = best::estimate(period)?;
+    fn rows(
+        &self,
+        period: &Period,
+        best: best::Outcome,
+        remarks: &Remarks,
+    ) -> Result<Vec<Measurement>, Unmeasurable> {
+        let best::Outcome { tensor, stretch, mut doubts, .. } = best;
         let beat = match remarks.beat {
             Some(beat) => beat.relative_uncertainty(),
             None => self.time_by_pulse(stretch, &mut doubts),

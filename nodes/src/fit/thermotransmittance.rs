@@ -1,5 +1,6 @@
 //! The `thermotransmittance` model of `fit`: a wafer's properties from the lock-in's maps.
 
+mod figures;
 mod map;
 mod rows;
 
@@ -97,6 +98,7 @@ impl NodeConfig for ThermotransmittanceConfig {
             lamp: Lamp::new(frequency),
             inputs: Default::default(),
             stalled: false,
+            name: context.name().into(),
             writer: context.result_writer(),
             frequency,
             stated,
@@ -139,6 +141,7 @@ struct Thermotransmittance {
     inputs: [Option<Result<RecordBatch, String>>; 2],
     lamp: Lamp,
     stalled: bool,
+    name: String,
     map: map::Map,
     writer: ResultWriter,
 }
@@ -212,6 +215,11 @@ impl Node for Thermotransmittance {
         match self.measure(&images, leaks) {
             Ok(wafer) => {
                 out.send(self.writer.batch(&self.stated.rows(&wafer))?);
+                crate::figures::store(
+                    &self.name,
+                    figures::draw(&wafer, self.stated.pixel.value),
+                    out,
+                )?;
                 out.send_on(1, self.map.batch(&beam, &images, &wafer, &self.stated.kappa(&wafer))?);
             }
             Err(reason) => out.send(self.writer.batch(&Stated::no_rows(&reason))?),

@@ -61,6 +61,11 @@ impl Table {
         })
     }
 
+    /// The cells of its header.
+    pub fn header(&self) -> &[String] {
+        &self.header
+    }
+
     /// Whether the table has a column.
     pub fn has(&self, heading: Heading<'_>) -> bool {
         self.header.iter().any(|cell| heading.scale_of(cell).is_some())

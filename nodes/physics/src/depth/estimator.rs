@@ -110,6 +110,7 @@ impl Estimator {
             gain: solution.gain.rows(cells, reported) * problem.basis.transpose(),
             variances: &solution.variances.as_slice()[cells..],
             inflation,
+            left: &problem.residuals - &problem.basis * &solution.explained,
         };
         let mut profile = self.view.profile(spectrum, &self.depths[cells..], &estimation);
         // The published estimator tests nothing, so the checks of the other one guard it too.
@@ -201,8 +202,14 @@ impl Estimator {
             };
             if problem.weights[column] > 0.0 { gain / problem.weights[column] } else { 0.0 }
         });
-        let found =
-            Estimation { problem: &problem, values: &values, gain, variances: &[], inflation };
+        let found = Estimation {
+            problem: &problem,
+            values: &values,
+            gain,
+            variances: &[],
+            inflation,
+            left: problem.residuals.clone(),
+        };
         let mut profile = view.profile(spectrum, &places, &found);
 
         // Its few layers misplace a smooth profile, which only the finer fit can show.

@@ -59,6 +59,10 @@ pub struct Profile {
     pub freedom: f64,
     /// Reasons to distrust it.
     pub doubts: Vec<String>,
+    /// The model's radiance at each wavelength.
+    pub fitted: Vec<f64>,
+    /// The spectrum less the model, over its standard uncertainty; NaN where it is left out.
+    pub residuals: Vec<f64>,
 }
 
 /// The model on one grid of cells, and its variations by what is in doubt.
@@ -78,6 +82,8 @@ pub(super) struct Estimation<'a> {
     pub variances: &'a [f64],
     /// See [`crate::least_squares::ResidualTest::inflation`].
     pub inflation: f64,
+    /// The weighted residuals that the estimate leaves.
+    pub left: DVector<f64>,
 }
 
 impl View {
@@ -97,11 +103,16 @@ impl View {
         };
         let points = parameters.drain(..places.len() - 1).enumerate().map(point).collect();
         let surface = parameters.remove(0);
-        Profile { points, surface, parameters, freedom: 0.0, doubts: Vec::new() }
+        let weights = || found.problem.weights.iter();
+        let used = |(left, weight): (&f64, &f64)| if *weight > 0.0 { *left } else { f64::NAN };
+        let residuals: Vec<f64> = found.left.iter().zip(weights()).map(used).collect();
+        let misses = residuals.iter().zip(weights()).map(|(left, weight)| left / weight);
+        let fitted = spectrum.radiance.iter().zip(misses).map(|(seen, miss)| seen - miss).collect();
+        Profile { points, surface, parameters, freedom: 0.0, doubts: Vec::new(), fitted, residuals }
     }
 
     fn readings(&self, spectrum: &Spectrum, found: &Estimation<'_>) -> Vec<Reading> {
-        let Estimation { problem, values, gain, variances, inflation } = found;
+        let Estimation { problem, values, gain, variances, inflation, .. } = found;
         let weighted = |change: &[f64]| {
             problem.weights.map_with_location(|row, _, weight| match change.get(row) {
                 Some(change) if weight > 0.0 => weight * change,

@@ -4,6 +4,7 @@ pub mod forecast;
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 
+use super::evidence::Fitted;
 use super::model::index::*;
 use super::model::{Model, lengths};
 use super::whitener::Whitener;
@@ -56,9 +57,10 @@ impl Diffusivity {
 }
 
 /// Fits one wake after another, each starting from the one before.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Fitter {
     previous: Option<Vec<f64>>,
+    latest: Option<Solution>,
 }
 
 impl Fitter {
@@ -71,8 +73,18 @@ impl Fitter {
             None => search.settle(&search.first_guess()?)?,
         };
         let diffusivity = solution.diffusivity(wake)?;
-        self.previous = Some(solution.fit.values).filter(|_| diffusivity.doubt.is_none());
+        self.previous = diffusivity.doubt.is_none().then(|| solution.fit.values.clone());
+        self.latest = Some(solution);
         Ok(diffusivity)
+    }
+
+    /// The cells of `wake` beside their model. It must be the wake that was last measured.
+    pub fn fitted(&self, wake: &Wake) -> Vec<Fitted> {
+        let Some(Solution { fit, cells, .. }) = &self.latest else { return Vec::new() };
+        let model = Model::new(cells, lengths(&fit.values).0, wake.setting.direction);
+        let rises = model.evaluate(&fit.values).0;
+        let each = cells.iter().zip(&rises).zip(&fit.data.residuals);
+        each.map(|((&cell, &model), &residual)| Fitted { cell, model, residual }).collect()
     }
 }
 

@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, Matrix3, Vector3};
 use ndarray::ArrayView1;
 use num_complex::Complex64;
 
+use super::evidence::{Group, groups};
 use super::harmonics::Harmonics;
 use super::model::Body;
 use super::period::{Period, Unmeasurable};
@@ -40,7 +41,8 @@ const MAX_MODEL_DOUBT: f64 = 0.02;
 pub struct Outcome {
     /// In m²/s.
     pub tensor: Tensor,
-
+    /// A few harmonics beside the model.
+    pub groups: Vec<Vec<Group>>,
     /// How many times longer than stated the pulse looks on the fast time axis.
     pub stretch: f64,
     /// Reasons to distrust it.
@@ -123,6 +125,7 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     Ok(Outcome {
         tensor: tensor.times(TAU * setup.frequency * setup.pixel.powi(2)),
 
+        groups: groups(&data, &chosen.fit, chosen.body),
         stretch: pulse::stretch(&spectrum, setup),
         doubts,
     })

@@ -24,9 +24,24 @@ pub fn estimate(period: &Period) -> Result<[Estimate; 2], Unmeasurable> {
     Ok([along(period, 0)?, along(period, 1)?])
 }
 
-fn along(period: &Period, axis: usize) -> Result<Estimate, Unmeasurable> {
+/// What the paper's lines are fitted to, along one axis.
+#[derive(Debug, Default)]
+pub struct Decay {
+    /// Since the pulse's end.
+    pub times: Vec<f64>,
+    /// The mean rise of the image at each.
+    pub mean: Vec<f64>,
+    /// For each mode, the logarithm of its rise over the mean's.
+    pub logarithms: Vec<Vec<f64>>,
+}
+
+fn on_axis(axis: usize, order: i32) -> [i32; 2] {
+    if axis == 0 { [order, 0] } else { [0, order] }
+}
+
+/// The decay of the first modes along x (`axis` 0) or y.
+pub fn decay(period: &Period, axis: usize) -> Result<Decay, Unmeasurable> {
     let Period { grid, setup, .. } = period;
-    let on_axis = |axis: usize, order: i32| if axis == 0 { [order, 0] } else { [0, order] };
     let stored = |point: &Point, mode: [i32; 2]| {
         let at = grid.place(mode);
         Complex64::new(point.values[at].into(), point.values[at + 1].into())
@@ -55,13 +70,22 @@ fn along(period: &Period, axis: usize) -> Result<Estimate, Unmeasurable> {
         let baseline = baseline(order) / before.len() as f64;
         fitted.iter().map(move |(_, point)| (mode(point, order) - baseline).norm())
     };
-    let of_mode = |order: i32| {
-        let times = fitted.iter().map(|(age, _)| age / setup.frequency);
-        let line = Line::through(times.zip(rises(order).zip(rises(0)).map(|(a, b)| (a / b).ln())));
+    let logarithms = |order| rises(order).zip(rises(0)).map(|(a, b)| (a / b).ln()).collect();
+    Ok(Decay {
+        times: fitted.iter().map(|(age, _)| age / setup.frequency).collect(),
+        mean: rises(0).collect(),
+        logarithms: (1..=MODES).map(logarithms).collect(),
+    })
+}
+
+fn along(period: &Period, axis: usize) -> Result<Estimate, Unmeasurable> {
+    let (Period { grid, setup, .. }, decay) = (period, decay(period, axis)?);
+    let of_mode = |(order, logarithms): (i32, Vec<f64>)| {
+        let line = Line::through(decay.times.iter().copied().zip(logarithms));
         let square = (grid.wave_vector(on_axis(axis, order))[axis] / setup.pixel).powi(2);
         (-line.slope() / square, line.slope_uncertainty() / square)
     };
-    let each: Vec<(f64, f64)> = (1..=MODES).map(of_mode).collect();
+    let each: Vec<(f64, f64)> = (1..).zip(decay.logarithms).map(of_mode).collect();
     let count = f64::from(MODES);
     let value = each.iter().map(|(value, _)| value).sum::<f64>() / count;
     // The modes share the noise of the mean, so theirs does not average out.

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::disc::{Circle, Disc};
 use super::model::{Profile, Wave};
-use super::{Images, Sample, Setup, Unmeasurable, Wafer};
+use super::{Images, Ring, Sample, Setup, Unmeasurable, Wafer};
 use crate::least_squares::{Estimate, Fit, Linearisation, Parameter, Problem};
 use crate::statistics::median;
 
@@ -55,6 +55,17 @@ impl Model {
     /// The beam's relative modulation.
     fn at(&self, point: (f64, f64)) -> Complex64 {
         self.gain * self.profile.at(self.rim.rho(point)).value + self.leak
+    }
+
+    fn ring(&self, cells: &[Cell], ring: usize) -> Option<Ring> {
+        let cells = || cells.iter().filter(move |cell| cell.ring == ring);
+        let weight = cells().map(|cell| cell.weight).reduce(|a, b| a + b)?;
+        let rho = cells().map(|it| it.weight * self.rim.rho(it.point)).sum::<f64>() / weight;
+        let miss: Complex64 = cells().map(|it| it.weight * (it.value - self.at(it.point))).sum();
+        let field = self.profile.at(rho).value;
+        let model = self.gain * field + self.leak;
+        let (measured, uncertainty) = (model + miss / weight, weight.sqrt().recip());
+        Some(Ring { rho, temperature: field.norm(), measured, model, uncertainty })
     }
 
     fn linearise(&self, cells: &[Cell]) -> Linearisation {
@@ -301,6 +312,7 @@ fn conclude(
         rim: model.rim,
         centre_uncertainty: (centre(CENTRE), centre(CENTRE + 1)),
         outliers,
+        rings: (0..RINGS).filter_map(|ring| model.ring(&round.cells, ring)).collect(),
         doubts: disc.doubts.iter().cloned().chain(doubts).collect(),
     })
 }

@@ -11,6 +11,7 @@ use thermopipe_schemas::Kind;
 use thermopipe_schemas::phases::{self, Sample};
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 
+use super::figures::Sweeps;
 use super::{phases_of, place_of, unmeasured};
 use crate::coating::calibration::{CalibrationFile, FILE_NAME};
 use crate::coating::stack::StackFile;
@@ -67,6 +68,7 @@ impl NodeConfig for CoatingCalibrationConfig {
             coupons: Vec::new(),
             simulated: false,
             reason: None,
+            node: context.name().into(),
             writer: context.result_writer(),
         };
         Ok(Planned::node(node, vec![results::header()]))
@@ -81,6 +83,7 @@ struct Coupons {
     simulated: bool,
     /// Why there may be nothing to calibrate on.
     reason: Option<String>,
+    node: String,
     writer: ResultWriter,
 }
 
@@ -249,6 +252,11 @@ impl Node for Coupons {
                     warnings: self.warnings(&found),
                 };
                 out.file(FILE_NAME, file.to_string().into_bytes());
+                let mut sweeps = Sweeps::default();
+                for (name, coupon) in self.names.iter().zip(&self.coupons) {
+                    sweeps.add(name, &coupon.phases, Some(&coupon.thickness), &found.calibration);
+                }
+                crate::figures::store(&self.node, sweeps.figures("stated"), out)?;
                 let properties = self.property_rows(&found).into_iter();
                 properties
                     .map(|row| row.doubted(&file.warnings))

@@ -89,6 +89,16 @@ impl Reading {
         self.setting.moving == Moving::Laser
     }
 
+    /// Whether the wake gave a diffusivity.
+    pub fn has_value(&self) -> bool {
+        self.diffusivity.is_ok()
+    }
+
+    /// Whether it gave one that nothing casts doubt on.
+    pub fn is_sound(&self) -> bool {
+        self.has_value() && self.doubts().next().is_none()
+    }
+
     /// The rows of a window of product; the first is the diffusivity.
     pub fn window_rows(&self, sample: Option<String>) -> Vec<Measurement> {
         self.placed([Some(self.across()), self.peak.clone()], sample)

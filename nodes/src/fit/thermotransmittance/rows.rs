@@ -128,6 +128,7 @@ mod tests {
         let (pixel, known) = (107e-6, |value| Some(Measured::exact(value)));
         let exact = |value| Estimate { value, noise: 0.0, model: 0.0 };
         let wafer = Wafer {
+            rings: Vec::new(),
             diffusivity: exact(7.4e-7 / pixel / pixel),
             loss_factor: exact(2.9e4 * pixel * pixel),
             loss_rate: exact(7.4e-7 * 2.9e4),

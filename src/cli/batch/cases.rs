@@ -1,0 +1,138 @@
+//! The runs of a batch: from patterns of files, or from the rows of a table.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use thermopipe_nodes::formats::table::{Heading, Table};
+
+use crate::spec::{Faults, PipelineFile, Sections, Setting};
+use crate::text::suggest;
+
+const INPUT: &str = "input";
+/// The column that names a row's run.
+const NAME: &str = "name";
+const LONGEST_NAME: usize = 100;
+
+/// One run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Case {
+    /// Its folder: letters, digits, `-` and `_`.
+    pub name: String,
+    /// What sets it apart.
+    pub settings: Vec<Setting>,
+}
+
+impl Case {
+    fn new(wished_name: &str, settings: Vec<Setting>) -> Self {
+        let plain = wished_name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
+        let name = plain[..plain.floor_char_boundary(LONGEST_NAME)].trim_start_matches(['-', '_']);
+        Self { name: if name.is_empty() { "run" } else { name }.into(), settings }
+    }
+}
+
+/// Each file once, in the order of the patterns and then by name. Nothing in `out` counts.
+pub fn of_inputs(patterns: &[String], out: &Path) -> Result<Vec<Case>, String> {
+    let (mut paths, mut seen, out) = (Vec::new(), HashSet::new(), out.canonicalize().ok());
+    for pattern in patterns {
+        for path in matches(pattern)? {
+            let whole = path.canonicalize().unwrap_or_else(|_| path.clone());
+            if out.as_ref().is_none_or(|out| !whole.starts_with(out)) && seen.insert(whole) {
+                paths.push(path);
+            }
+        }
+    }
+    let shares = |above: &&Path| paths.iter().all(|it| it.starts_with(above) && it != above);
+    let above = paths.first().and_then(|first| first.ancestors().find(shares));
+    let case = |path: &PathBuf| {
+        let value =
+            path.to_str().ok_or_else(|| format!("`{}` is not UTF-8; rename it", path.display()))?;
+        let own = above.and_then(|above| path.strip_prefix(above).ok()).unwrap_or(path);
+        let setting = Setting { name: INPUT.into(), value: value.into() };
+        Ok(Case::new(&own.with_extension("").to_string_lossy(), vec![setting]))
+    };
+    paths.iter().map(case).collect()
+}
+
+fn matches(pattern: &str) -> Result<Vec<PathBuf>, String> {
+    // The shell has usually done the matching, and a file's name may hold `[` or `*`.
+    if Path::new(pattern).symlink_metadata().is_ok() {
+        return Ok(vec![pattern.into()]);
+    }
+    let options =
+        glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let found = glob::glob_with(pattern, options)
+        .map_err(|it| format!("`{pattern}` is no pattern: {it}"))?;
+    let found: Vec<PathBuf> = found.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
+    if found.is_empty() {
+        return Err(format!("no file matches `{pattern}`; check the working folder"));
+    }
+    Ok(found)
+}
+
+/// A heading is a parameter's name, perhaps with a unit in brackets. An empty cell sets nothing.
+pub fn of_table(path: &Path, pipeline: &PipelineFile) -> Result<Vec<Case>, String> {
+    let declared = Sections::read(pipeline, 0, &mut Faults::default()).map(|it| it.params);
+    let known: Vec<&str> =
+        declared.iter().flatten().map(|it| it.key.as_str()).chain([NAME]).collect();
+    let heading = |name| Heading { name, units: &[] };
+    let mut table = Table::read(path, &[heading(INPUT)]);
+    if table.is_err() {
+        table = Table::read(path, &[heading(NAME)]).or(table);
+    }
+    let table = table.map_err(|error| error.to_string())?;
+
+    let mut columns: Vec<(&str, Vec<String>)> = Vec::new();
+    for cell in table.header().iter().filter(|cell| !cell.trim().is_empty()) {
+        let (name, unit) = cell.split_once(['(', '[']).unwrap_or((cell, ""));
+        let plain = name.trim().to_lowercase().replace([' ', '-'], "_");
+        let Some(&name) = known.iter().find(|it| it.to_lowercase().replace('-', "_") == plain)
+        else {
+            let remedy = suggest(name, "columns that it may have", known.iter().copied());
+            return Err(format!(
+                "{}: the column `{cell}` is no parameter; {remedy}",
+                path.display()
+            ));
+        };
+        let cells = table.texts(Heading { name: cell, units: &[] }).map_err(|it| it.to_string())?;
+        let value = |cell: String| value(name, cell, unit.trim_end_matches([')', ']', ' ']), path);
+        columns.push((name, cells.into_iter().map(value).collect()));
+    }
+    let case = |row: usize| {
+        let cell = |wanted| columns.iter().find(|it| it.0 == wanted).map(|it| &it.1[row]);
+        if cell(INPUT).is_some_and(String::is_empty) {
+            let remedy = "name a recording there, or delete the row";
+            return Err(table
+                .fault_at(heading(INPUT), row, "`input` is empty", remedy)
+                .to_string());
+        }
+        let stem = cell(INPUT).and_then(|it| Path::new(it).file_stem()?.to_str());
+        let name = cell(NAME).map(String::as_str).filter(|it| !it.is_empty()).or(stem);
+        let given = columns.iter().filter(|(name, cells)| *name != NAME && !cells[row].is_empty());
+        let settings =
+            given.map(|(name, cells)| Setting { name: (*name).into(), value: cells[row].clone() });
+        Ok(Case::new(name.unwrap_or_default(), settings.collect()))
+    };
+    let rows = columns.first().map_or(0, |(_, cells)| cells.len());
+    if rows == 0 {
+        return Err(format!(
+            "{}: there is no row under the header; add one for each run",
+            path.display()
+        ));
+    }
+    (0..rows).map(case).collect()
+}
+
+/// A path is relative to the table, and a bare number has its column's unit.
+fn value(name: &str, cell: String, unit: &str, table: &Path) -> String {
+    let beside = table.with_file_name(&cell);
+    if cell.is_empty() || name == NAME {
+        cell
+    } else if beside.is_file() || (name == INPUT && !cell.starts_with(['~', '['])) {
+        beside.to_string_lossy().into_owned()
+    } else if cell.ends_with(|c: char| c.is_ascii_digit()) {
+        cell + unit
+    } else {
+        cell
+    }
+}

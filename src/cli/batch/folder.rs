@@ -1,0 +1,266 @@
+//! A batch's folder. A run is made under a hidden name, and renamed only when it has finished.
+//!
+//! So the folders that a query sees are whole, and no run can be there twice, whenever a batch is
+//! killed and whoever else works on it.
+
+use std::collections::{HashMap, HashSet};
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, StringArray};
+use parquet::arrow::ArrowWriter;
+use serde::{Deserialize, Serialize};
+
+use super::cases::Case;
+use crate::cli::child::Runner;
+use crate::cli::rows;
+use crate::spec::{PipelineFile, Setting};
+use crate::store::write_durably;
+
+pub const FAILURES: &str = "failures.csv";
+const RECORD: &str = "batch.json";
+const FORMAT_VERSION: u32 = 1;
+const WORK: &str = ".work";
+const LOCK: &str = ".lock";
+/// The table in each run that holds its name and its own settings.
+const CASES: &str = "cases";
+
+/// `batch.json`.
+#[derive(Serialize, Deserialize)]
+struct Record {
+    format_version: u32,
+    #[serde(flatten)]
+    runner: Runner,
+    /// The text of a pipeline that is not shipped.
+    pipeline_text: Option<String>,
+    /// Every run that was ever asked for, so that each keeps its name.
+    cases: Vec<Case>,
+}
+
+pub struct Batch {
+    /// Absolute.
+    folder: PathBuf,
+    record: Record,
+    /// The runs that are asked for now.
+    cases: Vec<Case>,
+}
+
+impl Batch {
+    /// Takes a new folder, or one of the same batch, for as long as the file returned is held.
+    pub fn begin(
+        folder: &Path,
+        runner: Runner,
+        file: &PipelineFile,
+        wanted: Vec<Case>,
+    ) -> Result<(Self, File), String> {
+        let shown = folder.display();
+        let unusable =
+            |error| format!("cannot keep a batch in `{shown}`: {error}; give --out another");
+        let is_new = !folder.join(RECORD).exists();
+        let mut entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        if is_new && entries.any(|it| !it.file_name().as_encoded_bytes().starts_with(b".")) {
+            return Err(format!("`{shown}` holds files, but no batch; give --out a new folder"));
+        }
+        fs::create_dir_all(folder.join(WORK)).map_err(unusable)?;
+        let lock = File::create(folder.join(LOCK)).map_err(unusable)?;
+        // Some cluster file systems have no locks, and the renaming is safe without one.
+        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(format!("another `pipe batch` is at work in `{shown}`; wait for it"));
+        }
+
+        let pipeline_text = file.folder.as_ref().map(|_| file.text.clone());
+        let mut record =
+            Record { format_version: FORMAT_VERSION, runner, pipeline_text, cases: vec![] };
+        if !is_new {
+            let earlier = Self::open(folder)?.record;
+            if let Some(difference) = record.difference(&earlier) {
+                let remedy = "resume it as it was begun, or give --out a new folder";
+                return Err(format!("the batch in `{shown}` has {difference}; {remedy}"));
+            }
+            record.cases = earlier.cases;
+        }
+        let cases = record.admit(wanted);
+        write_durably(folder, RECORD, |file| {
+            std::io::Write::write_all(file, &serde_json::to_vec_pretty(&record)?)
+        })?;
+        Ok((Self { folder: std::path::absolute(folder).map_err(unusable)?, record, cases }, lock))
+    }
+
+    /// A batch that has been begun, with all its runs.
+    pub fn open(folder: &Path) -> Result<Self, String> {
+        let path = folder.join(RECORD);
+        let unreadable = |error: &dyn std::fmt::Display| {
+            format!("cannot read `{}`: {error}; give --out a new folder", path.display())
+        };
+        let bytes = fs::read(&path).map_err(|error| unreadable(&error))?;
+        let record: Record = serde_json::from_slice(&bytes).map_err(|error| unreadable(&error))?;
+        if record.format_version > FORMAT_VERSION {
+            return Err(unreadable(&"a later version of thermopipe wrote it"));
+        }
+        Ok(Self { folder: folder.into(), cases: record.cases.clone(), record })
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// For files that are of no use once the batch has ended.
+    pub fn work_folder(&self) -> PathBuf {
+        self.folder.join(WORK)
+    }
+
+    pub fn cases(&self) -> &[Case] {
+        &self.cases
+    }
+
+    pub fn pending(&self) -> impl Iterator<Item = &Case> {
+        self.cases.iter().filter(|case| !self.is_done(case))
+    }
+
+    pub fn finished_runs(&self) -> Vec<PathBuf> {
+        self.cases
+            .iter()
+            .filter(|it| self.is_done(it))
+            .map(|it| self.folder.join(&it.name))
+            .collect()
+    }
+
+    fn is_done(&self, case: &Case) -> bool {
+        self.folder.join(&case.name).join("run.json").exists()
+    }
+
+    fn failure_file(&self, case: &Case) -> PathBuf {
+        self.work_folder().join(format!("{}.failure", case.name))
+    }
+
+    /// Makes one run, unless it is done. The cause of a failure is kept for [`Self::finish`].
+    pub fn run(&self, case: &Case, threads: usize) {
+        let attempt = || -> Result<(), Box<dyn std::error::Error>> {
+            let scratch = tempfile::tempdir_in(self.work_folder())?;
+            let draft = scratch.path().join("run");
+            self.record.runner.run(&case.settings, &draft, Some(threads))?;
+            describe(case, &draft)?;
+            Ok(fs::rename(&draft, self.folder.join(&case.name))?)
+        };
+        if let Some(Err(cause)) = (!self.is_done(case)).then(attempt) {
+            let kept = fs::write(self.failure_file(case), cause.to_string());
+            kept.unwrap_or_else(|_| tracing::error!("{}: {cause}", case.name));
+        }
+    }
+
+    /// Lists the runs that are not done, each with its cause, and clears the unfinished away.
+    pub fn finish(&self) -> Result<Vec<(&Case, String)>, String> {
+        let cause = |case| {
+            let unknown = "it did not run to its end: its job was killed or cancelled";
+            (case, fs::read_to_string(self.failure_file(case)).unwrap_or_else(|_| unknown.into()))
+        };
+        let failures: Vec<(&Case, String)> = self.pending().map(cause).collect();
+        let column = |of: &dyn Fn(&(&Case, String)) -> String| -> ArrayRef {
+            Arc::new(StringArray::from_iter_values(failures.iter().map(of)))
+        };
+        let typed = |case: &Case| case.settings.iter().map(Setting::to_string).collect::<Vec<_>>();
+        let table = RecordBatch::try_from_iter([
+            ("name", column(&|(case, _)| case.name.clone())),
+            ("settings", column(&|(case, _)| typed(case).join(" "))),
+            ("error", column(&|(_, cause)| cause.clone())),
+        ]);
+        let table = table.map_err(|error| error.to_string())?;
+        if failures.is_empty() {
+            fs::remove_file(self.folder.join(FAILURES)).ok();
+        } else {
+            write_durably(&self.folder, FAILURES, |file| {
+                rows::write(
+                    rows::Format::Csv,
+                    &table.schema(),
+                    &mut [table].into_iter(),
+                    false,
+                    file,
+                )
+            })?;
+        }
+        fs::remove_dir_all(self.work_folder()).ok();
+        Ok(failures)
+    }
+}
+
+impl Record {
+    /// What would make this call's runs unlike the `earlier` ones.
+    fn difference(&self, earlier: &Self) -> Option<&'static str> {
+        let (now, then) = (&self.runner, &earlier.runner);
+        let values = |runner: &Runner| -> HashMap<String, String> {
+            runner.settings.iter().map(|it| (it.name.clone(), it.value.clone())).collect()
+        };
+        let differences = [
+            (
+                now.pipeline.with_extension("") != then.pipeline.with_extension(""),
+                "another pipeline",
+            ),
+            (self.pipeline_text != earlier.pipeline_text, "another text of this pipeline"),
+            (values(now) != values(then), "other --set values"),
+            (now.working_folder != then.working_folder, "another working folder"),
+        ];
+        differences.into_iter().find(|(differs, _)| *differs).map(|(_, what)| what)
+    }
+
+    /// Each of `wanted` once, under the name that it had or under one that is free.
+    fn admit(&mut self, wanted: Vec<Case>) -> Vec<Case> {
+        // `./a.ptw` and `a.ptw` are one recording.
+        let key = |case: &Case| -> Vec<(String, PathBuf)> {
+            let value = |it: &Setting| {
+                Path::new(&it.value).canonicalize().unwrap_or(it.value.clone().into())
+            };
+            let mut values: Vec<_> =
+                case.settings.iter().map(|it| (it.name.clone(), value(it))).collect();
+            values.sort();
+            values
+        };
+        let mut known: HashMap<_, Case> =
+            self.cases.iter().map(|it| (key(it), it.clone())).collect();
+        // Some file systems do not tell capitals apart.
+        let mut names: HashSet<String> =
+            self.cases.iter().map(|it| it.name.to_lowercase()).collect();
+        let (mut admitted, mut listed) = (Vec::new(), HashSet::new());
+        for mut case in wanted {
+            let case = known.entry(key(&case)).or_insert_with(|| {
+                let (wished, mut number) = (case.name.clone(), 1);
+                while !names.insert(case.name.to_lowercase()) {
+                    number += 1;
+                    case.name = format!("{wished}-{number}");
+                }
+                self.cases.push(case.clone());
+                case
+            });
+            if listed.insert(case.name.clone()) {
+                admitted.push(case.clone());
+            } else {
+                tracing::warn!("the run `{}` is asked for twice, and made once", case.name);
+            }
+        }
+        let left_out = self.cases.len() - admitted.len();
+        if left_out > 0 {
+            tracing::warn!(
+                "runs of earlier calls stay in the folder, though no longer asked for: {left_out}"
+            );
+        }
+        admitted
+    }
+}
+
+/// Adds the table `cases` to a run, unless the pipeline has one of its own.
+fn describe(case: &Case, run: &Path) -> Result<(), Box<dyn std::error::Error>> {
+    if fs::create_dir(run.join(CASES)).is_err() {
+        return Ok(());
+    }
+    let settings = case.settings.iter().map(|it| (it.name.as_str(), &it.value));
+    let cell = |(name, value): (_, &String)| {
+        (name, Arc::new(StringArray::from(vec![value.clone()])) as ArrayRef)
+    };
+    let row =
+        RecordBatch::try_from_iter([("name", &case.name)].into_iter().chain(settings).map(cell))?;
+    Ok(write_durably(&run.join(CASES), "part-000000000.parquet", |file| {
+        let mut writer = ArrowWriter::try_new(file, row.schema(), None)?;
+        writer.write(&row)?;
+        Ok(writer.close().map(drop)?)
+    })?)
+}

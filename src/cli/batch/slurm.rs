@@ -1,0 +1,72 @@
+//! A batch as a Slurm job array.
+//!
+//! The job script is a constant. Folders reach it as arguments, and each run's settings through
+//! `batch.json`, so that no name is ever read by a shell.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use super::folder::Batch;
+use crate::cli::Failure;
+
+const SCRIPT: &str =
+    "#!/bin/sh\nexec \"$1\" batch-task \"$2\" \"$3\" \"$4\" \"$SLURM_ARRAY_TASK_ID\"\n";
+/// Slurm's default `MaxArraySize` allows no more. Beyond that, a task makes several runs.
+const MOST_TASKS: usize = 1000;
+/// Where the tasks' own output goes, in the batch's folder.
+const LOG: &str = "slurm.log";
+
+#[derive(Debug, clap::Args)]
+pub struct TaskArguments {
+    batch: PathBuf,
+    /// A file with the names of the runs that the array is to make.
+    list: PathBuf,
+    tasks: std::num::NonZeroUsize,
+    task: usize,
+}
+
+/// Returns when every task has ended, however it did.
+pub fn submit(batch: &Batch, jobs: Option<u16>, options: &[String]) -> Result<(), String> {
+    let names: Vec<&str> = batch.pending().map(|case| case.name.as_str()).collect();
+    let tasks = names.len().min(MOST_TASKS);
+    // An array of an earlier call may still be reading a list of its own.
+    let work = tempfile::tempdir_in(batch.work_folder()).map_err(|error| error.to_string())?;
+    let (script, list) = (work.path().join("job.sh"), work.path().join("runs"));
+    let written = fs::write(&script, SCRIPT).and_then(|()| fs::write(&list, names.join("\n")));
+    written.map_err(|error| format!("cannot write `{}`: {error}", script.display()))?;
+
+    let mut sbatch = Command::new("sbatch");
+    let at_once = jobs.map_or(String::new(), |jobs| format!("%{jobs}"));
+    // Slurm reads a `%` in the whole path of its log as a pattern, unless it is doubled.
+    let log = batch.folder().join(LOG).to_string_lossy().replace('%', "%%");
+    sbatch.args(["--wait", "--job-name=thermopipe", "--open-mode=append"]);
+    sbatch.args([format!("--output={log}"), format!("--array=0-{}{at_once}", tasks - 1)]);
+    sbatch.args(options).arg(&script).arg(std::env::current_exe().map_err(|it| it.to_string())?);
+    sbatch.arg(batch.folder()).arg(&list).arg(tasks.to_string());
+    tracing::info!(
+        "waiting for {} runs in {tasks} Slurm tasks, which go on if this is ended",
+        names.len()
+    );
+    let output = sbatch.stdin(Stdio::null()).output().map_err(|error| {
+        format!("cannot start `sbatch`: {error}; use --slurm on a machine that can submit jobs")
+    })?;
+    // Once the job is taken, a status other than 0 is that of a task, whose run will be listed.
+    if output.status.success() || !output.stdout.is_empty() {
+        return Ok(());
+    }
+    Err(format!("Slurm refused the job: {}", String::from_utf8_lossy(&output.stderr).trim()))
+}
+
+pub fn run_task(TaskArguments { batch, list, tasks, task }: &TaskArguments) -> Result<(), Failure> {
+    let batch = Batch::open(batch).map_err(Failure::Failed)?;
+    let unreadable = |error| Failure::Failed(format!("cannot read `{}`: {error}", list.display()));
+    let names = fs::read_to_string(list).map_err(unreadable)?;
+    let cases: HashMap<&str, _> = batch.cases().iter().map(|it| (it.name.as_str(), it)).collect();
+    let threads = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|it| it.parse().ok());
+    for case in names.lines().skip(*task).step_by(tasks.get()).filter_map(|name| cases.get(name)) {
+        batch.run(case, threads.unwrap_or(1));
+    }
+    Ok(())
+}

@@ -1,0 +1,62 @@
+//! A run in a process of its own, which can crash or run out of memory alone.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde::{Deserialize, Serialize};
+
+use crate::spec::Setting;
+use crate::store::read_manifest;
+
+/// What the runs of one `pipe test` or `pipe batch` share.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Runner {
+    pub pipeline: PathBuf,
+    pub settings: Vec<Setting>,
+    /// What paths are relative to.
+    pub working_folder: PathBuf,
+    pub allow_exec: bool,
+    pub report: bool,
+}
+
+impl Runner {
+    /// Runs to the end into `out`, which is absolute, or gives what the run said of its failure.
+    pub fn run(
+        &self,
+        settings: &[Setting],
+        out: &Path,
+        threads: Option<usize>,
+    ) -> Result<(), String> {
+        let unstarted = |error| format!("cannot start `pipe` again: {error}");
+        let mut command = Command::new(std::env::current_exe().map_err(unstarted)?);
+        command.args(["run", "--quiet", "--out"]).arg(out).current_dir(&self.working_folder);
+        command.args(self.settings.iter().chain(settings).map(|it| format!("--set={it}")));
+        command.args(threads.map(|threads| format!("--threads={threads}")));
+        command.args(self.allow_exec.then_some("--allow-exec"));
+        command.args((!self.report).then_some("--no-report"));
+        command.arg("--").arg(&self.pipeline).stdin(Stdio::null()).stdout(Stdio::null());
+        let output = command.output().map_err(unstarted)?;
+        let said = String::from_utf8_lossy(&output.stderr);
+        match output.status.code() {
+            // A run that finds nothing to measure has stored why.
+            Some(0 | 3) if read_manifest(out)?["status"] == "finished" => Ok(()),
+            Some(0 | 3) => Err("the run was stopped".into()),
+            Some(1 | 2) => Err(cause(&said)),
+            _ => Err(format!("the run ended with {}\n{}", output.status, said.trim())),
+        }
+    }
+}
+
+/// The errors and their remedies, without the lines of the pipeline that they point to.
+fn cause(said: &str) -> String {
+    let lines = said.lines().map(str::trim).skip_while(|line| !line.starts_with("error: "));
+    let is_excerpt = |line: &str| {
+        let rest = line.trim_start_matches(|c: char| c.is_ascii_digit() || c == ' ');
+        line.is_empty() || rest.starts_with('|') || line.starts_with("-->")
+    };
+    let is_closing =
+        |line: &str| line.starts_with("error: found ") || line.starts_with("what was stored");
+    let kept = lines.filter(|line| !is_excerpt(line) && !is_closing(line));
+    let plain = kept.map(|line| line.trim_start_matches("error: ").trim_start_matches("= help: "));
+    plain.collect::<Vec<_>>().join("; ")
+}

@@ -1,0 +1,43 @@
+//! What the help says of pipelines: which are shipped, and the parameters of one.
+
+use std::path::Path;
+
+use crate::spec::{Faults, Parameters, PipelineFile, Sections, shipped_pipelines};
+use crate::text::{columns, printable};
+
+/// Each shipped pipeline's name and description.
+pub fn shipped() -> String {
+    let described = shipped_pipelines().filter_map(|name| {
+        let sections =
+            Sections::read(&PipelineFile::shipped(name).ok()?, 0, &mut Faults::default())?;
+        Some((name.to_owned(), sections.description.unwrap_or_default()))
+    });
+    format!("Shipped pipelines:\n{}", columns(described))
+}
+
+pub fn parameters(pipeline: &Path) -> Result<String, String> {
+    let (file, mut faults) = (PipelineFile::open(pipeline)?, Faults::default());
+    let sections = Sections::read(&file, 0, &mut faults);
+    let sections =
+        sections.ok_or_else(|| format!("`{}` has faults; `pipe check` shows them", file.label))?;
+    let parameters = Parameters::declared(&sections, false, None, &mut faults);
+    let rows = parameters.described().map(|(name, value, help)| {
+        let standing = match value.as_str() {
+            "null" => String::new(),
+            "required" => "[required]".into(),
+            default => format!("[default: {default}]"),
+        };
+        (name.to_owned(), format!("{} {standing}", help.unwrap_or_default()))
+    });
+    let about = sections.description.as_ref().map_or(String::new(), |it| format!(": {it}"));
+    let example = if sections.example.is_empty() {
+        ""
+    } else {
+        "\nWithout `input`, it runs on its own example.\n"
+    };
+    Ok(format!(
+        "{}\n\nParameters, each given as --set NAME=VALUE:\n{}{example}",
+        printable(&format!("{}{about}", sections.name)),
+        columns(rows)
+    ))
+}

@@ -1,0 +1,36 @@
+//! `pipe report`.
+
+use std::path::PathBuf;
+
+use super::Failure;
+use crate::report;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// One run to redraw; or several, or a folder of runs, to compare
+    #[arg(required = true, value_name = "RUN_DIR")]
+    folders: Vec<PathBuf>,
+    /// Where to write it [default: report.html in the one folder named, or else comparison.html]
+    #[arg(long, value_name = "FILE.html")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
+    let mut runs = Vec::new();
+    for folder in folders {
+        runs.extend(
+            thermopipe_sql::runs_in(folder).map_err(|it| Failure::WrongCall(it.to_string()))?,
+        );
+    }
+    let out = out.clone().unwrap_or_else(|| match folders.as_slice() {
+        [only] => only.join(report::FILE_NAME),
+        _ => "comparison.html".into(),
+    });
+    if !out.extension().is_some_and(|it| it == "html" || it == "htm") {
+        let out = out.display();
+        return Err(Failure::WrongCall(format!("`{out}` is no name for a page; end it in .html")));
+    }
+    report::write(&runs, &out).map_err(Failure::Failed)?;
+    tracing::info!("wrote {}", out.display());
+    Ok(())
+}

@@ -1,0 +1,80 @@
+//! The shape of a pipeline, as `run.json` keeps it and as it is drawn.
+
+use serde::{Deserialize, Serialize};
+use thermopipe_nodes::Registry;
+use thermopipe_schemas::Header;
+
+use super::wiring::{self, Wires};
+use super::{Draft, Edge, draft};
+use crate::spec::{Entry, Faults, Pipeline};
+
+/// The nodes, in the order of the pipeline, and then the tables.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Graph {
+    pub vertices: Vec<Vertex>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Vertex {
+    pub name: String,
+    /// A node's type and model, or `table`.
+    pub kind: String,
+    pub is_table: bool,
+    pub inputs: Vec<Link>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Link {
+    /// A place among the vertices.
+    pub from: usize,
+    /// The output's name, unless it is the node's first.
+    pub port: String,
+}
+
+/// What a table's rows do not say of themselves.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Layout {
+    /// Its kind of record.
+    pub kind: String,
+    /// In metres.
+    pub pixel: Option<f64>,
+    /// The x and the y of the first pixel's middle, in pixels, before any cropping.
+    pub origin: [f64; 2],
+}
+
+impl Layout {
+    pub fn of(header: &Header) -> Self {
+        let quantity = |name| header.quantity(name).map(|it| it.value);
+        Self { kind: header.kind.to_string(), pixel: quantity("pixel"), origin: [0.0; 2] }
+    }
+}
+
+impl Graph {
+    /// It needs only the nodes' types and their wiring to be sound, and opens no input.
+    pub fn of(pipeline: &Pipeline, registry: &Registry, faults: &mut Faults) -> Self {
+        let drafts: Vec<Draft> =
+            pipeline.nodes.iter().map(|it| draft(it, registry, faults)).collect();
+        let wires: Vec<Wires> =
+            drafts.iter().map(|it| wiring::inputs(it, &drafts, registry, faults)).collect();
+        wiring::order(&drafts, &wires, faults);
+        let link = |edge: &Edge| {
+            let ports = drafts[edge.node].node_type.filter(|_| edge.port > 0).map(|it| it.outputs);
+            Link { from: edge.node, port: ports.map_or("", |it| it[edge.port].name).into() }
+        };
+        let node = |(draft, wires): (&Draft, &Wires)| Vertex {
+            name: draft.name().into(),
+            kind: draft.node_type.map(|it| it.title()).unwrap_or_default(),
+            is_table: false,
+            inputs: wires.ports.iter().flatten().map(link).collect(),
+        };
+        let table = |entry: &Entry| {
+            let items = entry.item.one_or_many().iter();
+            let inputs = items.filter_map(|it| Some(link(&wiring::edge(it, &drafts, faults)?.0)));
+            let inputs = inputs.collect();
+            Vertex { name: entry.key.clone(), kind: "table".into(), is_table: true, inputs }
+        };
+        let nodes = drafts.iter().zip(&wires).map(node);
+        Self { vertices: nodes.chain(pipeline.store.iter().map(table)).collect() }
+    }
+}

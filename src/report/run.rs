@@ -1,0 +1,149 @@
+//! A stored run, read only as far as a report needs: no more for a month than for a minute.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray, new_null_array};
+use arrow_schema::{DataType, Field};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder as Builder;
+use parquet::errors::ParquetError;
+use serde::Deserialize;
+use serde_json::Value as Json;
+use thermopipe_schemas::figures::{FILE_ENDING, Figure};
+
+use crate::plan::{Graph, Layout};
+use crate::store::read_manifest;
+
+const BATCH_ROWS: usize = 32_768;
+
+pub struct Run {
+    pub folder: PathBuf,
+    /// Its `run.json`.
+    pub manifest: Json,
+    pub graph: Graph,
+    pub layouts: BTreeMap<String, Layout>,
+}
+
+impl Run {
+    pub fn open(folder: &Path) -> Result<Self, String> {
+        let manifest = read_manifest(folder)?;
+        Ok(Self {
+            folder: folder.into(),
+            graph: Graph::deserialize(&manifest["graph"]).unwrap_or_default(),
+            layouts: Deserialize::deserialize(&manifest["layouts"]).unwrap_or_default(),
+            manifest,
+        })
+    }
+
+    /// A text of the manifest, by a pointer such as `/pipeline/name`.
+    pub fn text(&self, pointer: &str) -> &str {
+        self.manifest.pointer(pointer).and_then(Json::as_str).unwrap_or_default()
+    }
+
+    /// The names of the tables that hold a `kind` of record, in the order of the pipeline.
+    pub fn tables_of(&self, kind: &str) -> Vec<&str> {
+        let tables = self.graph.vertices.iter().filter(|it| it.is_table).map(|it| it.name.as_str());
+        tables.filter(|name| self.layouts.get(*name).is_some_and(|it| it.kind == kind)).collect()
+    }
+
+    /// Each node's figures, in the order of the pipeline.
+    pub fn figures(&self) -> Result<Vec<(&str, Vec<Figure>)>, String> {
+        let mut all = Vec::new();
+        for node in self.graph.vertices.iter().filter(|it| !it.is_table) {
+            let path = self.folder.join(format!("{}{FILE_ENDING}", node.name));
+            if let Ok(bytes) = fs::read(&path) {
+                let figures = serde_json::from_slice(&bytes).map_err(|it| unreadable(&path, it))?;
+                all.push((node.name.as_str(), figures));
+            }
+        }
+        Ok(all)
+    }
+
+    /// Hands the `wanted` columns of a table to `take`, from the start and while it wants more.
+    pub fn read(
+        &self,
+        table: &str,
+        wanted: impl Fn(&Field) -> bool,
+        mut take: impl FnMut(RecordBatch) -> bool,
+    ) -> Result<(), String> {
+        for path in self.parts(table) {
+            let mut read = || -> Result<bool, ParquetError> {
+                let part = Builder::try_new(File::open(&path)?)?;
+                let fields = part.schema().fields().iter().enumerate();
+                let columns = fields.filter(|(_, field)| wanted(field)).map(|(index, _)| index);
+                let columns = ProjectionMask::roots(part.parquet_schema(), columns);
+                for batch in part.with_projection(columns).with_batch_size(BATCH_ROWS).build()? {
+                    if !take(batch?) {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
+            };
+            if !read().map_err(|error| unreadable(&path, error))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// A table's last rows, up to `most`, and whether they are all that it has.
+    pub fn last(&self, table: &str, most: usize) -> Result<(Vec<RecordBatch>, bool), String> {
+        let (mut parts, mut left, mut whole) = (Vec::new(), most, true);
+        for path in self.parts(table).iter().rev() {
+            if left == 0 {
+                whole = false;
+                break;
+            }
+            let mut read = || -> Result<Vec<RecordBatch>, ParquetError> {
+                let part = Builder::try_new(File::open(path)?)?;
+                let (mut groups, mut rows) = (Vec::new(), 0);
+                for (index, group) in part.metadata().row_groups().iter().enumerate().rev() {
+                    if rows < left {
+                        groups.insert(0, index);
+                        rows += group.num_rows() as usize;
+                    }
+                }
+                whole &= part.metadata().file_metadata().num_rows() as usize <= left;
+                let part = part.with_row_groups(groups).with_offset(rows.saturating_sub(left));
+                left = left.saturating_sub(rows);
+                Ok(part.with_batch_size(BATCH_ROWS).build()?.collect::<Result<_, _>>()?)
+            };
+            parts.push(read().map_err(|error| unreadable(path, error))?);
+        }
+        Ok((parts.into_iter().rev().flatten().collect(), whole))
+    }
+
+    fn parts(&self, table: &str) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.folder.join(table)).into_iter().flatten().flatten();
+        let mut parts: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+        parts.retain(|path| {
+            let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+            name.ends_with(b".parquet") && !name.starts_with(b".")
+        });
+        parts.sort();
+        parts
+    }
+}
+
+fn unreadable(path: &Path, error: impl std::fmt::Display) -> String {
+    format!("cannot read `{}`: {error}", path.display())
+}
+
+/// A column as numbers; all null if there is none.
+pub fn numbers(batch: &RecordBatch, name: &str) -> Float64Array {
+    converted(batch, name, &DataType::Float64).as_primitive::<Float64Type>().clone()
+}
+
+/// A column as text; all null if there is none.
+pub fn texts(batch: &RecordBatch, name: &str) -> StringArray {
+    converted(batch, name, &DataType::Utf8).as_string().clone()
+}
+
+fn converted(batch: &RecordBatch, name: &str, to: &DataType) -> ArrayRef {
+    let column = batch.column_by_name(name).and_then(|array| arrow_cast::cast(array, to).ok());
+    column.unwrap_or_else(|| new_null_array(to, batch.num_rows()))
+}

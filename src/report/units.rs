@@ -1,0 +1,110 @@
+//! Numbers as a paper prints them: in a handy unit, and to the digits that mean something.
+
+use crate::text::with_uncertainty;
+
+/// For an SI unit: from which size on another is used, that one's own size, and its symbol.
+const HANDY: [(&str, f64, f64, &str); 14] = [
+    ("m", 10.0, 1.0, "m"),
+    ("m", 3e-4, 1e-3, "mm"),
+    ("m", 1e-8, 1e-6, "µm"),
+    ("m", 1e-30, 1e-9, "nm"),
+    ("m2", 0.0, 1e-6, "mm²"),
+    ("m2/s", 0.0, 1e-6, "mm²/s"),
+    ("m/s", 1.0, 1.0, "m/s"),
+    ("m/s", 0.0, 1e-3, "mm/s"),
+    ("s", 259_200.0, 86_400.0, "d"),
+    ("s", 7200.0, 3600.0, "h"),
+    ("s", 0.2, 1.0, "s"),
+    ("s", 2e-4, 1e-3, "ms"),
+    ("s", 1e-30, 1e-6, "µs"),
+    ("deg", 0.0, 1.0, "°"),
+];
+
+/// A unit in which to show numbers.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Unit {
+    /// In the stored unit.
+    pub size: f64,
+    pub symbol: String,
+}
+
+impl Unit {
+    /// For numbers of about `magnitude`, stored in `unit`.
+    pub fn handy(unit: &str, magnitude: f64) -> Self {
+        let handy = HANDY.iter().find(|(si, least, ..)| *si == unit && magnitude.abs() >= *least);
+        match handy {
+            Some(&(.., size, symbol)) => Self { size, symbol: symbol.into() },
+            None if unit == "1" => Self { size: 1.0, symbol: String::new() },
+            None => {
+                let spellings = [("m2", "m²"), ("m3", "m³"), ("s0.5", "√s"), ("um", "µm")];
+                let symbol = spellings.iter().fold(unit.to_owned(), |it, (a, b)| it.replace(a, b));
+                Self { size: 1.0, symbol }
+            }
+        }
+    }
+
+    /// `0.18002 ± 0.00011 mm²/s`.
+    pub fn measured(&self, value: f64, uncertainty: f64) -> String {
+        if uncertainty == 0.0 {
+            return self.rounded(value, 6);
+        }
+        self.after(&with_uncertainty(value / self.size, uncertainty / self.size))
+    }
+
+    /// To the first digit of an `uncertainty`, which is not shown.
+    pub fn as_far_as(&self, value: f64, uncertainty: f64) -> String {
+        let decimals = -(uncertainty / self.size).log10().floor();
+        match (0.0..=6.0).contains(&decimals) {
+            true => self.after(&format!("{:.*}", decimals as usize, value / self.size)),
+            false => self.rounded(value, 4),
+        }
+    }
+
+    /// To at most so many significant `digits`.
+    pub fn rounded(&self, value: f64, digits: usize) -> String {
+        self.after(&significant(value / self.size, digits))
+    }
+
+    fn after(&self, number: &str) -> String {
+        let space = if matches!(self.symbol.as_str(), "" | "°") { "" } else { " " };
+        format!("{}{space}{}", typeset(number), self.symbol)
+    }
+}
+
+/// To at most so many significant `digits`, with an exponent only where it saves zeros.
+pub fn significant(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    let is_plain = rounded == 0.0 || (1e-5..1e7).contains(&rounded.abs());
+    if is_plain { format!("{}", rounded + 0.0) } else { format!("{rounded:e}") }
+}
+
+/// `-2e-7` as `−2 × 10⁻⁷`.
+pub fn typeset(number: &str) -> String {
+    let (digits, exponent) = number.split_once('e').unwrap_or((number, ""));
+    let power = exponent.parse().map_or(String::new(), |it| format!(" × {}", power_of_ten(it)));
+    digits.replace('-', "−") + &power
+}
+
+/// `10⁻⁷`.
+pub fn power_of_ten(exponent: i32) -> String {
+    let raised = |c: char| match c.to_digit(10) {
+        Some(digit) => ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'][digit as usize],
+        None => '⁻',
+    };
+    format!("10{}", exponent.to_string().chars().map(raised).collect::<String>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_result_is_shown_in_a_handy_unit() {
+        let shown = |unit, value, doubt| Unit::handy(unit, value).measured(value, doubt);
+        assert_eq!(shown("m2/s", 1.80021e-7, 1.1e-10), "0.18002 ± 0.00011 mm²/s");
+        assert_eq!(shown("m", 45.21e-6, 0.3e-6), "45.21 ± 0.30 µm");
+        assert_eq!(shown("deg", -30.0, 1.5), "−30.0 ± 1.5°");
+        assert_eq!(shown("1/K", -5.2e-5, 3e-7), "(−5.200 ± 0.030) × 10⁻⁵ 1/K");
+        assert_eq!(shown("1", 3.0, 0.0), "3");
+    }
+}
