@@ -1,4 +1,4 @@
-//! The rows of an answer as a table, CSV or JSON. Text stays text wherever it is pasted.
+//! The rows of an answer as a table, CSV, JSON or Arrow. Text stays text wherever it is pasted.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -23,6 +23,8 @@ pub enum Format {
     Csv,
     /// One array of objects
     Json,
+    /// An Arrow IPC stream, which keeps the columns' types
+    Arrow,
 }
 
 type Batches<'a> = &'a mut dyn Iterator<Item = RecordBatch>;
@@ -39,6 +41,7 @@ pub fn write(
         Format::Table => table(&schema, batches, out),
         Format::Csv => csv(&schema, batches, on_terminal, out),
         Format::Json => json(&schema, batches, out),
+        Format::Arrow => arrow(&schema, batches, out),
     };
     written.map_err(|error| match error {
         ArrowError::IoError(_, error) => error,
@@ -68,6 +71,14 @@ fn json(schema: &SchemaRef, batches: Batches, out: &mut dyn Write) -> Result<(),
     }
     writer.finish()?;
     Ok(writeln!(out)?)
+}
+
+fn arrow(schema: &SchemaRef, batches: Batches, out: &mut dyn Write) -> Result<(), ArrowError> {
+    let mut writer = arrow_ipc::writer::StreamWriter::try_new(out, schema)?;
+    for batch in batches {
+        writer.write(&RecordBatch::try_new(schema.clone(), batch.columns().to_vec())?)?;
+    }
+    writer.finish()
 }
 
 /// Calls `take` with the cells of each row. A null is empty, and a float has all its digits.

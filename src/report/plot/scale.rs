@@ -75,6 +75,8 @@ impl Scale {
 }
 
 fn place(logarithmic: bool, value: f64) -> f64 {
+    const LARGEST: f64 = 1e290;
+    let value = value.clamp(-LARGEST, LARGEST);
     if logarithmic { value.max(0.0).log10() } else { value }
 }
 

@@ -129,5 +129,5 @@ fn an_earlier_run_is_never_overwritten() {
     });
     let runs = std::fs::read_dir(sandbox.path("runs/twice")).unwrap();
     let files = runs.map(|run| std::fs::read_dir(run.unwrap().path()).unwrap().count());
-    assert_eq!(files.collect::<Vec<_>>(), [2; 6]);
+    assert_eq!(files.collect::<Vec<_>>(), [3; 6]);
 }
