@@ -167,6 +167,10 @@ impl Node for Exec {
         self.exchange(out, |child, take| child.send(batch, take))
     }
 
+    fn tick(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        self.exchange(out, Child::collect)
+    }
+
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         self.exchange(out, Child::finish)
     }

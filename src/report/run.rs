@@ -118,7 +118,9 @@ impl Run {
     }
 
     fn parts(&self, table: &str) -> Vec<PathBuf> {
-        let entries = fs::read_dir(self.folder.join(table)).into_iter().flatten().flatten();
+        // A live run swaps the link when it merges parts, and keeps the old folder a while.
+        let folder = fs::read_link(self.folder.join(table)).unwrap_or_else(|_| table.into());
+        let entries = fs::read_dir(self.folder.join(folder)).into_iter().flatten().flatten();
         let mut parts: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
         parts.retain(|path| {
             let name = path.file_name().unwrap_or_default().as_encoded_bytes();
