@@ -1,8 +1,9 @@
 version: 1
 name: pulsed_ndt
-description: Pulse phase, signal reconstruction and principal components of the cooling after a flash
+description: Defects, pulse phase, signal reconstruction and principal components after a flash
 params:
   input: {help: The recording}
+  pixel: {default: null, help: "Size of a pixel on the sample, for positions and sizes in metres"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
@@ -13,13 +14,19 @@ params:
   degree: {default: 5, help: The degree of the reconstruction's polynomial}
   moments: {default: 4, help: At how many times to give the reconstruction's derivatives}
   components: {default: 6, help: The number of principal components}
-example: {input: scenes/holes.scene.yaml}
+  diffusivity: {default: null, help: "Of the sample, through its thickness, for the defects' depths"}
+  thickness: {default: null, help: "Of sound material, if it is not to be fitted"}
+  sound: {default: null, help: "An area known to be sound, such as {rows: [0, 20]}, if most is not"}
+  threshold: {default: 5, help: By how many times the sound area's scatter an indication must differ}
+  smallest: {default: 9, help: The fewest pixels in an indication}
+example: {input: scenes/holes.scene.yaml, diffusivity: 0.42mm2/s}
 nodes:
   camera:
     type: source
     path: $input
     dataset: $dataset
     axes: $axes
+    pixel: $pixel
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit
@@ -27,7 +34,18 @@ nodes:
   phase: {type: pulse-phase, input: cooling, bins: $bins}
   tsr: {type: reconstruction, input: cooling, degree: $degree, moments: $moments}
   pct: {type: principal-components, input: cooling, components: $components}
+  defects:
+    type: defects
+    input: phase
+    flash: cooling
+    diffusivity: $diffusivity
+    thickness: $thickness
+    sound: $sound
+    threshold: $threshold
+    smallest: $smallest
 store:
+  defects: defects
+  results: defects.results
   pulse_phase: phase
   tsr: tsr
   tsr_derivatives: tsr.derivatives

@@ -4,6 +4,7 @@ pub mod coating;
 pub mod depth;
 pub mod flying_spot;
 pub mod heterodyne;
+pub mod slopes;
 pub mod thermotransmittance;
 
 use schemars::JsonSchema;

@@ -1,5 +1,7 @@
 //! The pixels that a user leaves out: edges, clamps and reflections.
 
+use std::ops::Range;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::frame::Shape;
@@ -20,18 +22,21 @@ pub struct Rectangle {
 impl Rectangle {
     /// The indices of its pixels. `field` is where it was written.
     pub fn pixels(self, shape: Shape, field: &str) -> Result<Vec<usize>, Refusal> {
-        let span = |ends: Option<[usize; 2]>, size: usize, name: &str| match ends {
-            None => Ok(0..=size - 1),
-            Some([first, last]) if first <= last && first < size => Ok(first..=last.min(size - 1)),
-            Some([first, last]) => Err(Refusal::new(
-                format!("{name} {first} to {last} hold none of the image"),
-                format!("give the first and the last, between 0 and {}", size - 1),
-            )
-            .at(field)),
-        };
-        let rows = span(self.rows, shape.height, "rows")?;
-        let cols = span(self.cols, shape.width, "columns")?;
+        let rows = span(self.rows, shape.height, "rows").map_err(|it| it.at(field))?;
+        let cols = span(self.cols, shape.width, "columns").map_err(|it| it.at(field))?;
         Ok(rows.flat_map(|row| cols.clone().map(move |col| row * shape.width + col)).collect())
+    }
+}
+
+/// The rows or columns from the first to the last of `ends`, as far as the image goes.
+pub fn span(ends: Option<[usize; 2]>, size: usize, name: &str) -> Result<Range<usize>, Refusal> {
+    match ends {
+        None => Ok(0..size),
+        Some([first, last]) if first <= last && first < size => Ok(first..last.min(size - 1) + 1),
+        Some([first, last]) => Err(Refusal::new(
+            format!("{name} {first} to {last} hold none of the image"),
+            format!("give the first and the last, between 0 and {}", size - 1),
+        )),
     }
 }
 

@@ -129,6 +129,11 @@ impl<'a> PlanContext<'a> {
         Self { name, run_id, inputs, resolver }
     }
 
+    /// The same for a part of the node, which has other `inputs`.
+    pub(crate) fn with_inputs(self, inputs: &'a [Vec<Header>]) -> Self {
+        Self { inputs, ..self }
+    }
+
     /// The node's name in the pipeline.
     pub fn name(&self) -> &'a str {
         self.name

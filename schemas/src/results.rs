@@ -106,6 +106,11 @@ impl Measurement {
         self.value.map(|_| self.budget.iter().fold(0.0, |total, part| part.amount.hypot(total)))
     }
 
+    /// The reasons to distrust it, or why there is no value.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
     /// `ok`, `warn` or `none`.
     pub fn status(&self) -> &'static str {
         match (self.value, self.notes.is_empty()) {

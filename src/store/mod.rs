@@ -24,6 +24,7 @@ use thermopipe_nodes::{Event, Input, Run};
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 use thermopipe_schemas::{Kind, column};
 
+pub use self::shelf::parts_in;
 use crate::plan::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
 pub use fingerprint::Fingerprint;

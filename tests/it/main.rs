@@ -1,6 +1,7 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
 mod coatings;
+mod conditioning;
 mod depth;
 mod engine;
 mod flying_spot;
@@ -10,5 +11,6 @@ mod lock_in;
 mod planning;
 mod pulsed;
 mod samples;
+mod slopes;
 mod support;
 mod thermotransmittance;

@@ -6,9 +6,16 @@ use serde_json::Value;
 use thermopipe_nodes::formats::material::{Curve, Material};
 use thermopipe_nodes::formats::{jcamp, text};
 
+use crate::slopes::diffusivity;
+use crate::support::Sandbox;
+
+fn folder() -> PathBuf {
+    std::env::var_os("SAMPLES").expect("SAMPLES names their folder").into()
+}
+
 /// The samples of one format, each with what other readers find in it.
 pub fn expected_tables(format: &str) -> Vec<(PathBuf, Value)> {
-    let folder = PathBuf::from(std::env::var_os("SAMPLES").expect("SAMPLES names their folder"));
+    let folder = folder();
     let list = text::read(&folder.join("expected_tables.json")).unwrap();
     let all: Vec<Value> = serde_json::from_str(&list).unwrap();
     let chosen = all.into_iter().filter(|sample| sample["format"] == format);
@@ -78,4 +85,33 @@ fn real_materials_are_read_exactly() {
             }
         }
     }
+}
+
+#[test]
+#[ignore = "needs the samples"]
+fn the_measured_fibre_has_an_uncertainty_that_covers_other_ranges() {
+    let maps = folder().join("text/irbis_lockin");
+    let [input, phase] = [("input", "Amp"), ("phase", "Phase")]
+        .map(|(name, map)| format!("{name}={}/QF01_0008_{map}.txt", maps.display()));
+    let given = [&input, &phase, "geometry=fibre", "pixel=1.3um"];
+    let (value, uncertainty) = diffusivity(&Sandbox::new(), &given);
+    assert!((value - 0.74e-6).abs() < 0.02e-6 && uncertainty < 0.06e-6, "{value} ± {uncertainty}");
+    for range in
+        [["from=0.1mm", "to=0.4mm"], ["from=0.2mm", "to=0.5mm"], ["from=0.3mm", "to=0.6mm"]]
+    {
+        let (other, _) = diffusivity(&Sandbox::new(), &[&given[..], &range].concat());
+        assert!((other - value).abs() < 2.0 * uncertainty, "{range:?}: {other}");
+    }
+}
+
+#[test]
+#[ignore = "needs the samples"]
+fn the_measured_strip_is_copper() {
+    let input = format!("input={}", folder().join("measured/copper_strip.csv").display());
+    let (value, uncertainty) =
+        diffusivity(&Sandbox::new(), &[&input, "geometry=strip", "length=25mm", "frequency=1Hz"]);
+    assert!(
+        (value - 116e-6).abs() < (3.0 * uncertainty).min(0.05 * 116e-6),
+        "{value} ± {uncertainty}"
+    );
 }

@@ -21,6 +21,9 @@ const MAX_CHUNK_BYTES: u64 = 4 << 30;
 /// How deep cells may lie within cells.
 const MAX_DEPTH: usize = 4;
 const MAX_CELLS: u64 = 10_000_000;
+/// A dataset is looked for in its file if no more than this is anything else.
+const MAX_SLACK_BYTES: u64 = 16 << 20;
+const PREFIX_BYTES: u64 = 256;
 
 pub(crate) fn open(input: Input, request: &Request) -> Result<Box<dyn FrameReader>, FormatError> {
     let (length, matlab) = (input.seekable_length("HDF5")?, input.starts_with(b"MATLAB"));
@@ -166,6 +169,37 @@ struct Datasets {
 }
 
 impl Store for Datasets {
+    /// The library does not tell where a dataset lies. But a contiguous one lies somewhere, so if
+    /// only one place has its first and its last image, that is the place.
+    fn in_place(&mut self, index: usize) -> Option<(Input, u64)> {
+        let array = self.arrays[index].clone();
+        let slack =
+            self.length.checked_sub(array.bytes()).filter(|&slack| slack <= MAX_SLACK_BYTES)?;
+        let (images, step) = (array.shape[0], array.bytes() / array.shape[0]);
+        if array.chunk.is_some()
+            || self.sources[index].1
+            || !(PREFIX_BYTES..=MAX_SLACK_BYTES).contains(&step)
+        {
+            return None;
+        }
+        let mut image = |k: u64| {
+            self.read(index, 0, k..k + 1, MutableBuffer::from_len_zeroed(step as usize)).ok()
+        };
+        let (first, last) = (image(0)?, image(images - 1)?);
+        let mut input = Input::open(&self.library.path).ok()?;
+        let [mut front, mut back] = [0; 2].map(|_| vec![0; (slack + step) as usize]);
+        input.read_exact_at(0, &mut front).ok()?;
+        input.read_exact_at(array.bytes() - step, &mut back).ok()?;
+        let prefix = &first[..PREFIX_BYTES as usize];
+        let likely: Vec<usize> =
+            (0..=slack as usize).filter(|&at| front[at..].starts_with(prefix)).take(17).collect();
+        let mut places = likely
+            .iter()
+            .filter(|&&at| front[at..].starts_with(&first) && back[at..].starts_with(&last));
+        let (place, other) = (*places.next()?, places.next());
+        (other.is_none() && likely.len() < 17).then_some((input, place as u64))
+    }
+
     fn read(
         &mut self,
         index: usize,

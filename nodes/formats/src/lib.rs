@@ -34,7 +34,7 @@ mod workbook;
 
 pub use arrays::Axes;
 pub use error::FormatError;
-pub use io::is_stream;
+pub use io::{Pool, is_stream};
 pub use reader::{Clock, Description, FrameReader, MAX_FRAME_PIXELS};
 pub use recognise::{Request, open, open_all};
 pub use sample::{ByteOrder, SampleType};

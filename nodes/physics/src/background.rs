@@ -1,6 +1,6 @@
 //! What the camera sees without the laser: the dark map, the noise, and the pixels to leave out.
 
-mod bad_pixels;
+pub(crate) mod bad_pixels;
 mod onset;
 
 use crate::frame::{self, Frame, Shape};

@@ -46,6 +46,28 @@ impl Shape {
             span(index % self.width, self.width).map(move |column| row * self.width + column)
         })
     }
+
+    /// The pixels that are `inside` and joined to a seed, side by side. Each is marked as `seen`,
+    /// and none that was is visited.
+    pub fn flood(
+        self,
+        seeds: impl IntoIterator<Item = usize>,
+        seen: &mut [bool],
+        inside: impl Fn(usize) -> bool,
+    ) -> Vec<usize> {
+        let mut enter =
+            |at: &usize| !seen[*at] && inside(*at) && !std::mem::replace(&mut seen[*at], true);
+        let (mut found, mut next): (Vec<usize>, _) =
+            (seeds.into_iter().filter(&mut enter).collect(), 0);
+        while let Some(&at) = found.get(next) {
+            let beside = |&near: &usize| {
+                near % self.width == at % self.width || near / self.width == at / self.width
+            };
+            found.extend(self.around(at, 1).filter(beside).filter(&mut enter));
+            next += 1;
+        }
+        found
+    }
 }
 
 /// A type in which cameras store a pixel.
@@ -55,6 +77,12 @@ pub trait Pixel: Copy + Send + Sync + 'static {
 
     /// Pixels of this type, as pixels of any.
     fn stored(pixels: &[Self]) -> Stored<'_>;
+
+    /// The reverse, if they are of this type.
+    fn typed(pixels: Stored<'_>) -> Option<&[Self]>;
+
+    /// The pixel whose value is nearest.
+    fn nearest(value: f32) -> Self;
 }
 
 /// Pixels in the camera's own type, for a kernel that widens them in registers.
@@ -78,6 +106,15 @@ macro_rules! pixels {
 
             fn stored(pixels: &[Self]) -> Stored<'_> {
                 Stored::$variant(pixels)
+            }
+
+            fn typed(pixels: Stored<'_>) -> Option<&[Self]> {
+                if let Stored::$variant(pixels) = pixels { Some(pixels) } else { None }
+            }
+
+            fn nearest(value: f32) -> Self {
+                let is_whole = (0.5_f32 as Self).widen() == 0.0;
+                (if is_whole { value.round() } else { value }) as Self
             }
         }
     )*};
@@ -160,6 +197,11 @@ impl Frame {
     /// All its pixels, as they are stored.
     pub fn stored(&self) -> Stored<'_> {
         self.store.stored(self.offset..self.offset + self.pixel_count)
+    }
+
+    /// All its pixels, if `T` is their type, and otherwise none.
+    pub fn pixels<T: Pixel>(&self) -> &[T] {
+        T::typed(self.stored()).unwrap_or_default()
     }
 
     /// One pixel.

@@ -5,6 +5,8 @@
 pub mod background;
 pub mod chopper;
 pub mod coating;
+pub mod conditioning;
+pub mod defects;
 pub mod depth;
 pub mod flying_spot;
 pub mod frame;
@@ -14,6 +16,7 @@ pub mod lock_in;
 pub mod pulsed;
 pub mod simd;
 pub mod simulate;
+pub mod slopes;
 pub mod statistics;
 pub mod tensor;
 pub mod thermotransmittance;

@@ -22,12 +22,9 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// Rows and columns, if `schema` is that of frames.
+    /// Rows and columns, if `schema` is that of a stored table of frames.
     pub fn shape_of_frames(schema: &Schema) -> Option<(usize, usize)> {
-        let note =
-            schema.field_with_name(PIXELS).ok()?.metadata().get("ARROW:extension:metadata")?;
-        let note: serde_json::Value = serde_json::from_str(note).ok()?;
-        serde_json::from_value(note["shape"].clone()).ok()
+        serde_json::from_str(schema.field_with_name(PIXELS).ok()?.metadata().get("shape")?).ok()
     }
 
     /// The rows and columns that a batch of maps reaches.

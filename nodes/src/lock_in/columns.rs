@@ -16,6 +16,8 @@ use thermopipe_schemas::{Header, column, field_with_unit, maps};
 pub const SERIAL_CORRELATION: &str = "serial_correlation";
 /// The `note` of a pixel into which a stronger signal leaks.
 pub const LEAKAGE: &str = "leakage";
+/// The `note` of a pixel whose wave may be noise.
+pub const WITHIN_NOISE: &str = "within the noise";
 /// An amplitude of fewer standard uncertainties may be noise.
 const SIGNIFICANT: f64 = 3.0;
 /// Pixels in one thread's task.
@@ -140,7 +142,7 @@ impl MapWriter {
 fn doubt(reading: &Reading, tone: usize, phasor: &Phasor) -> Flag {
     let verdict = &reading.verdicts[tone];
     if !verdict.modulated || phasor.amplitude <= SIGNIFICANT * phasor.amplitude_uncertainty {
-        &("warn", "within the noise")
+        &("warn", WITHIN_NOISE)
     } else if verdict.overshadowed {
         &("warn", LEAKAGE)
     } else {

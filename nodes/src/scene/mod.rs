@@ -9,6 +9,7 @@ pub(crate) mod fields;
 mod flash;
 mod flying_spot;
 mod lock_in;
+mod modulated_spot;
 mod pulsed_spot;
 #[cfg(test)]
 mod tests;
@@ -36,6 +37,7 @@ const KINDS: &[(&str, Stage)] = &[
     ("flash", flash::film),
     ("pulsed-spot", pulsed_spot::film),
     ("lock-in", lock_in::film),
+    ("modulated-spot", modulated_spot::film),
     ("thermotransmittance", thermotransmittance::film),
 ];
 

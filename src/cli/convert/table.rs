@@ -1,12 +1,14 @@
 //! The images in a run's table of maps or of frames.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use thermopipe_nodes::export::Picture;
+
+use crate::store::parts_in;
 
 /// About as many pixels as a batch of frames holds elsewhere.
 const BATCH_PIXELS: usize = 1 << 21;
@@ -20,10 +22,7 @@ pub struct StoredTable {
 impl StoredTable {
     /// The table at `folder`, if it is one.
     pub fn at(folder: &Path) -> Option<Self> {
-        let is_part = |path: &PathBuf| path.extension().is_some_and(|it| it == "parquet");
-        let entries = fs::read_dir(folder).ok()?.flatten();
-        let mut parts: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(is_part).collect();
-        parts.sort();
+        let parts = parts_in(folder);
         (!parts.is_empty()).then(|| Self { folder: folder.into(), parts })
     }
 

@@ -13,8 +13,9 @@ use arrow_buffer::MutableBuffer;
 
 pub use self::axes::Axes;
 use self::reader::ArrayReader;
+use crate::io::{Input, Packed};
 use crate::kelvin::{self, Scale};
-use crate::{Description, FormatError, FrameReader, Request, SampleType};
+use crate::{ByteOrder, Description, FormatError, FrameReader, Request, SampleType};
 
 /// An array of real numbers.
 #[derive(Debug, Clone)]
@@ -75,6 +76,11 @@ pub(crate) trait Store: Send + 'static {
         part: Range<u64>,
         buffer: MutableBuffer,
     ) -> Result<MutableBuffer, FormatError>;
+
+    /// The file and the place in it, if an array is known to lie there in one piece, ready for use.
+    fn in_place(&mut self, _array: usize) -> Option<(Input, u64)> {
+        None
+    }
 }
 
 /// A file's arrays, in the order in which its [`Store`] counts them.
@@ -166,8 +172,14 @@ impl Catalogue<'_> {
         let table = companions::look_up_table(&mut store, &arrays, &chosen.name, sample)?;
         let scale = table.map(Scale::Table).or_else(|| Scale::of_unit(first.unit.as_deref()?));
         description.unit = first.unit.clone().filter(|unit| Scale::of_unit(unit).is_some());
-        let reader = ArrayReader::new(store, description, parts, (along, row, col));
-        Ok(kelvin::offered(Box::new(reader), scale))
+        let is_in_order = along.is_some_and(|frame| frame < row && row < col);
+        let reader = match is_in_order.then(|| store.in_place(parts[0].0)).flatten() {
+            Some((input, offset)) => {
+                Packed { offset, gap: 0, order: ByteOrder::NATIVE }.open(input, description)?
+            }
+            None => Box::new(ArrayReader::new(store, description, parts, (along, row, col))),
+        };
+        Ok(kelvin::offered(reader, scale))
     }
 }
 

@@ -5,11 +5,13 @@ mod jpeg;
 mod radiometry;
 
 use std::io::Read;
+use std::sync::Arc;
 
 use arrow_buffer::Buffer;
+use rayon::prelude::*;
 
 use self::block::{Block, Coding};
-use crate::io::Input;
+use crate::io::{Input, LONE_FRAME_BYTES, Mapper, Pool};
 use crate::{Description, FormatError, FrameReader, SampleType, stamps};
 
 pub(crate) use block::SIGNATURE;
@@ -65,9 +67,11 @@ struct Flir {
     path: std::path::PathBuf,
     description: Description,
     container: Container,
+    mapper: Option<Mapper>,
+    pool: Pool,
     blocks: std::vec::IntoIter<Block>,
     /// The temperature of each count, by the constants that were used last.
-    table: Option<(radiometry::Constants, Vec<f32>)>,
+    table: Option<(radiometry::Constants, Arc<[f32]>)>,
 }
 
 impl Flir {
@@ -113,7 +117,26 @@ impl Flir {
         if cut {
             description.cut(&path, blocks.len() as u64, None)?;
         }
-        Ok(Box::new(Self { path, description, container, blocks: blocks.into_iter(), table: None }))
+        let mapper = match &container {
+            Container::File(input) => Mapper::lease(&input.file),
+            Container::Memory(_) => None,
+        };
+        let (blocks, pool) = (blocks.into_iter(), Pool::default());
+        Ok(Box::new(Self { path, description, container, mapper, pool, blocks, table: None }))
+    }
+
+    /// The next frame where it lies in the file, if its counts need no work.
+    fn view(&self) -> Option<Buffer> {
+        let (block, bytes) = (self.blocks.as_slice().first()?, self.description.frame_bytes());
+        let is_ready = block.coding == Coding::Raw { big_endian: cfg!(target_endian = "big") }
+            && !self.description.kelvin
+            && block.pixels.start.is_multiple_of(2)
+            && (LONE_FRAME_BYTES as u64..=block.pixels.end - block.pixels.start)
+                .contains(&(bytes as u64));
+        self.mapper
+            .as_ref()
+            .filter(|file| is_ready && !file.is_contested())?
+            .view(block.pixels.start, bytes)
     }
 }
 
@@ -129,32 +152,42 @@ impl FrameReader for Flir {
     }
 
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
-        let (mut counts, mut kelvin) = (Vec::new(), Vec::new());
-        for block in self.blocks.by_ref().take(frames) {
-            let stored = self
-                .container
-                .bytes(block.pixels.start, (block.pixels.end - block.pixels.start) as usize)?;
-            let frame = block.decode(&stored).map_err(|cause| {
-                FormatError::damaged(
-                    &self.path,
-                    format!("the image at byte {} cannot be read: {cause}", block.pixels.start),
-                )
-            })?;
-            match block.constants.filter(|_| self.description.kelvin) {
-                Some(constants) => {
-                    self.table.take_if(|(used, _)| *used != constants);
-                    let (_, table) =
-                        self.table.get_or_insert_with(|| (constants, constants.table()));
-                    kelvin.extend(frame.into_iter().map(|count| table[usize::from(count)]));
-                }
-                None => counts.extend(frame),
-            }
+        if let Some(view) = self.view() {
+            self.blocks.next();
+            return Ok(Some(view));
         }
-        let buffer = if self.description.kelvin {
-            Buffer::from_vec(kelvin)
-        } else {
-            Buffer::from_vec(counts)
-        };
-        Ok(Some(buffer).filter(|buffer| !buffer.is_empty()))
+        let mut parts = Vec::new();
+        self.mapper.take_if(|mapper| mapper.is_contested());
+        for block in self.blocks.by_ref().take(frames) {
+            let (start, length) =
+                (block.pixels.start, (block.pixels.end - block.pixels.start) as usize);
+            let stored = match self.mapper.as_ref().and_then(|file| file.view(start, length)) {
+                Some(view) => view,
+                None => Buffer::from_vec(self.container.bytes(start, length)?),
+            };
+            let table = block.constants.filter(|_| self.description.kelvin).map(|constants| {
+                self.table.take_if(|(used, _)| *used != constants);
+                self.table.get_or_insert_with(|| (constants, constants.table().into())).1.clone()
+            });
+            parts.push((block, stored, table));
+        }
+        let mut buffer = self.pool.take(parts.len() * self.description.frame_bytes());
+        let frames = buffer.par_chunks_mut(self.description.frame_bytes());
+        frames.zip(parts).try_for_each(|(out, (block, stored, table))| {
+            let counts = block.decode(&stored).map_err(|cause| {
+                let cause =
+                    format!("the image at byte {} cannot be read: {cause}", block.pixels.start);
+                FormatError::damaged(&self.path, cause)
+            })?;
+            match table {
+                Some(table) => {
+                    let pixels = bytemuck::cast_slice_mut::<u8, f32>(out).iter_mut().zip(counts);
+                    pixels.for_each(|(out, count)| *out = table[usize::from(count)]);
+                }
+                None => out.copy_from_slice(bytemuck::cast_slice(&counts)),
+            }
+            Ok(())
+        })?;
+        Ok((!buffer.is_empty()).then(|| self.pool.share(buffer)))
     }
 }

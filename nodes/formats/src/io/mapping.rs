@@ -5,9 +5,9 @@
 //! holds back any writer until it is given up (or for `fs.lease-break-time`, 45 s by default).
 
 #[cfg(target_os = "linux")]
-pub(super) use leased::Mapper;
+pub(crate) use leased::Mapper;
 #[cfg(not(target_os = "linux"))]
-pub(super) use unleased::Mapper;
+pub(crate) use unleased::Mapper;
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]

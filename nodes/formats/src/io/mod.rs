@@ -9,11 +9,14 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+pub(crate) use mapping::Mapper;
 pub(crate) use packed::Packed;
-pub(crate) use pool::Pool;
+pub use pool::Pool;
 
 use crate::FormatError;
 
+/// Where headers lie between frames, one of this size is quicker as a batch of its own than copied.
+pub(crate) const LONE_FRAME_BYTES: usize = 128 << 10;
 /// Enough for any format's signature.
 const SIGNATURE_BYTES: u64 = 16;
 

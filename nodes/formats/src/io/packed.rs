@@ -4,7 +4,7 @@ use arrow_buffer::Buffer;
 
 use super::mapping::Mapper;
 use super::stream::Stream;
-use super::{Input, Pool};
+use super::{Input, LONE_FRAME_BYTES, Pool};
 use crate::reader::cut_off;
 use crate::{ByteOrder, Description, FormatError, FrameReader};
 
@@ -35,7 +35,8 @@ impl Packed {
             Some(claimed) if claimed <= whole => {}
             claimed => description.cut(&input.path, whole, claimed)?,
         }
-        let in_place = self.gap == 0
+        let in_place = (self.gap == 0 || description.frame_bytes() >= LONE_FRAME_BYTES)
+            && self.gap.is_multiple_of(description.sample.size() as u64)
             && self.order == ByteOrder::NATIVE
             && self.offset.is_multiple_of(description.sample.size() as u64);
         Ok(Box::new(PackedFile {
@@ -96,6 +97,7 @@ impl FrameReader for PackedFile {
         frames: usize,
         warnings: &mut Vec<String>,
     ) -> Result<Option<Buffer>, FormatError> {
+        let frames = if self.mapper.is_some() && self.layout.gap > 0 { 1 } else { frames };
         let frames = (self.end - self.next).min(frames as u64) as usize;
         if frames == 0 {
             self.mapper = None;

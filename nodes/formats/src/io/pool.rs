@@ -7,7 +7,7 @@ const KEPT: usize = 32;
 
 /// Keeps a handle on each buffer that it gave out, and fills it again once all others are gone.
 #[derive(Default)]
-pub(crate) struct Pool(Vec<Buffer>);
+pub struct Pool(Vec<Buffer>);
 
 impl Pool {
     /// `length` bytes of any content, aligned for any pixel.

@@ -107,3 +107,26 @@ fn a_dataset_far_larger_than_its_file_is_refused() {
     });
     assert_refused(&bytes, "far larger");
 }
+
+#[test]
+fn large_contiguous_frames_are_the_same_whether_or_not_their_place_can_be_told() {
+    let varied: Vec<u16> = (0..3 * 400).map(|k| 5 * k).collect();
+    let blank_ends: Vec<u16> = (0..3 * 400).map(|k| u16::from(k == 600)).collect();
+    for values in [varied, blank_ends] {
+        let bytes = file(false, |file| {
+            file.new_dataset::<u16>()
+                .shape([900])
+                .create("zeros")
+                .unwrap()
+                .write_raw(&[0_u16; 900])
+                .unwrap();
+            file.new_dataset::<u16>()
+                .shape([3, 20, 20])
+                .create("T")
+                .unwrap()
+                .write_raw(&values)
+                .unwrap();
+        });
+        assert_eq!(read(&bytes).unwrap().counts(), values);
+    }
+}

@@ -1,5 +1,7 @@
 //! Damaged files: each is read consistently or refused by name, and none panics or hangs.
 
+use std::path::Path;
+
 use ::tiff::encoder::{Compression, DeflateLevel};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -32,6 +34,10 @@ fn mutants(original: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 }
 
 fn survives(original: &[u8]) {
+    // `fuzz/run` starts from these files.
+    if let Some(seeds) = std::env::var_os("FUZZ_SEEDS") {
+        std::fs::write(Path::new(&seeds).join(original.len().to_string()), original).unwrap();
+    }
     let folder = Folder::new();
     let mut refused = 0;
     for bytes in mutants(original) {

@@ -86,8 +86,9 @@ impl FlashWatch {
     /// Pixels that were at the top before the flash are stuck, and do not count.
     fn is_clipped(&self, image: &[f32]) -> bool {
         let top = image.iter().copied().fold(f32::MIN, f32::max);
-        let at_top =
-            image.iter().zip(&self.first).filter(|&(&now, &before)| now == top && before < top);
+        // A node before this one may have marked them as not a number.
+        let clips = |&(&now, &before): &(&f32, &f32)| (now == top || now.is_nan()) && before < top;
+        let at_top = image.iter().zip(&self.first).filter(clips);
         // Without noise, an even flash leaves many pixels alike.
         self.noise > 0.0 && at_top.count() as f64 > 8.0 + CLIPPED_SHARE * image.len() as f64
     }

@@ -10,6 +10,7 @@ pub mod flashed_plate;
 pub mod flying_spot;
 pub mod heated_wafer;
 pub mod modulated_plate;
+pub mod modulated_spot;
 pub mod pulsed_spot;
 mod random;
 mod texture;

@@ -1,0 +1,53 @@
+//! What the fuzz targets share. Any input may be refused; none may panic, hang, or exhaust memory.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use tempfile::NamedTempFile;
+use thermopipe_formats::material::Material;
+use thermopipe_formats::table::{Heading, Table};
+use thermopipe_formats::text::decode;
+
+static FILE: LazyLock<NamedTempFile> = LazyLock::new(|| NamedTempFile::new().unwrap());
+
+/// Reads a file of one format, whose `signature` replaces the first bytes. What it gives must be
+/// what it announced.
+pub fn recording(signature: &[u8], bytes: &[u8]) {
+    let rest = bytes.get(signature.len()..).unwrap_or_default();
+    std::fs::write(FILE.path(), [signature, rest].concat()).unwrap();
+    let Ok(mut reader) = thermopipe_formats::open(FILE.path()) else { return };
+    if bytes.len().is_multiple_of(2) {
+        reader.give_kelvin();
+    }
+    let (described, mut length) = (reader.description().clone(), 0);
+    loop {
+        match reader.read(2, &mut Vec::new()) {
+            Ok(Some(frames)) => length += frames.len() as u64,
+            Ok(None) => break,
+            Err(_) => return,
+        }
+    }
+    assert_eq!(Some(length), described.frame_count.map(|it| it * described.frame_bytes() as u64));
+}
+
+/// Reads a column of a table, all of which must be finite.
+pub fn table(bytes: &[u8]) {
+    let time = Heading { name: "time", units: &[("s", 1.0), ("ms", 1e-3)] };
+    let table = Table::parse(Path::new("table"), decode(bytes), &[time]);
+    let times = table.and_then(|table| table.numbers(time)).unwrap_or_default();
+    assert!(times.iter().all(|time| time.is_finite()));
+}
+
+/// Reads a spectrum, which must have as many values as wavelengths.
+pub fn jcamp(bytes: &[u8]) {
+    if let Ok(spectrum) = thermopipe_formats::jcamp::parse(Path::new("spectrum"), &decode(bytes)) {
+        assert_eq!(spectrum.x.len(), spectrum.y.len());
+    }
+}
+
+/// Reads a material, and its index at both ends of its range.
+pub fn material(bytes: &[u8]) {
+    if let Ok(Material { n, .. }) = Material::parse(Path::new("material.yml"), decode(bytes)) {
+        std::hint::black_box(n.range().map(|wavelength| n.at(wavelength)));
+    }
+}

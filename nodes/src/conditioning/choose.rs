@@ -1,0 +1,119 @@
+//! The `choose-frames` node.
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+
+use arrow_array::{BooleanArray, RecordBatch, UInt64Array};
+use arrow_schema::ArrowError;
+use arrow_select::filter::filter_record_batch;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_schemas::frames::Frames;
+use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Header, Measured, Quantity};
+
+use super::{FRAMES, FRAMES_IN, plain_input};
+use crate::{
+    Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
+    Refusal,
+};
+
+/// Passes on some of the frames. They keep their times, and are numbered anew.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ChooseFramesConfig {
+    /// The number of the first frame to keep, counted from 0.
+    #[serde(default)]
+    first: u64,
+    /// The number of the last frame to keep.
+    last: Option<u64>,
+    /// The time from which frames are kept.
+    from: Option<Quantity<Time>>,
+    /// The time up to which they are kept.
+    to: Option<Quantity<Time>>,
+    /// Keeps one frame in so many. The default is 1: all.
+    every: Option<NonZeroU64>,
+}
+
+impl NodeConfig for ChooseFramesConfig {
+    const TYPE: &'static str = "choose-frames";
+    const INPUTS: &'static [InputPort] = FRAMES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let (input, _) = plain_input(context)?;
+        let end = [self.last.map(|last| last.saturating_add(1)), input.frame_count]
+            .into_iter()
+            .flatten()
+            .min();
+        let times =
+            self.from.map_or(f64::MIN, Quantity::si)..=self.to.map_or(f64::MAX, Quantity::si);
+        if let Some(end) = end.filter(|&end| end <= self.first) {
+            return Err(Refusal::new(
+                "no frame is chosen",
+                format!("make `first` less than {end}"),
+            )
+            .at("first"));
+        } else if times.is_empty() {
+            return Err(
+                Refusal::new("no frame is chosen", "make `from` earlier than `to`").at("from")
+            );
+        }
+        let every = self.every.map_or(1, NonZeroU64::get);
+        let mut header = input.clone();
+        let counted = input.frame_count.and(end).filter(|_| self.from.or(self.to).is_none());
+        header.frame_count = counted.map(|end| (end - self.first).div_ceil(every));
+        slow_down(&mut header, every);
+        let node =
+            Choose { numbers: self.first..end.unwrap_or(u64::MAX), times, every, seen: 0, sent: 0 };
+        Ok(Planned::node(node, vec![header]))
+    }
+}
+
+/// Notes that one frame stands for so many.
+pub(super) fn slow_down(header: &mut Header, frames: u64) {
+    if let Some(Measured { value, uncertainty }) = header.quantities.get_mut("frame_rate") {
+        (*value, *uncertainty) = (*value / frames as f64, *uncertainty / frames as f64);
+    }
+}
+
+/// `batch`, with its frames numbered from `next` on, which is moved past them.
+pub(super) fn renumbered(batch: &RecordBatch, next: &mut u64) -> Result<RecordBatch, ArrowError> {
+    let first = std::mem::replace(next, *next + batch.num_rows() as u64);
+    let mut columns = batch.columns().to_vec();
+    columns[batch.schema_ref().index_of("index")?] =
+        Arc::new(UInt64Array::from_iter_values(first..*next));
+    RecordBatch::try_new(batch.schema(), columns)
+}
+
+struct Choose {
+    numbers: std::ops::Range<u64>,
+    times: std::ops::RangeInclusive<f64>,
+    every: u64,
+    /// Frames within both ranges.
+    seen: u64,
+    sent: u64,
+}
+
+impl Node for Choose {
+    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+        let frames = Frames::try_new(&batch)?;
+        let keeps = |(index, time)| {
+            let within = self.numbers.contains(index) && self.times.contains(time);
+            self.seen += u64::from(within);
+            Some(within && (self.seen - 1).is_multiple_of(self.every))
+        };
+        let kept: BooleanArray = frames.index.iter().zip(frames.time).map(keeps).collect();
+        if kept.true_count() > 0 {
+            out.send(renumbered(&filter_record_batch(&batch, &kept)?, &mut self.sent)?);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        if self.sent == 0 {
+            out.unmeasurable("no frame lies in the range of `choose-frames`: widen it");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! The nodes `crop` and `bin`, and where their pixels lie on the camera's.
+
+use std::num::NonZeroUsize;
+
+use arrow_array::RecordBatch;
+use arrow_buffer::ArrowNativeType;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::conditioning::bin;
+use thermopipe_physics::frame::{Frame, Pixel, Shape};
+use thermopipe_schemas::{Header, Image, Measured};
+
+use super::{
+    EachBatch, FRAMES, FRAMES_IN, Painter, as_floats, each_frame, plain_input, with_image,
+    with_pixel_type,
+};
+use crate::images::shape_of;
+use crate::mask::span;
+use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
+
+const PLACEMENT: [&str; 3] = ["origin_col", "origin_row", "binning"];
+
+/// Where an edge's pixels lie on the camera's own.
+#[derive(Debug, Clone, Copy)]
+pub struct Placement {
+    /// The camera's column and row at the centre of the first pixel.
+    origin: [f64; 2],
+    /// The camera's pixels along the side of one.
+    pub binning: f64,
+}
+
+impl Placement {
+    /// That of an edge.
+    pub fn of(header: &Header) -> Self {
+        let [col, row, binning] = PLACEMENT.map(|name| header.quantity(name).map(|it| it.value));
+        Self { origin: [col, row].map(|at| at.unwrap_or(0.0)), binning: binning.unwrap_or(1.0) }
+    }
+
+    /// The camera's column and row at a `point` of the edge's images.
+    pub fn on_camera(self, point: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| self.origin[axis] + self.binning * point[axis])
+    }
+
+    /// Notes that the images now start at `corner` of the former ones, with pixels `factor` as large.
+    fn shift(header: &mut Header, corner: [f64; 2], factor: f64) {
+        let former = Self::of(header);
+        let [col, row] = former.on_camera(corner);
+        for (name, value) in PLACEMENT.into_iter().zip([col, row, former.binning * factor]) {
+            header.quantities.insert(name.into(), Measured::exact(value));
+        }
+        if let Some(pixel) = header.quantities.get_mut("pixel") {
+            *pixel =
+                Measured { value: factor * pixel.value, uncertainty: factor * pixel.uncertainty };
+        }
+    }
+}
+
+/// Keeps a rectangle of each frame. Pixels are counted from 0, and keep their type.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CropConfig {
+    /// The first and the last row to keep. The default is all.
+    rows: Option<[usize; 2]>,
+    /// The first and the last column to keep. The default is all.
+    cols: Option<[usize; 2]>,
+}
+
+impl NodeConfig for CropConfig {
+    const TYPE: &'static str = "crop";
+    const INPUTS: &'static [InputPort] = FRAMES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let (input, image) = plain_input(context)?;
+        let rows = span(self.rows, image.height, "rows").map_err(|it| it.at("rows"))?;
+        let cols = span(self.cols, image.width, "columns").map_err(|it| it.at("cols"))?;
+        let kept = Image { height: rows.len(), width: cols.len(), ..image.clone() };
+        let mut header = with_image(input, kept.clone());
+        Placement::shift(&mut header, [cols.start as f64, rows.start as f64], 1.0);
+        if kept == *image {
+            return Ok(Planned::node(
+                EachBatch(|batch: &RecordBatch| Ok(batch.clone())),
+                vec![header],
+            ));
+        }
+        let first = rows.start * image.width + cols.start;
+        Ok(with_pixel_type!(image.pixel_type, crop(header, first, image.width, kept.width)))
+    }
+}
+
+fn crop<T: Pixel + ArrowNativeType>(
+    header: Header,
+    first: usize,
+    stride: usize,
+    width: usize,
+) -> Planned {
+    let kernel = move |frame: &Frame, out: &mut [T]| {
+        for (out, row) in out.chunks_mut(width).zip(frame.pixels::<T>()[first..].chunks(stride)) {
+            out.copy_from_slice(&row[..width]);
+        }
+    };
+    let mut painter = Painter::new(&header);
+    Planned::node(EachBatch(move |batch: &RecordBatch| painter.paint(batch, kernel)), vec![header])
+}
+
+/// Replaces each square of pixels with its mean, and makes `pixel` that much larger.
+///
+/// A square with a pixel that is clipped or not a number has no value.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BinConfig {
+    /// The side of a square, in pixels. Rows and columns that fill no square are dropped.
+    factor: NonZeroUsize,
+}
+
+impl NodeConfig for BinConfig {
+    const TYPE: &'static str = "bin";
+    const INPUTS: &'static [InputPort] = FRAMES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let ((input, image), factor) = (plain_input(context)?, self.factor.get());
+        let shape @ Shape { height, width } = shape_of(input)?;
+        if factor > height.min(width) {
+            let message = format!("the frames have only {height} rows and {width} columns");
+            return Err(Refusal::new(message, "choose a smaller factor").at("factor"));
+        }
+        if factor == 1 {
+            return Ok(Planned::node(
+                EachBatch(|batch: &RecordBatch| Ok(batch.clone())),
+                vec![input.clone()],
+            ));
+        }
+        let binned = Image { height: height / factor, width: width / factor, ..as_floats(image) };
+        let mut header = with_image(input, binned);
+        Placement::shift(&mut header, [(factor - 1) as f64 / 2.0; 2], factor as f64);
+        Ok(each_frame(header, move |frame, out| bin(frame, shape, factor, out)))
+    }
+}

@@ -1,0 +1,75 @@
+//! `lock_in_slopes`, on frames, on exported maps and on a table.
+
+use crate::support::{Finished, Sandbox};
+
+fn run(sandbox: &Sandbox, settings: &[&str]) -> Finished {
+    std::fs::remove_dir_all(sandbox.path("run")).ok();
+    let settings = settings.iter().flat_map(|setting| ["--set", setting]);
+    sandbox.pipe(
+        &["run", "lock_in_slopes", "--out", "run"].into_iter().chain(settings).collect::<Vec<_>>(),
+    )
+}
+
+/// The value and the uncertainty of a run whose result is `ok`.
+#[track_caller]
+pub fn diffusivity(sandbox: &Sandbox, settings: &[&str]) -> (f64, f64) {
+    run(sandbox, settings).exits(0);
+    let row = &sandbox.query("run", "SELECT * FROM results WHERE quantity = 'diffusivity'")[0];
+    assert_eq!(row["status"], "ok", "{row}");
+    (row["value"].as_f64().unwrap(), row["uncertainty"].as_f64().unwrap())
+}
+
+#[test]
+fn frames_and_the_maps_exported_from_them_give_the_fibres_diffusivity() {
+    let sandbox = Sandbox::new();
+    let (value, uncertainty) = diffusivity(&sandbox, &[]);
+    assert!(
+        (value - 0.75e-6).abs() < 3.0 * uncertainty && uncertainty < 0.01 * value,
+        "{value} ± {uncertainty}"
+    );
+    sandbox.pipe(&["convert", "run/maps", "both.tif"]).exits(2).says("name one as --column");
+    sandbox.pipe(&["convert", "run/maps", "a.tif", "--column", "amplitude"]).exits(0);
+    sandbox.pipe(&["convert", "run/maps", "p.npy", "--column", "phase"]).exits(0);
+
+    let maps = ["input=a.tif", "phase=p.npy", "geometry=fibre", "frequency=2Hz", "pixel=10um ± 1%"];
+    let (again, with_pixel) = diffusivity(&sandbox, &maps);
+    assert!(
+        (again / value - 1.0).abs() < 1e-5
+            && (with_pixel / uncertainty.hypot(0.02 * value) - 1.0).abs() < 0.01
+    );
+    run(&sandbox, &maps[..4]).exits(2).says("pixel");
+    run(&sandbox, &["input=p.npy", "phase=a.tif", "geometry=fibre"])
+        .exits(2)
+        .says("not one of amplitudes");
+    assert!(run(&sandbox, &["frequency=7Hz"]).stdout.contains("none: "));
+}
+
+#[test]
+fn a_table_may_have_any_units_and_either_sign_of_phase() {
+    // A wire of 100 mm²/s at 1 Hz, whose losses make the slopes differ by a factor of 1.44.
+    let slope = (std::f64::consts::PI / 100e-6).sqrt();
+    let table = |header: &str, metre: f64, radian: f64| {
+        let row = |k: i32| {
+            let x = f64::from(k) * 1e-3;
+            format!("{};{};{}\n", x * metre, (-1.2 * slope * x).exp(), x * slope / 1.2 * radian)
+        };
+        format!("Wire 3\n{header}\n{}", (1..30).map(row).collect::<String>().replace('.', ","))
+    };
+    let sandbox = Sandbox::new();
+    let given = ["input=t.csv", "geometry=fibre", "frequency=1Hz"];
+    let degree = 1_f64.to_degrees();
+    let headers = [
+        ("Distance (mm);Amplitude (K);Phase (°)", 1e3, -degree),
+        ("x;amp;phase_lag", 1.0, 1.0),
+        ("r_um;amplitude;phase", 1e6, degree),
+    ];
+    for (header, metre, radian) in headers {
+        let (value, _) = diffusivity(sandbox.write("t.csv", table(header, metre, radian)), &given);
+        assert!((value / 100e-6 - 1.0).abs() < 1e-6, "{header}: {value}");
+    }
+    let millimetres = run(sandbox.write("t.csv", table("x;amp;phase", 1e3, 1.0)), &given);
+    assert!(millimetres.says("taken in metres").stdout.contains("none: no material"));
+    run(sandbox.write("t.csv", table("x;amp;angle", 1.0, 1.0)), &given)
+        .exits(2)
+        .says("no column `phase_deg`");
+}
