@@ -1,30 +1,35 @@
 //! The `background` node: what the camera sees without the laser.
 
 pub(crate) mod columns;
+mod lit;
 
 use std::collections::VecDeque;
 
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::background::{Background, Opening, StoredDark, Watch};
+use thermopipe_physics::background::{Background, Opening, StoredDark, Tracker, Watch};
 use thermopipe_physics::frame::Shape;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Header, Kind};
 
 use self::columns::Attacher;
+use self::lit::{Lit, is_noisy};
 use crate::images::{frames_of, image_file, shape_of};
 use crate::mask::{Rectangle, usable_pixels};
-use crate::recording::encode_image;
+use crate::recording::{encode_image, mean_image};
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
-    Refusal,
+    Refusal, Resource, Run,
 };
 
 /// Finds when the laser comes on, and makes a dark map from the frames before.
 ///
 /// It passes on the lit frames as they are, since subtracting would hide clipping, and attaches
-/// the dark map and the noise. Stuck and flickering pixels are left out. Where the laser is on
+/// the dark map and the noise. Stuck and flickering pixels are left out, and so are frames that
+/// repeat the one before, as they do while a camera's shutter is closed.
+///
+/// Where the laser is on
 /// from the start and no `file` is given, the fit finds the background.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -39,8 +44,13 @@ pub struct BackgroundConfig {
     #[serde(default)]
     exclude: Vec<Rectangle>,
     /// Whether to keep a measured dark map in the run's folder, as the node's name with `.npy`.
+    /// A run that is resumed with the laser on then takes it up.
     #[serde(default)]
     save: bool,
+    /// Whether to follow a background that drifts: its level at all times, and each pixel's offset
+    /// whenever nothing warm is in view. A tenth of the view must stay cold.
+    #[serde(default)]
+    track: bool,
 }
 
 impl NodeConfig for BackgroundConfig {
@@ -59,7 +69,7 @@ impl NodeConfig for BackgroundConfig {
         }
         let usable = usable_pixels(context, shape, self.mask.as_deref(), &self.exclude)?;
         let file = self.file.map(|path| image_file(context, "file", &path, shape)).transpose()?;
-        let header = columns::added_to(input);
+        let header = columns::added_to(input, self.track);
         let node = BackgroundNode {
             state: State::Watching(Watch::new(shape, &usable, self.dark_frames), VecDeque::new()),
             stored: file
@@ -68,6 +78,7 @@ impl NodeConfig for BackgroundConfig {
             header: header.clone(),
             shape,
             usable,
+            run: Run::default(),
         };
         Ok(Planned::node(node, vec![header]))
     }
@@ -80,45 +91,69 @@ struct BackgroundNode {
     stored: Option<StoredDark>,
     save_as: Option<String>,
     state: State,
+    run: Run,
 }
 
 enum State {
     /// With the batches that may yet turn out to hold lit frames.
     Watching(Watch, VecDeque<RecordBatch>),
-    Lit(Attacher),
+    Lit(Box<Lit>),
     GivenUp,
 }
 
 impl BackgroundNode {
+    /// The dark map that an earlier start of this run has saved.
+    fn left_behind(&self) -> Option<StoredDark> {
+        let name = self.save_as.as_ref().filter(|_| self.run.resumed().is_some())?;
+        let file = mean_image(&Resource::Path(self.run.folder().join(name))).ok()?;
+        let fits = (file.height, file.width) == (self.shape.height, self.shape.width);
+        fits.then_some(StoredDark { image: file.pixels, frame_count: file.frame_count })
+    }
+
     fn open(&mut self, opening: &Opening, out: &mut Outputs) -> Result<(), NodeError> {
         let State::Watching(_, held) = std::mem::replace(&mut self.state, State::GivenUp) else {
             return Ok(());
         };
+        if self.stored.is_none() && opening.dark.is_empty() {
+            self.stored = self.left_behind();
+        }
         let found = Background::new(opening, self.shape, &self.usable, self.stored.as_ref());
         let Some(background) = found else {
             out.unmeasurable("no pixel can be used: all are masked, stuck or not numbers");
             return Ok(());
         };
-        if let Some(name) = self.save_as.take().filter(|_| !background.fitted) {
+        let name = self.save_as.take().filter(|_| !background.fitted);
+        if let Some(name) = &name {
             out.file(name, encode_image(&background.dark, self.shape.height, self.shape.width));
         }
-        let attacher = Attacher::new(background, &self.header);
+        let mut lit = Lit {
+            tracker: columns::are_tracked(&self.header)
+                .then(|| Tracker::new(&background, self.shape)),
+            attacher: Attacher::new(background, &self.header),
+            saved: name.map(|name| (name, self.shape, opening.lit[0].time)),
+            noisy: is_noisy(opening),
+            previous: None,
+            frozen: None,
+        };
         for batch in held {
             let times = Frames::try_new(&batch)?.time;
             let dark = times.partition_point(|&time| time < opening.lit[0].time);
-            if dark < times.len() {
-                out.send(attacher.attach(&batch.slice(dark, times.len() - dark))?);
-            }
+            lit.take(&batch.slice(dark, times.len() - dark), &self.run, out)?;
         }
-        self.state = State::Lit(attacher);
+        self.state = State::Lit(Box::new(lit));
         Ok(())
     }
 }
 
 impl Node for BackgroundNode {
+    fn start(&mut self, run: &Run) -> Result<(), NodeError> {
+        self.run = run.clone();
+        Ok(())
+    }
+
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         match &mut self.state {
-            State::Lit(attacher) => out.send(attacher.attach(&batch)?),
+            State::Lit(lit) => lit.take(&batch, &self.run, out)?,
             State::GivenUp => {}
             State::Watching(watch, held) => {
                 let opening = frames_of(&batch)?.into_iter().find_map(|frame| watch.push(frame));

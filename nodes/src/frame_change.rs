@@ -1,5 +1,6 @@
 //! The `frame-change` node: from the camera's frame of reference to the laser spot's.
 
+mod conveyor;
 pub(crate) mod wakes;
 
 use arrow_array::RecordBatch;
@@ -10,9 +11,11 @@ use thermopipe_physics::frame::Shape;
 use thermopipe_schemas::units::{Length, Speed};
 use thermopipe_schemas::{Kind, Quantity};
 
+use self::conveyor::{Conveyor, Geometry, Setup};
 use crate::background::columns;
 use crate::images::{frames_of, shape_of};
 use crate::planning::required_quantity;
+use crate::source::encoder;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,
@@ -32,10 +35,13 @@ pub struct FrameChangeConfig {
     /// What moves in the image.
     #[serde(default)]
     moving: Moving,
-    /// The sample's speed. A laser's is measured, and checked against this if it is given.
+    /// The sample's speed; with an encoder, its usual speed, whose stated uncertainty is the
+    /// encoder's. A laser's is measured, and checked against this if it is given.
     speed: Option<Quantity<Speed>>,
     /// The length of product that makes one wake.
     window: Option<Quantity<Length>>,
+    /// Where a belt's wake lies, as `{spot: [20, 35], direction: 0deg}`. The default is to seek it.
+    geometry: Option<Geometry>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
@@ -84,6 +90,19 @@ impl NodeConfig for FrameChangeConfig {
                 return Err(Refusal::new(message, "give it, such as `50mm/s`").missing("speed"));
             }
         };
+        let (geometry, encoded) = (self.geometry, encoder::is_in(input));
+        if geometry.is_some_and(|geometry| shape.index(geometry.spot.into()).is_none()) {
+            let remedy = "give its column and its row";
+            return Err(Refusal::new("the spot is not in the image", remedy).at("geometry"));
+        }
+        if let (Motion::Stated(speed), Some(window)) = (motion, window) {
+            let node = Conveyor::new(Setup { shape, pixel, speed, window, geometry }, encoded);
+            return Ok(Planned::node(node, vec![header]));
+        }
+        if geometry.is_some() || encoded {
+            let message = "an encoder and a `geometry` serve only windows of a moving sample";
+            return Err(Refusal::new(message, "give a `window`").missing("window"));
+        }
         let node = FrameChangeNode { shape, motion, window, follower: None, given_up: false };
         Ok(Planned::node(node, vec![header]))
     }

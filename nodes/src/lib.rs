@@ -18,6 +18,7 @@ pub mod frame_change;
 pub mod heterodyne_fold;
 pub mod images;
 pub mod json;
+pub mod line;
 pub mod lock_in;
 pub mod mask;
 pub mod node;

@@ -15,6 +15,8 @@ pub use self::journal::{Entry, Level, events_batch};
 #[derive(Debug, Clone)]
 pub struct Run {
     node: Arc<str>,
+    /// What its entries are about, if that is not the present moment.
+    time: Option<f64>,
     shared: Arc<Shared>,
 }
 
@@ -49,6 +51,15 @@ pub struct Resumed {
 /// Every lock here guards plain data, which a panic elsewhere leaves whole.
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Stores a gap, from the time of its first missing frame to that of its last.
+pub(crate) fn note_gap(run: &Run, kind: &str, (first, last): (f64, f64), frames: u64, cause: &str) {
+    let count = if frames == 1 { "a frame is".into() } else { format!("{frames} frames are") };
+    let mut entry = run.entry(Level::Note, kind, format!("{count} missing: {cause}"));
+    let duration = (last - first) * frames as f64 / (frames.max(2) - 1) as f64;
+    (entry.time, entry.duration, entry.frames) = (Some(first), Some(duration), Some(frames));
+    run.record(entry);
 }
 
 impl Run {
@@ -95,11 +106,16 @@ impl Run {
     pub fn new(setting: Setting) -> Self {
         let anchor = Mutex::new((Instant::now(), setting.resumed.unwrap_or_default().time));
         let shared = Shared { setting, anchor, journal: Mutex::default() };
-        Self { node: "".into(), shared: Arc::new(shared) }
+        Self { node: "".into(), time: None, shared: Arc::new(shared) }
     }
 
     pub fn for_node(&self, name: &str) -> Self {
-        Self { node: name.into(), shared: self.shared.clone() }
+        Self { node: name.into(), ..self.clone() }
+    }
+
+    /// A handle whose entries are about this time of the data.
+    pub fn at(&self, time: Option<f64>) -> Self {
+        Self { time, ..self.clone() }
     }
 
     pub fn node(&self) -> &str {
@@ -119,7 +135,7 @@ impl Run {
     /// An entry of this node's, at the present moment.
     pub fn entry(&self, level: Level, kind: &str, message: String) -> Entry {
         Entry {
-            time: self.is_live().then(|| self.now()),
+            time: self.time.or_else(|| self.is_live().then(|| self.now())),
             utc: Utc::now().timestamp_micros(),
             node: self.node.to_string(),
             level,

@@ -1,5 +1,7 @@
-//! The `source` node: frames from a recording.
+//! The `source` node: frames from a recording or a camera.
 
+pub(crate) mod encoder;
+mod live;
 mod raw;
 mod stand_in;
 #[cfg(test)]
@@ -12,9 +14,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_formats::raw::open as open_raw;
 use thermopipe_formats::{Request, is_stream};
-use thermopipe_schemas::units::{Frequency, Length};
+use thermopipe_schemas::units::{Frequency, Length, Time};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
+use self::encoder::Encoder;
 use self::raw::Raw;
 use self::timing::Timing;
 pub(crate) use self::timing::{TIME, increasing_times};
@@ -28,6 +31,9 @@ use crate::{
 ///
 /// Time is in seconds since the first frame. It comes from `timestamps`, else from `frame_rate`,
 /// else from the file.
+///
+/// A `path` can also be live: `aravis://CAMERA`, `tcp://HOST:PORT`, `listen://PORT`,
+/// `watch://FOLDER`, or `-` for standard input. A live source reconnects, and stores each gap.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SourceConfig {
@@ -52,6 +58,19 @@ pub struct SourceConfig {
     raw: Option<Raw>,
     /// Frames in one batch. It changes no result. The default is about 4 MB, and at least 8 frames.
     batch: Option<NonZeroUsize>,
+    /// The belt's travel: a table with `time_s` and `travel_mm` for a recording; for live frames
+    /// `input`, if they have a column `travel`, or `tcp://HOST:PORT`, which sends lines of speeds.
+    encoder: Option<String>,
+    /// Plays a recording as if it were live, at this many times its true pace.
+    pace: Option<f64>,
+    /// The rows and columns of live frames. With it, a run starts, and raises its alarm, before any
+    /// frame comes; their pixels are then 16-bit counts, or floats if `unit` is a temperature.
+    shape: Option<[u64; 2]>,
+    /// How long live frames may be missing before that is an alarm. The default is 1 s.
+    timeout: Option<Quantity<Time>>,
+    /// Whether to hold a live sender back when the graph is too slow, and drop nothing.
+    #[serde(default)]
+    lossless: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
@@ -72,7 +91,49 @@ impl NodeConfig for SourceConfig {
     const INPUTS: &'static [InputPort] = &[];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
 
-    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+    fn plan(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let encoder = self.encoder.as_ref().map(|it| Encoder::new(it, context)).transpose()?;
+        let options = live::Options {
+            pixel: self.pixel.map(Quantity::measured),
+            frame_rate: self.frame_rate.map(Quantity::measured),
+            unit: self.unit,
+            raw: self.raw.as_ref().map(Raw::layout),
+            shape: self.shape,
+            encoder,
+            lossless: self.lossless,
+            timeout: self.timeout.map_or(1.0, Quantity::si),
+        };
+        if let [address] = &self.path.0[..]
+            && live::is_address(address)
+        {
+            let of_files =
+                [("timestamps", self.timestamps.is_some()), ("pace", self.pace.is_some())];
+            return match of_files.into_iter().find(|(_, given)| *given) {
+                Some((field, _)) => {
+                    Err(Refusal::new("it is for recordings", "remove it").at(field))
+                }
+                None => live::plan(address, options, context),
+            };
+        }
+        let pace = self.pace;
+        if pace.is_some_and(|pace| !(1e-3..=1e6).contains(&pace)) {
+            return Err(Refusal::new("it is out of range", "write 1 for the true pace").at("pace"));
+        }
+        // A large batch would take so long to read that frames came late.
+        self.batch = self.batch.or(pace.and(NonZeroUsize::new(8)));
+        let mut replay = self.replay(context)?;
+        if let Some(encoder) = &options.encoder {
+            replay = encoder.add_to(replay)?;
+        }
+        Ok(match pace {
+            Some(pace) => live::paced(replay, pace, options),
+            None => replay,
+        })
+    }
+}
+
+impl SourceConfig {
+    fn replay(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let files: Vec<_> = self.path.0.iter().map(|path| context.resolve("path", path)).collect();
         let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
         if self.raw.is_some() && files.len() > 1 {

@@ -58,7 +58,7 @@ impl Print {
 
 /// Prints until the run ends or nobody reads. The run goes on either way.
 pub fn print_all(print: Print, tables: &[TablePlan], inbox: &Inbox<Message>, run: &Run) {
-    let (mut next_event, mut ended) = (0, false);
+    let (mut next_event, mut ended, mut dropped, gauge) = (0, false, 0, inbox.gauge());
     while !ended {
         let mut lines = String::new();
         match inbox.receive(Some(Instant::now() + POLL)) {
@@ -79,8 +79,10 @@ pub fn print_all(print: Print, tables: &[TablePlan], inbox: &Inbox<Message>, run
                 return tracing::warn!("results are stored, but cannot be shown: {error}");
             }
         }
-        if inbox.gauge().dropped() > 0 {
-            run.alarm("output", "standard output was read too slowly, and lacks some rows");
+        if std::mem::replace(&mut dropped, gauge.dropped()) < dropped {
+            run.alarm("output", "standard output is read too slowly, and lacks some rows");
+        } else if dropped > 0 && gauge.bytes() == 0 {
+            run.clear("output");
         }
     }
 }

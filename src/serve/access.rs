@@ -21,7 +21,10 @@ pub struct Access {
 
 impl Access {
     pub fn new(address: SocketAddr) -> Result<Self, String> {
-        let token = std::env::var(TOKEN).ok().filter(|token| !token.is_empty());
+        Self::with_token(address, std::env::var(TOKEN).ok().filter(|token| !token.is_empty()))
+    }
+
+    fn with_token(address: SocketAddr, token: Option<String>) -> Result<Self, String> {
         let weak = token.as_ref().is_none_or(|token| token.len() < SHORTEST_TOKEN);
         if weak && !address.ip().is_loopback() {
             return Err(format!(
@@ -76,4 +79,19 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_loopback_goes_without_a_long_token() {
+        let allowed = |address: &str, token: Option<&str>| {
+            Access::with_token(address.parse().unwrap(), token.map(Into::into)).is_ok()
+        };
+        assert!(allowed("127.0.0.1:1", None) && allowed("[::1]:1", None));
+        assert!(!allowed("0.0.0.0:1", None) && !allowed("0.0.0.0:1", Some("short")));
+        assert!(allowed("0.0.0.0:1", Some("sixteen letters.")));
+    }
 }

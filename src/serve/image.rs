@@ -15,8 +15,10 @@ pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
     let values: Vec<f32> = rows.flat_map(|row| row.iter().step_by(step).copied()).collect();
     let mut finite: Vec<f32> = values.iter().copied().filter(|it| it.is_finite()).collect();
     let last = finite.len().checked_sub(1)?;
-    let [low, high] = [last / 10, last - last / 2000]
+    let [low, middle, high] = [last / 10, last / 4, last - last / 2000]
         .map(|rank| *finite.select_nth_unstable_by(rank, f32::total_cmp).1);
+    // Without a spot, the noise must stay dark.
+    let high = high.max(low + 60.0 * (middle - low));
     let shade = |value: &f32| (((value - low) / (high - low)).sqrt() * 255.0) as u8;
 
     let mut bytes = Vec::new();

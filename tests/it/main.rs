@@ -7,6 +7,7 @@ mod engine;
 mod flying_spot;
 mod formats;
 mod heterodyne;
+mod line;
 mod lock_in;
 mod planning;
 mod pulsed;

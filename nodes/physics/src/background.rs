@@ -2,10 +2,12 @@
 
 pub(crate) mod bad_pixels;
 mod onset;
+mod tracker;
 
 use crate::frame::{self, Frame, Shape};
 use crate::statistics::{level_and_spread, quantile, trimmed_rms};
 pub use onset::{Opening, Watch};
+pub use tracker::Tracker;
 
 /// The background of a recording. Its numbers are in the frames' unit.
 #[derive(Debug, Clone, PartialEq)]

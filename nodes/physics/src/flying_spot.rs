@@ -22,7 +22,7 @@ mod texture;
 mod track;
 mod whitener;
 
-pub use belt::Belt;
+pub use belt::{Belt, Odometer};
 pub use cells::Cell;
 pub use scan::Scan;
 pub use selection::Peak;
@@ -139,6 +139,9 @@ pub enum Unmeasurable {
     Fit(#[from] crate::least_squares::FitError),
 }
 
+/// The doubt about a window whose neighbour is heated quite differently.
+pub const EDGE_DOUBT: &str = "the heating changes beside this window, as at the end of a part";
+
 /// The doubt about a wake that is seen to move at `pace` times the stated speed.
 pub fn speed_doubt(pace: f64) -> String {
     let pace = if pace > 0.0 && pace < 20.0 { format!("{pace:.2}") } else { "many".into() };
@@ -149,7 +152,8 @@ pub fn speed_doubt(pace: f64) -> String {
 
 /// Turns lit frames into wakes, as they come.
 pub trait FrameChange: Send {
-    /// Takes the next frames, and adds the wakes that they complete. An error is final.
+    /// Takes the next frames, and adds the wakes that they complete. An error is final, except
+    /// that a [`Belt`] with windows seeks its wake again.
     fn push(&mut self, frames: Vec<Frame>, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable>;
 
     /// Adds the wakes that remain at the end of the recording.

@@ -86,7 +86,7 @@ pub trait Pixel: Copy + Send + Sync + 'static {
 }
 
 /// Pixels in the camera's own type, for a kernel that widens them in registers.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[allow(missing_docs)]
 pub enum Stored<'a> {
     U8(&'a [u8]),

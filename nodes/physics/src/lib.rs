@@ -18,5 +18,6 @@ pub mod simd;
 pub mod simulate;
 pub mod slopes;
 pub mod statistics;
+pub mod target;
 pub mod tensor;
 pub mod thermotransmittance;

@@ -8,13 +8,25 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use thermopipe_physics::background::Background;
 use thermopipe_schemas::{Header, column, field_with_unit, frames};
 
+const DRIFT: &str = "drift";
+
 /// Whether the frames on an edge come with a background.
 pub fn are_in(header: &Header) -> bool {
     header.schema.field_with_name("dark").is_ok()
 }
 
+/// Whether that background follows a drift.
+pub fn are_tracked(header: &Header) -> bool {
+    header.schema.field_with_name(DRIFT).is_ok()
+}
+
+/// How far the cold part of each frame lies above the dark map, if that is tracked.
+pub fn drift_of(batch: &RecordBatch) -> Option<&[f64]> {
+    Some(batch.column_by_name(DRIFT)?.as_any().downcast_ref::<Float64Array>()?.values())
+}
+
 /// The header of the same frames with a background.
-pub fn added_to(header: &Header) -> Header {
+pub fn added_to(header: &Header, tracked: bool) -> Header {
     let mut fields: Vec<Field> = header.schema.fields().iter().map(|f| (**f).clone()).collect();
     if let Some(image) = &header.image {
         fields.extend(["dark", "sweep"].map(|name| frames::attachment_field(name, image)));
@@ -26,6 +38,8 @@ pub fn added_to(header: &Header) -> Header {
         field_with_unit("laser_on", "s", true),
         Field::new("dark_is_fitted", DataType::Boolean, false),
     ]);
+    let image = header.image.as_ref().filter(|_| tracked);
+    fields.extend(image.map(|image| field_with_unit(DRIFT, &image.unit, false)));
     header.derive(header.kind, Arc::new(Schema::new(fields)))
 }
 
@@ -50,7 +64,15 @@ impl Attacher {
         }
     }
 
-    pub fn attach(&self, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
+    pub fn replace_dark(&mut self, dark: Vec<f32>) {
+        self.images[0] = dark.into();
+    }
+
+    pub fn attach(
+        &self,
+        batch: &RecordBatch,
+        drift: Option<Vec<f64>>,
+    ) -> Result<RecordBatch, ArrowError> {
         let (rows, mut columns) = (batch.num_rows(), batch.columns().to_vec());
         for image in &self.images {
             columns.push(frames::attachment(image, rows)?);
@@ -58,6 +80,7 @@ impl Attacher {
         let repeated = |number| -> ArrayRef { Arc::new(Float64Array::from(vec![number; rows])) };
         columns.extend(self.numbers.map(repeated));
         columns.push(Arc::new(BooleanArray::from(vec![self.fitted; rows])));
+        columns.extend(drift.map(|drift| -> ArrayRef { Arc::new(Float64Array::from(drift)) }));
         RecordBatch::try_new(self.schema.clone(), columns)
     }
 }

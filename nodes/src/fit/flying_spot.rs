@@ -119,7 +119,10 @@ impl Node for FlyingSpot {
     }
 
     fn event(&mut self, input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event else { return Ok(()) };
+        let Event::Unmeasurable { reason } = event else {
+            out.event(event);
+            return Ok(());
+        };
         let place = Place { sample: self.sample(input.edge, None), ..Place::default() };
         let row = Measurement::none("diffusivity_across", DIFFUSIVITY_UNIT, reason).at(place);
         out.send(self.writer.batch(&[row])?);

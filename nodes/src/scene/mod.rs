@@ -2,6 +2,7 @@
 //!
 //! A kind of scene is one file, which turns its fields into a [`Film`], and one line in [`KINDS`].
 
+mod belt;
 mod camera;
 pub(crate) mod coating;
 mod emission;
@@ -32,6 +33,7 @@ type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 
 /// Each value of `kind` that gives frames.
 const KINDS: &[(&str, Stage)] = &[
+    ("belt", belt::film),
     ("coated-panel", coating::film),
     ("flying-spot", flying_spot::film),
     ("flash", flash::film),

@@ -90,6 +90,10 @@ impl Sums {
         self.samples == 0.0
     }
 
+    pub fn rise(&self) -> Option<f64> {
+        (!self.is_empty()).then(|| self.rise / self.samples)
+    }
+
     /// The cell, with the place and stretch of `key`, unless it is empty.
     #[inline]
     pub fn cell(&self, key: Cell) -> Option<Cell> {

@@ -81,6 +81,11 @@ impl Stretches {
         self.open.keys().next().copied()
     }
 
+    /// The highest mean rise of a stretch's cells so far.
+    pub fn highest(&self, stretch: i64) -> Option<f64> {
+        self.open.get(&stretch)?.iter().filter_map(Sums::rise).reduce(f64::max)
+    }
+
     /// Closes a stretch, and gives its cells, column by column.
     pub fn take(&mut self, stretch: i64, lead: f64, complete: bool) -> Vec<Cell> {
         let sums = self.open.remove(&stretch).unwrap_or_default();

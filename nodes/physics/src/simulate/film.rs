@@ -42,6 +42,7 @@ pub struct Film {
     start: f64,
     /// For each frame that was not lost, its tick of the camera's clock.
     ticks: Vec<u64>,
+    frozen: Vec<[f64; 2]>,
 }
 
 impl Film {
@@ -49,7 +50,19 @@ impl Film {
     pub fn new(camera: Camera, scene: impl Scene + 'static, start: f64, end: f64) -> Self {
         let periods = ((end - start) * camera.frame_rate).round() as u64;
         let ticks = (0..periods.max(1)).filter(|&tick| !camera.loses(tick)).collect();
-        Self { sensor: Sensor::new(camera), scene: Box::new(scene), start, ticks }
+        Self {
+            sensor: Sensor::new(camera),
+            scene: Box::new(scene),
+            start,
+            ticks,
+            frozen: Vec::new(),
+        }
+    }
+
+    /// In these spans of time the camera repeats its last frame, as it does behind its shutter.
+    #[must_use]
+    pub fn frozen(self, spans: Vec<[f64; 2]>) -> Self {
+        Self { frozen: spans, ..self }
     }
 
     /// The camera.
@@ -73,6 +86,10 @@ impl Film {
         let size = camera.height * camera.width;
         let frames = pixels.par_chunks_exact_mut(size).zip(&self.ticks[first..]);
         frames.for_each_init(Vec::new, |values, (frame, &tick)| {
+            let spans =
+                self.frozen.iter().map(|span| span.map(|it| (it * camera.frame_rate) as u64));
+            let tick = spans
+                .fold(tick, |it, [from, to]| if (from..=to).contains(&it) { from } else { it });
             values.clear();
             values.resize(size, 0.0);
             self.scene.draw(camera, self.start + (tick as f64 + 0.5) / camera.frame_rate, values);

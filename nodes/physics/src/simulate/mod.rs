@@ -2,6 +2,7 @@
 //!
 //! Nothing here is shared with the estimators, so that each can test the other.
 
+pub mod belt;
 mod blob;
 mod camera;
 pub mod coated;

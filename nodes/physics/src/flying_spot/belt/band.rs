@@ -112,6 +112,11 @@ impl Band {
         }
     }
 
+    /// Takes its part of a new dark map.
+    pub fn replace_dark(&mut self, dark: &[f32]) {
+        self.sites.iter_mut().for_each(|site| site.dark = dark[self.start + site.offset as usize]);
+    }
+
     /// Drops the unfinished sums.
     pub fn restart(&mut self) {
         self.sums.fill(0.0);

@@ -1,0 +1,75 @@
+//! A value of whatever quantity a node is given, whose unit is known only from the results.
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Deserialize;
+use serde_json::Value;
+use thermopipe_schemas::units::{self, Dimension};
+use thermopipe_schemas::{Measured, Quantity};
+
+use crate::scene::fields::Signed;
+
+/// By another name, since serde would try to borrow a `&str` from its input.
+type Symbol = &'static str;
+
+/// A value with its unit, a bare SI number, or a percentage.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(try_from = "Value")]
+pub(super) struct Amount {
+    pub measured: Measured,
+    /// The SI unit, as results state it; or `%`; or nothing.
+    pub unit: Symbol,
+}
+
+impl Amount {
+    pub fn value(self) -> f64 {
+        self.measured.value
+    }
+
+    /// Why it cannot be compared with results in `unit`.
+    pub fn mismatch(self, unit: &str) -> Option<String> {
+        let fits = ["", unit].contains(&self.unit) || (self.unit, unit) == ("%", "1");
+        (!fits)
+            .then(|| format!("the results are in {unit}, but a value was given in {}", self.unit))
+    }
+}
+
+impl TryFrom<Value> for Amount {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        fn read<D: Dimension>(text: &str, unit: &'static str) -> Option<Amount> {
+            let quantity = text.parse::<Quantity<Signed<D>>>().ok()?;
+            Some(Amount { measured: quantity.measured(), unit })
+        }
+        let text = value.as_str().map_or_else(|| value.to_string(), Into::into);
+        let number = text.split(['±']).next().and_then(|it| it.split("+-").next()).unwrap_or("");
+        read::<units::Ratio>(&text, if number.contains('%') { "%" } else { "" })
+            .or_else(|| read::<units::Diffusivity>(&text, "m2/s"))
+            .or_else(|| read::<units::Length>(&text, "m"))
+            .or_else(|| read::<units::Speed>(&text, "m/s"))
+            .or_else(|| read::<units::Angle>(&text, "deg"))
+            .or_else(|| read::<units::TemperatureDifference>(&text, "K"))
+            .or_else(|| read::<units::Temperature>(&text, "K"))
+            .ok_or_else(|| {
+                format!(
+                    "`{text:.40}` is no value; write one such as 0.18mm2/s, or a bare SI number"
+                )
+            })
+    }
+}
+
+impl JsonSchema for Amount {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        "a value".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({"type": ["string", "number"], "title": "a value", "examples": ["0.18mm2/s"]})
+    }
+}

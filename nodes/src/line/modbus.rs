@@ -1,0 +1,166 @@
+//! The `modbus` node: registers that a PLC can read.
+
+use std::future::{Ready, ready};
+use std::net::TcpListener;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use arrow_array::RecordBatch;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_schemas::Kind;
+use tokio_modbus::server::Service;
+use tokio_modbus::server::tcp::Server;
+use tokio_modbus::{ExceptionCode, Request, Response};
+
+use super::mqtt::broker::spawn;
+use super::rows::{Verdict, rows};
+use crate::run::locked;
+use crate::{
+    Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
+    Refusal, Run, address,
+};
+
+const HEARTBEAT: usize = 0;
+const VERDICT: usize = 1;
+const ALARMS: usize = 2;
+const WINDOWS: usize = 3;
+const FAILED_WINDOWS: usize = 4;
+const UNMEASURED_WINDOWS: usize = 5;
+const PART_VERDICT: usize = 6;
+const PARTS: usize = 7;
+const VALUE: usize = 8;
+const UNCERTAINTY: usize = 10;
+const POSITION: usize = 12;
+const PART_VALUE: usize = 14;
+const COUNT: usize = 16;
+
+/// Serves the verdict, the value and a heartbeat over Modbus TCP. Nothing can be written.
+///
+/// Register 0 counts tenths of a second, and 1 is the verdict: 0 no measurement, 1 pass, 2 warn,
+/// 3 fail. Registers 8 and 9 hold the value as a float. The manual of the line lists all sixteen.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ModbusConfig {
+    /// A port on this computer alone, or an address and a port, such as `192.168.0.5:502`. Without
+    /// it, nothing is served.
+    listen: Option<String>,
+}
+
+impl NodeConfig for ModbusConfig {
+    const TYPE: &'static str = "modbus";
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Verdicts])];
+    const OUTPUTS: &'static [OutputPort] = &[];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let listener = self.listen.map(|address| address::listen(&address, context.is_check()));
+        let listener = listener.transpose().map_err(|refusal| refusal.at("listen"))?.flatten();
+        let registers = Registers::default();
+        for at in [VALUE, UNCERTAINTY, PART_VALUE] {
+            set_float(&mut locked(&registers.0), at, None);
+        }
+        let node = Modbus { listener, registers, started: Instant::now(), run: Run::default() };
+        Ok(Planned::node(node, Vec::new()))
+    }
+}
+
+#[derive(Clone, Default)]
+struct Registers(Arc<Mutex<[u16; COUNT]>>);
+
+impl Service for Registers {
+    type Request = Request<'static>;
+    type Response = Response;
+    type Exception = ExceptionCode;
+    type Future = Ready<Result<Response, ExceptionCode>>;
+
+    fn call(&self, request: Self::Request) -> Self::Future {
+        let read = |first: u16, count: u16| {
+            let (all, first) = (locked(&self.0), usize::from(first));
+            let asked = all.get(first..first + usize::from(count)).filter(|it| !it.is_empty());
+            asked.map(<[u16]>::to_vec).ok_or(ExceptionCode::IllegalDataAddress)
+        };
+        ready(match request {
+            Request::ReadInputRegisters(at, n) => read(at, n).map(Response::ReadInputRegisters),
+            Request::ReadHoldingRegisters(at, n) => read(at, n).map(Response::ReadHoldingRegisters),
+            _ => Err(ExceptionCode::IllegalFunction),
+        })
+    }
+}
+
+/// The high word comes first.
+fn set_long(registers: &mut [u16; COUNT], at: usize, bits: u32) {
+    registers[at..at + 2].copy_from_slice(&[(bits >> 16) as u16, bits as u16]);
+}
+
+fn set_float(registers: &mut [u16; COUNT], at: usize, value: Option<f64>) {
+    set_long(registers, at, value.map_or(f32::NAN, |value| value as f32).to_bits());
+}
+
+struct Modbus {
+    listener: Option<TcpListener>,
+    registers: Registers,
+    started: Instant,
+    run: Run,
+}
+
+impl Node for Modbus {
+    fn start(&mut self, run: &Run) -> Result<(), NodeError> {
+        self.run = run.clone();
+        let Some(listener) = self.listener.take() else { return Ok(()) };
+        listener.set_nonblocking(true)?;
+        let (registers, run) = (self.registers.clone(), run.clone());
+        Ok(spawn(async move {
+            let server = match tokio::net::TcpListener::from_std(listener) {
+                Ok(listener) => Server::new(listener),
+                Err(error) => return run.alarm("modbus", format!("it cannot serve: {error}")),
+            };
+            let accept = |stream: tokio::net::TcpStream, _| {
+                stream.set_nodelay(true).ok();
+                ready(Ok(Some((registers.clone(), stream))))
+            };
+            while let Err(error) = server.serve(&accept, drop).await {
+                run.note("modbus", format!("a connection could not be accepted: {error}"));
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        })?)
+    }
+
+    fn batch(&mut self, _: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
+        for row in rows(&batch) {
+            let registers = &mut *locked(&self.registers.0);
+            let mut count = |at: usize| registers[at] = registers[at].wrapping_add(1);
+            count(if row.whole { PARTS } else { WINDOWS });
+            match row.verdict {
+                Verdict::Fail if !row.whole => count(FAILED_WINDOWS),
+                Verdict::None if !row.whole => count(UNMEASURED_WINDOWS),
+                _ => {}
+            }
+            registers[if row.whole { PART_VERDICT } else { VERDICT }] = match row.verdict {
+                Verdict::None => 0,
+                Verdict::Pass => 1,
+                Verdict::Warn => 2,
+                Verdict::Fail => 3,
+            };
+            set_float(registers, if row.whole { PART_VALUE } else { VALUE }, row.value);
+            if !row.whole {
+                set_float(registers, UNCERTAINTY, row.uncertainty);
+            }
+            if let Some(position) = row.position.filter(|_| !row.whole) {
+                set_long(registers, POSITION, (position * 1e3).round() as i64 as u32);
+            }
+        }
+        Ok(())
+    }
+
+    fn tick(&mut self, _: &mut Outputs) -> Result<(), NodeError> {
+        let registers = &mut *locked(&self.registers.0);
+        registers[HEARTBEAT] = (self.started.elapsed().as_millis() / 100) as u16;
+        registers[ALARMS] = self.run.alarms().len() as u16;
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &mut Outputs) -> Result<(), NodeError> {
+        locked(&self.registers.0)[VERDICT] = 0;
+        Ok(())
+    }
+}

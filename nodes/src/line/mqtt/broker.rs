@@ -1,0 +1,154 @@
+//! An MQTT broker: its address, its credentials, and a subscription to one topic.
+
+use std::sync::Arc;
+use std::time::Duration;
+use std::{env, io, thread};
+
+use crossbeam_channel::{Receiver, TrySendError};
+use rumqttc::{
+    AsyncClient, Event, EventLoop, LastWill, MqttOptions, NetworkOptions, Packet, QoS,
+    SubscribeReasonCode, TlsConfiguration, Transport,
+};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::{ClientConfig, RootCertStore};
+
+use crate::{Refusal, Run, address};
+
+const USER: &str = "PIPE_MQTT_USER";
+const PASSWORD: &str = "PIPE_MQTT_PASSWORD";
+const AUTHORITY: &str = "PIPE_MQTT_CA";
+pub const RETRY: Duration = Duration::from_millis(500);
+pub const ALARM: &str = "broker";
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
+const LARGEST_PACKET: usize = 1 << 20;
+/// No order is longer, so the rest need not be kept.
+const LONGEST_ORDER: usize = 4096;
+
+pub struct Broker {
+    host: String,
+    port: u16,
+    pub topic: String,
+    tls: Option<Arc<ClientConfig>>,
+}
+
+impl Broker {
+    /// Reads `mqtt://HOST[:PORT]/TOPIC`, or `mqtts://…`, from the node's `field`.
+    pub fn new(text: &str, field: &str) -> Result<Self, Refusal> {
+        let refuse = |cause: &str, remedy: &str| Refusal::new(cause, remedy).at(field);
+        let misshapen =
+            || refuse("it names no topic of a broker", "write mqtt://HOST[:PORT]/TOPIC");
+        let (scheme, rest) = text.split_once("://").ok_or_else(misshapen)?;
+        let (peer, topic) = rest.trim_end_matches('/').split_once('/').ok_or_else(misshapen)?;
+        if peer.contains('@') {
+            let remedy = format!("set {USER} and {PASSWORD} in the environment");
+            return Err(refuse("a password here would be stored with the run", &remedy));
+        }
+        if topic.contains(['+', '#']) || topic.contains(char::is_control) || topic.len() > 1000 {
+            return Err(refuse("the topic has a wildcard, or is no plain name", "name one topic"));
+        }
+        let (port, tls) = match scheme {
+            "mqtt" => (1883, None),
+            "mqtts" => {
+                let remedy = format!("set {AUTHORITY} to the PEM file of the broker's authority");
+                (8883, Some(Arc::new(tls().map_err(|cause| refuse(&cause, &remedy))?)))
+            }
+            _ => return Err(misshapen()),
+        };
+        let (host, port) = address::host_and_port(peer, Some(port)).ok_or_else(misshapen)?;
+        Ok(Self { host, port, topic: topic.into(), tls })
+    }
+
+    /// A new session. It connects when its loop is first polled.
+    pub fn session(&self, run: &Run, will: Option<LastWill>) -> (AsyncClient, EventLoop) {
+        let unique = chrono::Utc::now().timestamp_micros();
+        let id = format!("thermopipe-{}-{unique:x}", run.node());
+        let mut options = MqttOptions::new(id, &self.host, self.port);
+        options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(LARGEST_PACKET, LARGEST_PACKET);
+        if let Ok(user) = env::var(USER) {
+            options.set_credentials(user, env::var(PASSWORD).unwrap_or_default());
+        }
+        if let Some(tls) = &self.tls {
+            options
+                .set_transport(Transport::tls_with_config(TlsConfiguration::Rustls(tls.clone())));
+        }
+        if let Some(will) = will {
+            options.set_last_will(will);
+        }
+        let (client, mut events) = AsyncClient::new(options, 64);
+        let mut network = NetworkOptions::new();
+        // Otherwise a small message may wait 40 ms for the answer to the one before.
+        network.set_tcp_nodelay(true);
+        events.set_network_options(network);
+        (client, events)
+    }
+
+    pub fn complain(&self, run: &Run, cause: impl std::fmt::Display) {
+        run.alarm(
+            ALARM,
+            format!("the broker at {}:{} cannot be used: {cause}", self.host, self.port),
+        );
+    }
+
+    /// The topic's messages, each with the run's time at which it came.
+    pub fn subscribe(self, run: &Run) -> io::Result<Receiver<(f64, Vec<u8>)>> {
+        let (run, (sender, messages)) = (run.clone(), crossbeam_channel::bounded(1000));
+        spawn(async move {
+            loop {
+                let (client, mut events) = self.session(&run, None);
+                client.try_subscribe(&self.topic, QoS::AtLeastOnce).ok();
+                let cause = loop {
+                    match events.poll().await {
+                        Ok(Event::Incoming(Packet::SubAck(answer))) => {
+                            if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
+                                break "it refuses the subscription".to_owned();
+                            }
+                            run.clear(ALARM);
+                        }
+                        // An empty message only takes back the one that the broker has retained.
+                        Ok(Event::Incoming(Packet::Publish(message)))
+                            if !message.payload.is_empty() =>
+                        {
+                            let payload = message.payload.into_iter().take(LONGEST_ORDER).collect();
+                            let sent = sender.try_send((run.now(), payload));
+                            if let Err(TrySendError::Disconnected(_)) = sent {
+                                return;
+                            }
+                        }
+                        Ok(_) => {}
+                        Err(error) => break error.to_string(),
+                    }
+                };
+                self.complain(&run, cause);
+                tokio::time::sleep(RETRY).await;
+            }
+        })?;
+        Ok(messages)
+    }
+}
+
+/// Does network work on a thread of its own.
+pub fn spawn(work: impl Future<Output = ()> + Send + 'static) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    thread::Builder::new().name("network".into()).spawn(move || runtime.block_on(work)).map(drop)
+}
+
+/// Trusts the authority that the environment names, or else those of the system.
+#[expect(deprecated, reason = "the other provider needs cmake, and a far longer build")]
+fn tls() -> Result<ClientConfig, String> {
+    let certificates = match env::var(AUTHORITY) {
+        Ok(path) => CertificateDer::pem_file_iter(&path)
+            .and_then(Iterator::collect)
+            .map_err(|error| format!("cannot read {path}: {error}"))?,
+        Err(_) => rustls_native_certs::load_native_certs().certs,
+    };
+    let mut roots = RootCertStore::empty();
+    if roots.add_parsable_certificates(certificates).0 == 0 {
+        return Err("there is no certificate to trust".into());
+    }
+    let builder =
+        ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let builder =
+        builder.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+}

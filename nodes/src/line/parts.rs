@@ -1,0 +1,239 @@
+//! The `parts` node: separate parts on a belt, each with a result of its own.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use arrow_array::RecordBatch;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::flying_spot::{EDGE_DOUBT, Unmeasurable};
+use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
+use thermopipe_schemas::units::{Distance, Length};
+use thermopipe_schemas::{Kind, Quantity};
+
+use super::rows::{Row, rows};
+use super::{diffusivity_across, mean_of};
+use crate::{
+    Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
+    Refusal,
+};
+
+/// Positions that differ by less, in metres, are the same.
+const ROUNDING: f64 = 1e-7;
+
+/// Tells parts from the gaps between them, and gives each part's mean as `<quantity>_mean`.
+///
+/// The windows are passed on: those inside a part with its name as their `sample`, and the others
+/// with no value. A part's first and last window are left out, since an edge may cross them, and
+/// so are the next if the edge has disturbed them.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PartsConfig {
+    /// The shortest gap between two parts. Without it the product is endless, and the results pass
+    /// as they are.
+    gap: Option<Quantity<Length>>,
+    /// How much more to leave out at each end of a part.
+    edge: Option<Quantity<Distance>>,
+    /// The parts' length. One that seems to have another, as when the laser fails, is doubted.
+    length: Option<Quantity<Length>>,
+    /// The least and the greatest `peak_rise` of the product, where the bare belt has a wake too.
+    peak_rise: Option<[f64; 2]>,
+    /// The quantity to average.
+    #[serde(default = "diffusivity_across")]
+    quantity: String,
+}
+
+impl NodeConfig for PartsConfig {
+    const TYPE: &'static str = "parts";
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Results])];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("results", Kind::Results)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        if self.peak_rise.is_some_and(|[least, most]| least >= most) {
+            return Err(Refusal::new("the range is empty", "put the lesser first").at("peak_rise"));
+        }
+        let (writer, header) = (context.result_writer(), results::header());
+        let node = Parts { config: self, writer, part: None, waiting: VecDeque::new(), step: None };
+        Ok(Planned::node(node, vec![header]))
+    }
+}
+
+/// The rows of one window. The first is that of the quantity.
+struct Window {
+    position: f64,
+    rows: Vec<Row>,
+}
+
+impl Window {
+    fn is_beside_an_edge(&self) -> bool {
+        self.rows[0].note.as_ref().is_some_and(|note| note.contains(EDGE_DOUBT))
+    }
+
+    /// Whether frames are missing, so that there may have been anything.
+    fn is_unseen(&self) -> bool {
+        let unseen = Unmeasurable::NoFrames.to_string();
+        self.rows[0].note.as_ref().is_some_and(|note| note.starts_with(&unseen))
+    }
+}
+
+#[derive(Default)]
+struct Part {
+    /// The first and the last window that showed product.
+    ends: (f64, f64),
+    /// The latest of its windows.
+    last: Row,
+    measured: u32,
+    doubted: u32,
+    missed: u32,
+    sum: f64,
+    /// The sum of each source's contributions; for the noise, of their squares.
+    budget: BTreeMap<String, f64>,
+}
+
+impl Part {
+    fn name(&self) -> String {
+        format!("part at {:.3} m", self.ends.0)
+    }
+
+    fn add(&mut self, row: &Row) {
+        self.last = row.clone();
+        let Some(value) = row.value else { return self.missed += 1 };
+        self.measured += 1;
+        self.doubted += u32::from(row.note.is_some());
+        self.sum += value;
+        for (source, amount) in &row.budget {
+            let term = if source == "noise" { amount * amount } else { *amount };
+            *self.budget.entry(source.clone()).or_default() += term;
+        }
+    }
+
+    /// Only the noise averages out: the windows share every other error.
+    fn mean(&self, doubt: Option<String>) -> Measurement {
+        let (quantity, count) = (mean_of(&self.last.quantity), f64::from(self.measured));
+        let budget = self.budget.iter().map(|(source, sum)| {
+            (source, if source == "noise" { sum.sqrt() } else { *sum } / count)
+        });
+        let counted = |n: u32, what| (n > 0).then(|| format!("{n} of its windows {what}"));
+        let doubts =
+            [counted(self.missed, "have no value"), counted(self.doubted, "are in doubt"), doubt];
+        let mean = match self.measured {
+            0 => Measurement::none(&quantity, &self.last.unit, "no window inside it has a value"),
+            _ => Measurement::new(&quantity, &self.last.unit, self.sum / count, budget),
+        };
+        let position = Some((self.ends.0 + self.ends.1) / 2.0);
+        let place = Place { time: self.last.time, position, sample: Some(self.name()) };
+        mean.doubted(doubts.into_iter().flatten()).at(place)
+    }
+}
+
+struct Parts {
+    config: PartsConfig,
+    writer: ResultWriter,
+    part: Option<Part>,
+    /// The windows that may yet turn out to lie at the part's end, or beyond it.
+    waiting: VecDeque<Window>,
+    /// The last window's position, and its distance from the one before.
+    step: Option<(f64, f64)>,
+}
+
+impl Parts {
+    fn shows_product(&self, window: &Window) -> bool {
+        let peak =
+            window.rows.iter().find(|row| row.quantity == "peak_rise").and_then(|it| it.value);
+        let range = self.config.peak_rise;
+        let warm =
+            range.is_none_or(|[least, most]| peak.is_some_and(|it| least <= it && it <= most));
+        window.is_unseen() || (warm && window.rows[0].value.is_some())
+    }
+
+    fn take(&mut self, window: Window, gap: f64, given: &mut Vec<Measurement>) {
+        let position = window.position;
+        self.step = Some((position, self.step.map_or(0.0, |(last, _)| position - last)));
+        if self.shows_product(&window) {
+            let (ends, last) = ((position, position), window.rows[0].clone());
+            self.part.get_or_insert(Part { ends, last, ..Part::default() }).ends.1 = position;
+        }
+        self.waiting.push_back(window);
+        let Some(end) = self.part.as_ref().map(|part| part.ends.1) else {
+            return self.release(f64::INFINITY, given);
+        };
+        self.release(end - self.edge() - self.step(), given);
+        // A gap is sure to hold all of the windows that fit in it, less one.
+        if position - end >= (gap - 2.0 * self.step()).max(0.0) + ROUNDING {
+            self.end_part(None, given);
+        }
+    }
+
+    fn step(&self) -> f64 {
+        self.step.map_or(0.0, |(_, step)| step)
+    }
+
+    fn edge(&self) -> f64 {
+        self.config.edge.map_or(0.0, Quantity::si).max(0.0) + ROUNDING
+    }
+
+    /// Passes on the waiting windows before `position`.
+    fn release(&mut self, position: f64, given: &mut Vec<Measurement>) {
+        while let Some(mut window) = self.waiting.pop_front_if(|it| it.position < position) {
+            let at = window.position;
+            let edge = self.edge() + if window.is_beside_an_edge() { self.step() } else { 0.0 };
+            let within =
+                |part: &Part, margin| part.ends.0 + margin <= at && at <= part.ends.1 - margin;
+            match &mut self.part {
+                Some(part) if within(part, edge) || window.is_unseen() => {
+                    window.rows.iter_mut().for_each(|row| row.sample = Some(part.name()));
+                    part.add(&window.rows[0]);
+                }
+                part => {
+                    let at_edge = part.as_ref().is_some_and(|part| within(part, 0.0));
+                    let outside = "no part is seen: is there a gap, or is the laser off?";
+                    let note = if at_edge { "this is the edge of a part" } else { outside };
+                    (window.rows[0].value, window.rows[0].note) = (None, Some(note.into()));
+                }
+            }
+            given.extend(window.rows.iter().map(Row::measurement));
+        }
+    }
+
+    fn end_part(&mut self, doubt: Option<String>, given: &mut Vec<Measurement>) {
+        self.release(f64::INFINITY, given);
+        let Some(part) = self.part.take() else { return };
+        let step = self.step();
+        let seen = part.ends.1 - part.ends.0 + step;
+        let odd = self.config.length.filter(|length| (seen - length.si()).abs() > 2.5 * step);
+        let odd =
+            odd.map(|it| format!("{:.0} mm of it were seen, not {:.0}", 1e3 * seen, 1e3 * it.si()));
+        given.push(part.mean(doubt.or(odd)));
+    }
+
+    fn send(&mut self, given: &[Measurement], out: &mut Outputs) -> Result<(), NodeError> {
+        if !given.is_empty() {
+            out.send(self.writer.batch(given)?);
+        }
+        Ok(())
+    }
+}
+
+impl Node for Parts {
+    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+        let Some(gap) = self.config.gap else {
+            out.send(batch);
+            return Ok(());
+        };
+        let (all, mut given): (Vec<Row>, _) = (rows(&batch).collect(), Vec::new());
+        for same in all.chunk_by(|a, b| a.position == b.position) {
+            let mut rows = same.to_vec();
+            rows.sort_by_key(|row| row.quantity != self.config.quantity);
+            match rows[0].position.filter(|_| rows[0].quantity == self.config.quantity) {
+                Some(position) => self.take(Window { position, rows }, gap.si(), &mut given),
+                None => given.extend(rows.iter().map(Row::measurement)),
+            }
+        }
+        self.send(&given, out)
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        let mut given = Vec::new();
+        self.end_part(Some("the run ended before the part did".into()), &mut given);
+        self.send(&given, out)
+    }
+}

@@ -1,0 +1,255 @@
+//! GigE Vision and USB3 Vision cameras, through Aravis 0.8. The library is loaded only when a
+//! camera is asked for, so the program runs without it.
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow_array::{ArrayRef, UInt8Array, UInt16Array};
+use libloading::Library;
+
+use super::{Delivery, Feed, Shot};
+use crate::Refusal;
+
+const LIBRARIES: [&str; 3] = ["libaravis-0.8.so.0", "libaravis-0.8.0.dylib", "libaravis-0.8-0.dll"];
+const RETRY: Duration = Duration::from_millis(500);
+const BUFFER_BYTES: usize = 32 << 20;
+/// The system's default loses packets at any useful rate.
+const SOCKET_BYTES: c_int = 16 << 20;
+const CONTINUOUS: c_int = 0;
+const SUCCESS: c_int = 0;
+/// GenICam's codes for Mono8, and for Mono10, Mono12, Mono14 and Mono16 in two bytes each.
+const MONO_8: u32 = 0x0108_0001;
+const MONO_16: [u32; 4] = [0x0110_0003, 0x0110_0005, 0x0110_0025, 0x0110_0007];
+
+type Object = *mut c_void;
+type Error = *mut *mut GError;
+
+#[repr(C)]
+struct GError {
+    domain: u32,
+    code: c_int,
+    message: *const c_char,
+}
+
+macro_rules! functions {
+    ($($name:ident: $type:ty,)*) => {
+        struct Api {
+            $($name: $type,)*
+            _library: Library,
+        }
+
+        impl Api {
+            fn load() -> Option<Self> {
+                // SAFETY: Aravis's initialisers only register types, each signature is that of its
+                // headers, and the library lives as long as the pointers into it.
+                unsafe {
+                    let library = LIBRARIES.iter().find_map(|name| Library::new(*name).ok())?;
+                    Some(Self { $($name: *library.get(stringify!($name)).ok()?,)* _library: library })
+                }
+            }
+        }
+    };
+}
+
+functions! {
+    arv_camera_new: unsafe extern "C" fn(*const c_char, Error) -> Object,
+    arv_camera_get_device: unsafe extern "C" fn(Object) -> Object,
+    arv_device_set_features_from_string: unsafe extern "C" fn(Object, *const c_char, Error) -> c_int,
+    arv_camera_is_gv_device: unsafe extern "C" fn(Object) -> c_int,
+    arv_camera_get_payload: unsafe extern "C" fn(Object, Error) -> u32,
+    arv_camera_create_stream: unsafe extern "C" fn(Object, Object, Object, Error) -> Object,
+    arv_camera_set_acquisition_mode: unsafe extern "C" fn(Object, c_int, Error),
+    arv_camera_start_acquisition: unsafe extern "C" fn(Object, Error),
+    arv_camera_stop_acquisition: unsafe extern "C" fn(Object, Error),
+    arv_stream_push_buffer: unsafe extern "C" fn(Object, Object),
+    arv_stream_timeout_pop_buffer: unsafe extern "C" fn(Object, u64) -> Object,
+    arv_buffer_new_allocate: unsafe extern "C" fn(usize) -> Object,
+    arv_buffer_get_status: unsafe extern "C" fn(Object) -> c_int,
+    arv_buffer_get_data: unsafe extern "C" fn(Object, *mut usize) -> *const u8,
+    arv_buffer_get_image_width: unsafe extern "C" fn(Object) -> c_int,
+    arv_buffer_get_image_height: unsafe extern "C" fn(Object) -> c_int,
+    arv_buffer_get_image_pixel_format: unsafe extern "C" fn(Object) -> u32,
+    arv_buffer_get_timestamp: unsafe extern "C" fn(Object) -> u64,
+    arv_buffer_get_frame_id: unsafe extern "C" fn(Object) -> u64,
+    g_object_set: unsafe extern "C" fn(Object, *const c_char, ...),
+    g_object_unref: unsafe extern "C" fn(Object),
+    g_error_free: unsafe extern "C" fn(*mut GError),
+}
+
+impl Api {
+    /// Makes a call that reports its failure in a `GError`.
+    fn checked<T>(&self, call: impl FnOnce(Error) -> T) -> Result<T, String> {
+        let mut error = ptr::null_mut();
+        let returned = call(&raw mut error);
+        let Some(error) = NonNull::new(error) else { return Ok(returned) };
+        // SAFETY: a `GError` that was set has a message, and is the caller's to free.
+        unsafe {
+            let message = CStr::from_ptr(error.as_ref().message).to_string_lossy().into_owned();
+            (self.g_error_free)(error.as_ptr());
+            Err(message)
+        }
+    }
+}
+
+pub struct Camera {
+    /// GLib's types cannot be unregistered, so the library is never unloaded.
+    api: &'static Api,
+    /// Empty for the first camera that is found.
+    name: CString,
+    features: CString,
+    /// After this many microseconds without a frame, the connection is made anew.
+    patience: u64,
+    /// Null while there is no connection.
+    camera: Object,
+    stream: Object,
+    /// The first timestamp, since nanoseconds of uptime do not fit in a float.
+    epoch: Option<u64>,
+}
+
+// SAFETY: Aravis's objects may move between threads, and only their owner uses these.
+unsafe impl Send for Camera {}
+
+impl Camera {
+    /// `address` is a name, then perhaps `?Feature=value&Feature=value`.
+    pub fn new(address: &str, timeout: f64) -> Result<Self, Refusal> {
+        let api = Api::load().ok_or_else(|| {
+            let remedy = "install it; on Debian and Ubuntu, as the package libaravis-0.8-0";
+            Refusal::new("cameras need the library Aravis 0.8, which is not installed", remedy)
+        })?;
+        let (name, features) = address.split_once('?').unwrap_or((address, ""));
+        let text = |text: &str| {
+            CString::new(text).map_err(|_| Refusal::new("it holds a zero byte", "type it again"))
+        };
+        Ok(Self {
+            api: Box::leak(Box::new(api)),
+            name: text(name)?,
+            features: text(&features.replace('&', " "))?,
+            camera: ptr::null_mut(),
+            stream: ptr::null_mut(),
+            patience: (2e6 * timeout.min(1e9)) as u64,
+            epoch: None,
+        })
+    }
+
+    fn connect(&mut self) -> Result<(), String> {
+        let (api, none) = (self.api, ptr::null_mut());
+        let name = if self.name.is_empty() { ptr::null() } else { self.name.as_ptr() };
+        // SAFETY: each object is checked before its first use, each text ends in zero, and the
+        // stream takes over the buffers.
+        unsafe {
+            self.camera = api.checked(|error| (api.arv_camera_new)(name, error))?;
+            let camera = NonNull::new(self.camera).ok_or("no camera is found")?.as_ptr();
+            let (device, features) = ((api.arv_camera_get_device)(camera), self.features.as_ptr());
+            api.checked(|error| (api.arv_camera_set_acquisition_mode)(camera, CONTINUOUS, error))?;
+            api.checked(|error| {
+                (api.arv_device_set_features_from_string)(device, features, error)
+            })?;
+            let payload =
+                api.checked(|error| (api.arv_camera_get_payload)(camera, error))? as usize;
+            self.stream =
+                api.checked(|it| (api.arv_camera_create_stream)(camera, none, none, it))?;
+            let stream = NonNull::new(self.stream).ok_or("it gives no stream")?.as_ptr();
+            if (api.arv_camera_is_gv_device)(camera) != 0 {
+                let (mode, size) = (c"socket-buffer".as_ptr(), c"socket-buffer-size".as_ptr());
+                (api.g_object_set)(stream, mode, 0 as c_int, size, SOCKET_BYTES, none);
+            }
+            for _ in 0..(BUFFER_BYTES / payload.max(1)).clamp(8, 512) {
+                (api.arv_stream_push_buffer)(stream, (api.arv_buffer_new_allocate)(payload));
+            }
+            api.checked(|error| (api.arv_camera_start_acquisition)(camera, error))
+        }
+    }
+
+    fn disconnect(&mut self) {
+        // SAFETY: both are null or owned by this, and are not used again.
+        unsafe {
+            if !self.stream.is_null() {
+                (self.api.arv_camera_stop_acquisition)(self.camera, ptr::null_mut());
+            }
+            for object in
+                [&mut self.stream, &mut self.camera].into_iter().filter(|it| !it.is_null())
+            {
+                (self.api.g_object_unref)(std::mem::take(object));
+            }
+        }
+    }
+
+    /// The next whole frame. A broken one shows as a gap in the frames' numbers.
+    fn receive(&mut self) -> Result<Delivery, String> {
+        let api = self.api;
+        if self.stream.is_null() {
+            self.connect()?;
+        }
+        // SAFETY: the stream is open, and a buffer is this thread's until it is pushed back.
+        unsafe {
+            let mut broken = 0;
+            loop {
+                let buffer = (api.arv_stream_timeout_pop_buffer)(self.stream, self.patience);
+                if buffer.is_null() {
+                    // A camera that has restarted answers as ever, but has forgotten the stream.
+                    return Err("it sends nothing".into());
+                }
+                let whole = (api.arv_buffer_get_status)(buffer) == SUCCESS;
+                let shot = whole.then(|| self.copy(buffer));
+                (api.arv_stream_push_buffer)(self.stream, buffer);
+                broken += 1;
+                match shot {
+                    Some(shot) => return Ok(shot.map_or_else(Delivery::Fault, Delivery::Frames)),
+                    None if broken < 100 => {}
+                    None => {
+                        return Err("its frames come broken; check the cable and the MTU".into());
+                    }
+                }
+            }
+        }
+    }
+
+    /// # Safety
+    /// `buffer` must be one that was filled with success, and not yet given back.
+    unsafe fn copy(&mut self, buffer: Object) -> Result<Shot, String> {
+        let (api, mut size) = (self.api, 0);
+        // SAFETY: the caller vouches for the buffer, whose data has the size that it reports.
+        let (bytes, shape, format, stamp, id) = unsafe {
+            let data = (api.arv_buffer_get_data)(buffer, &raw mut size);
+            let sizes = [api.arv_buffer_get_image_height, api.arv_buffer_get_image_width];
+            (
+                if data.is_null() { &[][..] } else { std::slice::from_raw_parts(data, size) },
+                sizes.map(|of| of(buffer).max(0) as usize),
+                (api.arv_buffer_get_image_pixel_format)(buffer),
+                (api.arv_buffer_get_timestamp)(buffer),
+                (api.arv_buffer_get_frame_id)(buffer),
+            )
+        };
+        let count = shape[0] * shape[1];
+        let pixels: ArrayRef = match (bytes.get(..count), bytes.get(..2 * count)) {
+            (Some(bytes), _) if format == MONO_8 => Arc::new(UInt8Array::from(bytes.to_vec())),
+            (_, Some(bytes)) if MONO_16.contains(&format) => {
+                let pixels = bytes.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair));
+                Arc::new(UInt16Array::from_iter_values(pixels))
+            }
+            _ => return Err(format!("its pixel format is {format:#x}; add ?PixelFormat=Mono16")),
+        };
+        let since = stamp.wrapping_sub(*self.epoch.get_or_insert(stamp)) as i64;
+        let time = (stamp > 0).then(|| vec![since as f64 * 1e-9]);
+        Ok(Shot { shape: shape.into(), pixels, time, index: Some(vec![id]), travel: None })
+    }
+}
+
+impl Feed for Camera {
+    fn next(&mut self) -> Delivery {
+        self.receive().unwrap_or_else(|cause| {
+            self.disconnect();
+            std::thread::sleep(RETRY);
+            Delivery::Lost(format!("the camera cannot be used: {cause}"))
+        })
+    }
+}
+
+impl Drop for Camera {
+    fn drop(&mut self) {
+        self.disconnect();
+    }
+}

@@ -1,0 +1,210 @@
+//! Live sources, with senders that misbehave.
+
+use std::io::Write;
+use std::net::TcpListener;
+use std::process::Stdio;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow_array::{RecordBatch, UInt16Array};
+use arrow_ipc::writer::StreamWriter;
+use thermopipe::records::{Image, PixelType, frames};
+use thermopipe_nodes::formats::{SampleType, npy};
+
+use super::{Running, connect, count, eventually, free_port, http, number, scene};
+use crate::support::Sandbox;
+
+const FRAME_BYTES: usize = 48 * 96 * 2;
+const RESULTS: &str =
+    "SELECT time, position, quantity, value, uncertainty, note FROM results ORDER BY 2, 3";
+
+/// The bare pixels of six seconds, and the results of their replay.
+fn recorded() -> (Sandbox, Vec<u8>, Vec<serde_json::Value>) {
+    let sandbox = Sandbox::new();
+    sandbox.write("belt.scene.yaml", scene(6, &[]));
+    sandbox.pipe(&["convert", "belt.scene.yaml", "belt.npy"]).exits(0);
+    sandbox.line(&["input=belt.npy", "frame_rate=100Hz"]).exits(0);
+    std::fs::rename(sandbox.path("run"), sandbox.path("replay")).unwrap();
+    let file = std::fs::read(sandbox.path("belt.npy")).unwrap();
+    let results = sandbox.query("replay", RESULTS);
+    (sandbox, file[file.len() - 600 * FRAME_BYTES..].into(), results)
+}
+
+/// An Arrow stream of frames with 96 columns, whose first is number `first`.
+fn arrow(pixels: &[u8], height: usize, first: u64) -> Vec<u8> {
+    let image = Image { height, width: 96, pixel_type: PixelType::U16, unit: "counts".into() };
+    let header = frames::header(image);
+    let mut writer = StreamWriter::try_new(Vec::new(), &header.schema).unwrap();
+    for (index, frame) in (first..).zip(pixels.chunks(height * 96 * 2)) {
+        let values = frame.as_chunks().0.iter().map(|pair| u16::from_ne_bytes(*pair));
+        let values = Arc::new(UInt16Array::from_iter_values(values));
+        let batch: RecordBatch =
+            frames::batch(&header, vec![index], vec![index as f64 / 100.0], values).unwrap();
+        writer.write(&batch).unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
+#[track_caller]
+fn assert_same(live: &[serde_json::Value], replay: &[serde_json::Value]) {
+    assert!(live.len() == replay.len() && live.len() > 30, "{} {}", live.len(), replay.len());
+    for (live, replay) in live.iter().zip(replay) {
+        let same = |name| (number(live, name) / number(replay, name) - 1.0).abs() < 1e-7;
+        let same = |name| live[name] == replay[name] || same(name);
+        assert!(["time", "position", "value", "note"].into_iter().all(same), "{live} {replay}");
+    }
+}
+
+#[test]
+fn standard_input_and_a_paced_file_give_the_results_of_a_replay() {
+    let (sandbox, pixels, replay) = recorded();
+    let raw = ["input=-", "frame_rate=100Hz", "raw={shape: [48, 96], type: uint16}"];
+    let paced = ["input=belt.npy", "frame_rate=100Hz", "pace=20"];
+    for (settings, bytes) in
+        [(&raw[..], pixels.clone()), (&raw[..1], arrow(&pixels, 48, 0)), (&paced, vec![])]
+    {
+        let mut command = sandbox.line_command(&[settings, &["lossless=true"]].concat());
+        let mut pipe = Running::start(command.stdin(Stdio::piped()));
+        pipe.0.stdin.take().unwrap().write_all(&bytes).unwrap();
+        assert!(pipe.0.wait().unwrap().success());
+        assert_same(&sandbox.query("run", RESULTS), &replay);
+        assert!(sandbox.query("run", "SELECT * FROM results WHERE utc IS NULL").is_empty());
+        std::fs::remove_dir_all(sandbox.path("run")).unwrap();
+    }
+}
+
+#[test]
+fn a_watched_folder_is_read_in_order_and_a_bad_file_passed_over() {
+    let (sandbox, pixels, _) = recorded();
+    sandbox.write("drop/old.npy", "was there before");
+    let settings = ["input=watch://drop", "frame_rate=100Hz", "shape=[48, 96]"];
+    let pipe = Running::start(&mut sandbox.line_command(&settings));
+    eventually("the start", || sandbox.path("run/run.json").exists().then_some(()));
+    for (number, pixels) in pixels.chunks(50 * FRAME_BYTES).enumerate() {
+        let file = std::fs::File::create(sandbox.path(&format!("drop/{number}.npy"))).unwrap();
+        let mut writer = npy::Writer::new(file, SampleType::U16, (48, 96)).unwrap();
+        writer.write(pixels).unwrap();
+        writer.finish().unwrap();
+    }
+    sandbox.write("drop/not frames.npy", "nonsense");
+    let events = sandbox.await_rows("SELECT * FROM events WHERE kind = 'bad_input'");
+    assert_eq!((events.len(), count(&events, "message", "not frames.npy")), (1, 1));
+    assert_eq!(pipe.stop(), Some(0));
+    assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 18);
+    assert_eq!(sandbox.manifest("run")["counts"]["frames"], 600);
+}
+
+#[test]
+fn garbage_another_size_and_a_time_that_runs_back_are_events_and_measurement_goes_on() {
+    let ((sandbox, pixels, _), port) = (recorded(), free_port());
+    let input = format!("input=listen://{port}");
+    let pipe = Running::start(&mut sandbox.line_command(&[&input, "lossless=true"]));
+    let steady = &pixels[300 * FRAME_BYTES..];
+    let garbage: Vec<u8> =
+        (0..5003_u32).map(|k| (k.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
+    let mut sender = connect(port);
+    for bytes in [
+        arrow(&pixels, 48, 0),
+        garbage,
+        [[0xff; 4], [16, 0, 0, 0], [7; 4], [7; 4], [7; 4], [7; 4]].concat(),
+        arrow(&steady[..10 * FRAME_BYTES], 24, 600),
+        arrow(steady, 48, 700),
+        arrow(steady, 48, 5),
+    ] {
+        sender.write_all(&bytes).unwrap();
+    }
+    drop(sender);
+    let events =
+        sandbox.await_rows("SELECT * FROM events WHERE 'camera' IN (SELECT kind FROM events)");
+    assert_eq!(pipe.stop(), Some(0));
+    for said in [
+        "not Arrow IPC",
+        "damaged",
+        "24 rows of 96",
+        "100 frames are missing",
+        "ran back",
+        "closed",
+    ] {
+        assert!(count(&events, "message", said) > 0, "{said}: {events:#?}");
+    }
+    let rows = sandbox.honest_windows();
+    assert!(
+        count(&rows, "verdict", "pass") >= 42 && count(&rows, "note", "no frames") >= 5,
+        "{rows:?}"
+    );
+}
+
+#[test]
+fn a_lost_camera_is_an_alarm_everywhere_until_it_is_back() {
+    let ((sandbox, pixels, _), web) = (recorded(), free_port());
+    let camera = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (input, serve) =
+        (format!("input=tcp://{}", camera.local_addr().unwrap()), format!("--serve={web}"));
+    let pipe = Running::start(&mut sandbox.line_command(&[&input, &serve, "timeout=0.5s"]));
+    let mut sender = camera.accept().unwrap().0;
+    // Frame after frame, so that a busy machine need drop none.
+    let send = |sender: &mut std::net::TcpStream, bytes: Vec<u8>| {
+        for chunk in bytes.chunks(FRAME_BYTES) {
+            sender.write_all(chunk).unwrap();
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    };
+    send(&mut sender, arrow(&pixels, 48, 0));
+    drop(sender);
+    sandbox.await_rows("SELECT * FROM verdicts WHERE alarm AND note LIKE '%no frames come%'");
+    assert!(http(web, "GET /healthz", "").contains("503 Service"));
+    let metrics = http(web, "GET /metrics", "");
+    assert!(metrics.contains("thermopipe_alarm{node=\"camera\",kind=\"camera\"} 1"), "{metrics}");
+    assert!(
+        metrics.contains("rows_out_total{node=\"camera\"} 600")
+            && !metrics.contains("\nthermopipe_value")
+    );
+    assert!(http(web, "GET /page/image.png", "").contains("PNG"));
+    assert!(http(web, "POST /page/state", "").contains("405 Method"));
+    assert!(http(web, "GET /", "Host: elsewhere.example\r\n").contains("403 Forbidden"));
+
+    let mut sender = camera.accept().unwrap().0;
+    send(&mut sender, arrow(&pixels[300 * FRAME_BYTES..], 48, 0));
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'no_measurement' AND level = 'cleared'");
+    assert_eq!(pipe.stop(), Some(0));
+    sandbox.honest_windows();
+    assert!(
+        !sandbox.query("run", "SELECT * FROM events WHERE kind = 'gap' AND frames > 90").is_empty()
+    );
+}
+
+#[test]
+fn a_tachometer_gives_the_speed_and_its_silence_is_an_alarm() {
+    let (sandbox, tachometer) = (Sandbox::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let encoder = format!("encoder=tcp://{}", tachometer.local_addr().unwrap());
+    let (_, pixels, _) = recorded();
+    let settings = ["input=-", &encoder, "speed=12mm/s", "lossless=true", "shape=[48, 96]"];
+    let mut pipe = Running::start(sandbox.line_command(&settings).stdin(Stdio::piped()));
+    let (mut speeds, mut frames) = (tachometer.accept().unwrap().0, pipe.0.stdin.take().unwrap());
+    for chunk in arrow(&pixels, 48, 0).chunks(10 * FRAME_BYTES) {
+        speeds.write_all(b"0.6 m/min\r\n").unwrap();
+        std::thread::sleep(Duration::from_millis(20));
+        frames.write_all(chunk).unwrap();
+    }
+    std::thread::sleep(Duration::from_millis(1500));
+    frames.write_all(&arrow(&pixels[590 * FRAME_BYTES..], 48, 600)).unwrap();
+    drop(frames);
+    assert!(pipe.0.wait().unwrap().success());
+    assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 18);
+    assert_eq!(sandbox.query("run", "SELECT * FROM events WHERE kind = 'encoder'").len(), 1);
+}
+
+#[test]
+fn with_a_token_the_dashboard_answers_only_those_who_know_it() {
+    let (sandbox, web) = (Sandbox::new(), free_port());
+    let settings = ["input=listen://0", "shape=[48, 96]", &format!("--serve={web}")];
+    let _pipe = Running::start(sandbox.line_command(&settings).env("PIPE_TOKEN", "open sesame"));
+    for (authorization, status) in [
+        ("", "401"),
+        ("Authorization: Bearer open\r\n", "401"),
+        ("Authorization: Bearer open sesame\r\n", "200"),
+        ("Authorization: Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ==\r\n", "200"),
+    ] {
+        assert_eq!(&http(web, "GET /page/state", authorization)[9..12], status, "{authorization}");
+    }
+}

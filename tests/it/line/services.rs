@@ -1,0 +1,186 @@
+//! The line with the programs that it talks to. `.ci/line` installs them, and runs these tests in
+//! a network of their own.
+
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+
+use super::{Running, TRUTH, connect, count, eventually, free_port, number, scene};
+use crate::support::{Finished, Sandbox};
+
+const ODD_ID: &str = "=1+1 <img src=x onerror=alert(1)> a/#";
+
+impl Sandbox {
+    fn shell(&self, script: &str) -> Command {
+        let mut command = Command::new("sh");
+        command.args(["-c", script]).current_dir(self.path(""));
+        command
+    }
+
+    fn run_shell(&self, script: &str) -> Finished {
+        self.shell(script).output().unwrap().into()
+    }
+
+    /// A broker that demands TLS and a password, and the options with which its tools reach it.
+    fn broker(&self, port: u16) -> (Running, String) {
+        let key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
+        self.run_shell(&format!(
+            "openssl req -x509 {key} -keyout ca.key -out ca.pem -subj /CN=authority &&
+             openssl req -x509 {key} -keyout own.key -out own.pem -subj /CN=broker -CA ca.pem \
+               -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE &&
+             mosquitto_passwd -c -b passwords line secret && echo \"user $(id -un)
+listener {port} 127.0.0.1
+certfile own.pem
+keyfile own.key
+password_file passwords\" > broker.conf"
+        ))
+        .exits(0);
+        let broker =
+            Running::start(self.shell("exec mosquitto -c broker.conf").stderr(Stdio::null()));
+        connect(port);
+        (broker, format!("-h 127.0.0.1 -p {port} --cafile ca.pem -u line -P secret -q 1"))
+    }
+
+    /// Waits for a message that the subscriber has heard.
+    #[track_caller]
+    fn heard(&self, topic: &str, wanted: impl Fn(&Value) -> bool) -> Value {
+        eventually(topic, || {
+            let log = fs::read_to_string(self.path("heard")).ok()?;
+            let payloads = log.lines().filter_map(|line| line.strip_prefix(topic));
+            payloads.filter_map(|payload| serde_json::from_str(payload).ok()).find(&wanted)
+        })
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto, its clients, openssl and chromium"]
+fn a_controller_sets_ids_and_limits_over_tls_and_hears_verdicts_and_the_last_will() {
+    let (sandbox, port, web) = (Sandbox::new(), free_port(), free_port());
+    let (_broker, options) = sandbox.broker(port);
+    let mut subscriber = sandbox.shell(&format!("exec mosquitto_sub {options} -v -t 'line/#'"));
+    let _subscriber =
+        Running::start(subscriber.stdout(File::create(sandbox.path("heard")).unwrap()));
+    let order = |message: Value| {
+        sandbox.write("order", message.to_string());
+        sandbox.run_shell(&format!("mosquitto_pub {options} -r -t line/part -f order")).exits(0);
+    };
+    sandbox.write("belt.scene.yaml", scene(3000, &[]));
+    let start = |password| {
+        let to = format!("mqtts://127.0.0.1:{port}/line");
+        let mut command = sandbox.line_command(&[
+            "input=belt.scene.yaml",
+            "pace=2",
+            "reference=0.5mm2/s ± 0.2%",
+            "--resume",
+            &format!("--serve={web}"),
+            &format!("mqtt={to}"),
+            &format!("controller={to}/part"),
+        ]);
+        let secrets = [("PIPE_MQTT_USER", "line"), ("PIPE_MQTT_PASSWORD", password)];
+        Running::start(command.envs(secrets).env("PIPE_MQTT_CA", "ca.pem"))
+    };
+    let verdict = |id: &str, verdict: &str| {
+        sandbox.heard("line/verdict", |it| it["sample"] == id && it["verdict"] == verdict)
+    };
+
+    let refused = start("wrong");
+    sandbox.await_rows(
+        "SELECT * FROM events WHERE kind = 'broker' AND message LIKE '%NotAuthorized%'",
+    );
+    drop(refused);
+    order(json!({"part": "reference"}));
+    let pipe = start("secret");
+    let first = number(&verdict("reference", "pass"), "position");
+    sandbox.heard("line/verdict", |it| number(it, "position") > first + 0.02);
+    order(json!({"part": ODD_ID, "lower": "0.6mm2/s", "upper": 7e-7}));
+    assert_eq!(verdict(ODD_ID, "fail")["upper"], 7e-7);
+    let bias = sandbox.heard("line/result", |it| it["quantity"] == "bias");
+    assert!(bias["status"] == "ok" && number(&bias, "value").abs() < 0.003 * TRUTH, "{bias}");
+    sandbox
+        .heard("line/status", |it| it["state"] == "running" && it["alarms"][0]["kind"] == "fail");
+
+    let browse =
+        "chromium --headless --no-sandbox --user-data-dir=browser --virtual-time-budget=1500";
+    let page = sandbox.run_shell(&format!("{browse} --dump-dom http://127.0.0.1:{web}/")).stdout;
+    assert!(
+        page.contains(">FAIL<") && page.contains("&lt;img src=x") && !page.contains("<img src=\"x"),
+        "{page}"
+    );
+    assert!(page.contains("src=\"blob:") && page.contains("<td>limits</td>"), "{page}");
+
+    order(json!({"part": "B", "lowest": 1}));
+    sandbox.heard("line/verdict", |it| {
+        it["verdict"] == "none" && count(std::slice::from_ref(it), "note", "lowest") == 1
+    });
+    order(json!({"part": 17, "nominal": "0.5mm2/s", "tolerance": "1%"}));
+    verdict("17", "pass");
+    assert_eq!(pipe.stop(), Some(0));
+    sandbox.heard("line/status", |it| it["state"] == "stopped");
+    let export =
+        sandbox.pipe(&["sql", "run", "SELECT sample FROM verdicts", "--format", "csv"]).stdout;
+    assert!(export.contains("'=1+1") && !export.contains("\n=1+1"));
+
+    order(json!({"part": "C"}));
+    let killed = start("secret");
+    verdict("C", "pass");
+    assert!(!fs::read_to_string(sandbox.path("heard")).unwrap().contains("\"lost\""));
+    drop(killed);
+    sandbox.heard("line/status", |it| it["state"] == "lost");
+    assert!(!sandbox.manifest("run").to_string().contains("secret"));
+}
+
+#[test]
+#[ignore = "needs mbpoll"]
+fn a_plc_reads_the_verdict_the_value_and_a_heartbeat_and_can_write_nothing() {
+    let (sandbox, port) = (Sandbox::new(), free_port());
+    sandbox.write("belt.scene.yaml", scene(3000, &[("[1s, 1h]", "[1s, 12s]")]));
+    let settings = ["input=belt.scene.yaml", "pace=2", &format!("modbus={port}")];
+    let _pipe = Running::start(&mut sandbox.line_command(&settings));
+    let poll = |words: &str| sandbox.run_shell(&format!("mbpoll -1 -0 -p {port} {words}"));
+    let read = |options: &str| -> Option<f64> {
+        poll(&format!("{options} 127.0.0.1")).stdout.rsplit_once("]:")?.1.trim().parse().ok()
+    };
+    eventually("a pass", || read("-t 3 -r 1").filter(|verdict| *verdict == 1.0));
+    let (beat, value) = (read("-t 4 -r 0").unwrap(), read("-t 3:float -B -r 8").unwrap());
+    assert!((value / TRUTH - 1.0).abs() < 0.01, "{value}");
+    assert!(poll("-t 4 -r 1 127.0.0.1 1").stderr.contains("Illegal function"));
+    assert!(poll("-t 3 -r 15 -c 2 127.0.0.1").stderr.contains("Illegal data address"));
+    eventually("the laser's alarm", || read("-t 3 -r 2").filter(|alarms| *alarms > 0.0));
+    assert!(read("-t 3 -r 1") == Some(0.0) && read("-t 4 -r 0").unwrap() > beat);
+}
+
+#[test]
+#[ignore = "needs aravis-tools, and a network with loopback alone"]
+fn a_gige_camera_is_read_missed_and_found_again() {
+    let interfaces = fs::read_to_string("/proc/net/route").unwrap();
+    assert!(interfaces.lines().count() <= 1, "a search for cameras must not leave this computer");
+    let sandbox = Sandbox::new();
+    let camera = || Running::start(&mut sandbox.shell("exec arv-fake-gv-camera-0.8 -i 127.0.0.1"));
+    sandbox.write(
+        "p.yaml",
+        "version: 1
+nodes:
+  camera:
+    type: source
+    path: aravis://127.0.0.1?PixelFormat=Mono16&Width=64&Height=32&AcquisitionFrameRate=100
+store: {frames: camera}",
+    );
+    let first = camera();
+    let pipe = Running::start(&mut sandbox.command(&["run", "p.yaml", "--out", "run"]));
+    let rows = sandbox.await_rows("SELECT * FROM frames WHERE index >= 100 LIMIT 1");
+    let pixels: Vec<i64> = serde_json::from_value(rows[0]["pixels"].clone()).unwrap();
+    // Its test pattern is a ramp along the diagonal, in 16 bits.
+    assert!(pixels.len() == 64 * 32 && pixels[1] == pixels[64] && pixels[1] != pixels[0]);
+    assert!(
+        pixels.iter().any(|&value| value > 255) && (0.8..3.0).contains(&number(&rows[0], "time"))
+    );
+    drop(first);
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'camera' AND level = 'alarm'");
+    let _second = camera();
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'camera' AND level = 'cleared'");
+    assert_eq!(pipe.stop(), Some(0));
+    assert!(
+        !sandbox.query("run", "SELECT * FROM events WHERE kind = 'gap' AND frames > 50").is_empty()
+    );
+}
