@@ -30,6 +30,7 @@ pub use thermopipe_nodes::Registry;
 
 /// What a node implements, and what the engine hands it.
 pub mod node {
+    pub use thermopipe_nodes::fit::curve::CurveFit;
     pub use thermopipe_nodes::{
         Emission, Event, Flow, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs,
         PlanContext, Planned, Refusal, Resource, Run, Source,
@@ -45,7 +46,7 @@ pub mod experiment {
 /// What flows between nodes.
 pub mod records {
     pub use thermopipe_schemas::{
-        Header, Image, Kind, PixelType, field_with_unit, frames, maps, results,
+        Header, Image, Kind, PixelType, column, field_with_unit, frames, maps, results,
     };
 }
 

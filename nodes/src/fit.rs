@@ -1,6 +1,7 @@
 //! The `fit` node: one config for each `model`, and what the models share.
 
 pub mod coating;
+pub mod curve;
 pub mod depth;
 pub mod flying_spot;
 pub mod heterodyne;

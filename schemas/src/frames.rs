@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, UInt8Type};
+use arrow_array::types::{Float32Type, Float64Type, Int16Type, UInt8Type, UInt16Type};
 use arrow_array::{
-    Array, ArrayRef, DictionaryArray, FixedSizeListArray, Float32Array, Float64Array, RecordBatch,
-    UInt8Array, UInt64Array,
+    Array, ArrayRef, ArrowPrimitiveType, DictionaryArray, FixedSizeListArray, Float32Array,
+    Float64Array, RecordBatch, UInt8Array, UInt64Array,
 };
 use arrow_buffer::ScalarBuffer;
 use arrow_schema::{ArrowError, DataType, Field, Schema};
@@ -72,6 +72,22 @@ impl<'a> Frames<'a> {
             pixel_count: tensors.value_length() as usize,
         })
     }
+
+    /// Some `pixels` of the `frame` at a place in the batch, counted row by row, whatever their type.
+    pub fn values(&self, frame: usize, pixels: std::ops::Range<usize>) -> Vec<f64> {
+        fn typed<T: ArrowPrimitiveType<Native: Into<f64>>>(pixels: &ArrayRef) -> Option<Vec<f64>> {
+            Some(pixels.as_primitive_opt::<T>()?.values().iter().map(|&it| it.into()).collect())
+        }
+        let pixels = self.pixels.slice(frame * self.pixel_count + pixels.start, pixels.len());
+        let types = [
+            typed::<UInt16Type>,
+            typed::<Float32Type>,
+            typed::<UInt8Type>,
+            typed::<Int16Type>,
+            typed::<Float64Type>,
+        ];
+        types.iter().find_map(|typed| typed(&pixels)).unwrap_or_default()
+    }
 }
 
 /// The field of an image attached to frames.
@@ -118,7 +134,6 @@ pub(crate) fn tensors(pixels: ArrayRef, size: usize) -> Result<FixedSizeListArra
 #[cfg(test)]
 mod tests {
     use arrow_array::UInt16Array;
-    use arrow_array::types::UInt16Type;
 
     use super::*;
     use crate::PixelType;
@@ -133,7 +148,7 @@ mod tests {
         let whole = batch(&header(image()), vec![0, 1, 2], vec![0.0, 0.1, 0.3], pixels).unwrap();
         let part = whole.slice(1, 2);
         let frames = Frames::try_new(&part).unwrap();
-        assert_eq!(frames.time, [0.1, 0.3]);
+        assert_eq!((frames.time, frames.values(1, 1..2)), (&[0.1, 0.3][..], vec![6.0]));
         assert_eq!(frames.pixels.as_primitive::<UInt16Type>().values(), &[3, 4, 5, 6]);
     }
 

@@ -1,5 +1,7 @@
 //! The integration tests: one binary, since each further one would be linked on its own.
 
+mod authoring;
+mod batch;
 mod coatings;
 mod conditioning;
 mod depth;
@@ -11,6 +13,7 @@ mod line;
 mod lock_in;
 mod planning;
 mod pulsed;
+mod report;
 mod samples;
 mod slopes;
 mod support;

@@ -134,6 +134,29 @@ impl Problem {
         self.tolerance = deviations * deviations;
     }
 
+    /// Fits free parameters to whitened `residuals` whose derivatives are not known.
+    pub fn by_differences(
+        start: &[f64],
+        residuals: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Result<Fit, FitError> {
+        const STEP: f64 = 1e-6;
+        Self::new(start.iter().copied().map(Parameter::free)).solve(|values| {
+            let here = DVector::from_vec(residuals(values));
+            let mut jacobian = DMatrix::zeros(here.len(), values.len());
+            for (index, mut column) in jacobian.column_iter_mut().enumerate() {
+                let size = values[index].abs().max(start[index].abs());
+                let step = STEP * if size > 0.0 { size } else { 1.0 };
+                let at = |shift: f64| {
+                    let mut moved = values.to_vec();
+                    moved[index] += shift;
+                    DVector::from_vec(residuals(&moved))
+                };
+                column.copy_from(&((at(-step) - at(step)) / (2.0 * step)));
+            }
+            Linearisation { residuals: here, jacobian }
+        })
+    }
+
     /// Finds the parameters that fit best.
     pub fn solve(
         &self,

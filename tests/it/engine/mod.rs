@@ -2,6 +2,9 @@
 
 mod checking;
 mod ending;
+#[allow(dead_code, reason = "its `main`")]
+#[path = "../../../examples/own_nodes.rs"]
+mod example;
 mod mocks;
 mod parameters;
 mod querying;
@@ -19,7 +22,11 @@ const ARGUMENTS: &str = "MOCK_PIPE_ARGUMENTS";
 fn mock_pipe() {
     let Ok(arguments) = std::env::var(ARGUMENTS) else { return };
     let arguments: Vec<String> = serde_json::from_str(&arguments).unwrap();
-    let code = thermopipe::run_command_line(arguments, &mocks::registry());
+    let registry = match arguments.iter().any(|word| word.ends_with("own_nodes.yaml")) {
+        true => example::with_own_nodes(thermopipe::Registry::builtin()),
+        false => mocks::registry(),
+    };
+    let code = thermopipe::run_command_line(arguments, &registry);
     std::process::exit((0..=u8::MAX).find(|&n| ExitCode::from(n) == code).unwrap().into());
 }
 
@@ -48,4 +55,18 @@ impl Sandbox {
         let settings = settings.iter().flat_map(|setting| ["--set", setting]);
         self.mock(&["run", "p.yaml", "--out", out].into_iter().chain(settings).collect::<Vec<_>>())
     }
+}
+
+#[test]
+fn the_example_adds_a_node_and_a_model_that_finds_the_cooling_of_a_half_space() {
+    let sandbox = Sandbox::new();
+    let pipeline = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/own_nodes.yaml");
+    sandbox.mock(&["run", pipeline, "--out", "run"]).exits(0);
+    let found = &sandbox.query("run", "SELECT value, uncertainty, status FROM results")[0];
+    let [value, doubt] = ["value", "uncertainty"].map(|key| found[key].as_f64().unwrap());
+    assert!(
+        (value + 0.5).abs() < 3.0 * doubt && doubt < 0.002 && found["status"] == "ok",
+        "{found}"
+    );
+    assert!(sandbox.read("run/report.html").contains("time since the flash (s)"));
 }
