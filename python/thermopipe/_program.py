@@ -40,7 +40,9 @@ def call(*arguments: StrPath) -> bytes:
     done = subprocess.run([program(), *arguments], capture_output=True, stdin=subprocess.DEVNULL)
     said = done.stderr.decode(errors="replace").strip()
     if done.returncode not in (0, NOTHING_MEASURED):
-        raise Error(said or f"`pipe` ended with {done.returncode}", 2 if done.returncode == 2 else 1)
+        raise Error(
+            said or f"`pipe` ended with {done.returncode}", 2 if done.returncode == 2 else 1
+        )
     for line in said.splitlines():
         kind, _, message = line.partition(": ")
         if kind in ("warning", "error"):

@@ -51,7 +51,9 @@ class Run(Mapping[str, pa.Table]):
 
     def sql(self, query: str) -> pa.Table:
         """The answer to a SELECT statement on its tables."""
-        return pa.ipc.open_stream(call("sql", "--format=arrow", "--", self.folder, query)).read_all()
+        return pa.ipc.open_stream(
+            call("sql", "--format=arrow", "--", self.folder, query)
+        ).read_all()
 
     def image(self, column: str, table: str = "maps", **keys: float | str) -> NDArray[np.float64]:
         """One map as (row, column), with NaN where it has no value.
@@ -127,4 +129,6 @@ def _plain(value: object) -> object:
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    raise TypeError(f"a parameter cannot be a {type(value).__name__}; write it as text, with a unit")
+    raise TypeError(
+        f"a parameter cannot be a {type(value).__name__}; write it as text, with a unit"
+    )

@@ -35,7 +35,7 @@ pub fn galleries(run: &Run) -> Result<Vec<Gallery<'_>>, String> {
         let of_layer = |(index, layer)| figures(layer, layout, pixels, index == 0);
         (layers.par_iter().enumerate().flat_map_iter(of_layer).collect(), *is_cut)
     };
-    let drawn = tables.iter().zip(&read).map(gallery);
+    let drawn: Vec<_> = tables.par_iter().zip(&read).map(gallery).collect();
     Ok(tables
         .iter()
         .zip(drawn)
@@ -80,16 +80,18 @@ fn figures(layer: &Layer, layout: &Layout, pixels: usize, is_first: bool) -> Vec
             });
             Figure::new(title, caption, Axis::new("x", unit), Axis::new("y", unit)).showing(raster)
         };
-        let means = |of: &dyn Fn(f32) -> f32| block_means(layer, image, merged, of);
+
         if image.unit != "deg" || !image.name.ends_with("phase") {
-            let values = means(&|value| value);
+            let values = block_means(layer, image, merged, |value| value);
             let colours =
                 if straddles_zero(&values) { Colours::Diverging } else { Colours::Sequential };
             figures.push(draw(values, colours, ""));
             continue;
         }
-        let (sines, cosines) =
-            (means(&|it| it.to_radians().sin()), means(&|it| it.to_radians().cos()));
+        let (sines, cosines) = (
+            block_means(layer, image, merged, |it| it.to_radians().sin()),
+            block_means(layer, image, merged, |it| it.to_radians().cos()),
+        );
         let vectors = || sines.iter().zip(&cosines).map(|(sin, cos)| sin.zip(*cos));
         let phases: Vec<_> = vectors().map(|it| it.map(|(y, x)| y.atan2(x).to_degrees())).collect();
         let sum =
@@ -114,7 +116,7 @@ fn block_means(
     layer: &Layer,
     image: &Image,
     side: usize,
-    of: &dyn Fn(f32) -> f32,
+    of: impl Fn(f32) -> f32,
 ) -> Vec<Option<f32>> {
     let width = layer.width.div_ceil(side);
     let mut sums = vec![(0.0, 0.0); width * layer.height.div_ceil(side)];

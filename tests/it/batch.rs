@@ -60,7 +60,7 @@ fn a_killed_batch_resumes_and_a_broken_recording_fails_alone() {
 #[test]
 fn a_table_from_a_spreadsheet_gives_each_run_its_parameters() {
     let sandbox = recordings(2);
-    let table = "\u{feff}Bench 2;;\r\nName;Input;Frequency (Hz)\r\nA;1.scene.yaml;1,0\r\nA;2.scene.yaml;1Hz\r\n;;\r\n";
+    let table = "\u{feff}Bench 2;;\r\nName;Input;Frequency (Hz)\r\nA;1.scene.yaml;1,0\r\nA;2.scene.yaml;1,00\r\n;;\r\n";
     sandbox.write("data/list.csv", table);
     let batch = |out| sandbox.pipe(&["batch", "lock_in", "--table", "data/list.csv", "--out", out]);
     batch("runs").exits(0);

@@ -94,7 +94,15 @@ pub fn of_table(path: &Path, pipeline: &PipelineFile) -> Result<Vec<Case>, Strin
                 path.display()
             ));
         };
-        let cells = table.texts(Heading { name: cell, units: &[] }).map_err(|it| it.to_string())?;
+        let own = Heading { name: cell, units: &[] };
+        let mut cells = table.texts(own).map_err(|error| error.to_string())?;
+        // The table knows whether its commas are decimal marks.
+        if ![INPUT, NAME].contains(&name)
+            && let Ok(numbers) = table.numbers(own)
+        {
+            let with_comma = cells.iter_mut().zip(numbers).filter(|(cell, _)| cell.contains(','));
+            with_comma.for_each(|(cell, number)| *cell = number.to_string());
+        }
         let value = |cell: String| value(name, cell, unit.trim_end_matches([')', ']', ' ']), path);
         columns.push((name, cells.into_iter().map(value).collect()));
     }

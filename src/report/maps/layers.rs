@@ -2,15 +2,15 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
-use arrow_array::{Array, RecordBatch};
+use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field};
 use thermopipe_schemas::UNIT_KEY;
 
 use crate::report::run::{Run, numbers, texts};
 use crate::report::units::Unit;
 
-/// Once so many rows are read, no further layer is begun.
-const ENOUGH_ROWS: usize = 900_000;
+/// For each image that may be shown. Once so many rows are read, no further layer is begun.
+const ROWS_PER_IMAGE: usize = 30_000;
 const MOST_LAYERS: usize = 8;
 /// More than any camera has, so that damaged places cannot fill the memory.
 const MOST_PIXELS: usize = 1 << 25;
@@ -83,11 +83,8 @@ fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
 
     let mut start = 0;
     while start < batch.num_rows() {
-        let differs = |at: &usize| {
-            nodes.value(*at) != nodes.value(start)
-                || keys.iter().any(|(_, it)| it.is_valid(*at) && it.value(*at) != it.value(start))
-        };
-        let end = (start + 1..batch.num_rows()).find(differs).unwrap_or(batch.num_rows());
+        let ends = keys.iter().map(|(_, key)| same_until(key, start));
+        let end = ends.chain([same_node_until(&nodes, start)]).min()?;
         let words = keys.iter().filter(|(_, key)| key.is_valid(start)).map(|(field, key)| {
             let value = Unit::handy(unit_of(field), key.value(start)).rounded(key.value(start), 5);
             format!("{} {value}", field.name().replace('_', " "))
@@ -99,15 +96,37 @@ fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
             piles.push(Pile::after(piles, name.clone(), fields, most)?);
         }
         let pile = piles.iter_mut().find(|pile| pile.name == name)?;
-        pile.places.extend((start..end).map(|at| (rows[at], columns[at])));
+        pile.places
+            .extend(rows[start..end].iter().copied().zip(columns[start..end].iter().copied()));
         for image in &mut pile.images {
             let (_, column) = values.iter().find(|(field, _)| *field.name() == image.name)?;
             let some = column.slice(start, end - start);
-            image.values.extend(some.iter().map(|value| value.map_or(f32::NAN, |it| it as f32)));
+            match some.null_count() {
+                0 => image.values.extend(some.values().iter().map(|&value| value as f32)),
+                _ => image.values.extend(some.iter().map(|it| it.unwrap_or(f64::NAN) as f32)),
+            }
         }
         start = end;
     }
     Some(())
+}
+
+/// The first row from `start` on with another value. What stands behind a null may differ freely.
+fn same_until(key: &Float64Array, start: usize) -> usize {
+    let other = match key.null_count() {
+        0 => key.values()[start..].iter().position(|it| it.to_bits() != key.value(start).to_bits()),
+        all if all == key.len() => None,
+        _ => {
+            let bits = |at: usize| key.is_valid(at).then(|| key.value(at).to_bits());
+            (start..key.len()).position(|at| bits(at) != bits(start))
+        }
+    };
+    other.map_or(key.len(), |count| start + count)
+}
+
+fn same_node_until(nodes: &StringArray, start: usize) -> usize {
+    let from = if nodes.null_count() == nodes.len() { nodes.len() } else { start };
+    (from..nodes.len()).find(|&at| nodes.value(at) != nodes.value(start)).unwrap_or(nodes.len())
 }
 
 impl Pile {
@@ -127,8 +146,9 @@ impl Pile {
         let images: Vec<Image> = fields.take(most.max(3)).map(image).collect();
         let shown: usize = earlier.iter().map(|pile| pile.images.len()).sum();
         let rows: usize = earlier.iter().map(|pile| pile.places.len()).sum();
-        let fits =
-            earlier.len() < MOST_LAYERS && shown + images.len() <= most && rows < ENOUGH_ROWS;
+        let fits = earlier.len() < MOST_LAYERS
+            && shown + images.len() <= most
+            && rows < ROWS_PER_IMAGE * most.max(12);
         (earlier.is_empty() || fits).then_some(Self { name, places: Vec::new(), images })
     }
 
@@ -137,6 +157,11 @@ impl Pile {
         let size = |of: fn(&(i32, i32)) -> i32| usize::try_from(places.iter().map(of).max()?).ok();
         let (height, width) = (size(|it| it.0)? + 1, size(|it| it.1)? + 1);
         let count = height.checked_mul(width).filter(|count| *count <= MOST_PIXELS)?;
+        let in_order =
+            (0..height as i32).flat_map(|row| (0..width as i32).map(move |it| (row, it)));
+        if places.iter().copied().eq(in_order) {
+            return Some(Layer { name, height, width, images });
+        }
         for image in &mut images {
             let listed = std::mem::replace(&mut image.values, vec![f32::NAN; count]);
             for (&(row, column), value) in
