@@ -44,7 +44,13 @@ def commands(page: Path, folder: Path) -> int:
 def run(command: list[str], page: Path, folder: Path) -> None:
     environment = os.environ | {"PROJECT": str(PROJECT)}
     done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=300
+        command,
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
     )
     if done.returncode != 0:
         sys.exit(f"{page.name}: this ended with {done.returncode}:\n{command[-1]}\n{done.stderr}")

@@ -47,7 +47,7 @@ def main() -> None:
         first.wait()
         if given.slurm:
             subprocess.run(["scancel", "--name=thermopipe"], check=True)
-        status = subprocess.run(command).returncode
+        status = subprocess.run(command, check=False).returncode
         seconds = time.perf_counter() - start
 
         query = "SELECT name, value FROM results JOIN cases USING (run)"

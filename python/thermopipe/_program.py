@@ -37,7 +37,9 @@ def program() -> str:
 
 def call(*arguments: StrPath) -> bytes:
     """Its standard output. Its warnings become Python's."""
-    done = subprocess.run([program(), *arguments], capture_output=True, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        [program(), *arguments], capture_output=True, stdin=subprocess.DEVNULL, check=False
+    )
     said = done.stderr.decode(errors="replace").strip()
     if done.returncode not in (0, NOTHING_MEASURED):
         raise Error(
