@@ -5,6 +5,7 @@ params:
   input: {help: "The recording, with the lamp modulated at all frequencies at once"}
   calibration: {help: The calibration.yaml that coating_calibrate wrote}
   frequency: {help: "Of the lamp: a list such as [1Hz, 2.5Hz], with at least one for each layer"}
+  pixel: {default: null, help: "Size of a pixel on the sample, for maps with axes in millimetres"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
@@ -24,6 +25,7 @@ nodes:
   camera:
     type: source
     path: $input
+    pixel: $pixel
     dataset: $dataset
     axes: $axes
     frame_rate: $frame_rate

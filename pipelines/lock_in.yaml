@@ -4,6 +4,7 @@ description: Maps of amplitude and phase at one or more frequencies
 params:
   input: {help: The recording}
   frequency: {help: "Of the modulation: one such as 2Hz, a list such as [1Hz, 2.5Hz], or auto"}
+  pixel: {default: null, help: "Size of a pixel on the sample, for maps with axes in millimetres"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
@@ -22,6 +23,7 @@ nodes:
   camera:
     type: source
     path: $input
+    pixel: $pixel
     dataset: $dataset
     axes: $axes
     frame_rate: $frame_rate

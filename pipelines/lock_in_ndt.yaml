@@ -40,3 +40,8 @@ store:
   maps: lock_in
   defects: defects
   results: [lock_in.results, defects.results]
+tests:
+  finds the three simulated voids, and the depth of the shallowest:
+    expect:
+      - {query: SELECT count(*) FROM defects, value: 3}
+      - {query: SELECT min(depth) FROM defects, value: 0.0004, within: 15%}

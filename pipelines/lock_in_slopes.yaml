@@ -44,3 +44,6 @@ store:
   results: fit
   waves: fit.waves
   maps: wave
+tests:
+  finds the simulated fibre, in spite of its losses:
+    expect: {query: SELECT value FROM results WHERE quantity = 'diffusivity', value: 7.5e-7, within: 2%}

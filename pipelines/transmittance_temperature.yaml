@@ -7,6 +7,7 @@ params:
   interval: {help: "The time that is averaged into one map, such as 10s"}
   baseline: {default: null, help: "The time at the start whose mean temperature counts as zero"}
   lamp_stability: {default: 0, help: "The standard uncertainty of the lamp's level, as a share of it"}
+  pixel: {default: null, help: "Size of a pixel on the sample, for maps with axes in millimetres"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
@@ -18,6 +19,7 @@ nodes:
   camera:
     type: source
     path: $input
+    pixel: $pixel
     dataset: $dataset
     axes: $axes
     frame_rate: $frame_rate

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use thermopipe_nodes::Registry;
+use thermopipe_nodes::conditioning::geometry::Placement;
 use thermopipe_schemas::Header;
 
 use super::wiring::{self, Wires};
@@ -39,14 +40,18 @@ pub struct Layout {
     pub kind: String,
     /// In metres.
     pub pixel: Option<f64>,
-    /// The x and the y of the first pixel's middle, in pixels, before any cropping.
+    /// The x and the y of the first pixel's middle, in its own pixels from the camera's first.
     pub origin: [f64; 2],
 }
 
 impl Layout {
     pub fn of(header: &Header) -> Self {
-        let quantity = |name| header.quantity(name).map(|it| it.value);
-        Self { kind: header.kind.to_string(), pixel: quantity("pixel"), origin: [0.0; 2] }
+        let placement = Placement::of(header);
+        Self {
+            kind: header.kind.to_string(),
+            pixel: header.quantity("pixel").map(|pixel| pixel.value),
+            origin: placement.on_camera([0.0; 2]).map(|at| at / placement.binning),
+        }
     }
 }
 

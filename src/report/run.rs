@@ -13,6 +13,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder as Builder;
 use parquet::errors::ParquetError;
 use serde::Deserialize;
 use serde_json::Value as Json;
+use thermopipe_schemas::UNIT_KEY;
 use thermopipe_schemas::figures::{FILE_ENDING, Figure};
 
 use crate::plan::{Graph, Layout};
@@ -133,6 +134,10 @@ impl Run {
 
 fn unreadable(path: &Path, error: impl std::fmt::Display) -> String {
     format!("cannot read `{}`: {error}", path.display())
+}
+
+pub fn unit_of(field: &Field) -> &str {
+    field.metadata().get(UNIT_KEY).map_or("1", |unit| unit)
 }
 
 /// A column as numbers; all null if there is none.

@@ -1,30 +1,96 @@
 //! Tables that are neither results nor maps, such as one of defects: their last rows.
 
+use std::collections::BTreeMap;
+
 use arrow_array::RecordBatch;
 use arrow_cast::display::array_value_to_string;
-use arrow_schema::Field;
-use thermopipe_schemas::UNIT_KEY;
+use arrow_schema::{DataType, Field};
+use thermopipe_schemas::figures::{Axis, Curve, Figure};
 
 use super::html::{self, text};
-use super::run::{Run, numbers};
+use super::plot;
+use super::run::{Run, numbers, texts, unit_of};
 use super::units::Unit;
+use crate::plan::EVENTS;
 
-const MOST_ROWS: usize = 30;
+const VERDICT: &str = "verdict";
+const MOST_READ: usize = 5000;
+const MOST_LISTED: usize = 30;
 const MOST_COLUMNS: usize = 24;
+const MOST_CURVES: usize = 7;
 /// The kinds of record that are read as a table.
-const KINDS: [&str; 1] = ["rows"];
+const KINDS: [&str; 3] = ["verdicts", "rows", "charts"];
 
 pub fn draw(run: &Run) -> Result<String, String> {
     let mut drawn = String::new();
-    for name in KINDS.into_iter().flat_map(|kind| run.tables_of(kind)) {
-        let (batches, whole) = run.last(name, MOST_ROWS)?;
+    for name in KINDS.into_iter().flat_map(|kind| run.tables_of(kind)).chain([EVENTS]) {
+        let (batches, whole) = run.last(name, MOST_READ)?;
         let schema = batches.first().map(RecordBatch::schema);
-        let batch = schema.and_then(|it| arrow_select::concat::concat_batches(&it, &batches).ok());
-        let which = if whole { String::new() } else { format!(": the last {MOST_ROWS} rows") };
-        drawn += &format!("<h3>{}{which}</h3>", text(name));
-        drawn += &batch.map_or_else(|| html::paragraph("dim", "No rows."), |batch| table(&batch));
+        let rows = schema.and_then(|it| arrow_select::concat::concat_batches(&it, &batches).ok());
+        let Some(rows) = rows.filter(|rows| rows.num_rows() > 0) else {
+            drawn.extend(
+                (name != EVENTS)
+                    .then(|| html::paragraph("dim", &format!("The table {name} has no rows."))),
+            );
+            continue;
+        };
+        let (count, lately) = (rows.num_rows(), if whole { "" } else { ", lately" });
+        let heading = format!("<h3>{}{lately} {}</h3>", text(name), verdicts(&rows));
+        if count <= MOST_LISTED {
+            drawn += &(heading + &table(&rows));
+            continue;
+        }
+        let plot = against_time(&format!("{name}{lately}"), &rows)
+            .filter(|_| run.layouts.get(name).is_some_and(|it| it.kind == "rows"));
+        let last = table(&rows.slice(count - MOST_LISTED, MOST_LISTED));
+        drawn += &match plot {
+            Some(figure) => html::grid([plot::draw(&figure)]),
+            None if rows.column_by_name(VERDICT).is_some() => heading,
+            None => String::new(),
+        };
+        drawn += &html::folded(&format!("The last {MOST_LISTED} rows of {name}"), &last);
     }
     Ok(drawn)
+}
+
+/// How many rows have each verdict.
+fn verdicts(rows: &RecordBatch) -> String {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    let verdicts = texts(rows, VERDICT);
+    verdicts.iter().flatten().for_each(|verdict| *counts.entry(verdict).or_default() += 1);
+    counts
+        .iter()
+        .take(MOST_CURVES)
+        .map(|(verdict, count)| format!("{} {count} ", html::badge(verdict)))
+        .collect()
+}
+
+/// The first column of floats after `time`, with a curve for each name in the first one of text.
+fn against_time(title: &str, rows: &RecordBatch) -> Option<Figure> {
+    let fields = || {
+        rows.schema_ref()
+            .fields()
+            .iter()
+            .filter(|it| !["time", "node"].contains(&it.name().as_str()))
+    };
+    let times = numbers(rows, "time");
+    let (first, last) = (times.iter().next()??, times.iter().next_back()??);
+    let field = fields().find(|field| field.data_type().is_floating() && last > first)?;
+    let key = fields().find(|field| field.data_type() == &DataType::Utf8);
+    let (values, names) =
+        (numbers(rows, field.name()), texts(rows, key.map_or("", |it| it.name())));
+    let mut curves: Vec<Curve> = Vec::new();
+    for ((time, value), name) in times.iter().zip(&values).zip(&names) {
+        let name = name.unwrap_or_default();
+        if curves.len() < MOST_CURVES && curves.iter().all(|curve| curve.label != name) {
+            curves.push(Curve::new(name));
+        }
+        if let Some(curve) = curves.iter_mut().find(|curve| curve.label == name) {
+            curve.points.extend(time.zip(value).map(|(time, value)| [time, value, 0.0]));
+        }
+    }
+    let y = Axis::new(field.name(), unit_of(field));
+    Some(Figure::new(title, "", Axis::new("time", "s"), y).with(curves))
 }
 
 fn table(batch: &RecordBatch) -> String {
@@ -43,14 +109,14 @@ fn column(batch: &RecordBatch, field: &Field) -> (String, Vec<String>) {
     if !field.data_type().is_floating() {
         let array = batch.column_by_name(name);
         let cell = |at| match array.and_then(|it| array_value_to_string(it, at).ok()) {
-            Some(word) if name == "status" || name == "verdict" => html::badge(&word),
+            Some(word) if name == "status" || name == VERDICT => html::badge(&word),
             word => text(&word.unwrap_or_default()),
         };
         return (name.replace('_', " "), (0..batch.num_rows()).map(cell).collect());
     }
     let values = numbers(batch, name);
     let magnitude = values.iter().flatten().map(f64::abs).fold(0.0, f64::max);
-    let unit = Unit::handy(field.metadata().get(UNIT_KEY).map_or("1", |it| it), magnitude);
+    let unit = Unit::handy(unit_of(field), magnitude);
     let bare = Unit { symbol: String::new(), ..unit };
     let cells = values.iter().map(|value| value.map(|it| bare.rounded(it, 4)).unwrap_or_default());
     let symbol = if unit.symbol.is_empty() { String::new() } else { format!(" ({})", unit.symbol) };

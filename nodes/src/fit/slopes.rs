@@ -1,5 +1,7 @@
 //! The `slopes` model of `fit`: diffusivity from how a thermal wave dies away.
 
+mod figures;
+
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch};
@@ -125,6 +127,7 @@ impl NodeConfig for SlopesConfig {
             header: input.clone(),
             writer: context.result_writer(),
             reported: false,
+            name: context.name().into(),
             geometry,
             range,
             pixel,
@@ -146,6 +149,7 @@ struct SlopesNode {
     schema: SchemaRef,
     writer: ResultWriter,
     reported: bool,
+    name: String,
 }
 
 impl SlopesNode {
@@ -228,6 +232,11 @@ impl Node for SlopesNode {
                 .batch(&rows.into_iter().map(|row| row.at(place.clone())).collect::<Vec<_>>())?,
         );
         out.send_on(1, self.waves(&points, slopes.as_ref().ok(), (time, frequency))?);
+        if !self.reported {
+            let unit = self.header.image.as_ref().map_or("1", |image| &image.unit);
+            let fitted = slopes.as_ref().map_or(&[][..], |slopes| &slopes.fitted);
+            crate::figures::store(&self.name, figures::draw(&points, fitted, unit), out)?;
+        }
         self.reported = true;
         Ok(())
     }

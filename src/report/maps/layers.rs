@@ -4,9 +4,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
 use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field};
-use thermopipe_schemas::UNIT_KEY;
 
-use crate::report::run::{Run, numbers, texts};
+use crate::report::run::{Run, numbers, texts, unit_of};
 use crate::report::units::Unit;
 
 /// For each image that may be shown. Once so many rows are read, no further layer is begun.
@@ -62,10 +61,6 @@ pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), S
         others.iter_mut().for_each(|layer| layer.images.retain(|image| !repeats(image)));
     }
     Ok((layers, is_cut))
-}
-
-fn unit_of(field: &Field) -> &str {
-    field.metadata().get(UNIT_KEY).map_or("1", |unit| unit)
 }
 
 /// `None` if there is no room for all of it.
