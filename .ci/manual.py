@@ -2,13 +2,16 @@
 
     manual.py [PAGE.md]...
 
-Each `sh` and `python` block is run, with `pipe` and `python` taken from the path. A comment on the
-line before a block changes that:
+Each `sh` and `python` block is run, with `pipe` and `python` taken from the path, and each `sql`
+block is a query on the folder `runs`. A comment on the line before a block changes that:
 
     <!-- file: NAME -->     the block is saved as that file
     <!-- given: COMMAND --> the command runs first, to stand in for a file of the reader's own
     <!-- needs: slurm -->   the block runs beside a Slurm
     <!-- not run: WHY -->   the block is left out, and the reason printed
+
+In a command, `like SCENE NAME` records a shipped scene under the name of a camera's file. Such a
+stand-in may not suit the values in the manual, so a run that measures nothing passes.
 """
 
 import os
@@ -21,6 +24,15 @@ from pathlib import Path
 PROJECT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^((?:<!-- [^\n]* -->\n)*)```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 SHELL = ["bash", "-euo", "pipefail", "-c"]
+FUNCTIONS = """
+pipe() { command pipe "$@" || [ $? = 3 ]; }
+like() {
+    local file=stand-in.tif
+    [[ $2 != *.npy ]] || file=stand-in.npy
+    pipe convert "$PROJECT/pipelines/scenes/$1.scene.yaml" $file && mv $file "$2"
+}
+"""
+RUNNERS = {"sh": SHELL, "python": ["python", "-c"], "sql": ["pipe", "sql", "runs"]}
 
 
 def commands(page: Path, folder: Path) -> int:
@@ -29,14 +41,15 @@ def commands(page: Path, folder: Path) -> int:
     for comments, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         said = dict(re.findall(r"<!-- ([a-z ]+): (.*) -->", comments))
         if "given" in said:
-            run([*SHELL, said["given"]], page, folder)
+            run([*SHELL, FUNCTIONS + said["given"]], page, folder)
         if "file" in said:
             (folder / said["file"]).write_text(text, encoding="utf-8")
         elif "not run" in said:
             print(f"{page.name}: not run: {said['not run']}")
-        elif language in ("sh", "python"):
+        elif language in RUNNERS:
             beside = [str(PROJECT / f"scripts/with-{said['needs']}.sh")] if "needs" in said else []
-            run([*beside, *(SHELL if language == "sh" else ["python", "-c"]), text], page, folder)
+            lenient = FUNCTIONS if language == "sh" and "given" in said else ""
+            run([*beside, *RUNNERS[language], lenient + text], page, folder)
             count += 1
     return count
 
