@@ -22,7 +22,7 @@ import tempfile
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parents[1]
-BLOCK = re.compile(r"^((?:<!-- [^\n]* -->\n)*)```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^((?: *<!-- [^\n]* -->\n)*) *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 SHELL = ["bash", "-euo", "pipefail", "-c"]
 FUNCTIONS = """
 pipe() { command pipe "$@" || [ $? = 3 ]; }

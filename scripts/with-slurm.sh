@@ -5,9 +5,8 @@
 #     scripts/with-slurm.sh pipe batch lock_in 'data/*.ptw' --set frequency=2Hz --out runs --slurm
 set -euo pipefail
 if [ -z "${INSIDE_SLURM_NAMESPACE:-}" ]; then
-    INSIDE_SLURM_NAMESPACE=1 exec unshare --net "$0" "$@"
+    INSIDE_SLURM_NAMESPACE=1 exec "$(dirname "$0")/isolated.sh" "$0" "$@"
 fi
-ip link set lo up
 # Without an address beside 127.0.0.1, no name resolves.
 ip addr add 127.0.0.2/8 dev lo
 
