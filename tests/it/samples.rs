@@ -97,7 +97,7 @@ fn the_measured_fibre_has_an_uncertainty_that_covers_other_ranges() {
     let (value, uncertainty) = diffusivity(&Sandbox::new(), &given);
     assert!((value - 0.74e-6).abs() < 0.02e-6 && uncertainty < 0.06e-6, "{value} ± {uncertainty}");
     for range in
-        [["from=0.1mm", "to=0.4mm"], ["from=0.2mm", "to=0.5mm"], ["from=0.3mm", "to=0.6mm"]]
+        [["from=0.15mm", "to=0.4mm"], ["from=0.2mm", "to=0.5mm"], ["from=0.3mm", "to=0.6mm"]]
     {
         let (other, _) = diffusivity(&Sandbox::new(), &[&given[..], &range].concat());
         assert!((other - value).abs() < 2.0 * uncertainty, "{range:?}: {other}");

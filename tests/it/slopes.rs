@@ -37,6 +37,7 @@ fn frames_and_the_maps_exported_from_them_give_the_fibres_diffusivity() {
         (again / value - 1.0).abs() < 1e-5
             && (with_pixel / uncertainty.hypot(0.02 * value) - 1.0).abs() < 0.01
     );
+    assert!(run(&sandbox, &[&maps[..], &["from=20um"]].concat()).stdout.contains("near the spot"));
     run(&sandbox, &maps[..4]).exits(2).says("pixel");
     run(&sandbox, &["input=p.npy", "phase=a.tif", "geometry=fibre"])
         .exits(2)

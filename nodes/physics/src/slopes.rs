@@ -10,7 +10,6 @@ mod profile;
 mod tests;
 
 use std::f64::consts::PI;
-use std::ops::RangeInclusive;
 
 use num_complex::Complex64;
 
@@ -86,8 +85,8 @@ pub struct Slopes {
     pub amplitude_slope: Estimate,
     /// Its imaginary part.
     pub phase_slope: Estimate,
-    /// The distances that were fitted.
-    pub range: RangeInclusive<f64>,
+    /// Whether the range starts so near the source that a spot's own width may bend the slopes.
+    pub starts_near: bool,
     /// The logarithm of the fitted wave at each point, or NaN outside the range.
     pub fitted: Vec<Complex64>,
     /// Reasons to distrust it.
@@ -210,7 +209,7 @@ pub fn measure(
         diffusivity,
         amplitude_slope: estimate(&|it| (it.q.re, it.noise)),
         phase_slope: estimate(&|it| (it.q.im, it.noise)),
-        range: from..=to,
+        starts_near: from < 0.6 * usual[0],
         fitted: points.iter().map(fitted).collect(),
         doubts: doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect(),
     })

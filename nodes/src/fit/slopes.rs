@@ -167,10 +167,14 @@ impl SlopesNode {
         let slope = |name, estimate: Estimate| {
             Scale::of(&self.header, &[("pixel", 1.0)]).measurement(name, "1/m", estimate)
         };
+        let is_spot = self.pixel.is_some() && self.length.is_none();
+        let near = (is_spot && slopes.starts_near).then_some(
+            "the range starts near the spot, whose width flattens the slopes: raise `from`",
+        );
         vec![
             scale
                 .measurement(DIFFUSIVITY, DIFFUSIVITY_UNIT, slopes.diffusivity)
-                .doubted(slopes.doubts.iter().copied()),
+                .doubted(slopes.doubts.iter().copied().chain(near)),
             slope("amplitude_slope", slopes.amplitude_slope),
             slope("phase_slope", slopes.phase_slope),
         ]

@@ -1,6 +1,7 @@
 //! Frames as text: one or many to a file, with any header, separator and decimal mark.
 
 mod dialect;
+mod grid;
 mod header;
 mod lines;
 mod survey;
@@ -12,8 +13,9 @@ use arrow_buffer::Buffer;
 use encoding_rs::{UTF_16BE, UTF_16LE};
 
 use self::dialect::Dialect;
+use self::grid::Grid;
 use self::lines::Lines;
-use self::survey::{Grid, Survey};
+use self::survey::Survey;
 use crate::io::Input;
 use crate::kelvin::{self, Scale};
 use crate::{Description, FormatError, FrameReader, SampleType, stamps, text, workbook};

@@ -2,72 +2,14 @@
 
 use std::path::Path;
 
-use super::dialect::{Dialect, Line};
+use super::dialect::Line;
+use super::grid::Grid;
 use super::header::Header;
 use super::lines::Lines;
 use crate::FormatError;
 
 /// A file whose columns all have names is a table, unless it has more than this many.
 const WIDEST_TABLE: usize = 12;
-
-/// Which of a file's numbers are pixels.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Grid {
-    pub dialect: Dialect,
-    /// Numbers in a row, with any row number.
-    cells: usize,
-    /// Whether a line of column numbers heads a frame, and whether each row starts with its own.
-    numbered_columns: bool,
-    numbered_rows: bool,
-}
-
-/// Whether `values` count up from 0 or 1.
-fn is_numbering(values: &[f64]) -> bool {
-    values.len() > 2 && [0.0, 1.0].contains(&values[0]) && counts_up(values)
-}
-
-fn counts_up(values: &[f64]) -> bool {
-    values.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
-}
-
-impl Grid {
-    /// The grid of the first lines of a file.
-    pub fn of(sample: &[Vec<u8>], dialect: Dialect) -> Option<Self> {
-        let numbers = |line: &Vec<u8>| {
-            let mut values = Vec::new();
-            matches!(dialect.read(line, &mut values), Line::Row { .. }).then_some(values)
-        };
-        let rows: Vec<Option<Vec<f64>>> = sample.iter().map(numbers).collect();
-        let mut widths: Vec<usize> =
-            rows.iter().flatten().map(Vec::len).filter(|&n| n > 1).collect();
-        widths.sort_unstable();
-        let cells = widths.chunk_by(|a, b| a == b).max_by_key(|run| run.len() * run[0])?[0];
-        let is_wide =
-            |row: &Option<Vec<f64>>| row.as_ref().is_some_and(|row| row.len() + 1 >= cells);
-        let block: Vec<&Vec<f64>> =
-            rows.iter().skip_while(|row| !is_wide(row)).map_while(Option::as_ref).collect();
-        let numbered_columns = block.len() > 2 && is_numbering(block[0]) && !counts_up(block[1]);
-        let firsts: Vec<f64> =
-            block.iter().skip(numbered_columns.into()).map(|row| row[0]).collect();
-        let numbered_rows =
-            cells > 2 && is_numbering(&firsts) && !counts_up(block[block.len() - 1]);
-        Some(Self { dialect, cells, numbered_columns, numbered_rows })
-    }
-
-    pub fn width(&self) -> usize {
-        self.cells - usize::from(self.numbered_rows)
-    }
-
-    /// The pixels among the `values` of a `line`, if it is a row of a frame.
-    pub fn pixels<'a>(&self, line: &Line, values: &'a [f64]) -> Option<&'a [f64]> {
-        let is_row = matches!(line, Line::Row { .. }) && values.len() == self.cells;
-        (is_row && !self.heads_columns(values)).then(|| &values[usize::from(self.numbered_rows)..])
-    }
-
-    fn heads_columns(&self, values: &[f64]) -> bool {
-        self.numbered_columns && is_numbering(values)
-    }
-}
 
 /// Rows that follow each other without a break.
 #[derive(Debug, Clone, Copy)]
@@ -136,6 +78,9 @@ impl Survey {
                 {
                     (header.height, announced) = (Some(values[1] as u64).filter(|&n| n > 0), true);
                 }
+                Line::Row { labelled: true, .. } if count + 1 == grid.cells && count > 2 => {
+                    refuse(0, "the row's first cell is not a number".into());
+                }
                 Line::Row { labelled, .. }
                     if 2 * count > grid.cells && count > 2 || open && !labelled =>
                 {
@@ -160,6 +105,16 @@ impl Survey {
             let cause = "it is a table with named columns, and not an image";
             return Err(FormatError::new(path, cause, "give a file whose rows are rows of pixels"));
         }
+        // A second frame that is longer than the first is no frame, so the line between is a stray one.
+        let mut stray = None;
+        if let [first, second] = blocks[..]
+            && second.rows > first.rows
+            && !second.announced
+            && header.height.is_none()
+        {
+            stray = Some(format!("the empty line above line {} is passed over", second.line));
+            blocks = vec![Block { rows: first.rows + second.rows, ..first }];
+        }
         let (height, frames, short) = split(path, &blocks, header.height)?;
         if let Some(stated) = header.width.filter(|&stated| stated != grid.width() as u64) {
             let cause =
@@ -167,6 +122,7 @@ impl Survey {
             return Err(FormatError::damaged(path, cause));
         }
         let doubts = [
+            (stray.is_some(), stray.unwrap_or_default()),
             (empty > 0, format!("{empty} empty cells are read as not a number")),
             (grid.numbered_columns, "its first row counts the columns, and is left out".into()),
             (grid.numbered_rows, "its first column counts the rows, and is left out".into()),
