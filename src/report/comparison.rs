@@ -54,7 +54,10 @@ pub fn page(folders: &[PathBuf]) -> Result<String, String> {
         body +=
             &paragraph("note", &format!("Runs on simulated data: {simulated} of {}.", runs.len()));
     }
-    let plots = quantities.iter().map(|quantity| plot::draw(&figure(quantity, &runs)));
+    let compares =
+        |it: &Figure| it.curves.iter().map(|curve| curve.points.len()).sum::<usize>() > 1;
+    let figures = quantities.iter().map(|quantity| figure(quantity, &runs)).filter(compares);
+    let plots = figures.map(|figure| plot::draw(&figure));
     body += &html::section("Results", &html::grid(plots));
     body += &html::section("Runs", &table(&runs, &quantities));
     let mut pictures = Vec::new();

@@ -22,7 +22,7 @@ const savers = {
 };
 
 for (const figure of document.querySelectorAll("figure")) {
-  const name = figure.querySelector("h3").textContent.replace(/[^\p{L}\p{N}]+/gu, "_") || "figure";
+  const name = figure.querySelector("h3").textContent.replace(/[^\p{L}\p{N}]+/gu, "_").replace(/_$/, "") || "figure";
   const buttons = Object.assign(document.createElement("span"), { className: "save" });
   for (const [format, save] of Object.entries(savers)) {
     const button = Object.assign(document.createElement("button"), { textContent: format });

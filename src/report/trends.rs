@@ -8,7 +8,7 @@ use super::run::{Run, numbers, texts};
 
 const MOST_PLOTS: usize = 12;
 /// More points than these are merged with their neighbours.
-const MOST_POINTS: usize = 600;
+const MOST_POINTS: usize = 1500;
 /// The tables that sum up a long run, finest first, and the most rows that are read of each.
 const SUMMARIES: [(&str, usize); 2] = [("results_by_minute", 10_000), ("results_by_hour", 50_000)];
 
@@ -16,7 +16,7 @@ const SUMMARIES: [(&str, usize); 2] = [("results_by_minute", 10_000), ("results_
 type Group = [f64; 5];
 
 pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, String> {
-    let many = results.series.iter().filter(|series| series.values().count() > 2);
+    let many = results.series.iter().filter(|series| series.values().count() > 3);
     let mut figures = Vec::new();
     for series in many.take(MOST_PLOTS) {
         if !results.whole {

@@ -15,7 +15,11 @@ pub fn draw(figure: &Figure) -> String {
     let points = || figure.curves.iter().flat_map(|curve| &curve.points);
     let lines = || figure.curves.iter().flat_map(|curve| &curve.line);
     let bands = || figure.curves.iter().flat_map(|curve| &curve.band);
-    let x = Scale::around(&figure.x, points().map(|it| it[0]).chain(lines().map(|it| it[0])));
+    let named = (0..figure.x.labels.len()).map(|place| place as f64);
+    let x = Scale::around(
+        &figure.x,
+        points().map(|it| it[0]).chain(lines().map(|it| it[0])).chain(named),
+    );
     let is_residual = figure.y.unit == "σ";
     let heights = (points().flat_map(|&[_, y, doubt]| [y - doubt, y + doubt]))
         .chain(lines().map(|it| it[1]))
@@ -34,7 +38,8 @@ pub fn draw(figure: &Figure) -> String {
         body += &canvas.rule(y.share(0.0), "#8c959f");
     }
     for (curve, colour) in figure.curves.iter().zip(COLOURS.into_iter().cycle()) {
-        let line_colour = if figure.curves.len() == 1 { INK } else { colour };
+        let line_colour =
+            if figure.curves.len() == 1 || curve.points.len() > 60 { INK } else { colour };
         body += &canvas.curve(curve, colour, line_colour);
     }
     let slanted =
@@ -100,7 +105,7 @@ impl Canvas<'_> {
         let band = self.through(lower.chain(thinned(&curve.band).rev().map(|it| [it[0], it[2]])));
         let line = self.through(thinned(&curve.line).copied());
         format!(
-            "<polygon points=\"{band}\" fill=\"{colour}\" opacity=\".2\"/>\
+            "<polygon points=\"{band}\" fill=\"{colour}\" stroke=\"{colour}\" opacity=\".25\"/>\
              <path d=\"{bars}\" stroke=\"{colour}\" opacity=\".7\"/>\
              <path d=\"{dots}\" stroke=\"{colour}\" stroke-width=\"{size}\" stroke-linecap=\"round\"/>\
              <polyline points=\"{line}\" fill=\"none\" stroke=\"{line_colour}\" stroke-width=\"1.3\"/>"

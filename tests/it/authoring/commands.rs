@@ -1,3 +1,5 @@
+use std::path::Path;
+
 use super::{SCENE, plate_with, run};
 use crate::support::Sandbox;
 
@@ -79,4 +81,20 @@ fn help_nodes_graph_and_completions_tell_of_what_there_is() {
         assert!(said.contains(text), "{words}: {said}");
     }
     sandbox.pipe(&["nodes", "lockin"]).exits(2).says("did you mean `lock-in`?");
+}
+
+#[test]
+fn every_shipped_pipeline_passes_the_tests_that_it_carries() {
+    Sandbox::new().pipe(&["test"]).exits(0);
+}
+
+#[test]
+fn the_generated_files_are_current() {
+    for (words, file) in
+        [("nodes --markdown", "docs/nodes.md"), ("schema", "schemas/pipeline.schema.json")]
+    {
+        let fresh = Sandbox::new().pipe(&words.split(' ').collect::<Vec<_>>()).exits(0).stdout;
+        let kept = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file));
+        assert!(kept.unwrap() == fresh, "run `pipe {words} > {file}`");
+    }
 }

@@ -1,4 +1,4 @@
-//! The line with the programs that it talks to. `.ci/line` installs them, and runs these tests in
+//! The line with the programs that it talks to. `.ci/run` installs them, and runs these tests in
 //! a network of their own.
 
 use std::fs::{self, File};

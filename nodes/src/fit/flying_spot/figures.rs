@@ -1,6 +1,6 @@
 //! The figures of one wake, after Figs. 12, 13 and 15 of Gaverina et al. 2019.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use thermopipe_physics::flying_spot::evidence::Fitted;
 use thermopipe_physics::flying_spot::{Cell, Wake};
@@ -135,39 +135,52 @@ fn across_the_track() -> Axis {
 }
 
 /// The columns and the lanes that hold a cell, each with the mean place of its cells.
-struct Grid([Vec<(i32, f64)>; 2]);
+struct Grid {
+    columns: Vec<(i32, f64)>,
+    lanes: Vec<(i32, f64)>,
+    /// The cell that each place shows, row by row.
+    shown: Vec<Option<(i32, i32)>>,
+}
 
 impl Grid {
     fn new(cells: &[Cell], pixel: f64) -> Self {
-        let axis = |of: fn(&Cell) -> (i32, f64)| {
+        let axis = |of: fn(&Cell) -> (i32, f64)| -> Vec<(i32, f64)> {
             let mut sums = BTreeMap::<i32, (f64, f64)>::new();
             for (index, place) in cells.iter().map(of) {
                 let (sum, count) = sums.entry(index).or_default();
                 (*sum, *count) = (*sum + place, *count + 1.0);
             }
-            // Near the spot cells are finer than pixels, and every other one may stay almost empty.
-            let most = sums.values().map(|(_, count)| *count).fold(0.0, f64::max);
-            sums.retain(|_, (_, count)| *count > most / 2.0);
             sums.into_iter().map(|(index, (sum, count))| (index, pixel * sum / count)).collect()
         };
-        Self([axis(|cell| (cell.column, cell.xi)), axis(|cell| (cell.lane, cell.eta))])
+        let (columns, lanes) = (axis(|it| (it.column, it.xi)), axis(|it| (it.lane, it.eta)));
+        let filled: HashSet<(i32, i32)> = cells.iter().map(|it| (it.column, it.lane)).collect();
+        // Near the spot cells are finer than pixels, so an empty one shows its neighbour.
+        let shown = |column: i32, lane: i32| {
+            let near =
+                [0, -1, 1].into_iter().flat_map(|j| [0, -1, 1].map(|i| (column + i, lane + j)));
+            near.into_iter().find(|place| filled.contains(place))
+        };
+        let places = lanes.iter().flat_map(|lane| columns.iter().map(|it| shown(it.0, lane.0)));
+        Self { shown: places.collect(), columns, lanes }
     }
 
     fn raster(&self, scale: Axis, cells: Vec<(Cell, f64)>) -> Raster {
-        let [columns, lanes] = &self.0;
-        let mut values = vec![None; columns.len() * lanes.len()];
-        for (cell, value) in cells {
-            let find = |axis: &[(i32, f64)], index| axis.binary_search_by_key(&index, |it| it.0);
-            if let (Ok(column), Ok(row)) = (find(columns, cell.column), find(lanes, cell.lane)) {
-                values[row * columns.len() + column] = Some(value as f32);
-            }
-        }
+        let values: HashMap<(i32, i32), f32> = cells
+            .into_iter()
+            .map(|(cell, value)| ((cell.column, cell.lane), value as f32))
+            .collect();
         let edges = |axis: &[(i32, f64)]| {
             let between = axis.windows(2).map(|pair| pair[0].1.midpoint(pair[1].1));
             let [first, last] = [axis.first(), axis.last()].map(|end| end.map(|it| it.1));
             first.into_iter().chain(between).chain(last).collect()
         };
-        let (columns, rows) = (edges(columns), edges(lanes));
-        Raster { scale, colours: Colours::Sequential, range: None, columns, rows, values }
+        Raster {
+            scale,
+            colours: Colours::Sequential,
+            range: None,
+            columns: edges(&self.columns),
+            rows: edges(&self.lanes),
+            values: self.shown.iter().map(|&place| values.get(&place?).copied()).collect(),
+        }
     }
 }
