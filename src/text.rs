@@ -59,7 +59,8 @@ pub fn suggest<'a>(typed: &str, plural: &str, known: impl IntoIterator<Item = &'
     }
 }
 
-fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
+/// The name of which `typed` looks like a slip.
+pub fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
     const LONGEST_NAME: usize = 64;
     let plain = |name: &str| -> String {
         name.chars().take(LONGEST_NAME).collect::<String>().to_lowercase().replace(['-', ' '], "_")

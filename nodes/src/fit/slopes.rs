@@ -154,10 +154,9 @@ struct SlopesNode {
 
 impl SlopesNode {
     fn rows(&self, slopes: &Slopes, points: &[Point], frequency: f64) -> Vec<Measurement> {
-        let longer = self
-            .length
-            .filter(|it| it.uncertainty > 0.0)
-            .map(|it| Geometry::Strip(it.value + it.uncertainty));
+        // In an image the heated end may lie anywhere within its pixel, which acts as the length does.
+        let end = self.pixel.unwrap_or(0.0) / 12_f64.sqrt();
+        let longer = self.length.map(|it| Geometry::Strip(it.value + it.uncertainty.hypot(end)));
         let shift =
             longer.and_then(|geometry| measure(points, geometry, frequency, self.range).ok());
         let scale = Scale::of(&self.header, &[("pixel", 2.0), ("frequency", 1.0)]).and(

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use thermopipe_nodes::formats::table::{Heading, Table};
 
 use crate::spec::{Faults, PipelineFile, Sections, Setting};
-use crate::text::suggest;
+use crate::text::nearest;
 
 const INPUT: &str = "input";
 /// The column that names a row's run.
@@ -88,11 +88,12 @@ pub fn of_table(path: &Path, pipeline: &PipelineFile) -> Result<Vec<Case>, Strin
         let plain = name.trim().to_lowercase().replace([' ', '-'], "_");
         let Some(&name) = known.iter().find(|it| it.to_lowercase().replace('-', "_") == plain)
         else {
-            let remedy = suggest(name, "columns that it may have", known.iter().copied());
-            return Err(format!(
-                "{}: the column `{cell}` is no parameter; {remedy}",
-                path.display()
-            ));
+            let fault = format!("{}: the column `{cell}` is no parameter", path.display());
+            if let Some(meant) = nearest(name.trim(), &known) {
+                return Err(format!("{fault}; did you mean `{meant}`? If not, rename it"));
+            }
+            tracing::warn!("{fault}, and is passed over");
+            continue;
         };
         let own = Heading { name: cell, units: &[] };
         let mut cells = table.texts(own).map_err(|error| error.to_string())?;

@@ -7,12 +7,14 @@ use num_complex::Complex64;
 
 use super::Geometry;
 use crate::frame::Shape;
-use crate::statistics::{Line, deviation};
+use crate::statistics::{Line, deviation, median};
 
 /// A side ends where its amplitude sinks to this many times its noise.
 const LEAST_SIGNAL: f64 = 5.0;
 /// Rings are cut into so many sectors, which differ if the sample is anisotropic.
 const SECTORS: f64 = 8.0;
+/// Within so many pixels of either end, a strip shares its pixels with what lies beyond.
+const RIM: f64 = 2.0;
 /// Lanes in the width of a pixel.
 const LANES: f64 = 6.0;
 
@@ -102,9 +104,10 @@ pub fn profile(
         Geometry::Sheet | Geometry::Bulk => None,
     });
     if let (true, None, Some(axis)) = (is_strip, layout.centre, axis) {
-        // The heated end is the rim of the hottest pixels.
-        let along = above(0.9).into_iter().map(|at| ((place(at) - centre) / axis).re);
-        centre += axis * (along.fold(f64::MAX, f64::min) - 0.5);
+        // The heated end lies half a pixel before the first layer of hot pixels, at any tilt.
+        let along = above(0.6).into_iter().map(|at| ((place(at) - centre) / axis).re);
+        let rim = along.clone().fold(f64::MAX, f64::min);
+        centre += axis * (median(along.filter(|&at| at < rim + 0.95)).unwrap_or(rim) - 0.5);
     }
     let offset = |at: usize| (place(at) - centre) / axis.unwrap_or(Complex64::ONE);
     let valid = || (0..sizes.len()).filter(|&at| sizes[at].is_finite());
@@ -122,7 +125,8 @@ pub fn profile(
             _ if axis.is_none() => {
                 ((offset.arg() / TAU * SECTORS).round().rem_euclid(SECTORS) as usize, offset.norm())
             }
-            _ if !band.contains(&offset.im) || is_strip && offset.re < 0.0 => continue,
+            _ if !band.contains(&offset.im) || is_strip && offset.re < RIM => continue,
+            Geometry::Strip(length) if (offset.re - length / pixel).abs() < RIM => continue,
             Geometry::Sheet | Geometry::Bulk => (usize::from(offset.re < 0.0), offset.norm()),
             Geometry::Fibre | Geometry::Strip(_) => (usize::from(offset.re < 0.0), offset.re.abs()),
         };

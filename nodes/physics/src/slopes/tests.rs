@@ -53,7 +53,6 @@ fn each_geometry_gives_the_diffusivity_with_losses_cancelled() {
         let Slopes { diffusivity, doubts, .. } =
             measured(body, geometry, loss_rate, 0.005, 1).unwrap();
         let error = (diffusivity.value - DIFFUSIVITY).abs();
-        println!("{geometry:?}: {diffusivity:?}");
         assert!(
             error < 0.015 * DIFFUSIVITY && error < 3.0 * diffusivity.uncertainty(),
             "{geometry:?}: {diffusivity:?}"
