@@ -1,6 +1,7 @@
 //! Wording that every message shares.
 
 use std::borrow::Cow;
+use std::path::{Path, PathBuf};
 
 /// `text` with its control characters spelled out, so that it cannot command a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
@@ -45,6 +46,16 @@ pub fn columns(rows: impl Iterator<Item = (String, String)>) -> String {
             + "\n"
     };
     rows.iter().map(line).collect()
+}
+
+/// Each path without the folders that all of them lie in.
+pub fn short_names(paths: &[PathBuf]) -> Vec<&Path> {
+    let shares = |above: &&Path| paths.iter().all(|it| it.starts_with(above) && it != above);
+    let above = paths.first().and_then(|first| first.ancestors().find(shares));
+    paths
+        .iter()
+        .map(|it| above.and_then(|above| it.strip_prefix(above).ok()).unwrap_or(it))
+        .collect()
 }
 
 /// The remedy for an unknown name: the nearest known one, or else all of them.

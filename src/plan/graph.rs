@@ -63,6 +63,16 @@ impl Graph {
         let wires: Vec<Wires> =
             drafts.iter().map(|it| wiring::inputs(it, &drafts, registry, faults)).collect();
         wiring::order(&drafts, &wires, faults);
+        Self::wired(&drafts, &wires, &pipeline.store, faults)
+    }
+
+    /// Of nodes whose wires have been followed.
+    pub(super) fn wired(
+        drafts: &[Draft],
+        wires: &[Wires],
+        store: &[Entry],
+        faults: &mut Faults,
+    ) -> Self {
         let link = |edge: &Edge| {
             let ports = drafts[edge.node].node_type.filter(|_| edge.port > 0).map(|it| it.outputs);
             Link { from: edge.node, port: ports.map_or("", |it| it[edge.port].name).into() }
@@ -75,11 +85,11 @@ impl Graph {
         };
         let table = |entry: &Entry| {
             let items = entry.item.one_or_many().iter();
-            let inputs = items.filter_map(|it| Some(link(&wiring::edge(it, &drafts, faults)?.0)));
+            let inputs = items.filter_map(|it| Some(link(&wiring::edge(it, drafts, faults)?.0)));
             let inputs = inputs.collect();
             Vertex { name: entry.key.clone(), kind: "table".into(), is_table: true, inputs }
         };
-        let nodes = drafts.iter().zip(&wires).map(node);
-        Self { vertices: nodes.chain(pipeline.store.iter().map(table)).collect() }
+        let nodes = drafts.iter().zip(wires).map(node);
+        Self { vertices: nodes.chain(store.iter().map(table)).collect() }
     }
 }

@@ -120,6 +120,7 @@ pub fn plan(
     let notes = planned.iter().flat_map(|node| node.notes.clone()).collect();
     let simulated = planned.iter().any(|node| node.simulated);
     let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
+    let graph = Graph::wired(&drafts, &wires, &pipeline.store, faults);
     let names = || drafts.iter().map(|draft| draft.name().to_owned());
     let nodes = names().zip(planned).zip(wires).map(|((name, node), wires)| PlannedNode {
         name,
@@ -135,7 +136,7 @@ pub fn plan(
         notes,
         simulated,
         programs,
-        graph: Graph::of(pipeline, registry, faults),
+        graph,
     })
 }
 

@@ -10,6 +10,7 @@ use super::html::{self, badge, paragraph, text};
 use super::results::{Results, Series};
 use super::run::Run;
 use super::{answer, maps, plot, provenance, trends};
+use crate::text::short_names;
 
 const MOST_QUANTITIES: usize = 8;
 const MOST_PARAMETERS: usize = 6;
@@ -31,14 +32,12 @@ impl Compared {
 }
 
 pub fn page(folders: &[PathBuf]) -> Result<String, String> {
-    let shares = |above: &&Path| folders.iter().all(|it| it.starts_with(above) && it != above);
-    let above = folders.first().and_then(|first| first.ancestors().find(shares));
-    let open = |folder: &PathBuf| {
+    let open = |(folder, name): (&PathBuf, &Path)| {
         let run = Run::open(folder)?;
-        let name = above.and_then(|above| folder.strip_prefix(above).ok()).unwrap_or(folder);
         Ok(Compared { name: name.display().to_string(), series: Results::of(&run)?.series, run })
     };
-    let runs: Vec<Compared> = folders.par_iter().map(open).collect::<Result<_, String>>()?;
+    let runs: Vec<Compared> =
+        folders.par_iter().zip(short_names(folders)).map(open).collect::<Result<_, String>>()?;
     let mut quantities: Vec<&Series> = Vec::new();
     for series in runs.iter().flat_map(|it| &it.series).filter(|it| it.span().is_some()) {
         if quantities.len() < MOST_QUANTITIES && quantities.iter().all(|it| it.name != series.name)

@@ -17,7 +17,7 @@ use thermopipe_schemas::UNIT_KEY;
 use thermopipe_schemas::figures::{FILE_ENDING, Figure};
 
 use crate::plan::{Graph, Layout};
-use crate::store::read_manifest;
+use crate::store::{parts_in, read_manifest};
 
 const BATCH_ROWS: usize = 32_768;
 
@@ -121,13 +121,8 @@ impl Run {
     fn parts(&self, table: &str) -> Vec<PathBuf> {
         // A live run swaps the link when it merges parts, and keeps the old folder a while.
         let folder = fs::read_link(self.folder.join(table)).unwrap_or_else(|_| table.into());
-        let entries = fs::read_dir(self.folder.join(folder)).into_iter().flatten().flatten();
-        let mut parts: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
-        parts.retain(|path| {
-            let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-            name.ends_with(b".parquet") && !name.starts_with(b".")
-        });
-        parts.sort();
+        let mut parts = parts_in(&self.folder.join(folder));
+        parts.retain(|it| !it.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
         parts
     }
 }

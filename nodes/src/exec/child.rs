@@ -3,7 +3,7 @@
 
 use std::io::{BufRead, BufReader, BufWriter, Read};
 use std::process::{self, ChildStderr, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -15,6 +15,7 @@ use arrow_schema::{ArrowError, SchemaRef};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded, never, select};
 
 use crate::NodeError;
+use crate::run::locked;
 
 /// How each message of an Arrow IPC stream begins.
 const CONTINUATION: [u8; 4] = [0xff; 4];
@@ -145,7 +146,7 @@ impl Child {
         let status = self.wait(LAST_WORDS).filter(|status| !status.success());
         self.process.kill().ok();
         self.silence.recv_timeout(LAST_WORDS).ok();
-        let messages = self.messages.lock().unwrap_or_else(PoisonError::into_inner);
+        let messages = locked(&self.messages);
         let said = if messages.is_empty() { "" } else { "; it said last:\n  " };
         let status = status.map_or(String::new(), |status| format!(" ({status})"));
         format!("`{}` {what}{status}{said}{}", self.name, messages.join("\n  ")).into()
@@ -217,7 +218,7 @@ fn listen(stderr: ChildStderr, kept: &Mutex<Vec<String>>, _talking: Sender<()>) 
     {
         let message = String::from_utf8_lossy(&line).trim_end().to_owned();
         tracing::info!("{message}");
-        let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = locked(kept);
         if kept.len() == KEPT_LINES {
             kept.remove(0);
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use thermopipe_nodes::formats::table::{Heading, Table};
 
 use crate::spec::{Faults, PipelineFile, Sections, Setting};
-use crate::text::nearest;
+use crate::text::{nearest, short_names};
 
 const INPUT: &str = "input";
 /// The column that names a row's run.
@@ -42,16 +42,13 @@ pub fn of_inputs(patterns: &[String], out: &Path) -> Result<Vec<Case>, String> {
             }
         }
     }
-    let shares = |above: &&Path| paths.iter().all(|it| it.starts_with(above) && it != above);
-    let above = paths.first().and_then(|first| first.ancestors().find(shares));
-    let case = |path: &PathBuf| {
+    let case = |(path, own): (&PathBuf, &Path)| {
         let value =
             path.to_str().ok_or_else(|| format!("`{}` is not UTF-8; rename it", path.display()))?;
-        let own = above.and_then(|above| path.strip_prefix(above).ok()).unwrap_or(path);
         let setting = Setting { name: INPUT.into(), value: value.into() };
         Ok(Case::new(&own.with_extension("").to_string_lossy(), vec![setting]))
     };
-    paths.iter().map(case).collect()
+    paths.iter().zip(short_names(&paths)).map(case).collect()
 }
 
 fn matches(pattern: &str) -> Result<Vec<PathBuf>, String> {
