@@ -30,7 +30,8 @@ const UNMEASURED: &str = "no_measurement";
 /// Holds each result against its limits, and gives `pass`, `warn`, `fail` or `none`.
 ///
 /// A pass lies inside the limits by a guard band, and a fail outside them by one; between the two
-/// is `warn`. A doubtful value never passes, and fails only if it is out by a tenth.
+/// is `warn`. A doubtful value never passes, and fails only if it is out by a tenth and was
+/// evenly heated.
 ///
 /// A whole part gets the worst of its windows' verdicts.
 /// In a live run, silence is a verdict of `none` and an alarm.
@@ -146,7 +147,9 @@ impl Limits {
             (None, _) => Verdict::None,
             (Some((value, uncertainty)), Ok(band)) => {
                 let margin = band.margin(value);
-                if row.note.is_some() && margin > -DOUBT * value.abs() {
+                // A window that was only partly heated can show any value.
+                let is_inconclusive = margin > -DOUBT * value.abs() || row.is_beside_an_edge();
+                if row.note.is_some() && is_inconclusive {
                     Verdict::Warn
                 } else {
                     self.rule.judge(margin, uncertainty, before)

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::flying_spot::{EDGE_DOUBT, Unmeasurable};
+use thermopipe_physics::flying_spot::Unmeasurable;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::{Distance, Length};
 use thermopipe_schemas::{Kind, Quantity};
@@ -64,10 +64,6 @@ struct Window {
 }
 
 impl Window {
-    fn is_beside_an_edge(&self) -> bool {
-        self.rows[0].note.as_ref().is_some_and(|note| note.contains(EDGE_DOUBT))
-    }
-
     /// Whether frames are missing, so that there may have been anything.
     fn is_unseen(&self) -> bool {
         let unseen = Unmeasurable::NoFrames.to_string();
@@ -175,7 +171,8 @@ impl Parts {
     fn release(&mut self, position: f64, given: &mut Vec<Measurement>) {
         while let Some(mut window) = self.waiting.pop_front_if(|it| it.position < position) {
             let at = window.position;
-            let edge = self.edge() + if window.is_beside_an_edge() { self.step() } else { 0.0 };
+            let edge =
+                self.edge() + if window.rows[0].is_beside_an_edge() { self.step() } else { 0.0 };
             let within =
                 |part: &Part, margin| part.ends.0 + margin <= at && at <= part.ends.1 - margin;
             match &mut self.part {

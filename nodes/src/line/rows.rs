@@ -9,6 +9,7 @@ use arrow_array::{
     TimestampMicrosecondArray,
 };
 use arrow_schema::{ArrowError, DataType, Field, Schema};
+use thermopipe_physics::flying_spot::EDGE_DOUBT;
 use thermopipe_schemas::results::{Measurement, Place};
 use thermopipe_schemas::{Header, Kind, UTC, field_with_unit, utc_field};
 
@@ -62,6 +63,11 @@ impl Row {
             }
         };
         measured.at(self.place())
+    }
+
+    /// Whether the heating begins or ends here, as at a part's edge or where the laser switches.
+    pub fn is_beside_an_edge(&self) -> bool {
+        self.note.as_ref().is_some_and(|note| note.contains(EDGE_DOUBT))
     }
 
     pub fn place(&self) -> Place {

@@ -2,11 +2,12 @@ use super::{number, plate_with, run};
 use crate::support::Sandbox;
 
 fn through(script: &str) -> Sandbox {
-    let sandbox = plate_with(
-        "own: {type: exec, input: camera, program: sh, script: own.sh, gives: same, timeout: 1s}
-  again: {type: lock-in, input: own, frequency: [1Hz, 3Hz]}
-store: {maps: [waves, again]}",
-    );
+    let timeout = if script.contains("sleep") { "1s" } else { "60s" };
+    let sandbox = plate_with(&format!(
+        "own: {{type: exec, input: camera, program: sh, script: own.sh, gives: same, timeout: {timeout}}}
+  again: {{type: lock-in, input: own, frequency: [1Hz, 3Hz]}}
+store: {{maps: [waves, again]}}"
+    ));
     sandbox.write("own.sh", script);
     sandbox
 }

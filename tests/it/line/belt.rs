@@ -95,13 +95,14 @@ fn each_part_gets_its_own_verdict() {
 }
 
 #[test]
-fn a_shutter_is_a_gap_and_a_lost_laser_an_alarm() {
+fn a_shutter_is_a_gap_and_a_lost_laser_an_alarm_but_no_fail() {
     let changes = [("[1s, 1h]]}", "[1s, 12s], [16s, 1h]]}\nshutter: [[5s, 8s]]")];
     let sandbox = replay(scene(20, &changes), &[]);
     let rows = sandbox.honest_windows();
     assert!(count(&rows, "note", "shutter") >= 15);
-    let events = sandbox
-        .query("run", "SELECT * FROM events WHERE kind NOT IN ('recording', 'fail') ORDER BY utc");
+    assert!(count(&rows, "note", "the heating changes") >= 2);
+    let events =
+        sandbox.query("run", "SELECT * FROM events WHERE kind <> 'recording' ORDER BY utc");
     let said: Vec<_> =
         events.iter().map(|row| format!("{} {}", row["kind"], row["level"])).collect();
     let expected = ["shutter note", "no_measurement alarm", "no_measurement cleared"];

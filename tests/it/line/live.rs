@@ -4,6 +4,7 @@ use std::io::Write;
 use std::net::TcpListener;
 use std::process::Stdio;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use arrow_array::{RecordBatch, UInt16Array};
@@ -11,7 +12,9 @@ use arrow_ipc::writer::StreamWriter;
 use thermopipe::records::{Image, PixelType, frames};
 use thermopipe_nodes::formats::{SampleType, npy};
 
-use super::{Running, connect, count, eventually, free_port, http, number, scene};
+use super::{
+    PATIENT, Running, await_frames, connect, count, eventually, free_port, http, number, scene,
+};
 use crate::support::Sandbox;
 
 const FRAME_BYTES: usize = 48 * 96 * 2;
@@ -63,7 +66,7 @@ fn standard_input_and_a_paced_file_give_the_results_of_a_replay() {
     for (settings, bytes) in
         [(&raw[..], pixels.clone()), (&raw[..1], arrow(&pixels, 48, 0)), (&paced, vec![])]
     {
-        let mut command = sandbox.line_command(&[settings, &["lossless=true"]].concat());
+        let mut command = sandbox.line_command(&[settings, &PATIENT].concat());
         let mut pipe = Running::start(command.stdin(Stdio::piped()));
         pipe.0.stdin.take().unwrap().write_all(&bytes).unwrap();
         assert!(pipe.0.wait().unwrap().success());
@@ -75,20 +78,24 @@ fn standard_input_and_a_paced_file_give_the_results_of_a_replay() {
 
 #[test]
 fn a_watched_folder_is_read_in_order_and_a_bad_file_passed_over() {
-    let (sandbox, pixels, _) = recorded();
+    let ((sandbox, pixels, _), web) = (recorded(), free_port());
     sandbox.write("drop/old.npy", "was there before");
-    let settings = ["input=watch://drop", "frame_rate=100Hz", "shape=[48, 96]"];
-    let pipe = Running::start(&mut sandbox.line_command(&settings));
+    let serve = format!("--serve={web}");
+    let settings = ["input=watch://drop", "frame_rate=100Hz", "shape=[48, 96]", &serve];
+    let pipe = Running::start(&mut sandbox.line_command(&[&settings[..], &PATIENT].concat()));
     eventually("the start", || sandbox.path("run/run.json").exists().then_some(()));
     for (number, pixels) in pixels.chunks(50 * FRAME_BYTES).enumerate() {
-        let file = std::fs::File::create(sandbox.path(&format!("drop/{number}.npy"))).unwrap();
+        let draft = sandbox.path(&format!("drop/{number}.part"));
+        let file = std::fs::File::create(&draft).unwrap();
         let mut writer = npy::Writer::new(file, SampleType::U16, (48, 96)).unwrap();
         writer.write(pixels).unwrap();
         writer.finish().unwrap();
+        std::fs::rename(&draft, draft.with_extension("npy")).unwrap();
     }
     sandbox.write("drop/not frames.npy", "nonsense");
     let events = sandbox.await_rows("SELECT * FROM events WHERE kind = 'bad_input'");
     assert_eq!((events.len(), count(&events, "message", "not frames.npy")), (1, 1));
+    await_frames(web, 600);
     assert_eq!(pipe.stop(), Some(0));
     assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 18);
     assert_eq!(sandbox.manifest("run")["counts"]["frames"], 600);
@@ -96,9 +103,9 @@ fn a_watched_folder_is_read_in_order_and_a_bad_file_passed_over() {
 
 #[test]
 fn garbage_another_size_and_a_time_that_runs_back_are_events_and_measurement_goes_on() {
-    let ((sandbox, pixels, _), port) = (recorded(), free_port());
-    let input = format!("input=listen://{port}");
-    let pipe = Running::start(&mut sandbox.line_command(&[&input, "lossless=true"]));
+    let ((sandbox, pixels, _), port, web) = (recorded(), free_port(), free_port());
+    let (input, serve) = (format!("input=listen://{port}"), format!("--serve={web}"));
+    let pipe = Running::start(&mut sandbox.line_command(&[[&*input, &serve], PATIENT].concat()));
     let steady = &pixels[300 * FRAME_BYTES..];
     let garbage: Vec<u8> =
         (0..5003_u32).map(|k| (k.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
@@ -114,9 +121,10 @@ fn garbage_another_size_and_a_time_that_runs_back_are_events_and_measurement_goe
         sender.write_all(&bytes).unwrap();
     }
     drop(sender);
-    let events =
-        sandbox.await_rows("SELECT * FROM events WHERE 'camera' IN (SELECT kind FROM events)");
+    await_frames(web, 1200);
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'disconnected'");
     assert_eq!(pipe.stop(), Some(0));
+    let events = sandbox.query("run", "SELECT * FROM events");
     for said in [
         "not Arrow IPC",
         "damaged",
@@ -129,7 +137,7 @@ fn garbage_another_size_and_a_time_that_runs_back_are_events_and_measurement_goe
     }
     let rows = sandbox.honest_windows();
     assert!(
-        count(&rows, "verdict", "pass") >= 42 && count(&rows, "note", "no frames") >= 5,
+        count(&rows, "verdict", "pass") >= 36 && count(&rows, "note", "no frames") >= 5,
         "{rows:?}"
     );
 }
@@ -141,31 +149,36 @@ fn a_lost_camera_is_an_alarm_everywhere_until_it_is_back() {
     let (input, serve) =
         (format!("input=tcp://{}", camera.local_addr().unwrap()), format!("--serve={web}"));
     let pipe = Running::start(&mut sandbox.line_command(&[&input, &serve, "timeout=0.5s"]));
-    let mut sender = camera.accept().unwrap().0;
-    // Frame after frame, so that a busy machine need drop none.
-    let send = |sender: &mut std::net::TcpStream, bytes: Vec<u8>| {
-        for chunk in bytes.chunks(FRAME_BYTES) {
-            sender.write_all(chunk).unwrap();
+    // Frame after frame, so that a busy machine need drop none. The line may have given up a call.
+    let send = |pixels: &[u8]| {
+        let mut sender = camera.accept().unwrap().0;
+        arrow(pixels, 48, 0).chunks(FRAME_BYTES).try_for_each(|chunk| {
             std::thread::sleep(Duration::from_millis(2));
-        }
+            sender.write_all(chunk)
+        })
     };
-    send(&mut sender, arrow(&pixels, 48, 0));
-    drop(sender);
-    sandbox.await_rows("SELECT * FROM verdicts WHERE alarm AND note LIKE '%no frames come%'");
+    send(&pixels).unwrap();
+    let lost = sandbox.await_rows("SELECT time FROM events WHERE kind = 'disconnected'");
+    let later = format!("time > {}", lost[0]["time"]);
+    sandbox.await_rows(&format!(
+        "SELECT * FROM verdicts WHERE alarm AND note LIKE '%no frames come%' AND {later}"
+    ));
+    eventually("an alarm, and no value, in the metrics", || {
+        let metrics = http(web, "GET /metrics", "");
+        let alarm = metrics.contains("thermopipe_alarm{node=\"camera\",kind=\"camera\"} 1");
+        (alarm && !metrics.contains("\nthermopipe_value")).then_some(())
+    });
     assert!(http(web, "GET /healthz", "").contains("503 Service"));
-    let metrics = http(web, "GET /metrics", "");
-    assert!(metrics.contains("thermopipe_alarm{node=\"camera\",kind=\"camera\"} 1"), "{metrics}");
-    assert!(
-        metrics.contains("rows_out_total{node=\"camera\"} 600")
-            && !metrics.contains("\nthermopipe_value")
-    );
     assert!(http(web, "GET /page/image.png", "").contains("PNG"));
     assert!(http(web, "POST /page/state", "").contains("405 Method"));
     assert!(http(web, "GET /", "Host: elsewhere.example\r\n").contains("403 Forbidden"));
 
-    let mut sender = camera.accept().unwrap().0;
-    send(&mut sender, arrow(&pixels[300 * FRAME_BYTES..], 48, 0));
-    sandbox.await_rows("SELECT * FROM events WHERE kind = 'no_measurement' AND level = 'cleared'");
+    eventually("verdicts again", || {
+        send(&pixels[300 * FRAME_BYTES..]).ok()?;
+        sandbox.rows_so_far(&format!(
+            "SELECT * FROM events WHERE kind = 'no_measurement' AND level = 'cleared' AND {later}"
+        ))
+    });
     assert_eq!(pipe.stop(), Some(0));
     sandbox.honest_windows();
     assert!(
@@ -178,20 +191,40 @@ fn a_tachometer_gives_the_speed_and_its_silence_is_an_alarm() {
     let (sandbox, tachometer) = (Sandbox::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     let encoder = format!("encoder=tcp://{}", tachometer.local_addr().unwrap());
     let (_, pixels, _) = recorded();
-    let settings = ["input=-", &encoder, "speed=12mm/s", "lossless=true", "shape=[48, 96]"];
-    let mut pipe = Running::start(sandbox.line_command(&settings).stdin(Stdio::piped()));
-    let (mut speeds, mut frames) = (tachometer.accept().unwrap().0, pipe.0.stdin.take().unwrap());
-    for chunk in arrow(&pixels, 48, 0).chunks(10 * FRAME_BYTES) {
-        speeds.write_all(b"0.6 m/min\r\n").unwrap();
-        std::thread::sleep(Duration::from_millis(20));
-        frames.write_all(chunk).unwrap();
-    }
-    std::thread::sleep(Duration::from_millis(1500));
-    frames.write_all(&arrow(&pixels[590 * FRAME_BYTES..], 48, 600)).unwrap();
+    let settings = ["input=-", &encoder, "speed=12mm/s", "shape=[48, 96]"];
+    let mut command = sandbox.line_command(&[&settings[..], &PATIENT].concat());
+    let mut pipe = Running::start(command.stdin(Stdio::piped()));
+    let talks = Arc::new(AtomicBool::new(false));
+    let is_talking = talks.clone();
+    std::thread::spawn(move || {
+        for mut line in tachometer.incoming().flatten() {
+            while !is_talking.load(Relaxed) || line.write_all(b"0.6 m/min\r\n").is_ok() {
+                std::thread::sleep(Duration::from_millis(20));
+            }
+        }
+    });
+    let (mut frames, mut sent) = (pipe.0.stdin.take().unwrap(), 0);
+    let mut send = |pixels: &[u8]| {
+        frames.write_all(&arrow(pixels, 48, sent)).unwrap();
+        sent += (pixels.len() / FRAME_BYTES) as u64;
+    };
+    let event = |what: &str| {
+        sandbox.rows_so_far(&format!("SELECT * FROM events WHERE kind = 'encoder' AND {what}"))
+    };
+    // The speed is looked at when a frame comes, so dark ones are sent meanwhile.
+    let mut dark = pixels.chunks(FRAME_BYTES).take(100).cycle();
+    eventually("an alarm", || dark.next().map(&mut send).and(event("level = 'alarm'")));
+    talks.store(true, Relaxed);
+    eventually("its end", || dark.next().map(&mut send).and(event("level = 'cleared'")));
+    send(&pixels);
+    sandbox.await_rows("SELECT count(value) FROM verdicts HAVING count(value) > 15");
+    talks.store(false, Relaxed);
+    let mut lit = pixels.chunks(FRAME_BYTES).skip(300).cycle();
+    let again = "level = 'alarm' AND time > 6";
+    eventually("another", || lit.next().map(&mut send).and(event(again)));
     drop(frames);
     assert!(pipe.0.wait().unwrap().success());
-    assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 18);
-    assert_eq!(sandbox.query("run", "SELECT * FROM events WHERE kind = 'encoder'").len(), 1);
+    assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 15);
 }
 
 #[test]

@@ -17,6 +17,8 @@ use crate::support::{Finished, Sandbox};
 /// The product's diffusivity. A window of it passes in 0.2 s, and crosses the view in 0.8 s.
 const TRUTH: f64 = 0.5e-6;
 const SETTINGS: [&str; 4] = ["pixel=100um", "speed=10mm/s", "nominal=0.5mm2/s", "tolerance=2%"];
+/// With these, a machine that stalls neither drops frames nor takes its sender for lost.
+const PATIENT: [&str; 2] = ["lossless=true", "camera_timeout=1h"];
 
 /// A belt of 48 rows of 96 pixels at 100 frames/s. `changes` are pairs of old and new text.
 fn scene(seconds: u32, changes: &[(&str, &str)]) -> String {
@@ -44,7 +46,7 @@ fn free_port() -> u16 {
 
 #[track_caller]
 fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(60);
+    let deadline = Instant::now() + Duration::from_secs(120);
     loop {
         if let Some(found) = attempt() {
             return found;
@@ -64,6 +66,13 @@ fn http(port: u16, request: &str, headers: &str) -> String {
     write!(stream, "{request} HTTP/1.0\r\n{headers}\r\n").unwrap();
     stream.read_to_end(&mut answer).unwrap();
     String::from_utf8_lossy(&answer).into_owned()
+}
+
+/// Waits until the run that serves at `port` has taken so many frames from its camera.
+#[track_caller]
+fn await_frames(port: u16, count: usize) {
+    let metric = format!("rows_out_total{{node=\"camera\"}} {count}.0");
+    eventually(&metric, || http(port, "GET /metrics", "").contains(&metric).then_some(()));
 }
 
 /// A process that does not outlive its test.
@@ -103,13 +112,15 @@ impl Sandbox {
         self.line_command(words).output().unwrap().into()
     }
 
-    /// Waits until a query on the run that is going on has a row.
+    /// The rows of a query on the run that is going on, if it has any yet.
+    fn rows_so_far(&self, sql: &str) -> Option<Vec<Value>> {
+        let answer = self.pipe(&["sql", "run", sql, "--format", "json"]).stdout;
+        serde_json::from_str::<Vec<Value>>(&answer).ok().filter(|rows| !rows.is_empty())
+    }
+
     #[track_caller]
     fn await_rows(&self, sql: &str) -> Vec<Value> {
-        eventually(sql, || {
-            let answer = self.pipe(&["sql", "run", sql, "--format", "json"]).stdout;
-            serde_json::from_str::<Vec<Value>>(&answer).ok().filter(|rows| !rows.is_empty())
-        })
+        eventually(sql, || self.rows_so_far(sql))
     }
 
     /// The verdicts on windows, after checking that none is missing and no value is wrong.

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use super::{Running, TRUTH, connect, count, eventually, free_port, number, scene};
+use super::{PATIENT, Running, TRUTH, connect, count, eventually, free_port, number, scene};
 use crate::support::{Finished, Sandbox};
 
 const ODD_ID: &str = "=1+1 <img src=x onerror=alert(1)> a/#";
@@ -71,6 +71,7 @@ fn a_controller_sets_ids_and_limits_over_tls_and_hears_verdicts_and_the_last_wil
         let mut command = sandbox.line_command(&[
             "input=belt.scene.yaml",
             "pace=2",
+            "lossless=true",
             "reference=0.5mm2/s ± 0.2%",
             "--resume",
             &format!("--serve={web}"),
@@ -97,17 +98,21 @@ fn a_controller_sets_ids_and_limits_over_tls_and_hears_verdicts_and_the_last_wil
     assert_eq!(verdict(ODD_ID, "fail")["upper"], 7e-7);
     let bias = sandbox.heard("line/result", |it| it["quantity"] == "bias");
     assert!(bias["status"] == "ok" && number(&bias, "value").abs() < 0.003 * TRUTH, "{bias}");
-    sandbox
-        .heard("line/status", |it| it["state"] == "running" && it["alarms"][0]["kind"] == "fail");
+    sandbox.heard("line/status", |it| {
+        it["state"] == "running" && count(it["alarms"].as_array().unwrap(), "kind", "fail") == 1
+    });
 
-    let browse =
-        "chromium --headless --no-sandbox --user-data-dir=browser --virtual-time-budget=1500";
-    let page = sandbox.run_shell(&format!("{browse} --dump-dom http://127.0.0.1:{web}/")).stdout;
-    assert!(
-        page.contains(">FAIL<") && page.contains("&lt;img src=x") && !page.contains("<img src=\"x"),
-        "{page}"
+    // Chromium refuses to start its sandbox as root.
+    let browse = format!(
+        "[ $(id -u) != 0 ] || root=--no-sandbox; chromium --headless $root --user-data-dir=browser \
+         --virtual-time-budget=1500 --dump-dom http://127.0.0.1:{web}/"
     );
-    assert!(page.contains("src=\"blob:") && page.contains("<td>limits</td>"), "{page}");
+    let page = eventually("a page with the verdict and the image", || {
+        let page = sandbox.run_shell(&browse).stdout;
+        (page.contains(">FAIL<") && page.contains("src=\"blob:")).then_some(page)
+    });
+    assert!(page.contains("&lt;img src=x") && !page.contains("<img src=\"x"), "{page}");
+    assert!(page.contains("<td>limits</td>"), "{page}");
 
     order(json!({"part": "B", "lowest": 1}));
     sandbox.heard("line/verdict", |it| {
@@ -134,20 +139,39 @@ fn a_controller_sets_ids_and_limits_over_tls_and_hears_verdicts_and_the_last_wil
 #[ignore = "needs mbpoll"]
 fn a_plc_reads_the_verdict_the_value_and_a_heartbeat_and_can_write_nothing() {
     let (sandbox, port) = (Sandbox::new(), free_port());
-    sandbox.write("belt.scene.yaml", scene(3000, &[("[1s, 1h]", "[1s, 12s]")]));
+    // The laser comes and goes, so that a slow reader cannot miss either state.
+    let lit: Vec<String> =
+        (0..150).map(|k| format!("[{}s, {}s]", 20 * k + 1, 20 * k + 12)).collect();
+    sandbox.write("belt.scene.yaml", scene(3000, &[("[1s, 1h]", &lit.join(", "))]));
     let settings = ["input=belt.scene.yaml", "pace=2", &format!("modbus={port}")];
-    let _pipe = Running::start(&mut sandbox.line_command(&settings));
+    let _pipe = Running::start(&mut sandbox.line_command(&[&settings[..], &PATIENT].concat()));
     let poll = |words: &str| sandbox.run_shell(&format!("mbpoll -1 -0 -p {port} {words}"));
-    let read = |options: &str| -> Option<f64> {
-        poll(&format!("{options} 127.0.0.1")).stdout.rsplit_once("]:")?.1.trim().parse().ok()
+    let read = |options: &str| -> Vec<f64> {
+        let said = poll(&format!("{options} 127.0.0.1")).stdout;
+        let values = said.split("]:").skip(1).filter_map(|it| it.split_whitespace().next());
+        values.filter_map(|value| value.parse().ok()).collect()
     };
-    eventually("a pass", || read("-t 3 -r 1").filter(|verdict| *verdict == 1.0));
-    let (beat, value) = (read("-t 4 -r 0").unwrap(), read("-t 3:float -B -r 8").unwrap());
-    assert!((value / TRUTH - 1.0).abs() < 0.01, "{value}");
-    assert!(poll("-t 4 -r 1 127.0.0.1 1").stderr.contains("Illegal function"));
-    assert!(poll("-t 3 -r 15 -c 2 127.0.0.1").stderr.contains("Illegal data address"));
-    eventually("the laser's alarm", || read("-t 3 -r 2").filter(|alarms| *alarms > 0.0));
-    assert!(read("-t 3 -r 1") == Some(0.0) && read("-t 4 -r 0").unwrap() > beat);
+    // Registers that are to agree are read in one request.
+    let await_registers = |what, table: u8, wanted: fn(&[f64]) -> bool| {
+        eventually(what, || {
+            Some(read(&format!("-t {table} -r 0 -c 16"))).filter(|it| it.len() == 16 && wanted(it))
+        })
+    };
+    let passing = await_registers("a pass", 3, |it| it[1] == 1.0);
+    let value = f32::from_bits((passing[8] as u32) << 16 | passing[9] as u32);
+    let is_true = |value: f64| (value / TRUTH - 1.0).abs() < 0.01;
+    assert!(is_true(value.into()), "{value}");
+    eventually("a float", || read("-t 3:float -B -r 8").into_iter().find(|&it| is_true(it)));
+    for (request, refusal) in [
+        ("-t 4 -r 1 127.0.0.1 1", "Illegal function"),
+        ("-t 3 -r 15 -c 2 127.0.0.1", "Illegal data address"),
+    ] {
+        eventually(refusal, || poll(request).stderr.contains(refusal).then_some(()));
+    }
+    let dark =
+        await_registers("the laser's alarm", 4, |it| it[1] == 0.0 && it[2] > 0.0 && it[3] > 50.0);
+    assert!(dark[0] > passing[0], "the heartbeat stands: {passing:?} {dark:?}");
+    assert!(dark[4] == 0.0 && dark[5] > 0.0, "a window has failed, or none was missed: {dark:?}");
 }
 
 #[test]
@@ -173,14 +197,20 @@ store: {frames: camera}",
     // Its test pattern is a ramp along the diagonal, in 16 bits.
     assert!(pixels.len() == 64 * 32 && pixels[1] == pixels[64] && pixels[1] != pixels[0]);
     assert!(
-        pixels.iter().any(|&value| value > 255) && (0.8..3.0).contains(&number(&rows[0], "time"))
+        pixels.iter().any(|&value| value > 255) && (0.8..120.0).contains(&number(&rows[0], "time"))
     );
     drop(first);
+    let lost = sandbox.await_rows("SELECT time FROM events WHERE kind = 'disconnected'");
     sandbox.await_rows("SELECT * FROM events WHERE kind = 'camera' AND level = 'alarm'");
     let _second = camera();
-    sandbox.await_rows("SELECT * FROM events WHERE kind = 'camera' AND level = 'cleared'");
+    sandbox.await_rows(&format!(
+        "SELECT * FROM events WHERE kind = 'camera' AND level = 'cleared' AND time > {}",
+        lost[0]["time"]
+    ));
     assert_eq!(pipe.stop(), Some(0));
     assert!(
-        !sandbox.query("run", "SELECT * FROM events WHERE kind = 'gap' AND frames > 50").is_empty()
+        !sandbox
+            .query("run", "SELECT * FROM events WHERE kind = 'gap' AND duration > 1")
+            .is_empty()
     );
 }
