@@ -64,7 +64,7 @@ nodes:
   spc: {type: spc, input: limits, ignore: reference}
   check: {type: reference, input: limits, part: reference, value: $reference}
   recorder: {type: recorder, input: background, wakes: wake, verdicts: limits, gigabytes: $recordings}
-  mqtt: {type: mqtt, input: [limits, check], to: $mqtt}
+  mqtt: {type: mqtt, input: [limits, check], publish: $mqtt}
   plc: {type: modbus, input: limits, listen: $modbus}
 store:
   results: [product, check]

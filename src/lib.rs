@@ -2,6 +2,7 @@
 //!
 //! Most users want the program `pipe`. This library builds a `pipe` that also knows nodes of your
 //! own: implement [`node::NodeConfig`] and [`node::Node`], and add the config to a [`Registry`].
+//! `examples/own_nodes.rs` adds a node and a `fit` model.
 //!
 //! ```no_run
 //! use thermopipe::{Registry, run_command_line};
@@ -12,9 +13,14 @@
 //! }
 //! ```
 //!
-//! Only what this crate exports is stable. The crates `thermopipe-*` are internal.
+//! # Stability
+//!
+//! What these pages show is stable. Hidden items and the crates `thermopipe-*` are internal. A
+//! config derives its traits from `serde` 1 and `schemars` 1. Take Arrow from here, since a new
+//! major version of it comes only with a breaking release.
 
 mod cli;
+mod paletted;
 mod plan;
 mod reference;
 mod report;
@@ -45,11 +51,27 @@ pub mod experiment {
 
 /// What flows between nodes.
 pub mod records {
-    pub use thermopipe_schemas::{
-        Header, Image, Kind, PixelType, column, field_with_unit, frames, maps, results,
-    };
+    pub use thermopipe_schemas::{Header, Image, Kind, PixelType, column, field_with_unit};
+
+    /// Frames: one row per image, with its `index` in the recording, its `time` and its `pixels`.
+    /// A node may attach further images, such as a dark map.
+    pub mod frames {
+        pub use thermopipe_schemas::frames::{
+            Frames, attached, attachment, attachment_field, batch, header,
+        };
+    }
+
+    /// Maps: one row per pixel, with `node`, `time`, `row` and `col`, then the node's own columns.
+    pub mod maps {
+        pub use thermopipe_schemas::maps::{batch, header, values};
+    }
+
+    /// Results: one row per measured quantity, with its uncertainty, its status and its budget.
+    pub mod results {
+        pub use thermopipe_schemas::results::{Measurement, ResultWriter, header};
+    }
 }
 
 pub use thermopipe_schemas::units;
-/// The versions of Arrow in which records are held.
-pub use {arrow_array, arrow_schema};
+/// The version of Arrow in which records are held.
+pub use {arrow_array, arrow_buffer, arrow_schema};

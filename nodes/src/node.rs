@@ -10,11 +10,19 @@ pub type NodeError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Which edge something arrived on.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Input {
     /// The port's place in [`NodeConfig::INPUTS`](crate::NodeConfig::INPUTS).
     pub port: usize,
     /// The edge's place in that port's list, as the pipeline wrote it.
     pub edge: usize,
+}
+
+impl Input {
+    /// An edge by its places, as a test of a node needs one.
+    pub const fn new(port: usize, edge: usize) -> Self {
+        Self { port, edge }
+    }
 }
 
 /// News that travels along an edge, in order with its batches.

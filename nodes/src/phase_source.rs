@@ -15,7 +15,7 @@ use thermopipe_schemas::{Kind, Quantity};
 use self::recordings::Recordings;
 use self::table::PhaseTable;
 use crate::mask::Rectangle;
-use crate::recording::{path_of, text_of};
+use crate::recording::{path_of, yaml_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source, scene,
@@ -60,7 +60,7 @@ impl NodeConfig for PhaseSourceConfig {
         let resource = context.resolve("path", &self.path);
         let path = path_of(&resource);
         let read = match scene::is_scene(path) {
-            true => text_of(&resource)
+            true => yaml_of(&resource)
                 .and_then(|text| scene::coating::samples(path, &text, self.coupons))
                 .map(|samples| (samples, Recordings::default())),
             false => PhaseTable::read(path).and_then(|table| table.samples(&self, context)),

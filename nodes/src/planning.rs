@@ -117,9 +117,11 @@ pub struct PlanContext<'a> {
 
 impl<'a> PlanContext<'a> {
     /// The `run_id` of a plan that is made only to be checked.
+    #[doc(hidden)]
     pub const CHECK: &'static str = "check";
 
     /// `inputs` has one list of headers for each input port.
+    #[doc(hidden)]
     pub fn new(
         name: &'a str,
         run_id: &'a str,
@@ -183,6 +185,7 @@ pub struct Planned {
     /// One header for each output port.
     pub outputs: Vec<Header>,
     /// What the runtime drives.
+    #[doc(hidden)]
     pub worker: Worker,
     /// What the user should be told before the run, such as that the input is simulated.
     pub notes: Vec<String>,

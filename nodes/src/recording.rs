@@ -6,7 +6,7 @@ mod pixels;
 use std::path::{Path, PathBuf};
 
 use arrow_array::ArrayRef;
-use thermopipe_formats::{Description, FormatError, FrameReader, Request};
+use thermopipe_formats::{Description, FormatError, FrameReader, Request, text, yaml};
 use thermopipe_schemas::PixelType;
 
 pub use thermopipe_formats::npy::encode_image;
@@ -46,7 +46,7 @@ impl Recording {
                 let all = [first].into_iter().chain(further).map(|it| path_of(it).to_owned());
                 thermopipe_formats::open_all(&all.collect::<Vec<_>>(), request)?
             }
-            _ => scene::open(path, &text_of(first)?)?,
+            _ => scene::open(path, &yaml_of(first)?)?,
         };
         Ok(Self::new(path, reader))
     }
@@ -142,11 +142,20 @@ pub(crate) fn path_of(resource: &Resource) -> &Path {
     }
 }
 
-/// The content of a text file.
+/// The content of a table, or of another text that may be long.
 pub(crate) fn text_of(resource: &Resource) -> Result<String, FormatError> {
+    text_up_to(resource, text::MAX_TEXT_BYTES)
+}
+
+/// The content of a YAML file.
+pub(crate) fn yaml_of(resource: &Resource) -> Result<String, FormatError> {
+    text_up_to(resource, yaml::MAX_BYTES)
+}
+
+pub(crate) fn text_up_to(resource: &Resource, bytes: u64) -> Result<String, FormatError> {
     match resource {
-        Resource::Path(path) => thermopipe_formats::text::read(path),
-        Resource::Embedded { bytes, .. } => Ok(thermopipe_formats::text::decode(bytes)),
+        Resource::Path(path) => text::read_at_most(path, bytes),
+        Resource::Embedded { bytes, .. } => Ok(text::decode(bytes)),
     }
 }
 

@@ -37,7 +37,7 @@ impl NodeType {
     }
 }
 
-/// The node types that a pipeline can name.
+/// The node types that a pipeline can name. The default has none.
 #[derive(Debug, Clone, Default)]
 pub struct Registry {
     nodes: Vec<NodeType>,
@@ -99,7 +99,7 @@ impl Registry {
             .with::<crate::fit::thermotransmittance::ThermotransmittanceConfig>()
     }
 
-    /// Adds a node type, or a model of `fit`.
+    /// Adds a node type, or a model of `fit`. It takes the place of an earlier one of its name.
     #[must_use]
     pub fn with<C: NodeConfig>(mut self) -> Self {
         self.nodes.push(NodeType {
@@ -117,12 +117,14 @@ impl Registry {
     }
 
     /// Whether a node of some type of this name takes edges in `field`.
+    #[doc(hidden)]
     pub fn is_port(&self, name: &str, field: &str) -> bool {
         let types = self.nodes.iter().filter(|it| it.name == name);
         types.flat_map(|it| it.inputs).any(|port| port.name == field)
     }
 
     /// Every type, in the order of registration.
+    #[doc(hidden)]
     pub fn types(&self) -> &[NodeType] {
         &self.nodes
     }
@@ -135,6 +137,7 @@ impl Registry {
     }
 
     /// The models for which an experiment can be planned.
+    #[doc(hidden)]
     pub fn experiments(&self) -> &[ExperimentType] {
         &self.experiments
     }

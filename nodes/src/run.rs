@@ -22,7 +22,7 @@ pub struct Run {
 
 #[derive(Debug)]
 struct Shared {
-    setting: Setting,
+    start: Start,
     /// An instant, and the data's time then.
     anchor: Mutex<(Instant, f64)>,
     journal: Mutex<Journal>,
@@ -30,7 +30,7 @@ struct Shared {
 
 /// What the engine knows of a run at its start.
 #[derive(Debug, Clone, Default)]
-pub struct Setting {
+pub struct Start {
     /// Where it is stored.
     pub folder: PathBuf,
     /// Whether a source gives its data as it happens.
@@ -65,12 +65,12 @@ pub(crate) fn note_gap(run: &Run, kind: &str, (first, last): (f64, f64), frames:
 impl Run {
     /// The folder in which the run is stored.
     pub fn folder(&self) -> &Path {
-        &self.shared.setting.folder
+        &self.shared.start.folder
     }
 
     /// Whether a source gives its data as it happens. No node may then wait for the outside.
     pub fn is_live(&self) -> bool {
-        self.shared.setting.live
+        self.shared.start.live
     }
 
     /// The time that a frame would have if it came now. It has a meaning in a live run only.
@@ -103,9 +103,9 @@ impl Run {
 /// For the engine and the built-in nodes; not part of the stable interface.
 #[doc(hidden)]
 impl Run {
-    pub fn new(setting: Setting) -> Self {
-        let anchor = Mutex::new((Instant::now(), setting.resumed.unwrap_or_default().time));
-        let shared = Shared { setting, anchor, journal: Mutex::default() };
+    pub fn new(start: Start) -> Self {
+        let anchor = Mutex::new((Instant::now(), start.resumed.unwrap_or_default().time));
+        let shared = Shared { start, anchor, journal: Mutex::default() };
         Self { node: "".into(), time: None, shared: Arc::new(shared) }
     }
 
@@ -123,7 +123,7 @@ impl Run {
     }
 
     pub fn resumed(&self) -> Option<Resumed> {
-        self.shared.setting.resumed
+        self.shared.start.resumed
     }
 
     /// The time of day of a live run's `time`, in microseconds. It is counted back from the
@@ -164,6 +164,6 @@ impl Run {
 /// A run that nobody watches, for a node that has not been started.
 impl Default for Run {
     fn default() -> Self {
-        Self::new(Setting::default())
+        Self::new(Start::default())
     }
 }

@@ -9,7 +9,7 @@ use thermopipe_schemas::spectra::{self, Origin, RADIANCE, REFLECTANCE, SIGNAL};
 use thermopipe_schemas::units::Length;
 use thermopipe_schemas::{Header, Kind, Quantity};
 
-use crate::recording::{path_of, text_of};
+use crate::recording::{path_of, text_of, yaml_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source, scene,
@@ -50,10 +50,10 @@ impl NodeConfig for SpectrumSourceConfig {
                 return Err(Refusal::new(message, remedy).missing("wavelengths"));
             }
             None => {
-                let read = text_of(&file).and_then(|text| match simulated {
-                    true => scene::spectra(path, &text),
-                    false => files::parse(path, text),
-                });
+                let read = match simulated {
+                    true => yaml_of(&file).and_then(|text| scene::spectra(path, &text)),
+                    false => text_of(&file).and_then(|text| files::parse(path, text)),
+                };
                 (read.map_err(|error| Refusal::from(error).at("path"))?, None)
             }
         };

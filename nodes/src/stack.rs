@@ -10,7 +10,7 @@ use thermopipe_physics::depth::{Heater, Sample, Slab, model_glass};
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Angle, Length, Ratio, Temperature};
 
-use crate::recording::{path_of, text_of};
+use crate::recording::{path_of, text_up_to};
 use crate::{Refusal, Resource};
 
 /// The name that stands for a built-in material in place of a file.
@@ -47,7 +47,8 @@ impl Stack {
                 return Ok((layer, None));
             }
             let file = resolve(field, &layer.material);
-            let material = text_of(&file).and_then(|text| Material::parse(path_of(&file), text));
+            let material = text_up_to(&file, thermopipe_formats::material::MAX_BYTES)
+                .and_then(|text| Material::parse(path_of(&file), text));
             Ok((layer, Some(material.map_err(|error| Refusal::from(error).at(field))?)))
         };
         layers.into_iter().map(open).collect::<Result<_, Refusal>>().map(Self)

@@ -22,10 +22,10 @@ substrate:
   effusivity: 13500
   thickness: 5000um
 heat_transfer: 10
-offset: 0deg
+phase_offset: 0deg
 delay: 0us
 phase_noise: 0.1deg
-frequencies: [1Hz, 60Hz]
+frequency_range: [1Hz, 60Hz]
 # Of each ln(diffusivity), each ln(effusivity), the offset in deg, and the delay in s.
 covariance:
   - [2.85947048052e-4, 2.37219934996e-4, 2.11273969996e-5, -7.69430970464e-4, 0, 0]

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from ._program import Error, StrPath, call
 
+FORMAT_VERSION = 1
+
 
 class Run(Mapping[str, pa.Table]):
     """A stored run, as a mapping from each table's name to its rows."""
@@ -23,10 +25,12 @@ class Run(Mapping[str, pa.Table]):
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder).absolute()
         try:
-            text = (self.folder / "run.json").read_text(encoding="utf-8")
-        except OSError as error:
+            manifest = json.loads((self.folder / "run.json").read_bytes())
+        except (OSError, ValueError) as error:
             raise Error(f"`{folder}` holds no run: {error}", 2) from error
-        self.manifest: dict[str, Any] = json.loads(text)
+        if (version := manifest.get("format_version", 0)) > FORMAT_VERSION:
+            raise Error(f"`{folder}` has the format {version}; update thermopipe", 2)
+        self.manifest: dict[str, Any] = manifest
         """The content of `run.json`."""
 
     @property

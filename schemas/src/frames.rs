@@ -50,6 +50,7 @@ pub fn batch(
 
 /// A view of a batch of frames.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct Frames<'a> {
     /// Each frame's place in the recording.
     pub index: &'a [u64],

@@ -7,11 +7,11 @@ use arrow_schema::{DataType, SchemaRef};
 
 use crate::Measured;
 
-/// The kind of record that an edge carries.
+/// The kind of record that an edge carries. The columns of wakes, modes and periods are internal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kind {
-    /// One row per camera frame; see [`crate::frames`].
+    /// One row per camera frame.
     Frames,
     /// One row per wake of a laser spot, with the cells of a grid that moves with the spot.
     Wakes,
@@ -19,17 +19,17 @@ pub enum Kind {
     Modes,
     /// One row per phase bin of a rebuilt period, with its mean frame or modes.
     Period,
-    /// One row per sample and frequency; see [`crate::phases`].
+    /// One row per sample and frequency.
     Phases,
-    /// One row per wavelength of each spectrum; see [`crate::spectra`].
+    /// One row per wavelength of each spectrum.
     Spectra,
     /// One row per depth of each profile of temperature.
     Profiles,
     /// Rows with any columns.
     Rows,
-    /// One row per pixel; see [`crate::maps`].
+    /// One row per pixel.
     Maps,
-    /// One row per measured quantity; see [`crate::results`].
+    /// One row per measured quantity.
     Results,
     /// One row per result that was held against its limits.
     Verdicts,
@@ -56,14 +56,19 @@ impl fmt::Display for Kind {
     }
 }
 
-/// How pixels are held on an edge. A source widens rarer types to one of these.
+/// How pixels are held on an edge. A source widens rarer types to one of these, so there will be
+/// no others.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum PixelType {
+    /// Counts from 0 to 255.
     U8,
+    /// Counts from 0 to 65,535.
     U16,
+    /// Counts of either sign, in 16 bits.
     I16,
+    /// Floats of 32 bits.
     F32,
+    /// Floats of 64 bits.
     F64,
 }
 
@@ -80,7 +85,8 @@ impl PixelType {
     }
 }
 
-/// The images that an edge's records are, or were made from.
+/// The images that an edge's records are, or were made from. Whatever else is known of them is in
+/// the [`Header`], which may grow.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Image {
     /// Rows.

@@ -16,11 +16,11 @@ use crate::{Header, Kind, UTC, column, field_with_unit, utc_field};
 
 /// One source of a result's uncertainty.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Contribution {
+struct Contribution {
     /// A parameter's name, `noise` or `model`.
-    pub source: String,
+    source: String,
     /// A standard uncertainty, in the result's unit.
-    pub amount: f64,
+    amount: f64,
 }
 
 /// Where and when a result was measured. What does not apply is `None`.
@@ -89,7 +89,29 @@ impl Measurement {
         self
     }
 
-    /// Says where and when it was measured.
+    /// Says when it was measured, in seconds since the first frame.
+    #[must_use]
+    pub fn at_time(mut self, time: f64) -> Self {
+        self.place.time = Some(time);
+        self
+    }
+
+    /// Says where it was measured, in metres along the product.
+    #[must_use]
+    pub fn at_position(mut self, position: f64) -> Self {
+        self.place.position = Some(position);
+        self
+    }
+
+    /// Names the part or the pass that it was measured on.
+    #[must_use]
+    pub fn of_sample(mut self, name: impl Into<String>) -> Self {
+        self.place.sample = Some(name.into());
+        self
+    }
+
+    /// All three at once, for the built-in nodes.
+    #[doc(hidden)]
     #[must_use]
     pub fn at(mut self, place: Place) -> Self {
         self.place = place;
@@ -126,7 +148,8 @@ pub fn header() -> Header {
     Header::new(Kind::Results, SCHEMA.clone())
 }
 
-/// Turns one node's measurements into batches, and gives each its `result_id`.
+/// Turns one node's measurements into batches, and gives each its `result_id`. A node gets its
+/// writer when it is planned.
 #[derive(Debug)]
 pub struct ResultWriter {
     run_id: String,
@@ -137,6 +160,7 @@ pub struct ResultWriter {
 
 impl ResultWriter {
     /// `run_id` is new at each start, which keeps ids unique across restarts.
+    #[doc(hidden)]
     pub fn new(run_id: &str, node: &str, start_utc: Option<i64>) -> Self {
         Self { run_id: run_id.into(), node: node.into(), start_utc, written: 0 }
     }

@@ -3,10 +3,11 @@
 //! This crate is internal. Only what the crate `thermopipe` exports is stable. It alone sees
 //! DataFusion, and nothing in its interface is generic, so no other crate compiles any of it.
 
-mod runs;
+mod statement;
 mod stream;
 mod table;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -15,20 +16,15 @@ use arrow_schema::SchemaRef;
 use datafusion::common::{SchemaError, TableReference};
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
-use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
+use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::Statement as Sql;
+use datafusion::sql::sqlparser::parser::ParserError;
 use futures::StreamExt;
 use tokio::runtime::Runtime;
 
-use runs::Tables;
-pub use runs::runs_in;
+use statement::{STACK_BYTES, parse, read_only, with_room};
 pub use stream::StreamQuery;
 use table::StoredTable;
-
-/// `SHOW TABLES`, without DataFusion's own.
-const STORED_TABLES: &str = "SELECT table_name FROM information_schema.tables \
-                             WHERE table_schema = 'public' ORDER BY table_name";
 
 /// Why there is no answer.
 #[derive(Debug, thiserror::Error)]
@@ -41,7 +37,7 @@ pub enum Error {
         /// The tables that there are.
         tables: Vec<String>,
     },
-    /// The folders or the query are wrong.
+    /// The query is wrong.
     #[error("{0}")]
     WrongCall(String),
     /// A file could not be read, or the query failed on the data.
@@ -49,20 +45,31 @@ pub enum Error {
     Failed(String),
 }
 
-/// The tables of some runs, with the parts that they had when they were opened.
+/// One run's share of a table.
+#[derive(Debug, Clone)]
+pub struct Parts {
+    /// The run's folder, as the user named it.
+    pub run: String,
+    /// Never empty, and oldest first.
+    pub files: Vec<PathBuf>,
+}
+
+/// Each table's name, and the shares of the runs that have it.
+pub type Tables = BTreeMap<String, Vec<Parts>>;
+
+/// Stored tables to query.
 #[derive(Debug)]
-pub struct Database(Tables);
+pub struct Database(pub Tables);
 
 impl Database {
-    /// Each of `folders` is a run, or has runs below it.
-    pub fn open(folders: &[PathBuf]) -> Result<Self, Error> {
-        runs::tables(folders).map(Self)
-    }
-
     /// Starts one statement that changes nothing.
     pub fn query(&self, sql: &str) -> Result<Answer, Error> {
+        with_room(|| self.start(sql))
+    }
+
+    fn start(&self, sql: &str) -> Result<Answer, Error> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
-            .thread_stack_size(8 << 20)
+            .thread_stack_size(STACK_BYTES)
             .build()
             .map_err(|error| Error::Failed(format!("cannot start threads: {error}")))?;
         let config = SessionConfig::new().with_information_schema(true);
@@ -110,29 +117,6 @@ impl Database {
     }
 }
 
-fn read_only() -> SQLOptions {
-    SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false)
-}
-
-/// This refuses a write in plain words; [`SQLOptions`] is what forbids it, however it is nested.
-fn parse(context: &SessionContext, sql: &str) -> Result<Statement, Error> {
-    let state = context.state();
-    let dialect = &state.config().options().sql_parser.dialect;
-    let statement = state.sql_to_statement(sql, dialect).map_err(wrong_query)?;
-    match &statement {
-        Statement::Explain(_) => return Ok(statement),
-        Statement::Statement(inner) => match **inner {
-            Sql::Query(_) | Sql::ExplainTable { .. } | Sql::ShowFunctions { .. } => {
-                return Ok(statement);
-            }
-            Sql::ShowTables { .. } => return parse(context, STORED_TABLES),
-            _ => {}
-        },
-        _ => {}
-    }
-    Err(Error::WrongCall("a run can only be read: write SELECT, DESCRIBE or SHOW TABLES".into()))
-}
-
 /// The rows of a query, batch by batch.
 pub struct Answer {
     stream: SendableRecordBatchStream,
@@ -173,6 +157,9 @@ fn with_hint(error: DataFusionError, sql: &str) -> Error {
 
 fn cause(error: &DataFusionError) -> String {
     match error.find_root() {
+        DataFusionError::SQL(error, _) if **error == ParserError::RecursionLimitExceeded => {
+            "it has more than 50 levels of brackets and subqueries".into()
+        }
         DataFusionError::SQL(error, _) => error.to_string(),
         other => other.message().replace('\t', "  "),
     }

@@ -11,7 +11,8 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use tokio::runtime::Runtime;
 
-use crate::{Error, cause, parse, read_only, with_hint, wrong_query};
+use crate::statement::{parse, read_only, with_room};
+use crate::{Error, cause, with_hint, wrong_query};
 
 /// The name under which the query finds its records.
 const TABLE: &str = "input";
@@ -32,6 +33,10 @@ pub struct StreamQuery {
 impl StreamQuery {
     /// Checks `sql` against the columns of its `input`.
     pub fn new(sql: &str, input: SchemaRef) -> Result<Self, Error> {
+        with_room(|| Self::planned(sql, input))
+    }
+
+    fn planned(sql: &str, input: SchemaRef) -> Result<Self, Error> {
         let runtime = tokio::runtime::Builder::new_current_thread().build();
         let mut query = Self {
             sql: sql.into(),
@@ -64,7 +69,7 @@ impl StreamQuery {
     pub fn run(&self, batches: Vec<RecordBatch>) -> Result<Vec<RecordBatch>, Error> {
         let failed =
             |it: DataFusionError| Error::Failed(format!("the query failed: {}", cause(&it)));
-        self.runtime.block_on(self.frame(batches)?.collect()).map_err(failed)
+        with_room(|| self.runtime.block_on(self.frame(batches)?.collect()).map_err(failed))
     }
 
     fn frame(&self, batches: Vec<RecordBatch>) -> Result<DataFrame, Error> {

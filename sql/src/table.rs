@@ -22,8 +22,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 
-use crate::Error;
-use crate::runs::Parts;
+use crate::{Error, Parts};
 
 /// The column that tells the runs apart.
 const RUN: &str = "run";

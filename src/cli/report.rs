@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::Failure;
 use crate::report;
+use crate::store::runs_in;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -16,12 +17,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
-    let mut runs = Vec::new();
-    for folder in folders {
-        runs.extend(
-            thermopipe_sql::runs_in(folder).map_err(|it| Failure::WrongCall(it.to_string()))?,
-        );
-    }
+    let runs = runs_in(folders).map_err(Failure::WrongCall)?;
     let out = out.clone().unwrap_or_else(|| match folders.as_slice() {
         [only] => only.join(report::FILE_NAME),
         _ => "comparison.html".into(),

@@ -10,7 +10,7 @@ use thermopipe_nodes::{Registry, Resource};
 use super::{Failure, run};
 use crate::plan::InputFile;
 use crate::spec::{PipelineFile, shipped_file};
-use crate::store::{Fingerprint, read_manifest};
+use crate::store::{Fingerprint, MANIFEST, read_manifest};
 
 /// A run to repeat.
 #[derive(Debug, Clone)]
@@ -26,8 +26,7 @@ pub fn run(mut arguments: run::Arguments, registry: &Registry) -> Result<(), Fai
         return Err(Failure::WrongCall("a rerun takes no --set; use `pipe run` for that".into()));
     }
     let named = &arguments.pipeline.pipeline;
-    let folder =
-        if named.ends_with("run.json") { named.with_file_name(".") } else { named.clone() };
+    let folder = if named.ends_with(MANIFEST) { named.with_file_name(".") } else { named.clone() };
     let manifest = read_manifest(&folder).map_err(Failure::WrongCall)?;
     arguments.pipeline.earlier = Some(earlier(&folder, &manifest));
     run::run(&arguments, registry)
@@ -71,7 +70,7 @@ fn earlier(folder: &Path, manifest: &Json) -> Earlier {
         "nodes": nodes,
         "store": stored["store"],
     });
-    let label = format!("the pipeline in {}", folder.join("run.json").display());
+    let label = format!("the pipeline in {}", folder.join(MANIFEST).display());
     let unchanged = if changes.is_empty() { ", and no input's hash has changed" } else { "" };
     Earlier {
         file: PipelineFile { label, text: format!("{pipeline:#}"), folder: None },

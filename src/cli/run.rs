@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Instant;
 
 use chrono::Utc;
-use thermopipe_nodes::run::Setting;
+use thermopipe_nodes::run::Start;
 use thermopipe_nodes::{Input, Registry, Run, address};
 
 use super::check::{self, Checked};
@@ -128,7 +128,7 @@ impl Session<'_> {
         let mut store =
             Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::Failed)?;
         let resumed = elapsed.map(|it| store.resume(it)).transpose().map_err(Failure::WrongCall)?;
-        let run = Run::new(Setting { folder: folder.path().into(), live, resumed });
+        let run = Run::new(Start { folder: folder.path().into(), live, resumed });
         if resumed.is_some() {
             run.for_node("run").note("resumed", "the run goes on after a restart");
         }
@@ -159,7 +159,7 @@ impl Session<'_> {
                 drop(store_inbox);
                 match &stored {
                     Ok(Some(explanation)) => {
-                        let input = Input { port: usize::MAX, edge: 0 };
+                        let input = Input::new(usize::MAX, 0);
                         to_screen.send(Message::Batch(input, explanation.clone()), 0);
                     }
                     Ok(None) => {}

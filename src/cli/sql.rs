@@ -7,6 +7,7 @@ use thermopipe_sql::{Database, Error};
 
 use super::rows::{self, Format};
 use super::{Failure, console};
+use crate::store::tables_in;
 use crate::text::listed;
 
 #[derive(Debug, clap::Args)]
@@ -27,7 +28,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         let example = r#"pipe sql runs "SELECT * FROM results""#;
         return Err(Failure::WrongCall(format!("name runs and then a query, as in: {example}")));
     };
-    let database = Database::open(runs).map_err(failure)?;
+    let database = Database(tables_in(runs).map_err(Failure::WrongCall)?);
     let mut answer = database.query(&query.to_string_lossy()).map_err(failure)?;
     let schema = answer.schema();
     // A query that fails at once prints nothing, not even a heading.

@@ -13,6 +13,7 @@ use thermopipe_sql::Database;
 use super::child::Runner;
 use super::{Failure, check, console};
 use crate::spec::{Case, Expectation, Faults, PipelineFile, Sections, shipped_pipelines};
+use crate::store::tables_in;
 use crate::text::printable;
 
 #[derive(Debug, clap::Args)]
@@ -80,7 +81,7 @@ fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<Stri
     };
     let out = std::path::absolute(scratch.path().join("run")).map_err(|it| it.to_string())?;
     runner.run(&case.settings, &out, None)?;
-    let database = Database::open(&[out]).map_err(|error| error.to_string())?;
+    let database = Database(tables_in(&[out])?);
     let miss = |expected: &Expectation| {
         let query = expected.query.split_whitespace().collect::<Vec<_>>().join(" ");
         meet(&database, expected).err().map(|found| format!("{query}: {found}"))

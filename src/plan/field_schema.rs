@@ -110,6 +110,15 @@ impl<'a> FieldSchema<'a> {
         })
     }
 
+    /// A number that a program has written in quotes, or a whole one with a point, as `8.0`.
+    fn number(&self, typed: &str) -> Option<Json> {
+        let number = typed.parse::<f64>().ok().filter(|it| it.abs() < 1e15)?;
+        if self.allows("number") {
+            return Some(typed.parse::<i64>().map_or(number.into(), Json::from));
+        }
+        (self.allows("integer") && number.fract() == 0.0).then(|| (number as i64).into())
+    }
+
     /// `item` for this field: as typed where the field takes text and nothing of the item's type.
     pub fn read(&self, item: &Item) -> Json {
         let fits = match &item.value {
@@ -121,6 +130,9 @@ impl<'a> FieldSchema<'a> {
         };
         match (&item.value, item.text()) {
             (_, Some(typed)) if !fits && self.allows("string") => typed.into(),
+            (Value::Scalar(_), Some(typed)) if !self.allows("string") => {
+                self.number(typed).unwrap_or_else(|| item.to_json())
+            }
             (Value::List(items), _) => {
                 let element =
                     |n: usize| self.inner(|it| it["prefixItems"].get(n).or(it.get("items")));

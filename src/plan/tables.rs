@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use thermopipe_nodes::Planned;
 use thermopipe_schemas::{Kind, UNIT_KEY};
 
@@ -96,6 +96,10 @@ fn merge(columns: &mut Vec<Field>, schema: &Schema, first: bool, item: &Item, fa
         column.set_nullable(true);
     }
     for field in schema.fields() {
+        if matches!(field.data_type(), DataType::Interval(_)) {
+            let message = format!("Parquet cannot hold the intervals of `{}`", field.name());
+            faults.add(item.fault(message, "give them as seconds"));
+        }
         let Some(column) = columns.iter_mut().find(|column| column.name() == field.name()) else {
             columns.push(Field::clone(field).with_nullable(field.is_nullable() || !first));
             continue;

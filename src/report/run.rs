@@ -71,7 +71,7 @@ impl Run {
         wanted: impl Fn(&Field) -> bool,
         mut take: impl FnMut(RecordBatch) -> bool,
     ) -> Result<(), String> {
-        for path in self.parts(table) {
+        for path in parts_in(&self.folder.join(table))? {
             let mut read = || -> Result<bool, ParquetError> {
                 let part = Builder::try_new(File::open(&path)?)?;
                 let fields = part.schema().fields().iter().enumerate();
@@ -94,7 +94,7 @@ impl Run {
     /// A table's last rows, up to `most`, and whether they are all that it has.
     pub fn last(&self, table: &str, most: usize) -> Result<(Vec<RecordBatch>, bool), String> {
         let (mut parts, mut left, mut whole) = (Vec::new(), most, true);
-        for path in self.parts(table).iter().rev() {
+        for path in parts_in(&self.folder.join(table))?.iter().rev() {
             if left == 0 {
                 whole = false;
                 break;
@@ -116,14 +116,6 @@ impl Run {
             parts.push(read().map_err(|error| unreadable(path, error))?);
         }
         Ok((parts.into_iter().rev().flatten().collect(), whole))
-    }
-
-    fn parts(&self, table: &str) -> Vec<PathBuf> {
-        // A live run swaps the link when it merges parts, and keeps the old folder a while.
-        let folder = fs::read_link(self.folder.join(table)).unwrap_or_else(|_| table.into());
-        let mut parts = parts_in(&self.folder.join(folder));
-        parts.retain(|it| !it.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
-        parts
     }
 }
 

@@ -53,7 +53,7 @@ impl Tap {
             table.edges.iter().enumerate().map(move |(edge, (from, _))| Self {
                 edge: *from,
                 to: to.clone(),
-                input: Input { port, edge },
+                input: Input::new(port, edge),
             })
         });
         taps.collect()
@@ -181,7 +181,7 @@ impl Runtime {
         for (node, sender) in nodes.iter().zip(senders) {
             for (port, edges) in node.inputs.iter().enumerate() {
                 for (edge, from) in edges.iter().enumerate() {
-                    outlets[from.node].connect(from.port, sender.clone(), Input { port, edge });
+                    outlets[from.node].connect(from.port, sender.clone(), Input::new(port, edge));
                 }
             }
         }

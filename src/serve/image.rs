@@ -4,6 +4,8 @@ use arrow_array::RecordBatch;
 use thermopipe_nodes::images::frames_of;
 use thermopipe_schemas::Image;
 
+use crate::paletted;
+
 /// A larger frame is thinned out.
 const WIDEST: usize = 640;
 
@@ -21,15 +23,10 @@ pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
     let high = high.max(low + 60.0 * (middle - low));
     let shade = |value: &f32| (((value - low) / (high - low)).sqrt() * 255.0) as u8;
 
-    let mut bytes = Vec::new();
-    let (width, height) = (image.width.div_ceil(step), image.height.div_ceil(step));
-    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
-    let colours = (0..256).flat_map(|shade| colorous::INFERNO.eval_rational(shade, 256).as_array());
-    encoder.set_color(png::ColorType::Indexed);
-    encoder.set_palette(colours.collect::<Vec<u8>>());
-    encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header().ok()?;
-    writer.write_image_data(&values.iter().map(shade).collect::<Vec<u8>>()).ok()?;
-    writer.finish().ok()?;
-    Some(bytes)
+    let colours = (0..256).map(|shade| colorous::INFERNO.eval_rational(shade, 256).as_array());
+    paletted::png(
+        &values.iter().map(shade).collect::<Vec<u8>>(),
+        image.width.div_ceil(step),
+        colours,
+    )
 }

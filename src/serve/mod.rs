@@ -4,6 +4,7 @@
 mod access;
 mod board;
 mod image;
+mod listener;
 mod metrics;
 
 use std::net::{SocketAddr, TcpListener};
@@ -23,6 +24,7 @@ use thermopipe_schemas::{Image, Kind};
 
 use self::access::Access;
 use self::board::Board;
+use self::listener::Limited;
 use crate::plan::{BY_HOUR, BY_MINUTE, Edge, Plan};
 use crate::runtime::{Inbox, Message, Tap, Watched, inbox};
 use crate::store::read_since;
@@ -80,7 +82,7 @@ impl Dashboard {
         let judged = first(Kind::Verdicts).is_some();
         for (port, kind) in SHOWN.into_iter().enumerate() {
             let edge = first(kind).filter(|_| kind != Kind::Results || !judged);
-            let (to, input) = (sender.clone().waiting(false), Input { port, edge: 0 });
+            let (to, input) = (sender.clone().waiting(false), Input::new(port, 0));
             taps.extend(edge.map(|edge| Tap { edge, to, input }));
         }
         let image =
@@ -106,11 +108,9 @@ impl Connected {
             }
         })?;
         run.note("serving", format!("the dashboard is at http://{}/", listener.local_addr()?));
-        listener.set_nonblocking(true)?;
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         let runtime = runtime.max_blocking_threads(1).enable_all().build()?;
-        let serving =
-            async { axum::serve(tokio::net::TcpListener::from_std(listener)?, routes).await };
+        let serving = async { axum::serve(Limited::new(listener)?, routes).await };
         thread::Builder::new().name("dashboard".into()).spawn(move || {
             if let Err(error) = runtime.block_on(serving) {
                 tracing::warn!("the dashboard has stopped: {error}");

@@ -5,10 +5,9 @@ use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
 use thermopipe_nodes::formats::text::decode;
+use thermopipe_nodes::formats::yaml::MAX_BYTES;
 
 use crate::text::suggest;
-
-const LARGEST_FILE: u64 = 1 << 20;
 
 /// Every file under `pipelines/`, by its path there.
 static SHIPPED: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
@@ -32,7 +31,7 @@ impl PipelineFile {
         }
         let bytes = read_start(path).map_err(|error| format!("cannot read `{label}`: {error}"))?;
         let text = decode(&bytes);
-        if bytes.len() as u64 > LARGEST_FILE || text.contains('\0') {
+        if bytes.len() as u64 > MAX_BYTES || text.contains('\0') {
             return Err(format!(
                 "`{label}` is not a pipeline, which is YAML text of at most 1 MiB; \
                  to measure a recording, name a pipeline and add `--set input={label}`"
@@ -97,6 +96,6 @@ fn is_pipeline(name: &str) -> bool {
 
 fn read_start(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -8,14 +8,16 @@ mod file;
 mod nesting;
 mod parameters;
 mod sections;
+mod setting;
 mod tree;
 
 pub use cases::{Case, Expectation};
 pub use fault::{Fault, Faults};
 pub use file::{PipelineFile, shipped_file, shipped_pipelines};
 pub use nesting::{FILE, IsPort, PIPELINE};
-pub use parameters::{Parameters, Setting};
+pub use parameters::Parameters;
 pub use sections::Sections;
+pub use setting::Setting;
 pub use tree::{Entry, Item, Value, find};
 
 use nesting::{Flat, Nesting};
@@ -23,6 +25,8 @@ use nesting::{Flat, Nesting};
 /// The version of the pipeline format that this program reads.
 pub const FORMAT_VERSION: u64 = 1;
 const MOST_NODES: usize = 256;
+/// In memory, where a long list that is used many times would otherwise fill it.
+const MOST_BYTES: usize = 32 << 20;
 
 /// A pipeline with its parameters filled in, and with the nodes of the pipelines that it uses.
 #[derive(Debug)]

@@ -7,7 +7,9 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Entry, Faults, Item, MOST_NODES, Parameters, PipelineFile, Sections, Value, find};
+use super::{
+    Entry, Faults, Item, MOST_BYTES, MOST_NODES, Parameters, PipelineFile, Sections, Value, find,
+};
 use crate::text::suggest;
 
 /// The `type` of such a node, and the field that names its file.
@@ -40,6 +42,8 @@ pub struct Nesting<'a> {
     /// The files that are being read, outermost first: what each is, and what it is called.
     open: Vec<(PathBuf, String)>,
     uses: usize,
+    /// Of all the files that have been used, as often as they were.
+    weight: usize,
 }
 
 /// What the names in one file stand for.
@@ -51,7 +55,7 @@ struct Scope<'a> {
 
 impl<'a> Nesting<'a> {
     pub fn new(is_port: IsPort<'a>) -> Self {
-        Self { is_port, open: Vec::new(), uses: 0 }
+        Self { is_port, open: Vec::new(), uses: 0, weight: 0 }
     }
 
     /// The names of its nodes get a `prefix`. `given` is what a user of the pipeline sets.
@@ -65,6 +69,9 @@ impl<'a> Nesting<'a> {
     ) -> Option<Flat> {
         let own = parameters.substitute(&sections.nodes, faults)?;
         let mut store = parameters.substitute(&sections.store, faults)?;
+        let all = [&own, &store, &sections.params, &sections.example, &sections.tests];
+        let weights = all.into_iter().flatten().map(|entry| entry.item.weight());
+        self.weight += file.text.len() + weights.sum::<usize>();
         let mut scope = Scope { origin: &sections.origin, prefix, aliases: HashMap::new() };
         let mut nodes: Vec<Entry> = Vec::new();
         self.open.push((file.identity(), file.label.clone()));
@@ -130,6 +137,9 @@ impl<'a> Nesting<'a> {
         } else if self.open.len() > DEEPEST || self.uses > MOST_NODES {
             let remedy = format!("use at most {MOST_NODES}, and at most {DEEPEST} levels deep");
             return refuse("too many pipelines are used as nodes", &remedy);
+        } else if self.weight > MOST_BYTES {
+            let message = "with the pipelines that it uses, the pipeline is too large";
+            return refuse(message, "keep long lists in files of their own");
         }
         let is_given = |it: &&Entry| ![FILE, "type"].contains(&it.key.as_str());
         let given: Vec<Entry> = fields.iter().filter(is_given).cloned().collect();

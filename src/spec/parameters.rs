@@ -1,65 +1,13 @@
 //! Parameters: what a pipeline declares, what the user sets, and `$name`.
 
-use std::path::Path;
-use std::str::FromStr;
-
-use serde_json::{Number, Value as Json};
+use serde_json::Value as Json;
 
 use super::sections::{check_keys, check_name, is_name};
-use super::{Entry, Fault, Faults, Item, Sections, Value, find, tree};
+use super::{Entry, Fault, Faults, Item, MOST_BYTES, Sections, Setting, Value, find};
 use crate::text::suggest;
 
 /// Setting this parameter turns the pipeline's `example` off.
 const INPUT: &str = "input";
-/// Bytes that substitution may add; a long list used many times would otherwise fill the memory.
-const LARGEST_EXPANSION: usize = 32 << 20;
-
-/// One `--set NAME=VALUE`.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
-pub struct Setting {
-    pub name: String,
-    pub value: String,
-}
-
-impl FromStr for Setting {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in pixel=30um")?;
-        Ok(Self { name: name.trim().into(), value: value.into() })
-    }
-}
-
-impl std::fmt::Display for Setting {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}={}", self.name, self.value)
-    }
-}
-
-impl Setting {
-    /// The value as YAML would take it, and as typed. The field that receives it chooses.
-    pub fn item(&self) -> Item {
-        let text = self.value.trim();
-        let number = (text.parse::<i64>().ok().map(Number::from))
-            .or_else(|| text.parse::<u64>().ok().map(Number::from))
-            .or_else(|| Number::from_f64(text.parse().ok()?));
-        let as_text = || Value::Scalar(self.value.clone().into());
-        let value = if let Some(number) = number {
-            Value::Scalar(number.into())
-        } else if let Ok(flag) = text.to_ascii_lowercase().parse::<bool>() {
-            Value::Scalar(flag.into())
-        } else if text == "null" && !Path::new(text).exists() {
-            return Item::new(Value::Null, 0..0);
-        } else if text.starts_with(['[', '{']) {
-            tree::parse(text).map_or_else(|_| as_text(), |item| item.value)
-        } else {
-            as_text()
-        };
-        let mut item = Item { typed: Some(self.value.clone()), ..Item::new(value, 0..0) };
-        item.change_all(&|item| item.from_command_line = true);
-        item
-    }
-}
 
 #[derive(Debug)]
 struct Parameter {
@@ -222,10 +170,8 @@ impl Parameters {
             return Some(());
         };
         parameter.used = true;
-        if parameter.item.any(&mut |part| {
-            self.expansion += size_of::<Entry>() + 2 * part.text().map_or(0, str::len);
-            self.expansion > LARGEST_EXPANSION
-        }) {
+        self.expansion += parameter.item.weight();
+        if self.expansion > MOST_BYTES {
             let message = "with its parameters filled in, the pipeline is too large";
             faults.add(item.fault(message, "keep long lists in files of their own"));
             return None;

@@ -6,16 +6,11 @@ use std::sync::Arc;
 
 use serde::de::{self, Deserialize, Deserializer};
 use serde_json::Value as Json;
-use serde_saphyr::{
-    Location, MessageFormatter, NonFiniteFloatPolicy, Spanned, UserMessageFormatter,
-};
+use serde_saphyr::Spanned;
+use thermopipe_nodes::formats::yaml::{self, bytes};
 
 use super::nesting::Origin;
 use super::{Fault, Faults};
-
-const DEEPEST_NESTING: usize = 32;
-const MOST_ALIASES: usize = 1000;
-const MOST_VALUES: usize = 100_000;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Value {
@@ -93,6 +88,16 @@ impl Item {
             }
     }
 
+    /// About how many bytes it takes in memory.
+    pub fn weight(&self) -> usize {
+        let own = size_of::<Entry>() + 2 * self.text().map_or(0, str::len);
+        own + match &self.value {
+            Value::List(items) => items.iter().map(Item::weight).sum(),
+            Value::Map(entries) => entries.iter().map(|it| it.key.len() + it.item.weight()).sum(),
+            _ => 0,
+        }
+    }
+
     /// Changes this item and every one inside it.
     pub fn change_all(&mut self, change: &dyn Fn(&mut Item)) {
         change(self);
@@ -145,79 +150,13 @@ impl Entry {
 
 /// Parses one YAML document.
 pub fn parse(text: &str) -> Result<Item, Fault> {
-    let mut options = serde_saphyr::options! {
-        strict_booleans: true,
-        with_snippet: false,
-        non_finite_float_policy: NonFiniteFloatPolicy::AsString,
-        budget: serde_saphyr::budget! {
-            max_depth: DEEPEST_NESTING,
-            max_aliases: MOST_ALIASES,
-            max_nodes: MOST_VALUES,
-            max_total_scalar_bytes: 4 << 20,
-            enforce_alias_anchor_ratio: false,
-        },
-    };
-    options.alias_limits.max_total_replayed_events = MOST_VALUES;
-    // YAML takes a no-break space for a letter, and so would read another structure.
-    if let Some(fault) = odd_indentation(text, '\u{a0}', "no-break spaces") {
-        return Err(fault);
-    }
-    match serde_saphyr::from_str_with_options(text, options) {
-        Ok(raw) => Ok(item(raw, text)),
-        Err(error) => Err(pasting_slip(text).unwrap_or_else(|| syntax(&error, text))),
-    }
-}
-
-/// The parser notices these some lines later, if at all, and then blames something else.
-fn pasting_slip(text: &str) -> Option<Fault> {
-    let slip = |pattern: &str, message, remedy| {
-        text.find(pattern).map(|start| Fault::new(message, remedy).at(start..start + pattern.len()))
-    };
-    odd_indentation(text, '\t', "tabs")
-        .or_else(|| slip(":\u{a0}", "a no-break space follows this colon", "type a plain space"))
-        .or_else(|| slip("```", "this is Markdown, not YAML", "remove the lines of backticks"))
-}
-
-fn odd_indentation(text: &str, odd: char, name: &str) -> Option<Fault> {
-    let mut start = 0;
-    for line in text.split_inclusive('\n') {
-        let content = line.trim_start();
-        let indentation = &line[..line.len() - content.len()];
-        if indentation.contains(odd) && !content.is_empty() && !content.starts_with('#') {
-            let message = format!("this line is indented with {name}, which YAML does not allow");
-            let fault = Fault::new(message, "indent every line with plain spaces");
-            return Some(fault.at(start..start + indentation.len()));
-        }
-        start += line.len();
-    }
-    None
-}
-
-fn syntax(error: &serde_saphyr::Error, text: &str) -> Fault {
-    let cause = UserMessageFormatter.format_message(error.original_error());
-    let exceeds_a_limit = ["limit", "too complex"].iter().any(|words| cause.contains(words));
-    let remedy = if error.budget_breach().is_some() || exceeds_a_limit {
-        format!(
-            "a pipeline may have {MOST_VALUES} values, {MOST_ALIASES} aliases \
-             and {DEEPEST_NESTING} levels"
-        )
-    } else if cause.contains("duplicate") {
-        "remove or rename one of the two".into()
-    } else {
-        "check the indentation and the brackets, and put text that holds `: `, `#` or `\\` \
-         in single quotes"
-            .into()
-    };
-    let span = error.location().map_or(0..0, |location| bytes(location, text));
-    Fault::new(format!("cannot read the YAML: {cause}"), remedy).at(span)
-}
-
-fn bytes(location: Location, text: &str) -> Range<usize> {
-    let span = location.span();
-    let of_character = || text.char_indices().nth(span.offset() as usize).map(|(byte, _)| byte);
-    let start = span.byte_offset().map(|byte| byte as usize).or_else(of_character);
-    let start = start.unwrap_or(text.len());
-    start..start + span.byte_len().unwrap_or(0) as usize
+    let raw = yaml::parse(text).map_err(|yaml::Fault { cause, remedy, span }| {
+        let usual = "check the indentation and the brackets, and put text that holds `: `, `#` or \
+                     `\\` in single quotes";
+        Fault::new(format!("cannot read the YAML: {cause}"), remedy.as_deref().unwrap_or(usual))
+            .at(span.unwrap_or(0..0))
+    })?;
+    Ok(item(raw, text))
 }
 
 fn item(raw: Spanned<Raw>, text: &str) -> Item {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -28,18 +29,37 @@ pub fn new_run_id(started: DateTime<Utc>) -> String {
 }
 
 /// The `run.json` in `folder`, if this program knows its format.
-pub fn read_manifest(folder: &std::path::Path) -> Result<Json, String> {
+pub fn read_manifest(folder: &Path) -> Result<Json, String> {
+    read_versioned(&folder.join(MANIFEST), FORMAT_VERSION, "name a folder that `pipe run` wrote")
+}
+
+/// Refuses a run of a later format. One whose `run.json` is damaged still has its tables.
+pub(super) fn check_format(folder: &Path) -> Result<(), String> {
     let path = folder.join(MANIFEST);
-    let unreadable = |cause: &dyn std::fmt::Display, remedy: &str| {
-        format!("cannot read `{}`: {cause}; {remedy}", path.display())
-    };
-    let remedy = "name a folder that `pipe run` wrote";
-    let bytes = std::fs::read(&path).map_err(|error| unreadable(&error, remedy))?;
-    let manifest: Json = serde_json::from_slice(&bytes).map_err(|it| unreadable(&it, remedy))?;
-    match manifest["format_version"].as_u64() {
-        Some(version) if version <= FORMAT_VERSION.into() => Ok(manifest),
-        Some(version) => Err(unreadable(&format!("its format is {version}"), "update thermopipe")),
-        None => Err(unreadable(&"it states no `format_version`", remedy)),
+    read_json(&path).map_or(Ok(()), |manifest| refuse_later(&path, &manifest, FORMAT_VERSION))
+}
+
+/// A JSON file whose `format_version` is at most the `known` one. `remedy` is for a damaged one.
+pub fn read_versioned(path: &Path, known: u32, remedy: &str) -> Result<Json, String> {
+    let unreadable = |cause| format!("cannot read `{}`: {cause}; {remedy}", path.display());
+    let content = read_json(path).map_err(|error| unreadable(error.to_string()))?;
+    if !content["format_version"].is_u64() {
+        return Err(unreadable("it states no `format_version`".into()));
+    }
+    refuse_later(path, &content, known).map(|()| content)
+}
+
+fn read_json(path: &Path) -> std::io::Result<Json> {
+    Ok(serde_json::from_slice(&std::fs::read(path)?)?)
+}
+
+fn refuse_later(path: &Path, content: &Json, known: u32) -> Result<(), String> {
+    match content["format_version"].as_u64() {
+        Some(version) if version > known.into() => Err(format!(
+            "`{}` has the format {version}, and this program reads up to {known}; update thermopipe",
+            path.display()
+        )),
+        _ => Ok(()),
     }
 }
 
@@ -118,12 +138,13 @@ impl Manifest {
     /// Continues the run in `folder`, if there is one. Returns the seconds since it first started.
     pub fn resume(&mut self, folder: &RunFolder) -> Result<Option<f64>, String> {
         let path = folder.path().join(MANIFEST);
-        let Ok(text) = std::fs::read(&path) else { return Ok(None) };
+        if !path.exists() {
+            return Ok(None);
+        }
         let remedy = "give --out a new folder";
-        let before: Json = serde_json::from_slice(&text)
-            .map_err(|error| format!("cannot read `{}`: {error}; {remedy}", path.display()))?;
+        let before = read_versioned(&path, FORMAT_VERSION, remedy)?;
         let name = &before["pipeline"]["name"];
-        if *name != self.pipeline["name"] || before["format_version"] != FORMAT_VERSION {
+        if *name != self.pipeline["name"] {
             return Err(format!("`{}` is a run of {name}; {remedy}", folder.path().display()));
         }
         let mut last: Json = ["run_id", "status", "error", "ended", "counts"]

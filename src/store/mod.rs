@@ -1,6 +1,7 @@
 //! Puts a run on disk. A row is durable about a second after it arrives, and no reader ever sees
 //! half a file.
 
+mod catalogue;
 mod fingerprint;
 mod folder;
 mod live;
@@ -24,13 +25,13 @@ use thermopipe_nodes::{Event, Input, Run};
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 use thermopipe_schemas::{Kind, column};
 
-pub use self::shelf::parts_in;
 use crate::plan::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
+pub use catalogue::{parts_in, runs_in, tables_in};
 pub use fingerprint::Fingerprint;
-pub use folder::{RunFolder, write_durably};
+pub use folder::{MANIFEST, RunFolder, write_durably};
 pub use live::Stall;
-pub use manifest::{Manifest, new_run_id, read_manifest};
+pub use manifest::{Manifest, new_run_id, read_manifest, read_versioned};
 pub use resume::read_since;
 pub use retention::{Keep, Retention};
 use summary::Summary;
@@ -221,7 +222,7 @@ impl<'a> Store<'a> {
             }
             Message::Event(..) => Ok(()),
             Message::File { name, bytes } => {
-                let reserved = name.eq_ignore_ascii_case(folder::MANIFEST);
+                let reserved = name.eq_ignore_ascii_case(MANIFEST);
                 if reserved
                     || name.is_empty()
                     || name.starts_with('.')

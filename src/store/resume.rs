@@ -6,8 +6,7 @@ use std::path::Path;
 use arrow_array::{Float64Array, RecordBatch};
 use thermopipe_schemas::column;
 
-use super::part;
-use super::shelf::parts_in;
+use super::{part, parts_in};
 
 /// The greatest value of a column.
 pub fn greatest(batch: &RecordBatch, name: &str) -> Option<f64> {
@@ -20,8 +19,7 @@ pub fn read_since(
     since: f64,
     mut take: impl FnMut(RecordBatch) -> io::Result<()>,
 ) -> io::Result<()> {
-    // A link may be swapped meanwhile, but the folder behind it lasts.
-    let parts = parts_in(&table.canonicalize().unwrap_or_else(|_| table.into()));
+    let parts = parts_in(table).map_err(io::Error::other)?;
     let begins_before = |path: &Path| {
         let first = part::read(path).ok().and_then(|mut reader| reader.next()?.ok());
         first.and_then(|batch| greatest(&batch, "time")).is_some_and(|time| time < since)

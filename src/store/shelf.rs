@@ -14,7 +14,7 @@ use std::time::{Duration, Instant, SystemTime};
 use arrow_schema::SchemaRef;
 
 use super::folder::{sync_folder, temporary, unwritable, write_durably};
-use super::{Retention, part};
+use super::{Retention, part, parts_in};
 
 const HIDDEN: &str = ".parts";
 /// So many parts of one size become one: about half a minute, a quarter of an hour, nine hours.
@@ -56,15 +56,6 @@ impl Part {
     fn tier(&self) -> u32 {
         (self.numbers.1.saturating_sub(self.numbers.0) + 1).ilog(FAN_IN as u64)
     }
-}
-
-/// The parts in a table's folder, oldest first.
-pub fn parts_in(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|it| it == "parquet"));
-    paths.sort();
-    paths
 }
 
 struct Merge {
@@ -115,7 +106,7 @@ impl Shelf {
             Ok(target) => shelf.take_up(run.join(target)),
             Err(_) => fs::create_dir_all(&shelf.link).map_err(|it| unwritable(&shelf.link, &it))?,
         }
-        shelf.parts = parts_in(&shelf.folder).iter().filter_map(|it| Part::found(it)).collect();
+        shelf.parts = parts_in(&shelf.folder)?.iter().filter_map(|it| Part::found(it)).collect();
         shelf.next = shelf.parts.last().map_or(0, |part| part.numbers.1 + 1);
         Ok(shelf)
     }

@@ -60,7 +60,7 @@ fn a_killed_batch_resumes_and_a_broken_recording_fails_alone() {
 #[test]
 fn a_table_from_a_spreadsheet_gives_each_run_its_parameters() {
     let sandbox = recordings(2);
-    let table = "\u{feff}Bench 2;;\r\nName;Input;Frequency (Hz)\r\nA;1.scene.yaml;1,0\r\nA;2.scene.yaml;1,00\r\n;;\r\n";
+    let table = "\u{feff}Bench 2;;\r\nName;Input;Frequency (Hz);Harmonics\r\n;;Hz;-\r\nA;1.scene.yaml;1,0;2.0\r\nA;2.scene.yaml;1,00\r\n;;\r\n";
     sandbox.write("data/list.csv", table);
     let batch = |out| sandbox.pipe(&["batch", "lock_in", "--table", "data/list.csv", "--out", out]);
     batch("runs").exits(0);
@@ -87,5 +87,7 @@ fn slurm_runs_an_array_in_which_names_stay_text() {
     batch(&["--sbatch=--partition=absent"]).exits(1).says("Slurm refused the job");
     batch(&[]).exits(1).says("6 Slurm tasks").says("5 of 6 runs").says("data/0.npy");
     assert_eq!(amplitudes(&sandbox, AWKWARD), [1, 2, 3, 4, 5]);
+    let few = sandbox.pipe(&[&BATCH[..5], &["back\\slash", "--slurm", "--tasks=2"]].concat());
+    few.exits(1).says("2 Slurm tasks").says("5 of 6 runs");
     assert!(!sandbox.path("hit").exists() && sandbox.path(AWKWARD).join("slurm.log").exists());
 }

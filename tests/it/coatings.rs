@@ -249,6 +249,24 @@ fn rows_may_name_recordings_with_a_reference() {
 }
 
 #[test]
+fn coupons_may_be_recordings_and_state_their_thickness_once() {
+    let (sandbox, mut table) =
+        (sandbox(), String::from("sample;frequency_hz;file;thickness_1_um;thickness_2_um\n"));
+    for (top, primer) in [(30, 20), (33, 29), (36, 37), (39, 23), (44, 40), (50, 26)] {
+        let layers = format!("[[{top}um, {top}um], [{primer}um, {primer}um]]");
+        let scene =
+            PANEL.replace("[48, 64]", "[4, 4]").replace("[[32um, 48um], [22um, 38um]]", &layers);
+        sandbox.write(&format!("{top}.scene.yaml"), scene);
+        writeln!(table, "c{top};1;{top}.scene.yaml;{top};{primer}").unwrap();
+        FREQUENCIES[1..].iter().for_each(|hz| writeln!(table, ";{hz};{top}.scene.yaml;;").unwrap());
+    }
+    sandbox.write("coupons.csv", table);
+    run(&sandbox, "coating_calibrate", "run", &["input=coupons.csv", "stack=stack.yaml"]).exits(0);
+    agrees(&result(&sandbox, "run", "", "diffusivity_1"), 1.1e-7, 0.03);
+    agrees(&result(&sandbox, "run", "", "effusivity_2"), 1300.0, 0.1);
+}
+
+#[test]
 fn a_map_follows_the_panel_within_its_uncertainty() {
     let sandbox = sandbox();
     run(&sandbox, "coating_map", "run", &[]).exits(0);

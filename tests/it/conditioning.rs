@@ -47,7 +47,7 @@ fn frames_are_chosen_averaged_cropped_and_binned() {
     let sandbox = Sandbox::new();
     record(&sandbox, "take.npy", 20, |frame, row, col| 1000 * frame + 20 * row + col);
     let chain = [
-        "choose-frames, first: 5, last: 15, every: 2",
+        "choose-frames, first: 5, last: 15, step: 2",
         "crop, rows: [2, 8], cols: [4, 7]",
         "average, frames: 2",
         "bin, factor: 2",

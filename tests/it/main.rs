@@ -9,6 +9,7 @@ mod engine;
 mod flying_spot;
 mod formats;
 mod heterodyne;
+mod limits;
 mod line;
 mod lock_in;
 mod planning;

@@ -90,5 +90,5 @@ fn a_damaged_run_is_named_and_no_other_file_is_replaced() {
     sandbox.write("run/results/part-000000000.parquet", "broken");
     sandbox.pipe(&["report", "run"]).exits(1).says("part-000000000.parquet");
     sandbox.write("run/run.json", r#"{"format_version": 99}"#);
-    sandbox.pipe(&["report", "run"]).exits(1).says("update thermopipe");
+    sandbox.pipe(&["report", "run"]).exits(2).says("update thermopipe");
 }

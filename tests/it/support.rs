@@ -45,6 +45,17 @@ impl Sandbox {
         command
     }
 
+    /// The same, but the system ends it beyond so much memory, or 30 s of processor time.
+    pub fn capped(&self, megabytes: u32, arguments: &[&str]) -> Command {
+        let caps = format!("ulimit -d {}; ulimit -t 30; exec \"$0\" \"$@\"", megabytes << 10);
+        let mut command = Command::new("sh");
+        command.args(["-c", &caps, env!("CARGO_BIN_EXE_pipe")]).args(arguments);
+        // Each thread's stack counts as memory.
+        command.envs([("RAYON_NUM_THREADS", "2"), ("TOKIO_WORKER_THREADS", "2")]);
+        command.current_dir(self.0.path()).env_remove("PIPE_LOG");
+        command
+    }
+
     /// Runs `pipe` to its end.
     pub fn pipe(&self, arguments: &[&str]) -> Finished {
         self.command(arguments).output().unwrap().into()

@@ -31,6 +31,7 @@ pub mod table;
 pub mod text;
 mod tiff;
 mod workbook;
+pub mod yaml;
 
 pub use arrays::Axes;
 pub use error::FormatError;

@@ -9,7 +9,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::{FormatError, workbook};
 
 /// Room for the timestamps of ten million frames.
-const MAX_TEXT_BYTES: u64 = 256 << 20;
+pub const MAX_TEXT_BYTES: u64 = 256 << 20;
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
@@ -22,24 +22,34 @@ pub(crate) fn encoding_of(bytes: &[u8]) -> &'static Encoding {
 
 /// Reads and decodes a text file. Of a workbook it gives the first sheet, separated by tabs.
 pub fn read(path: &Path) -> Result<String, FormatError> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| FormatError::io(path, &error))?;
-    let text = if bytes.len() as u64 > MAX_TEXT_BYTES {
-        None
-    } else if bytes.starts_with(workbook::SIGNATURE) {
-        workbook::first_sheet(&bytes, MAX_TEXT_BYTES as usize).map_err(|error| {
-            let cause = format!("it is neither text nor a readable workbook ({error})");
-            FormatError::new(path, cause, "save it as .xlsx or CSV")
-        })?
-    } else {
-        Some(decode(&bytes))
-    };
-    text.ok_or_else(|| {
-        let cause = format!("it is over {} MiB, which is too long for text", MAX_TEXT_BYTES >> 20);
+    read_at_most(path, MAX_TEXT_BYTES)
+}
+
+/// The same for a kind of file that is never longer than `limit`, a whole number of MiB.
+pub fn read_at_most(path: &Path, limit: u64) -> Result<String, FormatError> {
+    let too_long = || {
+        let cause = format!("it is over {} MiB, which is too long for such a file", limit >> 20);
         FormatError::new(path, cause, "check that it is the right file")
-    })
+    };
+    let failed = |error| FormatError::io(path, &error);
+    let file = File::open(path).map_err(failed)?;
+    if file.metadata().is_ok_and(|about| about.len() > limit) {
+        return Err(too_long());
+    }
+    // A pipe states no length.
+    let (mut bytes, mut file) = (Vec::new(), file.take(limit));
+    file.read_to_end(&mut bytes).map_err(failed)?;
+    if file.into_inner().read(&mut [0]).map_err(failed)? > 0 {
+        return Err(too_long());
+    }
+    if !bytes.starts_with(workbook::SIGNATURE) {
+        return Ok(decode(&bytes));
+    }
+    let sheet = workbook::first_sheet(&bytes, limit).map_err(|error| {
+        let cause = format!("it is neither text nor a readable workbook ({error})");
+        FormatError::new(path, cause, "save it as .xlsx or CSV")
+    })?;
+    sheet.ok_or_else(too_long)
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {

@@ -12,6 +12,8 @@ use tiff::tags::Tag;
 use crate::io::{Input, Packed, Pool};
 use crate::{ByteOrder, Clock, Description, FormatError, FrameReader, SampleType};
 
+const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
+
 type Tiff = Decoder<BufReader<File>>;
 
 pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
@@ -22,6 +24,10 @@ pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
     let claimed = claimed_frames(&mut tiff, path, &description)?;
     description.clock =
         imagej_interval(&mut tiff).map_or(Clock::Unknown, |it| Clock::Rate(1.0 / it));
+    if tiff.find_tag_unsigned(Tag::Orientation).ok().flatten().is_some_and(|it: u16| it != 1) {
+        let warning = "it asks to be shown turned or mirrored, and is read as it is stored";
+        description.warnings.push(format!("{}: {warning}", path.display()));
+    }
     let Survey { frames, cut_off, stride } = Survey::take(&mut tiff, path, &first, length)?;
 
     let packed = first.pixels_at.zip(stride).and_then(|(offset, stride)| {
@@ -47,7 +53,13 @@ pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
 fn decoder(input: &Input) -> Result<Tiff, FormatError> {
     let mut file = input.file.try_clone().map_err(|error| input.failed(&error))?;
     file.rewind().map_err(|error| input.failed(&error))?;
-    Decoder::new(BufReader::new(file)).map_err(|error| fault(&input.path, &error))
+    let failed = |error| fault(&input.path, &error);
+    let mut tiff = Decoder::new(BufReader::new(file)).map_err(failed)?;
+    if is_frame(&mut tiff).map_err(failed)? || advance(&mut tiff).map_err(failed)? {
+        return Ok(tiff);
+    }
+    let cause = "its main images are all thumbnails or masks";
+    Err(FormatError::new(&input.path, cause, "export the frames as a plain TIFF stack"))
 }
 
 /// One image of the file.
@@ -72,6 +84,10 @@ impl Page {
             let cause = "it is a colour picture, which does not hold the camera's values";
             return Err(FormatError::new(path, cause, "export 16-bit grey or floating-point TIFF"));
         }
+        if one(Tag::FillOrder)? != 1 || one(IMAGE_DEPTH)? != 1 {
+            let cause = "it has the bits of each byte reversed, or a volume in one image";
+            return Err(FormatError::new(path, cause, "export the frames as a plain TIFF stack"));
+        }
         let bits = one(Tag::BitsPerSample)?;
         let kind = match one(Tag::SampleFormat)? {
             1 => 'u',
@@ -92,7 +108,12 @@ impl Page {
         let shape = (u64::from(height), u64::from(width));
         let joined = strips.iter().skip(1).zip(&ends).all(|(start, previous)| start == previous);
         let whole = |start: &u64| end.saturating_sub(*start) / (bits / 8) >= shape.0 * shape.1;
-        let pixels_at = strips.first().copied().filter(|start| plain && joined && whole(start));
+        // A strip may be padded, and then its successor does not go on from its last pixel.
+        let strip_bytes =
+            list(Tag::RowsPerStrip)?.first().map(|rows| rows.saturating_mul(shape.1 * (bits / 8)));
+        let tight = sizes.iter().rev().skip(1).all(|&size| Some(size) == strip_bytes);
+        let pixels_at =
+            strips.first().copied().filter(|start| plain && joined && tight && whole(start));
         Ok(Self { shape, sample, pixels_at, end })
     }
 }
@@ -134,12 +155,17 @@ impl Survey {
     }
 }
 
-/// Goes to the next image that is not a thumbnail, if there is one.
+/// Whether the present image is neither a thumbnail nor a mask.
+fn is_frame(tiff: &mut Tiff) -> Result<bool, TiffError> {
+    const REDUCED_OR_MASK: u32 = 0b101;
+    Ok(tiff.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) & REDUCED_OR_MASK == 0)
+}
+
+/// Goes to the next frame, if there is one.
 fn advance(tiff: &mut Tiff) -> Result<bool, TiffError> {
-    const REDUCED: u32 = 1;
     while tiff.more_images() {
         tiff.next_image()?;
-        if tiff.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) & REDUCED == 0 {
+        if is_frame(tiff)? {
             return Ok(true);
         }
     }

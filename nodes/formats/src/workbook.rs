@@ -1,19 +1,24 @@
 //! Excel workbooks, as the tab-separated text that the table reader takes.
 
 use std::fmt::Write;
-use std::io::Cursor;
+use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use calamine::{DataRef, Reader, SheetVisible, Xlsx, XlsxError};
+use zip::ZipArchive;
 
 /// Every `.xlsx` is a zip archive.
 pub(crate) const SIGNATURE: &[u8] = b"PK\x03\x04";
 
-/// The first sheet that has cells, with each row on the line of its number. `None` if the text
-/// would be longer than `limit` bytes.
-pub(crate) fn first_sheet(bytes: &[u8], limit: usize) -> Result<Option<String>, XlsxError> {
+/// The first visible sheet that has cells, with each row on the line of its number. `None` if the
+/// unpacked workbook, or the text, would be longer than `limit` bytes.
+pub(crate) fn first_sheet(bytes: &[u8], limit: u64) -> Result<Option<String>, XlsxError> {
+    if unpacked_size(bytes, limit)? > limit {
+        return Ok(None);
+    }
     let mut book = Xlsx::new(Cursor::new(bytes))?;
     let mut text = String::new();
-    for name in book.sheet_names() {
+    let shown = book.sheets_metadata().iter().filter(|it| it.visible == SheetVisible::Visible);
+    for name in shown.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
         let mut cells = match book.worksheet_cells_reader(&name) {
             Err(XlsxError::NotAWorksheet(_)) => continue,
             other => other?,
@@ -24,7 +29,7 @@ pub(crate) fn first_sheet(bytes: &[u8], limit: usize) -> Result<Option<String>, 
             let (to_row, to_column) = cell.get_position();
             let rows = to_row.saturating_sub(row) as usize;
             let columns = to_column.saturating_sub(if rows > 0 { 0 } else { column }) as usize;
-            if text.len() + rows + columns + content.len() > limit {
+            if text.len() + rows + columns + content.len() > limit as usize {
                 return Ok(None);
             }
             write!(text, "{}{}{content}", "\n".repeat(rows), "\t".repeat(columns)).ok();
@@ -35,6 +40,16 @@ pub(crate) fn first_sheet(bytes: &[u8], limit: usize) -> Result<Option<String>, 
         }
     }
     Ok(Some(text))
+}
+
+/// Counts to just beyond `limit`. The reader holds all of a workbook's texts, whatever sizes the
+/// archive states.
+fn unpacked_size(bytes: &[u8], limit: u64) -> Result<u64, XlsxError> {
+    let (mut archive, mut size) = (ZipArchive::new(Cursor::new(bytes))?, 0);
+    for index in 0..archive.len() {
+        size += io::copy(&mut archive.by_index(index)?.take(limit + 1 - size), &mut io::sink())?;
+    }
+    Ok(size)
 }
 
 fn written(value: &DataRef<'_>) -> Option<String> {

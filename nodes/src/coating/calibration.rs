@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_saphyr::Spanned;
-use thermopipe_formats::FormatError;
+use thermopipe_formats::{FormatError, yaml};
 use thermopipe_physics::coating::{Calibration, Material, Stack};
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{
@@ -14,9 +14,9 @@ use thermopipe_schemas::units::{
 
 use super::{Layers, Range, SEE_MANUAL, Span, Substrate};
 use crate::fit::Method;
-use crate::recording::{path_of, text_of};
+use crate::recording::{path_of, yaml_of};
 use crate::scene::fields::{OrZero, Signed};
-use crate::{PlanContext, Planned, Refusal, Resource, yaml};
+use crate::{PlanContext, Planned, Refusal, Resource};
 
 /// Its name in a run's folder.
 pub(crate) const FILE_NAME: &str = "calibration.yaml";
@@ -35,10 +35,10 @@ struct Fields {
     total: Judgement,
     substrate: Substrate,
     heat_transfer: OrZero<HeatTransfer>,
-    offset: Quantity<Angle>,
+    phase_offset: Quantity<Angle>,
     delay: Quantity<Signed<Time>>,
     phase_noise: Spanned<Quantity<Angle>>,
-    frequencies: [Quantity<Frequency>; 2],
+    frequency_range: [Quantity<Frequency>; 2],
     covariance: Spanned<Vec<Vec<f64>>>,
 }
 
@@ -94,16 +94,13 @@ impl CalibrationFile {
         {
             return Self::read(&Resource::Path(folder.join(FILE_NAME)));
         }
-        let (path, text) = (path_of(resource), text_of(resource)?);
-        let Some(Preamble { version: Some(version) }) = yaml::parse(path, &text, MAKE_ONE)? else {
+        let (path, text) = (path_of(resource), yaml_of(resource)?);
+        let Some(Preamble { version: Some(version) }) = yaml::parse_file(path, &text, MAKE_ONE)?
+        else {
             return Err(FormatError::new(path, "it is not a calibration", MAKE_ONE));
         };
-        if version.value != VERSION {
-            let cause =
-                format!("this thermopipe does not know calibrations of version {}", version.value);
-            return Err(yaml::fault(path, version.referenced, cause, "it reads version 1"));
-        }
-        let fields: Fields = yaml::parse(path, &text, SEE_MANUAL)?;
+        yaml::check_version(path, "calibrations", &version, VERSION)?;
+        let fields: Fields = yaml::parse_file(path, &text, SEE_MANUAL)?;
         let layers = &fields.layers.0;
         let material = |it: &LayerFields| Material {
             diffusivity: it.diffusivity.si(),
@@ -113,11 +110,11 @@ impl CalibrationFile {
             fields.substrate.under(layers.iter().map(material).collect(), fields.heat_transfer.0);
         let judgements = || layers.iter().map(|it| &it.held_out).chain([&fields.total]);
         let calibration = Calibration {
-            stack: Stack { offset: fields.offset.si(), delay: fields.delay.si(), ..ideal },
+            stack: Stack { offset: fields.phase_offset.si(), delay: fields.delay.si(), ..ideal },
             covariance: fields.covariance.value.concat(),
             expected: layers.iter().map(|it| it.expected.0).collect(),
             calibrated: layers.iter().map(|it| it.calibrated.0).collect(),
-            band: fields.frequencies.map(Quantity::si),
+            band: fields.frequency_range.map(Quantity::si),
             noise: fields.phase_noise.value.si(),
             excess: judgements().map(|it| it.unexplained.0).collect(),
         };
@@ -207,10 +204,10 @@ impl fmt::Display for CalibrationFile {
             writeln!(f, "  thickness: {}um", exact(thickness * 1e6))?;
         }
         writeln!(f, "heat_transfer: {}", exact(stack.heat_transfer))?;
-        writeln!(f, "offset: {}deg", exact(stack.offset))?;
+        writeln!(f, "phase_offset: {}deg", exact(stack.offset))?;
         writeln!(f, "delay: {}us", exact(stack.delay * 1e6))?;
         writeln!(f, "phase_noise: {}deg", number(*noise, 4))?;
-        writeln!(f, "frequencies: [{}Hz, {}Hz]", exact(band[0]), exact(band[1]))?;
+        writeln!(f, "frequency_range: [{}Hz, {}Hz]", exact(band[0]), exact(band[1]))?;
         writeln!(
             f,
             "# Of each ln(diffusivity), each ln(effusivity), the offset in deg, and the delay in s."

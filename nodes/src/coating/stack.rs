@@ -2,17 +2,18 @@
 
 use serde::Deserialize;
 use serde_saphyr::Spanned;
-use thermopipe_formats::FormatError;
+use thermopipe_formats::{FormatError, yaml};
 use thermopipe_physics::coating::calibrate::Guess;
 use thermopipe_physics::coating::{Material, Stack};
 use thermopipe_schemas::units::{Angle, Diffusivity, Effusivity, HeatTransfer, Length};
 use thermopipe_schemas::{Measured, Quantity};
 
 use super::{Layers, Range, SEE_MANUAL, Substrate};
-use crate::recording::{path_of, text_of};
+use crate::Resource;
+use crate::recording::{path_of, yaml_of};
 use crate::scene::fields::{OrZero, Signed};
-use crate::{Resource, yaml};
 
+const VERSION: u64 = 1;
 /// How far a handbook's value is off, in e-foldings, unless it states its uncertainty.
 const DIFFUSIVITY_WIDTH: f64 = 0.7;
 const EFFUSIVITY_WIDTH: f64 = 0.4;
@@ -70,12 +71,11 @@ impl Substrate {
 impl StackFile {
     pub fn read(resource: &Resource) -> Result<Self, FormatError> {
         let path = path_of(resource);
-        let fields: Fields = yaml::parse(path, &text_of(resource)?, SEE_MANUAL)?;
-        if let Some(version) = fields.version.filter(|it| it.value != 1) {
-            let cause =
-                format!("this thermopipe does not know stacks of version {}", version.value);
-            return Err(yaml::fault(path, version.referenced, cause, "it reads version 1"));
-        }
+        let fields: Fields = yaml::parse_file(path, &yaml_of(resource)?, SEE_MANUAL)?;
+        fields
+            .version
+            .iter()
+            .try_for_each(|it| yaml::check_version(path, "stacks", it, VERSION))?;
         let loss = match fields.heat_transfer.map(|it| (it.value.measured(), it.referenced)) {
             Some((loss, at)) if loss.value < 0.0 => {
                 return Err(yaml::fault(path, at, "the loss is negative", "write zero or more"));

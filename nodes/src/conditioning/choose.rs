@@ -32,7 +32,7 @@ pub struct ChooseFramesConfig {
     /// The time up to which they are kept.
     to: Option<Quantity<Time>>,
     /// Keeps one frame in so many. The default is 1: all.
-    every: Option<NonZeroU64>,
+    step: Option<NonZeroU64>,
 }
 
 impl NodeConfig for ChooseFramesConfig {
@@ -59,7 +59,7 @@ impl NodeConfig for ChooseFramesConfig {
                 Refusal::new("no frame is chosen", "make `from` earlier than `to`").at("from")
             );
         }
-        let every = self.every.map_or(1, NonZeroU64::get);
+        let every = self.step.map_or(1, NonZeroU64::get);
         let mut header = input.clone();
         let counted = input.frame_count.and(end).filter(|_| self.from.or(self.to).is_none());
         header.frame_count = counted.map(|end| (end - self.first).div_ceil(every));

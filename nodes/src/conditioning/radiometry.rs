@@ -14,7 +14,7 @@ const WORST_MISFIT: f64 = 2.0;
 
 /// Turns counts into the temperatures of a grey body. A count that no temperature gives has no value.
 ///
-/// Counts need `planck` or `black_bodies`. Frames in kelvin are taken as those of a black body, and
+/// Counts need `planck` or `blackbodies`. Frames in kelvin are taken as those of a black body, and
 /// need the `wavelength`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -23,7 +23,7 @@ pub struct RadiometryConfig {
     planck: Option<Planck>,
     /// What the camera counts on a black body: three temperatures, or two with the `wavelength`.
     #[serde(default)]
-    black_bodies: Vec<BlackBody>,
+    blackbodies: Vec<BlackBody>,
     /// The middle of the camera's band.
     wavelength: Option<Quantity<Length>>,
     /// Of the sample, above 0 and up to 1. The default is 1.
@@ -67,7 +67,7 @@ impl RadiometryConfig {
             .at("wavelength"));
         }
         let points: Vec<_> =
-            self.black_bodies.iter().map(|it| (it.temperature.si(), it.counts)).collect();
+            self.blackbodies.iter().map(|it| (it.temperature.si(), it.counts)).collect();
         match (&self.planck, points.is_empty(), wavelength) {
             (Some(Planck { r, b, f, o }), true, None) if *r > 0.0 && *b > 0.0 => {
                 Ok((Curve { r: *r, b: *b, f: f.unwrap_or(1.0), o: *o }, None))
@@ -77,7 +77,7 @@ impl RadiometryConfig {
             }
             (Some(_), ..) => Err(Refusal::new(
                 "`planck` is a whole calibration",
-                "leave out `black_bodies` and `wavelength`",
+                "leave out `blackbodies` and `wavelength`",
             )),
             (None, true, Some(wavelength)) if apparent => {
                 Ok((Curve::at_wavelength(wavelength), None))
@@ -88,7 +88,7 @@ impl RadiometryConfig {
             }
             (None, true, _) => Err(Refusal::new(
                 "nothing says what its counts mean",
-                "give `planck` or `black_bodies`",
+                "give `planck` or `blackbodies`",
             )),
             (None, false, _) => {
                 let miss = |curve: &Curve| {
@@ -101,7 +101,7 @@ impl RadiometryConfig {
                     Curve::through(&points, wavelength).filter(|curve| miss(curve) <= WORST_MISFIT);
                 let curve = curve.ok_or_else(|| {
                     let remedy = "give three temperatures, or two and the `wavelength`, whose counts rise with them";
-                    Refusal::new("no curve goes through the black bodies", remedy).at("black_bodies")
+                    Refusal::new("no curve goes through the black bodies", remedy).at("blackbodies")
                 })?;
                 Ok((
                     curve,

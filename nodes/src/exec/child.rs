@@ -19,6 +19,8 @@ use crate::run::locked;
 
 /// How each message of an Arrow IPC stream begins.
 const CONTINUATION: [u8; 4] = [0xff; 4];
+/// Room for the largest batch of frames, as floats.
+const MOST_BATCH_BYTES: usize = 512 << 20;
 const KEPT_LINES: usize = 12;
 const LONGEST_LINE: u64 = 500;
 /// For how long a program that has gone wrong is left to say why.
@@ -185,6 +187,7 @@ fn read(
         format!("wrote what is no Arrow IPC stream ({detail}); print messages to standard error")
     };
     let (mut decoder, mut chunk, mut seen) = (StreamDecoder::new(), vec![0; 1 << 16], 0);
+    let mut pending = 0;
     loop {
         let count = stdout.read(&mut chunk).map_err(|error| garbage(&error))?;
         if count == 0 {
@@ -194,13 +197,17 @@ fn read(
             let start = String::from_utf8_lossy(&chunk[..count.min(60)]);
             return Err(garbage(&format!("it begins with {start:?}")));
         }
-        seen = seen.saturating_add(count);
+        (seen, pending) = (seen.saturating_add(count), pending + count);
+        if pending >= MOST_BATCH_BYTES {
+            return Err("wrote a batch of more than 512 MiB; let it write smaller ones".into());
+        }
         let mut bytes = Buffer::from(&chunk[..count]);
         while !bytes.is_empty() {
             let decode = std::panic::AssertUnwindSafe(|| decoder.decode(&mut bytes));
             let decoded =
                 std::panic::catch_unwind(decode).map_err(|_| garbage(&"it is damaged"))?;
             let Some(batch) = decoded.map_err(|error| garbage(&error))? else { continue };
+            pending = 0;
             if written.send(Ok(batch)).is_err() {
                 return Ok(());
             }

@@ -15,6 +15,7 @@ use tokio_modbus::{ExceptionCode, Request, Response};
 
 use super::mqtt::broker::spawn;
 use super::rows::{Verdict, rows};
+use crate::connections::Connections;
 use crate::run::locked;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
@@ -34,6 +35,8 @@ const UNCERTAINTY: usize = 10;
 const POSITION: usize = 12;
 const PART_VALUE: usize = 14;
 const COUNT: usize = 16;
+/// The protocol lets one request ask for no more.
+const MOST_ASKED: u16 = 125;
 
 /// Serves the verdict, the value and a heartbeat over Modbus TCP. Nothing can be written.
 ///
@@ -75,8 +78,11 @@ impl Service for Registers {
 
     fn call(&self, request: Self::Request) -> Self::Future {
         let read = |first: u16, count: u16| {
+            if !(1..=MOST_ASKED).contains(&count) {
+                return Err(ExceptionCode::IllegalDataValue);
+            }
             let (all, first) = (locked(&self.0), usize::from(first));
-            let asked = all.get(first..first + usize::from(count)).filter(|it| !it.is_empty());
+            let asked = all.get(first..first + usize::from(count));
             asked.map(<[u16]>::to_vec).ok_or(ExceptionCode::IllegalDataAddress)
         };
         ready(match request {
@@ -114,9 +120,9 @@ impl Node for Modbus {
                 Ok(listener) => Server::new(listener),
                 Err(error) => return run.alarm("modbus", format!("it cannot serve: {error}")),
             };
-            let accept = |stream: tokio::net::TcpStream, _| {
-                stream.set_nodelay(true).ok();
-                ready(Ok(Some((registers.clone(), stream))))
+            let open = Mutex::new(Connections::default());
+            let accept = |stream, _| {
+                ready(Ok(locked(&open).admit(stream).ok().map(|it| (registers.clone(), it))))
             };
             while let Err(error) = server.serve(&accept, drop).await {
                 run.note("modbus", format!("a connection could not be accepted: {error}"));

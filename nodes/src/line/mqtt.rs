@@ -33,7 +33,7 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 pub struct MqttConfig {
     /// The broker and the topic: `mqtt://HOST[:PORT]/TOPIC`, or `mqtts://` for TLS. Without it,
     /// nothing is sent.
-    to: Option<String>,
+    publish: Option<String>,
 }
 
 impl NodeConfig for MqttConfig {
@@ -49,7 +49,7 @@ impl NodeConfig for MqttConfig {
             _ => "result",
         });
         let node = Mqtt {
-            broker: self.to.map(|to| Broker::new(&to, "to")).transpose()?,
+            broker: self.publish.map(|to| Broker::new(&to, "publish")).transpose()?,
             subtopics: subtopics.collect(),
             outbox: None,
             sequence: 0,

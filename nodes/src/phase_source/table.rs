@@ -53,7 +53,7 @@ impl<'a> PhaseTable<'a> {
             let may_be_grouped = |cell: &String| {
                 cell.rsplit_once(['.', ',']).is_some_and(|it| it.1.len() == 3 && it.0 != "0")
             };
-            let read = readable(&table, FREQUENCY, &cells);
+            let read = table.small_numbers(FREQUENCY)?;
             if cells.iter().any(may_be_grouped) || read.iter().all(Option::is_none) {
                 return Err(error);
             }
@@ -135,9 +135,24 @@ impl<'a> PhaseTable<'a> {
         Ok(names)
     }
 
+    /// An empty cell is that of the row above, as under a merged cell, within one sample.
+    fn filled_down<T: Clone>(
+        &self,
+        mut cells: Vec<Option<T>>,
+    ) -> Result<Vec<Option<T>>, FormatError> {
+        let names = self.names()?;
+        for row in (1..cells.len()).filter(|&row| names[row] == names[row - 1]) {
+            cells[row] = cells[row].take().or_else(|| cells[row - 1].clone());
+        }
+        Ok(cells)
+    }
+
     /// A column of angles. They have no separator of thousands, so no cell is ambiguous.
     fn angles(&self, heading: Heading<'_>) -> Result<Vec<Option<f64>>, FormatError> {
-        Ok(readable(&self.table, heading, &self.texts(heading)?))
+        match self.table.has(heading) {
+            true => self.table.small_numbers(heading),
+            false => Ok(vec![None; self.frequencies.len()]),
+        }
     }
 
     fn rows(&self) -> Result<Vec<Row>, FormatError> {
@@ -164,12 +179,13 @@ impl<'a> PhaseTable<'a> {
         }
         let column = |name: &String| {
             let heading = Heading { name, units: LENGTHS };
-            let values = self.table.numbers(heading)?;
+            let values = self.filled_down(self.table.optional_numbers(heading)?)?;
+            let values: Vec<f64> = values.into_iter().map(|it| it.unwrap_or(f64::NAN)).collect();
             match values.iter().position(|value| !(0.0..1.0).contains(value)) {
                 Some(row) => Err(self.table.fault_at(
                     heading,
                     row,
-                    "no layer has this thickness",
+                    "this is empty, or no thickness of a layer",
                     "check it and its unit",
                 )),
                 None => Ok(values),
@@ -212,16 +228,6 @@ impl<'a> PhaseTable<'a> {
         };
         self.texts(heading)?.iter().enumerate().map(read).collect()
     }
-}
-
-/// The numbers among the `cells` of a column, with either decimal mark.
-fn readable(table: &Table, heading: Heading<'_>, cells: &[String]) -> Vec<Option<f64>> {
-    let unit = heading.units.chunks(1).find(|&units| table.has(Heading { units, ..heading }));
-    let read = |cell: &String| {
-        let cell = cell.replace(',', ".").replace('\u{2212}', "-");
-        Some(cell.trim().parse::<f64>().ok()? * unit?[0].1).filter(|it| it.is_finite())
-    };
-    cells.iter().map(read).collect()
 }
 
 /// Reads `rows 10-20 cols 30-45`, with any punctuation, and with either half left out.

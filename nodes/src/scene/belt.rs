@@ -1,7 +1,6 @@
 //! Scenes of `kind: belt`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
@@ -20,10 +19,6 @@ type Span = [OrZero<Time>; 2];
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     camera: CameraFields,
     duration: Quantity<Time>,
     speeds: Spanned<Vec<(OrZero<Time>, OrZero<Speed>)>>,
@@ -86,7 +81,7 @@ struct Drift {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, duration, speeds, product, laser, target, drift, shutter, .. } =
+    let Fields { camera, duration, speeds, product, laser, target, drift, shutter } =
         file.parse()?;
     let knots: Vec<[f64; 2]> = speeds.value.iter().map(|(at, speed)| [at.0, speed.0]).collect();
     if knots.is_empty() || !knots.is_sorted_by(|a, b| a[0] < b[0]) {

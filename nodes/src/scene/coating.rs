@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
@@ -14,9 +13,9 @@ use thermopipe_schemas::units::{
     Angle, Diffusivity, Effusivity, Frequency, HeatTransfer, Length, TemperatureDifference, Time,
 };
 
+use super::SceneFile;
 use super::camera::CameraFields;
 use super::fields::OrZero;
-use super::{SceneFile, VERSION};
 use crate::coating::{Layers, Span, Substrate};
 
 const SAMPLES: &str = "coated-samples";
@@ -26,10 +25,6 @@ const MAX_WAVES: usize = 1 << 26;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct PanelFields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     duration: Quantity<Time>,
     camera: CameraFields,
     stack: StackFields,
@@ -41,10 +36,6 @@ struct PanelFields {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SamplesFields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     stack: StackFields,
     frequencies: Vec<Quantity<Frequency>>,
     #[serde(default)]
@@ -70,7 +61,7 @@ struct StackFields {
     substrate: Substrate,
     #[serde(default)]
     heat_transfer: OrZero<HeatTransfer>,
-    offset: Option<Quantity<Angle>>,
+    phase_offset: Option<Quantity<Angle>>,
     #[serde(default)]
     delay: OrZero<Time>,
 }
@@ -93,7 +84,7 @@ impl StackFields {
             substrate: slab(self.substrate.diffusivity, self.substrate.effusivity),
             substrate_thickness: self.substrate.thickness.map(Quantity::si),
             heat_transfer: self.heat_transfer.0,
-            offset: self.offset.map_or(0.0, Quantity::si),
+            offset: self.phase_offset.map_or(0.0, Quantity::si),
             delay: self.delay.0,
         }
     }
@@ -113,7 +104,7 @@ impl StackFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let PanelFields { duration, camera, stack, frequencies, amplitude, thickness, .. } =
+    let PanelFields { duration, camera, stack, frequencies, amplitude, thickness } =
         file.parse()?;
     stack.check(file, &thickness)?;
     let camera = camera.camera(file, duration.si())?;
@@ -128,22 +119,7 @@ pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
 
 /// The samples of the scene in `text`. If they are `coupons`, they state their thicknesses.
 pub(crate) fn samples(path: &Path, text: &str, coupons: bool) -> Result<Vec<Sample>, FormatError> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "the fields of a scene")]
-    struct Preamble {
-        version: Option<u64>,
-        kind: Option<String>,
-    }
-
-    let file = SceneFile { path, text };
-    let preamble: Option<Preamble> = file.parse()?;
-    if !preamble
-        .is_some_and(|it| it.version == Some(VERSION) && it.kind.as_deref() == Some(SAMPLES))
-    {
-        let remedy =
-            format!("give a table, or a scene of `version: {VERSION}` and `kind: {SAMPLES}`");
-        return Err(FormatError::new(path, "it is not a scene of phases", remedy));
-    }
+    let (file, _) = SceneFile::open(path, text, "phases", &[SAMPLES])?;
     let scene: SamplesFields = file.parse()?;
     if scene.samples.is_empty() || scene.frequencies.is_empty() {
         return Err(FormatError::new(

@@ -3,7 +3,6 @@
 use std::num::NonZeroU16;
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use thermopipe_formats::FormatError;
 use thermopipe_formats::spectra::{Label, Spectra};
 use thermopipe_physics::depth::Shape;
@@ -22,10 +21,6 @@ const MAX_LAYERS: usize = 200;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     material: String,
     thickness: Quantity<Length>,
     angle: Quantity<Angle>,

@@ -15,7 +15,7 @@ pub(crate) struct OrZero<D>(pub f64, PhantomData<D>);
 pub(crate) struct Signed<D>(PhantomData<D>);
 
 impl<D: Dimension> Dimension for Signed<D> {
-    const UNITS: &'static Units = &Units { positive: false, ..*D::UNITS };
+    const UNITS: &'static Units = &D::UNITS.signed();
 }
 
 impl<D> Default for OrZero<D> {

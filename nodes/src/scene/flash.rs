@@ -1,7 +1,6 @@
 //! Scenes of `kind: flash`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
 use thermopipe_physics::simulate::flashed_plate::FlashedPlate;
@@ -15,10 +14,6 @@ use super::lock_in::VoidFields;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     flash: FlashFields,
     sample: SampleFields,
     camera: CameraFields,
@@ -42,7 +37,7 @@ struct SampleFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, flash, duration, .. } = file.parse()?;
+    let Fields { camera, sample, flash, duration } = file.parse()?;
     let plate = FlashedPlate {
         diffusivity: sample.diffusivity.si(),
         thickness: sample.thickness.si(),

@@ -3,7 +3,6 @@
 use std::num::NonZeroU8;
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::flying_spot::{Extent, FlyingSpot, Moving, Pass, Region, Sample};
@@ -24,10 +23,6 @@ const MAX_PASSES: usize = 1000;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     camera: CameraFields,
     sample: SampleFields,
     laser: LaserFields,
@@ -111,7 +106,7 @@ struct RasterFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, laser, moving, passes, skip, .. } = file.parse()?;
+    let Fields { camera, sample, laser, moving, passes, skip } = file.parse()?;
     let spot = FlyingSpot {
         sample: sample.sample(file)?,
         power: laser.power.0,

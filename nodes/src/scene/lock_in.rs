@@ -1,7 +1,6 @@
 //! Scenes of `kind: lock-in`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
 use thermopipe_physics::simulate::modulated_plate::{Heating, ModulatedPlate, Void};
@@ -17,10 +16,6 @@ use super::fields::{Coordinate, OrZero, place};
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     duration: Quantity<Time>,
     camera: CameraFields,
     heating: Vec<HeatingFields>,
@@ -59,7 +54,7 @@ impl VoidFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, heating, duration, .. } = file.parse()?;
+    let Fields { camera, sample, heating, duration } = file.parse()?;
     let heating = heating.iter().map(|lamp| Heating {
         frequency: lamp.frequency.si(),
         amplitude: lamp.amplitude.0,

@@ -11,6 +11,7 @@ mod flash;
 mod flying_spot;
 mod lock_in;
 mod modulated_spot;
+mod preamble;
 mod pulsed_spot;
 #[cfg(test)]
 mod tests;
@@ -19,12 +20,13 @@ mod thermotransmittance;
 use std::path::Path;
 
 use arrow_buffer::{ArrowNativeType, Buffer};
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_saphyr::{Location, Spanned};
+use serde_saphyr::Location;
 use thermopipe_formats::spectra::Spectra;
-use thermopipe_formats::{Clock, Description, FormatError, FrameReader, SampleType};
+use thermopipe_formats::{Clock, Description, FormatError, FrameReader, SampleType, yaml};
 use thermopipe_physics::simulate::{Film, Stored};
+
+use self::preamble::{Body, Preamble};
 
 const VERSION: u64 = 1;
 const SEE_MANUAL: &str = "docs/scenes.md lists the fields of a scene";
@@ -32,7 +34,7 @@ const SEE_MANUAL: &str = "docs/scenes.md lists the fields of a scene";
 type Stage = fn(&SceneFile<'_>) -> Result<Film, FormatError>;
 
 /// Each value of `kind` that gives frames.
-const KINDS: &[(&str, Stage)] = &[
+const KINDS: [(&str, Stage); 8] = [
     ("belt", belt::film),
     ("coated-panel", coating::film),
     ("flying-spot", flying_spot::film),
@@ -51,51 +53,14 @@ pub(crate) fn is_scene(path: &Path) -> bool {
 
 /// Reads the scene in `text`. Messages name `path`.
 pub(crate) fn open(path: &Path, text: &str) -> Result<Box<dyn FrameReader>, FormatError> {
-    let file = SceneFile { path, text };
-    let kind = kind_of(&file)?;
-    let Some((_, stage)) = KINDS.iter().find(|(name, _)| *name == kind.value) else {
-        let remedy = "run it with `depth_profile.yaml`";
-        return Err(file.fault(kind.referenced, "this scene gives spectra, not frames", remedy));
-    };
-    let film = stage(&file)?;
+    let (file, kind) = SceneFile::open(path, text, "frames", &KINDS.map(|(kind, _)| kind))?;
+    let film = KINDS[kind].1(&file)?;
     Ok(Box::new(Projector { description: describe(path, &film)?, film, next: 0 }))
 }
 
 /// Reads a scene that gives spectra.
 pub(crate) fn spectra(path: &Path, text: &str) -> Result<Spectra, FormatError> {
-    let file = SceneFile { path, text };
-    let kind = kind_of(&file)?;
-    if kind.value != emission::KIND {
-        let remedy = format!("give one of `kind: {}`", emission::KIND);
-        return Err(file.fault(kind.referenced, "this scene gives no spectra", &remedy));
-    }
-    emission::spectra(&file)
-}
-
-/// The scene's `kind`, which is a known one.
-fn kind_of(file: &SceneFile<'_>) -> Result<Spanned<String>, FormatError> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "the fields of a scene")]
-    struct Preamble {
-        version: Option<Spanned<u64>>,
-        kind: Option<Spanned<String>>,
-    }
-
-    let known: Vec<&str> = KINDS.iter().map(|(kind, _)| *kind).chain([emission::KIND]).collect();
-    let kinds = known.join(", ");
-    let Some(Preamble { version: Some(version), kind: Some(kind) }) = file.parse()? else {
-        let remedy = format!("a scene states `version: {VERSION}` and its `kind` ({kinds})");
-        return Err(FormatError::new(file.path, "it is not a scene", remedy));
-    };
-    if version.value != VERSION {
-        let cause = format!("this thermopipe does not know scenes of version {}", version.value);
-        return Err(file.fault(version.referenced, cause, &format!("it reads version {VERSION}")));
-    }
-    if !known.contains(&kind.value.as_str()) {
-        let cause = format!("`{}` is not a kind of scene", kind.value);
-        return Err(file.fault(kind.referenced, cause, &format!("write one of: {kinds}")));
-    }
-    Ok(kind)
+    emission::spectra(&SceneFile::open(path, text, "spectra", &[emission::KIND])?.0)
 }
 
 struct SceneFile<'a> {
@@ -103,13 +68,36 @@ struct SceneFile<'a> {
     text: &'a str,
 }
 
-impl SceneFile<'_> {
+impl<'a> SceneFile<'a> {
+    /// A scene of one of the `kinds` that give `records`, and the place of its kind among them.
+    fn open(
+        path: &'a Path,
+        text: &'a str,
+        records: &str,
+        kinds: &[&str],
+    ) -> Result<(Self, usize), FormatError> {
+        let (file, listed) = (Self { path, text }, kinds.join(", "));
+        let preamble = yaml::parse_file(path, text, SEE_MANUAL)?;
+        let Some(Preamble { version: Some(version), kind: Some(kind) }) = preamble else {
+            let remedy = format!("a scene states `version: {VERSION}` and its `kind` ({listed})");
+            return Err(FormatError::new(path, "it is not a scene", remedy));
+        };
+        yaml::check_version(path, "scenes", &version, VERSION)?;
+        let Some(place) = kinds.iter().position(|it| *it == kind.value) else {
+            let cause = format!("`{}` is no kind of scene that gives {records}", kind.value);
+            let remedy = format!("choose another pipeline, or one of: {listed}");
+            return Err(file.fault(kind.referenced, cause, &remedy));
+        };
+        Ok((file, place))
+    }
+
+    /// The fields of its kind.
     fn parse<T: DeserializeOwned>(&self) -> Result<T, FormatError> {
-        crate::yaml::parse(self.path, self.text, SEE_MANUAL)
+        yaml::parse_file(self.path, self.text, SEE_MANUAL).map(|Body(fields)| fields)
     }
 
     fn fault(&self, at: Location, cause: impl Into<String>, remedy: &str) -> FormatError {
-        crate::yaml::fault(self.path, at, cause, remedy)
+        yaml::fault(self.path, at, cause, remedy)
     }
 }
 

@@ -1,7 +1,6 @@
 //! Scenes of `kind: modulated-spot`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
@@ -18,10 +17,6 @@ use super::fields::{Coordinate, OrZero, place};
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     duration: Quantity<Time>,
     camera: CameraFields,
     laser: Laser,
@@ -58,7 +53,7 @@ enum Geometry {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, laser, duration, .. } = file.parse()?;
+    let Fields { camera, sample, laser, duration } = file.parse()?;
     let (width, length) = (sample.width.map(Quantity::si), sample.length.map(Quantity::si));
     let body = match (sample.geometry.value, width, length) {
         (Geometry::Fibre, Some(width), None) => Body::Fibre { width },

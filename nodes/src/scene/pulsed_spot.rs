@@ -1,7 +1,6 @@
 //! Scenes of `kind: pulsed-spot`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
@@ -18,10 +17,6 @@ use super::flying_spot::SampleFields;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     duration: Quantity<Time>,
     exposure: Spanned<Quantity<Time>>,
     camera: CameraFields,
@@ -44,7 +39,7 @@ struct LaserFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { duration, exposure, camera, laser, sample, .. } = file.parse()?;
+    let Fields { duration, exposure, camera, laser, sample } = file.parse()?;
     for time in [&laser.pulse, &exposure] {
         if time.value.si() * laser.frequency.si() > 1.0 {
             let cause = "this is longer than a period of the laser";

@@ -1,7 +1,6 @@
 //! Scenes of `kind: thermotransmittance`.
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
 use thermopipe_physics::simulate::Film;
@@ -22,10 +21,6 @@ const MAX_PERIODS: f64 = 500.0;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Fields {
-    #[serde(rename = "version")]
-    _version: IgnoredAny,
-    #[serde(rename = "kind")]
-    _kind: IgnoredAny,
     duration: Spanned<Quantity<Time>>,
     camera: CameraFields,
     heater: HeaterFields,
@@ -75,7 +70,7 @@ struct ScratchFields {
 }
 
 pub(super) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { duration, camera, heater, beam, sample, .. } = file.parse()?;
+    let Fields { duration, camera, heater, beam, sample } = file.parse()?;
     let wafer = HeatedWafer {
         diffusivity: sample.diffusivity.si(),
         heat_capacity: sample.heat_capacity.si(),

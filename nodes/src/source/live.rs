@@ -8,6 +8,7 @@ mod ipc;
 mod paced;
 mod queue;
 mod stream;
+mod tachometer;
 mod timeline;
 
 use std::path::Path;

@@ -1,7 +1,8 @@
 //! The dimensions that a config can ask for, and the units of each.
 
 /// The ways to write a value of one dimension.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Units {
     /// With its article, for messages: "a length".
     pub name: &'static str,
@@ -17,14 +18,34 @@ pub struct Units {
     pub positive: bool,
 }
 
-/// A physical dimension, as a type.
+impl Units {
+    /// Those of a value that is above zero and needs its unit.
+    pub const fn new(
+        name: &'static str,
+        example: &'static str,
+        symbols: &'static [(&'static str, f64)],
+    ) -> Self {
+        Self { name, example, symbols, zeros: &[], bare_is_si: false, positive: true }
+    }
+
+    /// Lets a value be zero or negative.
+    #[must_use]
+    pub const fn signed(self) -> Self {
+        Self { positive: false, ..self }
+    }
+
+    /// Takes a number without a unit as SI.
+    #[must_use]
+    pub const fn or_bare(self) -> Self {
+        Self { bare_is_si: true, ..self }
+    }
+}
+
+/// A physical dimension, as a type. Implement it for one that is missing here.
 pub trait Dimension {
     /// How its values are written.
     const UNITS: &'static Units;
 }
-
-const POSITIVE: Units =
-    Units { name: "", example: "", symbols: &[], zeros: &[], bare_is_si: false, positive: true };
 
 macro_rules! dimensions {
     ($($(#[$doc:meta])* $type:ident = $units:expr;)*) => {
@@ -45,136 +66,89 @@ macro_rules! dimensions {
 
 dimensions! {
     /// A length above zero.
-    Length = Units {
-        name: "a length",
-        example: "30um",
-        symbols: &[("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("um", 1e-6), ("nm", 1e-9)],
-        ..POSITIVE
-    };
+    Length = Units::new(
+        "a length",
+        "30um",
+        &[("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("um", 1e-6), ("nm", 1e-9)],
+    );
     /// A length that may be zero.
     Distance = Units { name: "a distance", example: "5mm", positive: false, ..*Length::UNITS };
     /// A duration above zero.
-    Time = Units {
-        name: "a time",
-        example: "200us",
-        symbols: &[("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9), ("min", 60.0), ("h", 3600.0)],
-        ..POSITIVE
-    };
+    Time = Units::new(
+        "a time",
+        "200us",
+        &[("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9), ("min", 60.0), ("h", 3600.0)],
+    );
     /// A frequency or a frame rate.
-    Frequency = Units {
-        name: "a frequency",
-        example: "330Hz",
-        symbols: &[("Hz", 1.0), ("mHz", 1e-3), ("kHz", 1e3), ("MHz", 1e6), ("fps", 1.0)],
-        ..POSITIVE
-    };
+    Frequency = Units::new(
+        "a frequency",
+        "330Hz",
+        &[("Hz", 1.0), ("mHz", 1e-3), ("kHz", 1e3), ("MHz", 1e6), ("fps", 1.0)],
+    );
     /// A speed above zero.
-    Speed = Units {
-        name: "a speed",
-        example: "66mm/s",
-        symbols: &[
+    Speed = Units::new(
+        "a speed",
+        "66mm/s",
+        &[
             ("m/s", 1.0), ("cm/s", 1e-2), ("mm/s", 1e-3), ("um/s", 1e-6),
             ("m/min", 1.0 / 60.0), ("mm/min", 1e-3 / 60.0),
         ],
-        ..POSITIVE
-    };
+    );
     /// A difference of temperatures, which refuses `degC`.
-    TemperatureDifference = Units {
-        name: "a temperature difference",
-        example: "10K",
-        symbols: &[("K", 1.0), ("mK", 1e-3)],
-        positive: false,
-        ..POSITIVE
-    };
+    TemperatureDifference =
+        Units::new("a temperature difference", "10K", &[("K", 1.0), ("mK", 1e-3)]).signed();
     /// An absolute temperature.
     Temperature = Units {
-        name: "a temperature",
-        example: "300degC",
-        symbols: &[("K", 1.0), ("degC", 1.0)],
         zeros: &[("degC", 273.15)],
-        ..POSITIVE
+        ..Units::new("a temperature", "300degC", &[("K", 1.0), ("degC", 1.0)])
     };
     /// An angle, held in degrees.
-    Angle = Units {
-        name: "an angle",
-        example: "10deg",
-        symbols: &[
+    Angle = Units::new(
+        "an angle",
+        "10deg",
+        &[
             ("deg", 1.0), ("rad", 180.0 / std::f64::consts::PI), ("mrad", 0.18 / std::f64::consts::PI),
         ],
-        positive: false,
-        ..POSITIVE
-    };
+    ).signed();
     /// A power above zero.
-    Power = Units {
-        name: "a power",
-        example: "40mW",
-        symbols: &[("W", 1.0), ("mW", 1e-3), ("uW", 1e-6), ("kW", 1e3)],
-        ..POSITIVE
-    };
+    Power =
+        Units::new("a power", "40mW", &[("W", 1.0), ("mW", 1e-3), ("uW", 1e-6), ("kW", 1e3)]);
     /// A flow of heat per area.
-    HeatFlux = Units {
-        name: "a heat flux",
-        example: "25kW/m2",
-        symbols: &[("W/m2", 1.0), ("kW/m2", 1e3), ("W/cm2", 1e4)],
-        bare_is_si: true,
-        ..POSITIVE
-    };
+    HeatFlux = Units::new(
+        "a heat flux",
+        "25kW/m2",
+        &[("W/m2", 1.0), ("kW/m2", 1e3), ("W/cm2", 1e4)],
+    ).or_bare();
     /// A spectral radiance, held per micrometre.
-    Radiance = Units {
-        name: "a radiance",
-        example: "0.03W/m2/sr/um",
-        symbols: &[("W/m2/sr/um", 1.0)],
-        bare_is_si: true,
-        positive: false,
-        ..POSITIVE
-    };
+    Radiance =
+        Units::new("a radiance", "0.03W/m2/sr/um", &[("W/m2/sr/um", 1.0)]).or_bare().signed();
     /// A pure number, which may be written in per cent.
-    Ratio = Units {
-        name: "a ratio",
-        example: "0.01",
-        symbols: &[("%", 0.01)],
-        bare_is_si: true,
-        positive: false,
-        ..POSITIVE
-    };
+    Ratio = Units::new("a ratio", "0.01", &[("%", 0.01)]).or_bare().signed();
     /// A thermal diffusivity.
-    Diffusivity = Units {
-        name: "a diffusivity",
-        example: "0.18mm2/s",
-        symbols: &[("m2/s", 1.0), ("cm2/s", 1e-4), ("mm2/s", 1e-6)],
-        bare_is_si: true,
-        ..POSITIVE
-    };
+    Diffusivity = Units::new(
+        "a diffusivity",
+        "0.18mm2/s",
+        &[("m2/s", 1.0), ("cm2/s", 1e-4), ("mm2/s", 1e-6)],
+    ).or_bare();
     /// A thermal effusivity.
-    Effusivity = Units {
-        name: "an effusivity",
-        example: "550Ws0.5/m2/K",
-        symbols: &[("Ws0.5/m2/K", 1.0), ("Ws1/2/m2/K", 1.0), ("J/m2/K/s0.5", 1.0)],
-        bare_is_si: true,
-        ..POSITIVE
-    };
+    Effusivity = Units::new(
+        "an effusivity",
+        "550Ws0.5/m2/K",
+        &[("Ws0.5/m2/K", 1.0), ("Ws1/2/m2/K", 1.0), ("J/m2/K/s0.5", 1.0)],
+    ).or_bare();
     /// A heat capacity per volume.
-    HeatCapacity = Units {
-        name: "a heat capacity per volume",
-        example: "1.76MJ/m3/K",
-        symbols: &[("J/m3/K", 1.0), ("kJ/m3/K", 1e3), ("MJ/m3/K", 1e6), ("J/cm3/K", 1e6)],
-        bare_is_si: true,
-        ..POSITIVE
-    };
+    HeatCapacity = Units::new(
+        "a heat capacity per volume",
+        "1.76MJ/m3/K",
+        &[("J/m3/K", 1.0), ("kJ/m3/K", 1e3), ("MJ/m3/K", 1e6), ("J/cm3/K", 1e6)],
+    ).or_bare();
     /// A relative change with temperature, of either sign.
-    PerKelvin = Units {
-        name: "a change per kelvin",
-        example: "-5.2e-4/K",
-        symbols: &[("/K", 1.0), ("1/K", 1.0), ("ppm/K", 1e-6)],
-        bare_is_si: true,
-        positive: false,
-        ..POSITIVE
-    };
+    PerKelvin = Units::new(
+        "a change per kelvin",
+        "-5.2e-4/K",
+        &[("/K", 1.0), ("1/K", 1.0), ("ppm/K", 1e-6)],
+    ).or_bare().signed();
     /// A heat transfer coefficient.
-    HeatTransfer = Units {
-        name: "a heat transfer coefficient",
-        example: "10W/m2/K",
-        symbols: &[("W/m2/K", 1.0)],
-        bare_is_si: true,
-        ..POSITIVE
-    };
+    HeatTransfer =
+        Units::new("a heat transfer coefficient", "10W/m2/K", &[("W/m2/K", 1.0)]).or_bare();
 }

@@ -13,6 +13,7 @@ const INPUT: &str = "input";
 /// The column that names a row's run.
 const NAME: &str = "name";
 const LONGEST_NAME: usize = 100;
+const MOST_ROWS: usize = 100_000;
 
 /// One run.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -78,6 +79,10 @@ pub fn of_table(path: &Path, pipeline: &PipelineFile) -> Result<Vec<Case>, Strin
         table = Table::read(path, &[heading(NAME)]).or(table);
     }
     let table = table.map_err(|error| error.to_string())?;
+
+    if table.row_count() > MOST_ROWS {
+        return Err(format!("{}: it has more than {MOST_ROWS} rows; split it", path.display()));
+    }
 
     let mut columns: Vec<(&str, Vec<String>)> = Vec::new();
     for cell in table.header().iter().filter(|cell| !cell.trim().is_empty()) {

@@ -3,40 +3,25 @@
 //! So the folders that a query sees are whole, and no run can be there twice, whenever a batch is
 //! killed and whoever else works on it.
 
-use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
-use serde::{Deserialize, Serialize};
 
 use super::cases::Case;
+use super::record::{RECORD, Record};
 use crate::cli::child::Runner;
 use crate::cli::rows;
 use crate::spec::{PipelineFile, Setting};
-use crate::store::write_durably;
+use crate::store::{MANIFEST, write_durably};
 
 pub const FAILURES: &str = "failures.csv";
-const RECORD: &str = "batch.json";
-const FORMAT_VERSION: u32 = 1;
 const WORK: &str = ".work";
 const LOCK: &str = ".lock";
 /// The table in each run that holds its name and its own settings.
 const CASES: &str = "cases";
-
-/// `batch.json`.
-#[derive(Serialize, Deserialize)]
-struct Record {
-    format_version: u32,
-    #[serde(flatten)]
-    runner: Runner,
-    /// The text of a pipeline that is not shipped.
-    pipeline_text: Option<String>,
-    /// Every run that was ever asked for, so that each keeps its name.
-    cases: Vec<Case>,
-}
 
 pub struct Batch {
     /// Absolute.
@@ -69,11 +54,9 @@ impl Batch {
             return Err(format!("another `pipe batch` is at work in `{shown}`; wait for it"));
         }
 
-        let pipeline_text = file.folder.as_ref().map(|_| file.text.clone());
-        let mut record =
-            Record { format_version: FORMAT_VERSION, runner, pipeline_text, cases: vec![] };
+        let mut record = Record::new(runner, file);
         if !is_new {
-            let earlier = Self::open(folder)?.record;
+            let earlier = Record::read(folder)?;
             if let Some(difference) = record.difference(&earlier) {
                 let remedy = "resume it as it was begun, or give --out a new folder";
                 return Err(format!("the batch in `{shown}` has {difference}; {remedy}"));
@@ -81,23 +64,13 @@ impl Batch {
             record.cases = earlier.cases;
         }
         let cases = record.admit(wanted);
-        write_durably(folder, RECORD, |file| {
-            std::io::Write::write_all(file, &serde_json::to_vec_pretty(&record)?)
-        })?;
+        record.write(folder)?;
         Ok((Self { folder: std::path::absolute(folder).map_err(unusable)?, record, cases }, lock))
     }
 
     /// A batch that has been begun, with all its runs.
     pub fn open(folder: &Path) -> Result<Self, String> {
-        let path = folder.join(RECORD);
-        let unreadable = |error: &dyn std::fmt::Display| {
-            format!("cannot read `{}`: {error}; give --out a new folder", path.display())
-        };
-        let bytes = fs::read(&path).map_err(|error| unreadable(&error))?;
-        let record: Record = serde_json::from_slice(&bytes).map_err(|error| unreadable(&error))?;
-        if record.format_version > FORMAT_VERSION {
-            return Err(unreadable(&"a later version of thermopipe wrote it"));
-        }
+        let record = Record::read(folder)?;
         Ok(Self { folder: folder.into(), cases: record.cases.clone(), record })
     }
 
@@ -127,7 +100,7 @@ impl Batch {
     }
 
     fn is_done(&self, case: &Case) -> bool {
-        self.folder.join(&case.name).join("run.json").exists()
+        self.folder.join(&case.name).join(MANIFEST).exists()
     }
 
     fn failure_file(&self, case: &Case) -> PathBuf {
@@ -181,69 +154,6 @@ impl Batch {
         }
         fs::remove_dir_all(self.work_folder()).ok();
         Ok(failures)
-    }
-}
-
-impl Record {
-    /// What would make this call's runs unlike the `earlier` ones.
-    fn difference(&self, earlier: &Self) -> Option<&'static str> {
-        let (now, then) = (&self.runner, &earlier.runner);
-        let values = |runner: &Runner| -> HashMap<String, String> {
-            runner.settings.iter().map(|it| (it.name.clone(), it.value.clone())).collect()
-        };
-        let differences = [
-            (
-                now.pipeline.with_extension("") != then.pipeline.with_extension(""),
-                "another pipeline",
-            ),
-            (self.pipeline_text != earlier.pipeline_text, "another text of this pipeline"),
-            (values(now) != values(then), "other --set values"),
-            (now.working_folder != then.working_folder, "another working folder"),
-        ];
-        differences.into_iter().find(|(differs, _)| *differs).map(|(_, what)| what)
-    }
-
-    /// Each of `wanted` once, under the name that it had or under one that is free.
-    fn admit(&mut self, wanted: Vec<Case>) -> Vec<Case> {
-        // `./a.ptw` and `a.ptw` are one recording.
-        let key = |case: &Case| -> Vec<(String, PathBuf)> {
-            let value = |it: &Setting| {
-                Path::new(&it.value).canonicalize().unwrap_or(it.value.clone().into())
-            };
-            let mut values: Vec<_> =
-                case.settings.iter().map(|it| (it.name.clone(), value(it))).collect();
-            values.sort();
-            values
-        };
-        let mut known: HashMap<_, Case> =
-            self.cases.iter().map(|it| (key(it), it.clone())).collect();
-        // Some file systems do not tell capitals apart.
-        let mut names: HashSet<String> =
-            self.cases.iter().map(|it| it.name.to_lowercase()).collect();
-        let (mut admitted, mut listed) = (Vec::new(), HashSet::new());
-        for mut case in wanted {
-            let case = known.entry(key(&case)).or_insert_with(|| {
-                let (wished, mut number) = (case.name.clone(), 1);
-                while !names.insert(case.name.to_lowercase()) {
-                    number += 1;
-                    case.name = format!("{wished}-{number}");
-                }
-                self.cases.push(case.clone());
-                case
-            });
-            if listed.insert(case.name.clone()) {
-                admitted.push(case.clone());
-            } else {
-                tracing::warn!("the run `{}` is asked for twice, and made once", case.name);
-            }
-        }
-        let left_out = self.cases.len() - admitted.len();
-        if left_out > 0 {
-            tracing::warn!(
-                "runs of earlier calls stay in the folder, though no longer asked for: {left_out}"
-            );
-        }
-        admitted
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod cases;
 mod folder;
+mod record;
 mod slurm;
 
 use std::path::PathBuf;
@@ -43,6 +44,10 @@ pub struct Arguments {
     /// An option for sbatch, such as --sbatch=--mem=4G
     #[arg(long, value_name = "OPTION", requires = "slurm", allow_hyphen_values = true)]
     sbatch: Vec<String>,
+    /// Tasks in the array, where Slurm allows fewer; each then makes several runs
+    #[arg(long, value_name = "N", requires = "slurm", default_value_t = 1000)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    tasks: u16,
     /// Write no reports
     #[arg(long)]
     no_report: bool,
@@ -76,7 +81,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         tracing::info!("resuming: {done} of {count} runs are done");
     }
     if arguments.slurm && !pending.is_empty() {
-        slurm::submit(&batch, arguments.jobs, &arguments.sbatch).map_err(Failure::Failed)?;
+        slurm::submit(&batch, arguments).map_err(Failure::Failed)?;
     } else {
         run_here(&batch, &pending, arguments.jobs);
     }

@@ -8,13 +8,12 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+use super::Arguments;
 use super::folder::Batch;
 use crate::cli::Failure;
 
 const SCRIPT: &str =
     "#!/bin/sh\nexec \"$1\" batch-task \"$2\" \"$3\" \"$4\" \"$SLURM_ARRAY_TASK_ID\"\n";
-/// Slurm's default `MaxArraySize` allows no more. Beyond that, a task makes several runs.
-const MOST_TASKS: usize = 1000;
 /// Where the tasks' own output goes, in the batch's folder.
 const LOG: &str = "slurm.log";
 
@@ -28,9 +27,9 @@ pub struct TaskArguments {
 }
 
 /// Returns when every task has ended, however it did.
-pub fn submit(batch: &Batch, jobs: Option<u16>, options: &[String]) -> Result<(), String> {
+pub fn submit(batch: &Batch, arguments: &Arguments) -> Result<(), String> {
     let names: Vec<&str> = batch.pending().map(|case| case.name.as_str()).collect();
-    let tasks = names.len().min(MOST_TASKS);
+    let tasks = names.len().min(arguments.tasks.into());
     // An array of an earlier call may still be reading a list of its own.
     let work = tempfile::tempdir_in(batch.work_folder()).map_err(|error| error.to_string())?;
     let (script, list) = (work.path().join("job.sh"), work.path().join("runs"));
@@ -38,12 +37,20 @@ pub fn submit(batch: &Batch, jobs: Option<u16>, options: &[String]) -> Result<()
     written.map_err(|error| format!("cannot write `{}`: {error}", script.display()))?;
 
     let mut sbatch = Command::new("sbatch");
-    let at_once = jobs.map_or(String::new(), |jobs| format!("%{jobs}"));
+    let at_once = arguments.jobs.map_or(String::new(), |jobs| format!("%{jobs}"));
     // Slurm reads a `%` in the whole path of its log as a pattern, unless it is doubled.
-    let log = batch.folder().join(LOG).to_string_lossy().replace('%', "%%");
+    let mut log = batch.folder().join(LOG).to_string_lossy().replace('%', "%%");
+    // It also drops every backslash, and fails a task whose log then has no folder.
+    if log.contains('\\') {
+        tracing::warn!("there will be no `{LOG}`, since Slurm cannot name a path with a backslash");
+        log = "/dev/null".into();
+    }
     sbatch.args(["--wait", "--job-name=thermopipe", "--open-mode=append"]);
     sbatch.args([format!("--output={log}"), format!("--array=0-{}{at_once}", tasks - 1)]);
-    sbatch.args(options).arg(&script).arg(std::env::current_exe().map_err(|it| it.to_string())?);
+    sbatch
+        .args(&arguments.sbatch)
+        .arg(&script)
+        .arg(std::env::current_exe().map_err(|it| it.to_string())?);
     sbatch.arg(batch.folder()).arg(&list).arg(tasks.to_string());
     tracing::info!(
         "waiting for {} runs in {tasks} Slurm tasks, which go on if this is ended",

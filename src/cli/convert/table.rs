@@ -22,7 +22,7 @@ pub struct StoredTable {
 impl StoredTable {
     /// The table at `folder`, if it is one.
     pub fn at(folder: &Path) -> Option<Self> {
-        let parts = parts_in(folder);
+        let parts = parts_in(folder).ok()?;
         (!parts.is_empty()).then(|| Self { folder: folder.into(), parts })
     }
 

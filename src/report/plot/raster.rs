@@ -5,6 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use thermopipe_schemas::figures::{Colours, Figure, Raster};
 
 use super::{Frame, Scale, svg, widest};
+use crate::paletted;
 
 /// The palette's last entry, for a pixel without a value.
 const MISSING: u8 = 255;
@@ -113,16 +114,9 @@ fn colour(colours: Colours, share: f64) -> [u8; 3] {
 
 fn picture(frame: Frame, shades: &[u8], width: usize, colours: Colours) -> String {
     let palette = (0..MISSING).map(|shade| colour(colours, f64::from(shade) / 254.0));
-    let mut bytes = Vec::new();
-    let mut encoder =
-        png::Encoder::new(&mut bytes, width as u32, (shades.len() / width.max(1)) as u32);
-    encoder.set_color(png::ColorType::Indexed);
-    encoder.set_palette(palette.chain([GREY]).flatten().collect::<Vec<u8>>());
-    encoder.set_compression(png::Compression::Fast);
-    // Only an image without pixels fails, and its frame then stays empty.
-    if encoder.write_header().and_then(|mut writer| writer.write_image_data(shades)).is_err() {
+    let Some(bytes) = paletted::png(shades, width, palette.chain([GREY])) else {
         return frame.outline();
-    }
+    };
     // Where pixels are dropped to fit the frame, they must be blended.
     let blocks = if width as f64 <= frame.width { "pixelated" } else { "auto" };
     format!(

@@ -17,7 +17,7 @@ fn add_number(shelf: &mut Shelf, number: i64) {
 /// As an outside reader does it: by the table's name, listing first and opening then.
 fn numbers(table: &Path) -> io::Result<Vec<i64>> {
     let mut numbers = Vec::new();
-    for path in parts_in(table) {
+    for path in parts_in(table).map_err(io::Error::other)? {
         for batch in part::read(&path)? {
             numbers.extend(column::<Int64Array>(&batch.unwrap(), "n").unwrap().values());
         }
@@ -52,6 +52,6 @@ fn a_reader_sees_each_row_once_while_parts_are_merged_and_after_a_restart() {
         done.store(true, SeqCst);
         reader.join().unwrap()
     });
-    assert!(reads > 0 && parts_in(&table).len() <= 300 - 2 * (FAN_IN - 1));
+    assert!(reads > 0 && parts_in(&table).unwrap().len() <= 300 - 2 * (FAN_IN - 1));
     assert!(numbers(&table).unwrap().into_iter().eq(0..300));
 }

@@ -10,7 +10,7 @@ use thermopipe::arrow_array::types::UInt16Type;
 use thermopipe::arrow_array::{RecordBatch, UInt16Array};
 use thermopipe::arrow_schema::Schema;
 use thermopipe::node::*;
-use thermopipe::records::results::{Measurement, Place, ResultWriter};
+use thermopipe::records::results::{Measurement, ResultWriter};
 use thermopipe::records::{Header, Image, Kind, PixelType, field_with_unit, frames, maps, results};
 use thermopipe::units::{Length, Quantity};
 
@@ -166,9 +166,8 @@ impl Node for Summing {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         for (edge, &sum) in self.1.iter().enumerate().filter(|(_, sum)| **sum > 0.0) {
-            let place = Place { sample: Some(format!("edge {edge}")), ..Place::default() };
             let row = Measurement::new("sum", "K", sum, [("noise", 0.3), ("model", 0.4)]);
-            out.send(self.0.batch(&[row.at(place)])?);
+            out.send(self.0.batch(&[row.of_sample(format!("edge {edge}"))])?);
         }
         Ok(())
     }

@@ -166,7 +166,7 @@ fn a_reference_part_shows_a_wrong_pixel_as_bias() {
         let sets = [
             "input=belt.scene.yaml",
             "speed=10mm/s",
-            "value=0.5mm2/s ± 0.2%",
+            "reference=0.5mm2/s ± 0.2%",
             &format!("pixel={pixel}"),
         ];
         let sets = sets.iter().flat_map(|set| ["--set", set]);

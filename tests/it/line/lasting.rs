@@ -83,6 +83,28 @@ fn old_data_is_removed_only_where_asked_and_summaries_never() {
 }
 
 #[test]
+fn the_oldest_data_goes_until_the_rest_fits_in_a_size() {
+    let sandbox = Sandbox::new();
+    sandbox.write("belt.scene.yaml", scene(3000, &[]));
+    let pipe = start(&sandbox, &["pace=10", "--keep=60kB"]);
+    sandbox.await_rows("SELECT min(time) FROM results HAVING min(time) > 20");
+    assert_eq!(pipe.stop(), Some(0));
+    // The parts that the end adds come after the last removal.
+    let bytes_before_the_end = |table: &str| {
+        let parts = fs::read_dir(sandbox.path(&format!("run/{table}"))).unwrap().flatten();
+        let mut parts: Vec<_> = parts.map(|it| (it.path(), it.metadata().unwrap().len())).collect();
+        parts.sort();
+        parts.iter().rev().skip(1).map(|part| part.1).sum::<u64>()
+    };
+    let kept: u64 =
+        ["results", "budget", "verdicts", "charts"].map(bytes_before_the_end).iter().sum();
+    assert!(kept <= 60_000, "{kept}");
+    let windows = "SELECT sum(count + count_none) AS n FROM results_by_hour WHERE unit = 'm2/s'";
+    let last = number(&sandbox.query("run", "SELECT max(position) AS x FROM results")[0], "x");
+    assert_eq!(number(&sandbox.query("run", windows)[0], "n"), (last / 0.002).ceil());
+}
+
+#[test]
 fn a_disk_that_refuses_is_an_alarm_while_verdicts_go_on_and_nothing_is_lost() {
     let sandbox = Sandbox::new();
     sandbox.write("belt.scene.yaml", scene(3000, &[]));

@@ -34,7 +34,7 @@ fn recorded() -> (Sandbox, Vec<u8>, Vec<serde_json::Value>) {
 }
 
 /// An Arrow stream of frames with 96 columns, whose first is number `first`.
-fn arrow(pixels: &[u8], height: usize, first: u64) -> Vec<u8> {
+pub fn arrow(pixels: &[u8], height: usize, first: u64) -> Vec<u8> {
     let image = Image { height, width: 96, pixel_type: PixelType::U16, unit: "counts".into() };
     let header = frames::header(image);
     let mut writer = StreamWriter::try_new(Vec::new(), &header.schema).unwrap();

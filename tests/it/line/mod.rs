@@ -3,6 +3,7 @@
 mod belt;
 mod lasting;
 mod live;
+mod requests;
 mod services;
 
 use std::io::{Read, Write};

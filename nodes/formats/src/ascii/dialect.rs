@@ -58,7 +58,9 @@ impl Dialect {
         // Beside a plain 987, `1,024` is a thousand and twenty-four.
         let grouped = cells().any(|cell| cell.parse().is_ok_and(|whole: i64| whole >= 500));
         let mark = if example.contains(',') == grouped { Mark::Point } else { Mark::Comma };
-        let doubt = number::parse(example, mark).filter(|_| grouped || mark == Mark::Comma);
+        // Where cells end in semicolons, a point often separates thousands.
+        let is_usual = !grouped && mark == Mark::Point && dialect.separator != b';';
+        let doubt = number::parse(example, mark).filter(|_| !is_usual);
         let doubt = doubt.map(|value| {
             format!("`{example}` is read as {value}; if it is not, save it without separators of thousands")
         });

@@ -101,7 +101,7 @@ impl Survey {
         if let Some(fault) = fault.filter(|_| !cut_off) {
             return Err(fault);
         }
-        if names && blocks.len() == 1 {
+        if names && blocks.iter().skip(1).all(|block| !block.announced) {
             let cause = "it is a table with named columns, and not an image";
             return Err(FormatError::new(path, cause, "give a file whose rows are rows of pixels"));
         }

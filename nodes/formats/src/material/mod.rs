@@ -7,11 +7,13 @@ use std::path::Path;
 pub use formula::Formula;
 use serde::Deserialize;
 
-use crate::FormatError;
 use crate::spectra::axis::{PLAUSIBLE, table_by_wavelength};
 use crate::table::Heading;
+use crate::{FormatError, yaml};
 
 const MICROMETRE: f64 = 1e-6;
+/// Room for some hundred thousand wavelengths.
+pub const MAX_BYTES: u64 = 16 << 20;
 
 /// n or k against the wavelength in metres.
 #[derive(Debug, Clone, PartialEq)]
@@ -118,12 +120,9 @@ struct Entry {
 }
 
 fn from_yaml(path: &Path, text: &str) -> Result<Material, FormatError> {
-    let fault = |cause: String| {
-        FormatError::new(path, cause, "download the full record from refractiveindex.info again")
-    };
-    let options = serde_saphyr::options! { with_snippet: false };
-    let page: Page = serde_saphyr::from_str_with_options(text, options)
-        .map_err(|error| fault(error.render_with_formatter(&serde_saphyr::UserMessageFormatter)))?;
+    let remedy = "download the full record from refractiveindex.info again";
+    let fault = |cause: String| FormatError::new(path, cause, remedy);
+    let page: Page = yaml::parse_file(path, text, remedy)?;
     let (mut n, mut k) = (None, None);
     for entry in &page.data {
         let curves = entry.curves().map_err(fault)?;
@@ -135,7 +134,7 @@ fn from_yaml(path: &Path, text: &str) -> Result<Material, FormatError> {
 impl Entry {
     /// Its n and its k, or what is wrong.
     fn curves(&self) -> Result<(Option<Curve>, Option<Curve>), String> {
-        let kind = self.r#type.trim();
+        let kind = &*self.r#type.split_whitespace().collect::<Vec<_>>().join(" ");
         if let Some(number) = kind.strip_prefix("formula ") {
             let coefficients = numbers(self.coefficients.as_deref().unwrap_or_default())?;
             let formula = number.parse().ok().and_then(|it| Formula::new(it, coefficients));

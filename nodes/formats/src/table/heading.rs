@@ -36,9 +36,16 @@ impl fmt::Display for Heading<'_> {
 }
 
 /// Letters and digits in lower case, so that spelling and punctuation do not matter.
-fn essence(text: &str) -> String {
+pub(super) fn essence(text: &str) -> String {
     let text = text.to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u").replace('°', "deg");
     text.replace('²', "2").chars().filter(|&c| c.is_alphanumeric() || c == '%').collect()
+}
+
+/// The [`essence`] of the last of several words in a header's `cell`, which is its unit if it has one.
+pub(super) fn unit_in(cell: &str) -> String {
+    let cell = cell.trim_end();
+    let unit = cell.rsplit_once(['_', ' ', '(', '[', '/']).map(|(_, unit)| essence(unit));
+    unit.filter(|unit| unit.contains(char::is_alphabetic) || unit == "%").unwrap_or_default()
 }
 
 pub(super) struct Header {
@@ -87,7 +94,11 @@ fn repeats_units(cells: &[String], below: &Row<'_>, required: &[Heading<'_>]) ->
         })
     };
     let mut with_units = required.iter().filter(|heading| !heading.units.is_empty()).peekable();
+    let says_nothing_new = |(k, cell): (usize, &String)| {
+        [String::new(), unit_in(cell)].contains(&essence(below.cell(k)))
+    };
     with_units.peek().is_some() && with_units.all(repeats)
+        || below.cells.len() <= cells.len() && cells.iter().enumerate().all(says_nothing_new)
 }
 
 fn names(row: &Row<'_>, separator: Separator) -> Vec<String> {

@@ -12,11 +12,14 @@ use std::path::{Path, PathBuf};
 pub use heading::Heading;
 
 use self::number::Mark;
-use self::rows::{Row, Rows, Separator};
+use self::rows::{MAX_COLUMNS, Row, Rows, Separator};
 use crate::{FormatError, text};
 
 /// How far down the header is looked for.
 const TITLE_ROWS: usize = 1000;
+const TITLE_BYTES: usize = 1 << 20;
+/// The timestamps of ten million frames, with a title above them.
+const MAX_LINES: usize = 10_000_000 + TITLE_ROWS;
 
 /// A table whose header has been found.
 #[derive(Debug)]
@@ -38,8 +41,15 @@ impl Table {
 
     /// Reads the table in `text`. Messages name `path`.
     pub fn parse(path: &Path, text: String, required: &[Heading<'_>]) -> Result<Self, FormatError> {
+        if ['\n', '\r']
+            .iter()
+            .any(|&end| text.bytes().filter(|&it| it == end as u8).count() > MAX_LINES)
+        {
+            return Err(FormatError::new(path, "it has more than 10 million rows", "split it"));
+        }
+        let top = &text[..text.floor_char_boundary(TITLE_BYTES)];
         let found = Separator::ALL.into_iter().filter_map(|separator| {
-            heading::find_header(&text, separator, required).map(|header| (separator, header))
+            heading::find_header(top, separator, required).map(|header| (separator, header))
         });
         // Names ignore punctuation, so `time_s,` is a header under any separator. The one that
         // splits it is meant.
@@ -49,8 +59,12 @@ impl Table {
             (*separator == Separator::Spaces, whole, unsplit)
         });
         let Some((separator, header)) = best else {
-            return Err(no_header(path, &text, required));
+            return Err(no_header(path, top, required));
         };
+        if header.cells.len() > MAX_COLUMNS {
+            let cause = format!("it has more than {MAX_COLUMNS} columns");
+            return Err(FormatError::new(path, cause, "keep only those that are needed"));
+        }
         Ok(Self {
             path: path.into(),
             separator,
@@ -66,6 +80,11 @@ impl Table {
         &self.header
     }
 
+    /// How many rows lie under its header.
+    pub fn row_count(&self) -> usize {
+        self.body().count()
+    }
+
     /// Whether the table has a column.
     pub fn has(&self, heading: Heading<'_>) -> bool {
         self.header.iter().any(|cell| heading.scale_of(cell).is_some())
@@ -73,12 +92,29 @@ impl Table {
 
     /// A column of numbers, in the unit whose size `heading` gives as one.
     pub fn numbers(&self, heading: Heading<'_>) -> Result<Vec<f64>, FormatError> {
+        self.read_numbers(heading, None, |number| number)
+    }
+
+    /// The same, where a cell may be empty.
+    pub fn optional_numbers(&self, heading: Heading<'_>) -> Result<Vec<Option<f64>>, FormatError> {
+        self.read_numbers(heading, Some(None), Some)
+    }
+
+    fn read_numbers<T: Copy>(
+        &self,
+        heading: Heading<'_>,
+        if_empty: Option<T>,
+        if_number: fn(f64) -> T,
+    ) -> Result<Vec<T>, FormatError> {
         let (column, scale) = self.locate(heading)?;
-        let mark = self.decimal_mark(column)?;
+        let (mark, unit) = (self.decimal_mark(column)?, heading::unit_in(&self.header[column]));
         let read = |row: Result<Row<'_>, FormatError>| {
             let row = row?;
             let cell = row.cell(column);
-            number::parse(cell, mark).map(|value| value * scale).ok_or_else(|| {
+            let value = number::parse(&number::plain(cell, &unit), mark);
+            let value =
+                value.map(|it| if_number(it * scale)).or(if_empty.filter(|_| cell.is_empty()));
+            value.ok_or_else(|| {
                 let cause = match cell {
                     "" => format!("`{}` is empty", self.header[column]),
                     _ => format!("`{}` is not a number", excerpt(cell)),
@@ -87,6 +123,17 @@ impl Table {
             })
         };
         self.body().map(read).collect()
+    }
+
+    /// The cells of a column that are numbers, where none has a separator of thousands.
+    pub fn small_numbers(&self, heading: Heading<'_>) -> Result<Vec<Option<f64>>, FormatError> {
+        let (column, scale) = self.locate(heading)?;
+        let unit = heading::unit_in(&self.header[column]);
+        let read = |row: Row<'_>| {
+            let cell = number::plain(row.cell(column), &unit).replace(',', ".");
+            number::parse(&cell, Mark::Point).map(|value| value * scale)
+        };
+        self.body().map(|row| row.map(read)).collect()
     }
 
     /// A column of text.
@@ -131,33 +178,36 @@ impl Table {
     /// The rows under the header, each checked to line up with it.
     fn body(&self) -> impl Iterator<Item = Result<Row<'_>, FormatError>> {
         let rows = Rows::new(&self.text, self.separator);
-        rows.filter(|row| row.line > self.body_after && !row.is_comment()).map(|row| {
-            let (cells, columns) = (row.cells.len(), self.header.len());
-            let remedy = match self.separator {
-                _ if row.unclosed => {
-                    let cause = "a quote opens here and never closes".into();
-                    return Err(self.fault(row.line, cells - 1, cause, "close or delete it"));
-                }
-                Separator::Spaces if cells != columns => "separate the columns with tabs",
-                Separator::Char(',') if cells > columns => {
-                    "if the numbers have decimal commas, separate the columns with semicolons"
-                }
-                _ if cells > columns => "give every column a name in the header",
-                _ => return Ok(row),
-            };
-            let cause = format!("the row has {cells} cells, and the header has {columns}");
-            Err(self.fault(row.line, cells.min(columns), cause, remedy))
-        })
+        rows.filter(|row| row.line > self.body_after && !row.is_comment() && !row.is_rule()).map(
+            |row| {
+                let (cells, columns) = (row.cells.len(), self.header.len());
+                let remedy = match self.separator {
+                    _ if row.unclosed => {
+                        let cause = "a quote opens here and never closes".into();
+                        return Err(self.fault(row.line, cells - 1, cause, "close or delete it"));
+                    }
+                    Separator::Spaces if cells != columns => "separate the columns with tabs",
+                    Separator::Char(',') if cells > columns => {
+                        "if the numbers have decimal commas, separate the columns with semicolons"
+                    }
+                    _ if cells > columns => "give every column a name in the header",
+                    _ => return Ok(row),
+                };
+                let cause = format!("the row has {cells} cells, and the header has {columns}");
+                Err(self.fault(row.line, cells.min(columns), cause, remedy))
+            },
+        )
     }
 
     /// Whether `1,234` or `1.234` is near one or above a thousand, from the cells that can be read
     /// in only one way: the column's own or, failing those, the table's.
     fn decimal_mark(&self, column: usize) -> Result<Mark, FormatError> {
+        let unit = heading::unit_in(&self.header[column]);
         let mut doubtful = None;
         let mut has_hundreds = false;
         for row in self.body() {
             let row = row?;
-            let cell = row.cell(column);
+            let cell = &*number::plain(row.cell(column), &unit);
             if let Some(mark) = number::evident_mark(cell) {
                 return Ok(mark);
             }
@@ -196,9 +246,11 @@ fn no_header(path: &Path, text: &str, required: &[Heading<'_>]) -> FormatError {
         let symbols: Vec<&str> = symbols.filter(|symbol| !symbol.is_empty()).collect();
         format!(" ({} may be in {})", heading.name, symbols.join(", "))
     });
+    let is_workbook = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xlsx"));
+    let rows = if is_workbook { "row of its first sheet" } else { "row" };
     FormatError::new(
         path,
-        format!("no row names {}; the first is `{}`", names.join(" and "), excerpt(first)),
+        format!("no {rows} names {}; the first is `{}`", names.join(" and "), excerpt(first)),
         format!("put a header with names and units above the values{}", String::from_iter(units)),
     )
 }

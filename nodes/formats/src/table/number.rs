@@ -1,5 +1,9 @@
 //! Numbers with either decimal mark, and with separators of thousands.
 
+use std::borrow::Cow;
+
+use super::heading::essence;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Mark {
     Point,
@@ -29,5 +33,27 @@ pub(crate) fn evident_mark(cell: &str) -> Option<Mark> {
         (Some(_), None) => Some(Mark::Point),
         (None, Some(_)) => Some(Mark::Comma),
         _ => None,
+    }
+}
+
+/// A cell as a spreadsheet's formats show a number, in the plain form: without the column's `unit`,
+/// with a leading minus, and in the digits of ASCII.
+pub(super) fn plain<'a>(cell: &'a str, unit: &str) -> Cow<'a, str> {
+    if cell.is_ascii() && cell.ends_with(|c: char| c.is_ascii_digit()) {
+        return cell.into();
+    }
+    // East Asian keyboards have a wide form of each character.
+    let narrow = |c| match c {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
+        other => other,
+    };
+    let cell: String = cell.chars().map(narrow).collect();
+    let end = cell.rfind(|c: char| c.is_ascii_digit() || ")-".contains(c)).map_or(0, |at| at + 1);
+    let has_unit = !unit.is_empty() && essence(&cell[end..]) == unit;
+    let number = if has_unit { &cell[..end] } else { &cell };
+    let bracketed = number.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+    match bracketed.or(number.strip_suffix('-')) {
+        Some(size) => format!("-{size}").into(),
+        None => number.to_owned().into(),
     }
 }

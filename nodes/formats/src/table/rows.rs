@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+/// As many as a spreadsheet has. A longer row keeps one cell more, to show that it is too long.
+pub(super) const MAX_COLUMNS: usize = 16_384;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Separator {
     Char(char),
@@ -35,6 +38,12 @@ impl Row<'_> {
         self.cells.get(column).map_or("", |cell| cell)
     }
 
+    /// Whether it only draws a line, as under the header of a printed table, or ends Markdown.
+    pub fn is_rule(&self) -> bool {
+        let draws = |cell: &Cow<'_, str>| cell.chars().all(|c| "-=:+`".contains(c));
+        self.cells.iter().all(draws) && self.cells.iter().any(|cell| cell.len() >= 3)
+    }
+
     /// `#3` among other cells is a sample's name.
     pub fn is_comment(&self) -> bool {
         self.cell(0)
@@ -64,10 +73,12 @@ impl<'a> Rows<'a> {
             row.unclosed |= quoted.is_none() && self.rest.starts_with('"');
             let end = self.rest.find(|c| c == '\n' || c == '\r' || self.separator.is(c));
             let (bare, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
-            row.cells.push(match quoted {
+            let cell: Cow<'a, str> = match quoted {
                 Some(text) => (text + bare).trim().to_owned().into(),
                 None => bare.trim().into(),
-            });
+            };
+            let has_room = row.cells.len() + usize::from(cell.is_empty()) <= MAX_COLUMNS;
+            row.cells.extend(has_room.then_some(cell));
             let ending = if rest.starts_with("\r\n") { 2 } else { rest.len().min(1) };
             self.rest = &rest[ending..];
             if !rest.starts_with(|c| self.separator.is(c)) {

@@ -24,10 +24,20 @@ fn every_way_of_saving_gives_the_same_numbers() {
         "frame,time_s\n-,[s]\n1,0\n2,0.125\n3,1250.5\n",
         ",time_s\n0,0\n1,.125\n2,1250.5\n",
         "time_s;\n0;\n0,125;\n1250,5;\n",
+        "time_s\n0 s\n0.125 s\n1250.5s\n",
+        "time_s\n０\n０．１２５\n１２５０．５\n",
+        "frame,time_s,note\n,s,-\n1,0\n2,0.125\n3,1250.5\n",
+        "frame,time_s\n-,-\n1,0\n2,0.125\n3,1250.5\n",
+        "```\n| frame | time_s |\n|---|--:|\n| 1 | 0 |\n| 2 | 0.125 |\n| 3 | 1250.5 |\n```\n",
         "time_s,\n0,\n0.125,\n1250.5,\n",
     ] {
         assert_eq!(times(text), Ok(vec![0.0, 0.125, 1250.5]), "{text:?}");
     }
+}
+
+#[test]
+fn a_minus_may_be_written_as_accountants_do() {
+    assert_eq!(times("time_s\n(2.5)\n1.5-\n\u{2212}0.5\n"), Ok(vec![-2.5, -1.5, -0.5]));
 }
 
 #[test]
@@ -50,6 +60,8 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_place() {
         ("a;time_s\n1;0.5\n\n2;0,75\n", "line 4, column 2", "`0,75` is not a number"),
         ("a;time_s\n1;0.5\n2;\n", "line 3, column 2", "`time_s` is empty"),
         ("time_s\nms\n0\n", "line 2, column 1", "`ms` is not a number"),
+        ("time_s\n0\n5 ms\n", "line 3, column 1", "`5 ms` is not a number"),
+        ("time_s\n0\n-\n", "line 3, column 1", "`-` is not a number"),
         ("time_s\n0\nNaN\n", "line 3, column 1", "`NaN`"),
         ("a b time_s\n1 2 3\n4 5\n", "line 3, column 3", "2 cells"),
         ("time_s,time_ms\n1,1000\n", "line 1, column 2", "second column"),

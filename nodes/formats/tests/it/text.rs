@@ -125,3 +125,9 @@ fn what_could_be_misread_is_refused_or_doubted() {
     let decimals = read(b"21,024;21,987\n22,000;22,999\n").unwrap();
     assert!(values(&decimals)[0] == 21.024 && decimals.warnings.contains("read as 21.024"));
 }
+
+#[test]
+fn a_table_with_an_empty_row_is_no_image_and_a_point_between_semicolons_is_doubted() {
+    assert_refused(b"x,y,z\n1.5,2,3\n\n4,5,7\n7,8,1\n", "named columns");
+    assert!(read(b"2.955;2.967\n3.115;3.207\n").unwrap().warnings.contains("read as 2.955"));
+}

@@ -119,3 +119,22 @@ fn a_folder_is_read_in_natural_order_and_tells_of_gaps() {
     folder.write("t12.tif", b"");
     assert!(whole().unwrap_err().to_string().contains("t12.tif: it is empty"));
 }
+
+#[test]
+fn the_tags_that_change_what_an_image_means_are_heeded() {
+    let file = |tags: &[(Tag, u16)]| {
+        let mut file = File::default();
+        let mut encoder = TiffEncoder::new(&mut file).unwrap();
+        for (&(tag, value), frame) in tags.iter().zip(counts(3).chunks(12)) {
+            let mut image = encoder.new_image::<Gray16>(4, 3).unwrap();
+            image.encoder().write_tag(tag, value).unwrap();
+            image.write_data(frame).unwrap();
+        }
+        file.into_inner()
+    };
+    let [thumbnail, frame, mask] = [1, 0, 4].map(|kind| (Tag::NewSubfileType, kind));
+    assert_eq!(read(&file(&[thumbnail, frame, mask])).unwrap().counts(), counts(2)[12..]);
+    assert!(read(&file(&[(Tag::Orientation, 3)])).unwrap().warnings.contains("turned"));
+    assert_refused(&file(&[thumbnail]), "thumbnails");
+    assert_refused(&file(&[(Tag::FillOrder, 2)]), "reversed");
+}

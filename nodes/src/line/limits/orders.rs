@@ -5,11 +5,12 @@ use std::collections::VecDeque;
 use crossbeam_channel::Receiver;
 use serde::Deserialize;
 use serde_json::Value;
+use thermopipe_formats::text::decode;
 
 use super::band::Band;
 use crate::Run;
 use crate::line::amount::Amount;
-use crate::line::mqtt::broker::Broker;
+use crate::line::mqtt::broker::{Broker, LONGEST_ORDER};
 use crate::line::rows::Row;
 
 const MOST_WAITING: usize = 1000;
@@ -68,7 +69,7 @@ impl Orders {
             let (start, order) = match read(&payload, latest) {
                 Ok((position, order)) => {
                     run.clear(ALARM);
-                    run.note(ALARM, String::from_utf8_lossy(&payload));
+                    run.note(ALARM, decode(&payload));
                     (position.map_or(now, Start::Position), order)
                 }
                 // The product that it was meant for must not pass under the last part's limits.
@@ -98,8 +99,11 @@ impl Orders {
 }
 
 fn read(payload: &[u8], latest: &Order) -> Result<(Option<f64>, Order), String> {
+    if payload.len() > LONGEST_ORDER {
+        return Err(format!("it is longer than {LONGEST_ORDER} bytes"));
+    }
     let Message { part, lower, upper, nominal, tolerance, position } =
-        serde_json::from_slice(payload).map_err(|error| error.to_string())?;
+        serde_json::from_str(&decode(payload)).map_err(|error| error.to_string())?;
     let part = match part {
         None => None,
         Some(Value::String(id)) if id.len() <= LONGEST_ID => Some(id),

@@ -1,5 +1,6 @@
 //! An MQTT broker: its address, its credentials, and a subscription to one topic.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 use std::{env, io, thread};
@@ -22,13 +23,15 @@ pub const RETRY: Duration = Duration::from_millis(500);
 pub const ALARM: &str = "broker";
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const LARGEST_PACKET: usize = 1 << 20;
-/// No order is longer, so the rest need not be kept.
-const LONGEST_ORDER: usize = 4096;
+/// Of a longer order, only enough is kept to refuse it.
+pub const LONGEST_ORDER: usize = 4096;
 
 pub struct Broker {
     host: String,
     port: u16,
     pub topic: String,
+    /// It stays the same, so that a new session ends the last at once, and its will with it.
+    client_id: String,
     tls: Option<Arc<ClientConfig>>,
 }
 
@@ -56,14 +59,14 @@ impl Broker {
             _ => return Err(misshapen()),
         };
         let (host, port) = address::host_and_port(peer, Some(port)).ok_or_else(misshapen)?;
-        Ok(Self { host, port, topic: topic.into(), tls })
+        // A broker need accept no more than 23 letters and digits.
+        let client_id = format!("thermopipe{:013x}", RandomState::new().hash_one(text) >> 12);
+        Ok(Self { host, port, topic: topic.into(), client_id, tls })
     }
 
     /// A new session. It connects when its loop is first polled.
-    pub fn session(&self, run: &Run, will: Option<LastWill>) -> (AsyncClient, EventLoop) {
-        let unique = chrono::Utc::now().timestamp_micros();
-        let id = format!("thermopipe-{}-{unique:x}", run.node());
-        let mut options = MqttOptions::new(id, &self.host, self.port);
+    pub fn session(&self, will: Option<LastWill>) -> (AsyncClient, EventLoop) {
+        let mut options = MqttOptions::new(&self.client_id, &self.host, self.port);
         options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(LARGEST_PACKET, LARGEST_PACKET);
         if let Ok(user) = env::var(USER) {
             options.set_credentials(user, env::var(PASSWORD).unwrap_or_default());
@@ -95,7 +98,7 @@ impl Broker {
         let (run, (sender, messages)) = (run.clone(), crossbeam_channel::bounded(1000));
         spawn(async move {
             loop {
-                let (client, mut events) = self.session(&run, None);
+                let (client, mut events) = self.session(None);
                 client.try_subscribe(&self.topic, QoS::AtLeastOnce).ok();
                 let cause = loop {
                     match events.poll().await {
@@ -109,7 +112,8 @@ impl Broker {
                         Ok(Event::Incoming(Packet::Publish(message)))
                             if !message.payload.is_empty() =>
                         {
-                            let payload = message.payload.into_iter().take(LONGEST_ORDER).collect();
+                            let payload =
+                                message.payload.into_iter().take(LONGEST_ORDER + 1).collect();
                             let sent = sender.try_send((run.now(), payload));
                             if let Err(TrySendError::Disconnected(_)) = sent {
                                 return;

@@ -88,7 +88,7 @@ impl Outbox {
             let lost = json!({"state": "lost"}).to_string();
             let will =
                 LastWill::new(format!("{}/status", broker.topic), lost, QoS::AtLeastOnce, true);
-            let (client, events) = broker.session(&run, Some(will));
+            let (client, events) = broker.session(Some(will));
             locked(&self.state).sent = 0;
             let ended = tokio::select! {
                 ended = self.listen(events, &run) => ended,

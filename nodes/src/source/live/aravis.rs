@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use arrow_array::{ArrayRef, UInt8Array, UInt16Array};
 use libloading::Library;
+use thermopipe_formats::MAX_FRAME_PIXELS;
 
 use super::{Delivery, Feed, Shot};
 use crate::Refusal;
@@ -38,6 +39,8 @@ macro_rules! functions {
     ($($name:ident: $type:ty,)*) => {
         struct Api {
             $($name: $type,)*
+            /// Aravis has it from 0.8.23 on.
+            arv_buffer_get_image_padding: Option<unsafe extern "C" fn(Object, *mut c_int, *mut c_int)>,
             _library: Library,
         }
 
@@ -47,7 +50,12 @@ macro_rules! functions {
                 // headers, and the library lives as long as the pointers into it.
                 unsafe {
                     let library = LIBRARIES.iter().find_map(|name| Library::new(*name).ok())?;
-                    Some(Self { $($name: *library.get(stringify!($name)).ok()?,)* _library: library })
+                    let padding = library.get("arv_buffer_get_image_padding").ok().map(|it| *it);
+                    Some(Self {
+                        $($name: *library.get(stringify!($name)).ok()?,)*
+                        arv_buffer_get_image_padding: padding,
+                        _library: library,
+                    })
                 }
             }
         }
@@ -149,6 +157,9 @@ impl Camera {
             })?;
             let payload =
                 api.checked(|error| (api.arv_camera_get_payload)(camera, error))? as usize;
+            if payload as u64 > 2 * MAX_FRAME_PIXELS {
+                return Err(format!("a frame has {payload} bytes; lower its Width and Height"));
+            }
             self.stream =
                 api.checked(|it| (api.arv_camera_create_stream)(camera, none, none, it))?;
             let stream = NonNull::new(self.stream).ok_or("it gives no stream")?.as_ptr();
@@ -210,10 +221,13 @@ impl Camera {
     /// # Safety
     /// `buffer` must be one that was filled with success, and not yet given back.
     unsafe fn copy(&mut self, buffer: Object) -> Result<Shot, String> {
-        let (api, mut size) = (self.api, 0);
+        let (api, mut size, mut padding) = (self.api, 0, 0);
         // SAFETY: the caller vouches for the buffer, whose data has the size that it reports.
         let (bytes, shape, format, stamp, id) = unsafe {
             let data = (api.arv_buffer_get_data)(buffer, &raw mut size);
+            if let Some(get) = api.arv_buffer_get_image_padding {
+                get(buffer, &raw mut padding, &mut 0);
+            }
             let sizes = [api.arv_buffer_get_image_height, api.arv_buffer_get_image_width];
             (
                 if data.is_null() { &[][..] } else { std::slice::from_raw_parts(data, size) },
@@ -223,19 +237,36 @@ impl Camera {
                 (api.arv_buffer_get_frame_id)(buffer),
             )
         };
-        let count = shape[0] * shape[1];
-        let pixels: ArrayRef = match (bytes.get(..count), bytes.get(..2 * count)) {
-            (Some(bytes), _) if format == MONO_8 => Arc::new(UInt8Array::from(bytes.to_vec())),
-            (_, Some(bytes)) if MONO_16.contains(&format) => {
-                let pixels = bytes.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair));
-                Arc::new(UInt16Array::from_iter_values(pixels))
-            }
-            _ => return Err(format!("its pixel format is {format:#x}; add ?PixelFormat=Mono16")),
-        };
+        let pixels = unpack(bytes, shape, format, padding.max(0) as usize)?;
         let since = stamp.wrapping_sub(*self.epoch.get_or_insert(stamp)) as i64;
         let time = (stamp > 0).then(|| vec![since as f64 * 1e-9]);
         Ok(Shot { shape: shape.into(), pixels, time, index: Some(vec![id]), travel: None })
     }
+}
+
+/// A camera may put bytes of `padding` after each row.
+fn unpack(
+    bytes: &[u8],
+    [height, width]: [usize; 2],
+    format: u32,
+    padding: usize,
+) -> Result<ArrayRef, String> {
+    if format != MONO_8 && !MONO_16.contains(&format) {
+        return Err(format!("its pixel format is {format:#x}; add ?PixelFormat=Mono16"));
+    }
+    let row_bytes = if format == MONO_8 { width } else { 2 * width };
+    let rows = bytes.chunks((row_bytes + padding).max(1)).take(height);
+    let rows: Vec<&[u8]> = rows.map_while(|row| row.get(..row_bytes)).collect();
+    if rows.len() < height || width == 0 {
+        return Err(format!("a frame lacks some of its {height} rows of {width} pixels"));
+    } else if format == MONO_8 {
+        return Ok(Arc::new(UInt8Array::from(rows.concat())));
+    }
+    let mut pixels = Vec::with_capacity(height * width);
+    for row in rows {
+        pixels.extend(row.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair)));
+    }
+    Ok(Arc::new(UInt16Array::from(pixels)))
 }
 
 impl Feed for Camera {
@@ -251,5 +282,18 @@ impl Feed for Camera {
 impl Drop for Camera {
     fn drop(&mut self) {
         self.disconnect();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_padding_after_each_row_is_left_out() {
+        let bytes = [1, 0, 2, 1, 9, 9, 3, 0, 4, 0];
+        let pixels = unpack(&bytes, [2, 2], MONO_16[3], 2).unwrap();
+        assert_eq!(pixels.as_any().downcast_ref(), Some(&UInt16Array::from(vec![1, 258, 3, 4])));
+        assert!(unpack(&bytes, [3, 2], MONO_16[3], 2).unwrap_err().contains("lacks"));
     }
 }

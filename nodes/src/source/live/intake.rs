@@ -8,13 +8,14 @@ use arrow_array::{Array, RecordBatch};
 use thermopipe_schemas::{Header, frames};
 
 use super::queue::{Item, Queue};
+use super::tachometer::Tachometer;
 use super::timeline::Timeline;
 use super::{Delivery, Feed, Options, Shot};
 use crate::Run;
 use crate::recording::celsius_to_kelvin;
 use crate::run::note_gap;
 use crate::source::Unit;
-use crate::source::encoder::{self, Encoder, Tachometer};
+use crate::source::encoder::{self, Encoder};
 
 /// A fault that goes on is noted again after this long.
 const REMINDER: Duration = Duration::from_secs(60);

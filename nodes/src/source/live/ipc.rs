@@ -15,13 +15,15 @@ use arrow_buffer::Buffer;
 use arrow_ipc::Message;
 use arrow_schema::{DataType, Field, SchemaRef, TimeUnit};
 use serde_json::{Value, json};
+use thermopipe_formats::MAX_FRAME_PIXELS;
 
 use super::{Delivery, Shot, pixel_type};
 
 const MARKER: [u8; 4] = [0xff; 4];
 const MOST_METADATA_BYTES: u32 = 16 << 10;
 const MOST_BODY_BYTES: i64 = 256 << 20;
-const GARBAGE: &str = "what came is not Arrow IPC, and is passed over; bare pixels need `raw`";
+const GARBAGE: &str = "what came is not Arrow IPC with at most 16 KiB of metadata, and is passed \
+                       over; bare pixels need `raw`";
 
 #[derive(Default)]
 pub struct Decoder {
@@ -83,6 +85,11 @@ impl Decoder {
     fn decode(&mut self, message: Message<'_>, body: &Buffer) -> Result<Option<Shot>, String> {
         let unreadable = |error| format!("a message cannot be read: {error}");
         if let Some(schema) = message.header_as_schema() {
+            // Arrow's own decoder does not look, and would give the bytes as they are.
+            if !schema.endianness().equals_to_target_endianness() {
+                self.schema = None;
+                return Err("the stream has another byte order; send it little-endian".into());
+            }
             let schema = arrow_ipc::convert::try_fb_to_schema(schema).map_err(unreadable)?;
             self.schema = Some(Arc::new(schema));
             return Ok(None);
@@ -116,7 +123,8 @@ fn read(reader: &mut impl Read, length: u64) -> io::Result<Vec<u8>> {
 }
 
 fn shot(batch: &RecordBatch) -> Result<Shot, String> {
-    let remedy = "send a column `pixels` of fixed-shape tensors, each of rows and columns";
+    let remedy = "send a column `pixels` of fixed-shape tensors, each of rows and columns, \
+ and not permuted";
     let found = batch.schema_ref().column_with_name("pixels").and_then(|(at, field)| {
         let tensors = batch.column(at).as_fixed_size_list_opt()?;
         let fits =
@@ -124,6 +132,9 @@ fn shot(batch: &RecordBatch) -> Result<Shot, String> {
         Some((tensors, shape_of(field).filter(|it| fits(it) && it.0 * it.1 > 0)?))
     });
     let (tensors, shape) = found.ok_or_else(|| format!("the stream holds no frames; {remedy}"))?;
+    if tensors.value_length() as u64 > MAX_FRAME_PIXELS {
+        return Err(format!("a frame has more than {MAX_FRAME_PIXELS} pixels; send smaller ones"));
+    }
     let mut pixels = tensors.values().slice(0, tensors.len() * shape.0 * shape.1);
     if tensors.null_count() + pixels.null_count() > 0 || !pixels.data_type().is_numeric() {
         return Err("the pixels are null, or not numbers".into());
