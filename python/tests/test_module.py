@@ -56,6 +56,14 @@ def test_a_wrong_call_raises_the_message_of_the_program():
     assert raised.value.status == 2
 
 
+def test_a_run_of_the_first_release_opens_and_one_of_a_later_format_does_not(tmp_path):
+    stored = thermopipe.Run(PROJECT / "tests/fixtures/format-1/run")
+    assert len(stored["results"]) == stored.manifest["counts"]["tables"]["results"]["rows"] > 0
+    (tmp_path / "run.json").write_text('{"format_version": 99}')
+    with pytest.raises(thermopipe.Error, match="update thermopipe"):
+        thermopipe.Run(tmp_path)
+
+
 def test_the_node_in_python_agrees_with_numpy():
     example = PROJECT / "examples/hottest.yaml"
     with pytest.raises(thermopipe.Error, match="--allow-exec"):

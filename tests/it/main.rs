@@ -3,6 +3,7 @@
 mod authoring;
 mod batch;
 mod coatings;
+mod compatibility;
 mod conditioning;
 mod depth;
 mod engine;
