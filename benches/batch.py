@@ -1,21 +1,17 @@
 """A batch of simulated recordings, one of them broken, killed halfway and then resumed.
 
-    batch.py [--pipe target/release/pipe] [--count 1000] [--slurm]
-
 With --slurm it must run inside scripts/with-slurm.sh, and the array is cancelled too.
 """
 
-import argparse
 import csv
-import json
 import os
 import signal
 import subprocess
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from harness import command_line, temporary_bench
 
 
 def record(folder: Path, count: int) -> None:
@@ -28,16 +24,16 @@ def record(folder: Path, count: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pipe", type=Path, default=Path("target/release/pipe"))
+    """Read the arguments, and run the trial."""
+    parser = command_line(__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--slurm", action="store_true")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        data, out, pipe = Path(scratch), Path(scratch, "runs"), given.pipe.resolve()
+    with temporary_bench(given.pipe) as bench:
+        data, out = bench.folder, bench.folder / "runs"
         record(data, given.count)
         settings = ["--set=frame_rate=50Hz", "--set=frequency=2Hz"] + ["--slurm"] * given.slurm
-        command = [pipe, "batch", "lock_in", data / "*.npy", "--out", out, *settings]
+        command = [str(bench.pipe), "batch", "lock_in", f"{data}/*.npy", f"--out={out}", *settings]
 
         start = time.perf_counter()
         first = subprocess.Popen(command, start_new_session=True)
@@ -50,14 +46,12 @@ def main() -> None:
         status = subprocess.run(command, check=False).returncode
         seconds = time.perf_counter() - start
 
-        query = "SELECT name, value FROM results JOIN cases USING (run)"
-        rows = json.loads(subprocess.check_output([pipe, "sql", out, query, "--format=json"]))
+        rows = bench.query(out, "SELECT name, value FROM results JOIN cases USING (run)")
         right = {row["name"] for row in rows if abs(row["value"] - 100 - int(row["name"])) < 0.3}
         failures = list(csv.DictReader((out / "failures.csv").read_text().splitlines()))
-        print(f"{len(rows)} results, {len(right)} distinct and right, in {seconds:.1f} s")
-        print(f"failures: {failures}")
-        if not (len(rows) == len(right) == given.count - 1 and len(failures) == status == 1):
-            raise SystemExit("missed")
+        met = len(rows) == len(right) == given.count - 1 and len(failures) == status == 1
+        counts = f"{len(rows)} results, {len(right)} distinct and right, in {seconds:.1f} s"
+        bench.judge("killed and resumed", met, f"{counts}; failures: {failures}")
 
 
 if __name__ == "__main__":

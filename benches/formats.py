@@ -1,24 +1,21 @@
 """Times each uncompressed format beside `.npy`, and the conditioning nodes beside NumPy.
 
-    python benches/formats.py [--pipe target/release/pipe] [--rounds 5]
-
 Needs an idle machine and 1 GB of disk. Each time is that of a whole process, which reads 1000 frames
 of 512 x 640 from the page cache and sums every pixel in a lock-in.
 """
 
-import argparse
+import os
 import struct
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 import scipy.io
+from harness import Bench, command_line, least_times, temporary_bench
 from numpy.typing import NDArray
-from timing import least_times
 
 Array = NDArray[Any]
 SHAPE = (1000, 512, 640)
@@ -53,11 +50,11 @@ def with_headers(path: Path, main: bytes, header: bytes, frames: Array) -> None:
             file.write(header + frame.tobytes())
 
 
-def recordings(pipe: Path, folder: Path, frames: Array) -> Iterator[tuple[str, Path]]:
+def recordings(bench: Bench, frames: Array) -> Iterator[tuple[str, Path]]:
     """Write the frames in one format after another, into one file."""
     count, height, width = frames.shape
-    path = folder / "other.tif"
-    subprocess.run([pipe, "convert", folder / "take.npy", path], check=True, capture_output=True)
+    path = bench.folder / "other.tif"
+    bench.call("convert", "take.npy", path)
     yield "TIFF", path
     tags = (
         f"HdSize auto\nxPixls {width}\nyPixls {height}\nBytOrd LH\nDaType Int16\nNumDPs {count}\n"
@@ -88,19 +85,11 @@ def recordings(pipe: Path, folder: Path, frames: Array) -> Iterator[tuple[str, P
     yield "MATLAB 5", path
 
 
-def job(pipe: Path, recording: Path, node: str) -> Callable[[], object]:
+def job(bench: Bench, recording: Path, node: str) -> Callable[[], object]:
     """A run of the recording into one node."""
-
-    def run() -> None:
-        source = f"type: source, path: {recording.name}, frame_rate: 100Hz, unit: counts"
-        graph = recording.parent / "graph.yaml"
-        graph.write_text(
-            f"version: 1\nnodes:\n  a: {{{source}}}\n  b: {{input: a, type: {node}}}\n"
-        )
-        command = [str(pipe), "run", graph.name, "--quiet", "--no-report"]
-        subprocess.run(command, check=True, capture_output=True, cwd=graph.parent)
-
-    return run
+    source = f"type: source, path: {recording.name}, frame_rate: 100Hz, unit: counts"
+    text = f"version: 1\nnodes:\n  a: {{{source}}}\n  b: {{input: a, type: {node}}}\n"
+    return partial(bench.run, bench.write(f"{recording.stem}.yaml", text))
 
 
 def in_blocks(path: Path, work: Callable[[Array], object]) -> Callable[[], object]:
@@ -114,30 +103,22 @@ def in_blocks(path: Path, work: Callable[[Array], object]) -> Callable[[], objec
 
 
 def main() -> None:
-    """Read the arguments, and measure in a temporary folder."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pipe", type=Path, default=Path("target/release/pipe"))
-    parser.add_argument("--rounds", type=int, default=5)
-    arguments = parser.parse_args()
-    pipe, lock_in = arguments.pipe.resolve(), "lock-in, frequency: 2Hz"
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        take = folder / "take.npy"
+    """Read the arguments, and measure."""
+    given, lock_in = command_line(__doc__, rounds=5).parse_args(), "lock-in, frequency: 2Hz"
+    with temporary_bench(given.pipe) as bench:
+        take = bench.folder / "take.npy"
         frames = np.random.default_rng(0).integers(8000, 8100, SHAPE, np.uint16)
         for file, array in (("take", frames), ("cold", frames[0]), ("hot", frames[0] + 900)):
-            np.save(folder / f"{file}.npy", array)
-        for kind, path in recordings(pipe, folder, frames):
-            jobs = {"npy": job(pipe, take, lock_in), "own": job(pipe, path, lock_in)}
-            times = least_times(jobs, arguments.rounds)
-            print(
-                f"{kind}: {times['own']:.3f} s, {times['npy'] / times['own']:.2f} of .npy's speed"
-            )
+            np.save(bench.folder / f"{file}.npy", array)
+        for kind, path in recordings(bench, frames):
+            os.sync()  # else pipe's own sync waits for that file
+            jobs = {"npy": job(bench, take, lock_in), "own": job(bench, path, lock_in)}
+            npy, own = least_times(jobs, given.rounds).values()
+            bench.at_least(f"{kind} in {own:.3f} s, share of .npy's speed", npy / own, 0.8)
         for kind, (node, work) in NODES.items():
-            jobs = {"pipe": job(pipe, take, node), "numpy": in_blocks(take, work)}
-            times = least_times(jobs, 1 + arguments.rounds // 3)
-            print(
-                f"{kind}: {times['pipe']:.3f} s, {times['numpy'] / times['pipe']:.1f} times NumPy"
-            )
+            jobs = {"pipe": job(bench, take, node), "numpy": in_blocks(take, work)}
+            own, numpy = least_times(jobs, 1 + given.rounds // 3).values()
+            print(f"{kind}: {own:.3f} s, {numpy / own:.1f} times as fast as NumPy")
 
 
 if __name__ == "__main__":

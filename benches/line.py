@@ -1,12 +1,9 @@
 """Trials of what a production line demands, on simulated frames.
 
-    python benches/line.py [--pipe target/release/pipe] [--short] [TRIAL]...
-
 Needs Linux, mosquitto and its clients, and for `rate` two idle cores. All trials take about 17
 minutes, or one with --short. The short ones check everything but speed.
 """
 
-import argparse
 import os
 import random
 import sys
@@ -18,9 +15,9 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+from harness import Row, command_line
 from line_rig import (
     Rig,
-    Row,
     Watched,
     broker,
     connect,
@@ -47,7 +44,7 @@ def each_window_once(verdicts: list[Row], window: float = 0.002) -> bool:
 
 def rate(rig: Rig, short: bool, seconds: int = 0) -> Outcome:
     """320 x 256 at 2,000 frames/s over TCP, with the delay until each verdict's MQTT message."""
-    frames, count = rig.frames(rig.scene(256, 2000, 30)), 2000 * (seconds or (5 if short else 600))
+    frames, count = rig.render(rig.scene(256, 2000, 30)), 2000 * (seconds or (5 if short else 600))
     port, mqtt, heard = free_port(), free_port(), list[tuple[float, Row]]()
     settings = [f"input=listen://{port}", f"mqtt=mqtt://127.0.0.1:{mqtt}/line"]
     settings += ["frame_rate=2000Hz", f"lossless={str(short).lower()}"]
@@ -72,7 +69,7 @@ def rate(rig: Rig, short: bool, seconds: int = 0) -> Outcome:
 
 def same(rig: Rig, short: bool) -> Outcome:
     """The same frames, live and from their file."""
-    frames, port = rig.frames(rig.scene(*LIVE_SCENE)), free_port()
+    frames, port = rig.render(rig.scene(*LIVE_SCENE)), free_port()
     with Watched(rig.command("live", [f"input=listen://{port}", f"lossless={str(short).lower()}"])):
         send(port, frames, 500, len(np.load(frames, mmap_mode="r")))
         time.sleep(0.7)
@@ -148,7 +145,7 @@ def outage(rig: Rig, short: bool) -> Outcome:
 
 def overload(rig: Rig, short: bool) -> Outcome:
     """Frames at twice the rate that can be measured, with windows so short that the fit limits it."""
-    frames, window = rig.frames(rig.scene(*LIVE_SCENE)), 0.0002
+    frames, window = rig.render(rig.scene(*LIVE_SCENE)), 0.0002
 
     def run_at(out: str, lossless: str, count: int, pace: float) -> tuple[Watched, float]:
         port = free_port()
@@ -232,8 +229,7 @@ TRIALS: list[Callable[[Rig, bool], Outcome]] = [rate, same, kills, outage, overl
 def main() -> None:
     """Read the arguments, and run each trial in a temporary folder."""
     trials = {trial.__name__: trial for trial in TRIALS}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pipe", type=Path, default=Path("target/release/pipe"))
+    parser = command_line(__doc__)
     parser.add_argument("--short", action="store_true")
     parser.add_argument("--seconds", type=int, default=0, help="the length of `rate`")
     parser.add_argument("trial", nargs="*", help=", ".join(trials))
@@ -244,11 +240,9 @@ def main() -> None:
     all_met = True
     for name in arguments.trial or trials:
         with tempfile.TemporaryDirectory() as folder:
-            met, figures = trials[name](
-                Rig(arguments.pipe.resolve(), Path(folder)), arguments.short
-            )
-        print(f"{name}: {'met' if met else 'MISSED'}: {figures}", flush=True)
-        all_met &= met
+            rig = Rig(arguments.pipe, Path(folder))
+            rig.judge(name, *trials[name](rig, arguments.short))
+        all_met &= not rig.missed
     sys.exit(0 if all_met else 1)
 
 

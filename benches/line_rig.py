@@ -11,14 +11,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
+from harness import Bench, Row
 
-Row = dict[str, Any]
 PIXEL, SPEED, SPOT_COLUMN, WIDTH = 30e-6, 0.05, 20.4, 320
 SETTINGS = ["pixel=30um", "speed=50mm/s", "nominal=0.18mm2/s", "tolerance=1%"]
 DARK_FRAMES, BUNDLE = 200, 8
@@ -42,12 +41,8 @@ def connect(port: int) -> socket.socket:
             time.sleep(0.02)
 
 
-@dataclass
-class Rig:
-    """The program, and a folder to work in."""
-
-    pipe: Path
-    folder: Path
+class Rig(Bench):
+    """A bench for `line.yaml`."""
 
     def scene(self, rows: int, rate: int, millimetres: float, stretches: str = "[]") -> Path:
         """An even strip of 0.18 mm2/s, but for its stretches."""
@@ -64,24 +59,11 @@ passes: [{{start: [{SPOT_COLUMN}, {rows / 2 + 0.2}], heading: 0deg, speed: 50mm/
 """)
         return path
 
-    def frames(self, scene: Path) -> Path:
-        """Render a scene."""
-        path = scene.with_suffix(".npy")
-        if not path.exists():
-            subprocess.run([self.pipe, "convert", scene, path], check=True, capture_output=True)
-        return path
-
     def command(self, out: str, settings: list[str], flags: str = "") -> list[str]:
         """`pipe run line`."""
         words = [word for setting in SETTINGS + settings for word in ("--set", setting)]
         run = [str(self.pipe), "run", "line", "--out", str(self.folder / out)]
         return [*run, "--quiet", "--no-report", *words, *flags.split()]
-
-    def query(self, out: str, sql: str) -> list[Row]:
-        """`pipe sql`."""
-        command = [str(self.pipe), "sql", str(self.folder / out), sql, "--format", "json"]
-        rows: list[Row] = json.loads(subprocess.run(command, check=True, stdout=-1).stdout)
-        return rows
 
 
 class Watched:

@@ -1,18 +1,12 @@
 """Times `pipe run lock_in` beside NumPy and Numba, on one simulated recording.
 
-    python benches/lock_in.py [--pipe target/release/pipe] [--frames 6000] [--rounds 3]
-
 Needs numpy, numba and pyarrow, an idle machine, and room for the recording on disk and in
 memory: 0.66 MB a frame. `pipe` is timed as a whole process, with its maps written to disk. Its
 peers are timed warm, and only as far as their sums.
 """
 
-import argparse
 import os
-import subprocess
 import sys
-import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -20,8 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 import pyarrow.parquet as pq
+from harness import Bench, command_line, least_times, temporary_bench
 from numpy.typing import NDArray
-from timing import least_times
 
 Array = NDArray[Any]
 
@@ -82,20 +76,17 @@ def compiled_loop(movie: Array, weights: Array) -> Array:
     return sums
 
 
-def run_pipe(pipe: Path, recording: Path, tones: int) -> Path:
+def run_pipe(bench: Bench, recording: Path, tones: int) -> Path:
     """Run the shipped pipeline, and return the run's folder."""
-    out = recording.parent / f"run-{time.time_ns()}"
-    frequencies = ", ".join(f"{FRAME_RATE / PERIOD * (n + 1)}Hz" for n in range(tones))
-    settings = [f"input={recording}", f"frame_rate={FRAME_RATE}Hz", f"frequency=[{frequencies}]"]
-    command = [str(pipe), "run", "lock_in", "--out", str(out), "--quiet", "--no-report"]
-    command += [word for setting in settings for word in ("--set", setting)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return out
+    hertz = ", ".join(f"{FRAME_RATE / PERIOD * (n + 1)}Hz" for n in range(tones))
+    return bench.run(
+        "lock_in", input=recording, frame_rate=f"{FRAME_RATE}Hz", frequency=f"[{hertz}]"
+    )
 
 
-def compare(pipe: Path, folder: Path, frames: int, rounds: int) -> None:
+def compare(bench: Bench, frames: int, rounds: int) -> None:
     """Print the times and their ratios, once all three are seen to give the true amplitude."""
-    long, short = folder / "long.npy", folder / "short.npy"
+    long, short = bench.folder / "long.npy", bench.folder / "short.npy"
     record(long, frames)
     record(short, frames // 10)
     os.sync()  # else pipe's own sync waits for these files
@@ -105,7 +96,7 @@ def compare(pipe: Path, folder: Path, frames: int, rounds: int) -> None:
     amplitudes = [
         np.hypot(*peer(mapped(long), weights)[:2]) for peer in (matrix_product, compiled_loop)
     ]
-    amplitudes.append(pq.read_table(run_pipe(pipe, long, 1) / "maps")["amplitude"].to_numpy())
+    amplitudes.append(pq.read_table(run_pipe(bench, long, 1) / "maps")["amplitude"].to_numpy())
     if not all(abs(amplitude.mean() - AMPLITUDE) < 0.1 for amplitude in amplitudes):
         sys.exit("the three do not agree on the amplitude")
 
@@ -114,38 +105,33 @@ def compare(pipe: Path, folder: Path, frames: int, rounds: int) -> None:
             "reading": lambda: merely_read(mapped(long)),
             "NumPy": lambda: matrix_product(mapped(long), weights),
             "Numba": lambda: compiled_loop(mapped(long), weights),
-            "pipe": lambda: run_pipe(pipe, long, 1),
-            "pipe, a tenth": lambda: run_pipe(pipe, short, 1),
-            "pipe, 8 tones": lambda: run_pipe(pipe, long, 8),
-            "pipe, 8 tones, a tenth": lambda: run_pipe(pipe, short, 8),
+            "pipe": lambda: run_pipe(bench, long, 1),
+            "pipe, a tenth": lambda: run_pipe(bench, short, 1),
+            "pipe, 8 tones": lambda: run_pipe(bench, long, 8),
+            "pipe, 8 tones, a tenth": lambda: run_pipe(bench, short, 8),
         },
         rounds,
     )
     for name, taken in seconds.items():
         print(f"{name:46}{taken:6.3f} s")
     one, eight = (seconds[it] - seconds[f"{it}, a tenth"] for it in ("pipe", "pipe, 8 tones"))
-    for name, ratio in {
-        "whole process, times as fast as NumPy": seconds["NumPy"] / seconds["pipe"],
-        "whole process, times as fast as Numba": seconds["Numba"] / seconds["pipe"],
-        "each further frame, share of reading speed": 0.9 * seconds["reading"] / one,
-        "each further frame, 8 tones over 1": eight / one,
-    }.items():
-        print(f"{name:46}{ratio:6.2f}")
+    bench.at_least("whole process, times as fast as NumPy", seconds["NumPy"] / seconds["pipe"], 5)
+    bench.at_least("whole process, times as fast as Numba", seconds["Numba"] / seconds["pipe"], 1.5)
+    bench.at_least(
+        "each further frame, share of reading speed", 0.9 * seconds["reading"] / one, 0.7
+    )
+    bench.at_most("each further frame, 8 tones over 1", eight / one, 3)
 
 
 def main() -> None:
-    """Read the arguments, and compare in a temporary folder."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pipe", type=Path, default=Path("target/release/pipe"))
+    """Read the arguments, and compare."""
+    parser = command_line(__doc__, rounds=3)
     parser.add_argument("--frames", type=int, default=6000, help="a multiple of 500")
-    parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
-    if not arguments.pipe.is_file():
-        parser.error(f"{arguments.pipe} is not built; run `cargo build --release`")
-    if arguments.frames <= 0 or arguments.frames % (10 * PERIOD):
+    given = parser.parse_args()
+    if given.frames <= 0 or given.frames % (10 * PERIOD):
         parser.error("--frames must be a multiple of 500")
-    with tempfile.TemporaryDirectory() as folder:
-        compare(arguments.pipe.resolve(), Path(folder), arguments.frames, arguments.rounds)
+    with temporary_bench(given.pipe) as bench:
+        compare(bench, given.frames, given.rounds)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,17 @@
 """The time and the size of reports: of each shipped pipeline, of large maps, and of a month.
 
-    report.py [--pipe target/release/pipe]
-
 The month is made up here, in the layout of a live run: a result each second, and the summaries.
 """
 
-import argparse
-import subprocess
-import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from timing import least_times
+from harness import PIPELINES, command_line, least_times, temporary_bench
 
 MOST_SECONDS, MOST_BYTES = 0.3, 5_000_000
-PIPELINES = Path(__file__).parents[1] / "pipelines"
 DAY = 86_400
 
 
@@ -63,31 +57,23 @@ def stretch_to_a_month(run: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pipe", type=Path, default=Path("target/release/pipe"))
-    program = parser.parse_args().pipe.resolve()
-    with tempfile.TemporaryDirectory() as scratch:
-
-        def pipe(*arguments: str) -> None:
-            subprocess.run([program, *arguments], cwd=scratch, capture_output=True, check=True)
-
-        noisy_flash(Path(scratch, "flash.npy"))
+    """Read the arguments, and measure."""
+    given = command_line(__doc__, rounds=3).parse_args()
+    with temporary_bench(given.pipe) as bench:
+        noisy_flash(bench.folder / "flash.npy")
         large = ["--set=input=flash.npy", "--set=frame_rate=50Hz"]
         calls = {it.stem: [it.stem] for it in sorted(PIPELINES.glob("*.yaml"))}
         calls["pulsed_ndt, 640 x 512"] = ["pulsed_ndt", *large]
         calls["lock_in, 640 x 512"] = ["lock_in", *large, "--set=frequency=[2Hz, 3Hz, 5Hz, 7Hz]"]
         calls["a month"] = ["inline_cvfs"]
-        missed = False
         for name, call in calls.items():
-            pipe("run", *call, "--no-report", "--out", name)
+            run = bench.run(*call)
             if name == "a month":
-                stretch_to_a_month(Path(scratch, name))
-            seconds = least_times({name: partial(pipe, "report", name)}, 3)[name]
-            size = Path(scratch, name, "report.html").stat().st_size
-            print(f"{name:28} {seconds:6.3f} s {size / 1e6:6.2f} MB")
-            missed |= seconds > MOST_SECONDS or size > MOST_BYTES
-        if missed:
-            raise SystemExit(f"over {MOST_SECONDS} s or {MOST_BYTES} bytes")
+                stretch_to_a_month(run)
+            seconds = least_times({name: partial(bench.call, "report", run)}, given.rounds)[name]
+            size = (run / "report.html").stat().st_size
+            met = seconds < MOST_SECONDS and size < MOST_BYTES
+            bench.judge(name, met, f"{seconds:.3f} s, {size / 1e6:.2f} MB")
 
 
 if __name__ == "__main__":
