@@ -5,6 +5,7 @@ mod choose;
 mod companions;
 pub(crate) mod flat;
 mod reader;
+mod turn;
 
 use std::ops::Range;
 use std::path::Path;
@@ -13,6 +14,7 @@ use arrow_buffer::MutableBuffer;
 
 pub use self::axes::Axes;
 use self::reader::ArrayReader;
+use self::turn::Transposed;
 use crate::io::{Input, Packed};
 use crate::kelvin::{self, Scale};
 use crate::{ByteOrder, Description, FormatError, FrameReader, Request, SampleType};
@@ -172,10 +174,12 @@ impl Catalogue<'_> {
         let table = companions::look_up_table(&mut store, &arrays, &chosen.name, sample)?;
         let scale = table.map(Scale::Table).or_else(|| Scale::of_unit(first.unit.as_deref()?));
         description.unit = first.unit.clone().filter(|unit| Scale::of_unit(unit).is_some());
-        let is_in_order = along.is_some_and(|frame| frame < row && row < col);
-        let reader = match is_in_order.then(|| store.in_place(parts[0].0)).flatten() {
+        let frames_are_whole = along.is_some_and(|frame| frame < row.min(col));
+        let reader = match frames_are_whole.then(|| store.in_place(parts[0].0)).flatten() {
             Some((input, offset)) => {
-                Packed { offset, gap: 0, order: ByteOrder::NATIVE }.open(input, description)?
+                let stored =
+                    Packed { offset, gap: 0, order: ByteOrder::NATIVE }.open(input, description)?;
+                if row < col { stored } else { Box::new(Transposed::new(stored)) }
             }
             None => Box::new(ArrayReader::new(store, description, parts, (along, row, col))),
         };

@@ -1,8 +1,8 @@
 //! Frames from arrays whose axes lie in any order.
 
 use arrow_buffer::Buffer;
-use rayon::prelude::*;
 
+use super::turn::turn;
 use super::{Array, Store};
 use crate::io::Pool;
 use crate::{Description, FormatError, FrameReader};
@@ -11,8 +11,6 @@ use crate::{Description, FormatError, FrameReader};
 const PASS_BYTES: usize = 64 << 20;
 /// A pass takes whole chunks, unless that needs more than this.
 const MAX_PASS_BYTES: usize = 512 << 20;
-/// The side of a square of pixels that stays in the cache while it is turned.
-const TILE: usize = 32;
 
 pub(super) struct ArrayReader<S> {
     store: S,
@@ -79,43 +77,9 @@ impl<S: Store> ArrayReader<S> {
             return Ok(stored);
         }
         let mut out = self.pool.take(stored.len());
-        match sample.size() {
-            1 => turn::<1>(&stored, &mut out, [height, width], strides),
-            2 => turn::<2>(&stored, &mut out, [height, width], strides),
-            4 => turn::<4>(&stored, &mut out, [height, width], strides),
-            _ => turn::<8>(&stored, &mut out, [height, width], strides),
-        }
+        turn(&stored, &mut out, sample.size(), [height, width], strides);
         Ok(self.pool.share(out))
     }
-}
-
-/// Puts pixels of `SIZE` bytes, which lie at `strides`, in the order (frame, row, column).
-fn turn<const SIZE: usize>(
-    stored: &[u8],
-    out: &mut [u8],
-    [height, width]: [usize; 2],
-    [frame_stride, row_stride, col_stride]: [usize; 3],
-) {
-    let (stored, out) = (stored.as_chunks::<SIZE>().0, out.as_chunks_mut::<SIZE>().0);
-    // Frames that share cache lines are turned together.
-    let together = if frame_stride == 1 { TILE } else { 1 };
-    out.par_chunks_mut(together * height * width).enumerate().for_each(|(group, frames)| {
-        for top in (0..height).step_by(TILE) {
-            for left in (0..width).step_by(TILE) {
-                let count = TILE.min(width - left);
-                for (frame, k) in frames.chunks_mut(height * width).zip(group * together..) {
-                    for row in top..height.min(top + TILE) {
-                        let from =
-                            &stored[k * frame_stride + row * row_stride + left * col_stride..];
-                        for (col, to) in frame[row * width + left..][..count].iter_mut().enumerate()
-                        {
-                            *to = from[col * col_stride];
-                        }
-                    }
-                }
-            }
-        }
-    });
 }
 
 impl<S: Store> FrameReader for ArrayReader<S> {

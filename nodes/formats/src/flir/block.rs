@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::ops::Range;
 
-use super::Container;
+use super::container::Container;
 use super::radiometry::Constants;
 use crate::FormatError;
 
@@ -124,7 +124,7 @@ impl Block {
             _ => return Ok(None),
         };
         let slack = if matches!(coding, Coding::Raw { .. }) { 0 } else { MISSING_PADDING };
-        if container.bytes(span.end - slack - 1, 1)?.is_empty() {
+        if span.end - slack > container.length {
             return Ok(None);
         }
         let [height, width] = [4, 2].map(|at| fields.short(at).map_or(0, u64::from));

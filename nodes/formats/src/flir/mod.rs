@@ -1,6 +1,7 @@
 //! FLIR's FFF, SEQ, CSQ and radiometric JPEG, which all hold one FFF block for each frame.
 
 mod block;
+mod container;
 mod jpeg;
 mod radiometry;
 
@@ -11,6 +12,7 @@ use arrow_buffer::Buffer;
 use rayon::prelude::*;
 
 use self::block::{Block, Coding};
+use self::container::Container;
 use crate::io::{Input, LONE_FRAME_BYTES, Mapper, Pool};
 use crate::{Description, FormatError, FrameReader, SampleType, stamps};
 
@@ -21,33 +23,9 @@ const MAX_JPEG_BYTES: u64 = 256 << 20;
 /// Blocks may be padded, by less than this.
 const MAX_PADDING: usize = 4096;
 
-/// Where the blocks lie.
-enum Container {
-    File(Input),
-    Memory(Vec<u8>),
-}
-
-impl Container {
-    /// Up to `length` bytes from `offset` on.
-    fn bytes(&mut self, offset: u64, length: usize) -> Result<Vec<u8>, FormatError> {
-        match self {
-            Self::File(input) => {
-                let left = input.length.unwrap_or(0).saturating_sub(offset);
-                let mut bytes = vec![0; (length as u64).min(left) as usize];
-                let count = input.read_at(offset, &mut bytes)?;
-                bytes.truncate(count);
-                Ok(bytes)
-            }
-            Self::Memory(all) => {
-                Ok(all.iter().skip(offset as usize).take(length).copied().collect())
-            }
-        }
-    }
-}
-
 pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
-    input.seekable_length("A FLIR recording")?;
-    Flir::open(input.path.clone(), "flir", Container::File(input))
+    let length = input.seekable_length("A FLIR recording")?;
+    Flir::open(input.path.clone(), "flir", Container::of_file(input, length))
 }
 
 pub(crate) fn open_jpeg(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
@@ -60,7 +38,7 @@ pub(crate) fn open_jpeg(mut input: Input) -> Result<Box<dyn FrameReader>, Format
         let cause = "it is a JPEG picture without FLIR's thermal data";
         FormatError::new(&input.path, cause, "use the camera's own file, which no editor has saved")
     })?;
-    Flir::open(input.path, "flir-jpeg", Container::Memory(block))
+    Flir::open(input.path, "flir-jpeg", Container::of_bytes(block))
 }
 
 struct Flir {
@@ -117,26 +95,24 @@ impl Flir {
         if cut {
             description.cut(&path, blocks.len() as u64, None)?;
         }
-        let mapper = match &container {
-            Container::File(input) => Mapper::lease(&input.file),
-            Container::Memory(_) => None,
-        };
+        let mapper = container.file().and_then(Mapper::lease);
         let (blocks, pool) = (blocks.into_iter(), Pool::default());
         Ok(Box::new(Self { path, description, container, mapper, pool, blocks, table: None }))
     }
 
-    /// The next frame where it lies in the file, if its counts need no work.
-    fn view(&self) -> Option<Buffer> {
+    /// The next frame where it lies in the file, if its counts need no work. It is mapped together
+    /// with the others of so many `frames`.
+    fn view(&mut self, frames: usize) -> Option<Buffer> {
         let (block, bytes) = (self.blocks.as_slice().first()?, self.description.frame_bytes());
         let is_ready = block.coding == Coding::Raw { big_endian: cfg!(target_endian = "big") }
             && !self.description.kelvin
             && block.pixels.start.is_multiple_of(2)
             && (LONE_FRAME_BYTES as u64..=block.pixels.end - block.pixels.start)
                 .contains(&(bytes as u64));
-        self.mapper
-            .as_ref()
-            .filter(|file| is_ready && !file.is_contested())?
-            .view(block.pixels.start, bytes)
+        let last = self.blocks.as_slice().iter().take(frames).next_back()?;
+        let further = last.pixels.end.saturating_sub(block.pixels.end) as usize;
+        let file = self.mapper.as_mut().filter(|file| is_ready && !file.is_contested())?;
+        file.view(block.pixels.start, bytes, further)
     }
 }
 
@@ -152,7 +128,7 @@ impl FrameReader for Flir {
     }
 
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
-        if let Some(view) = self.view() {
+        if let Some(view) = self.view(frames) {
             self.blocks.next();
             return Ok(Some(view));
         }
@@ -161,7 +137,7 @@ impl FrameReader for Flir {
         for block in self.blocks.by_ref().take(frames) {
             let (start, length) =
                 (block.pixels.start, (block.pixels.end - block.pixels.start) as usize);
-            let stored = match self.mapper.as_ref().and_then(|file| file.view(start, length)) {
+            let stored = match self.mapper.as_mut().and_then(|file| file.view(start, length, 0)) {
                 Some(view) => view,
                 None => Buffer::from_vec(self.container.bytes(start, length)?),
             };

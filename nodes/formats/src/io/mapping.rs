@@ -4,10 +4,46 @@
 //! only under a read lease, which Linux grants if nobody has the file open for writing, and which
 //! holds back any writer until it is given up (or for `fs.lease-break-time`, 45 s by default).
 
+use std::fs::File;
+
+use arrow_buffer::Buffer;
+
 #[cfg(target_os = "linux")]
-pub(crate) use leased::Mapper;
+use self::leased::LeasedFile;
 #[cfg(not(target_os = "linux"))]
-pub(crate) use unleased::Mapper;
+use self::unleased::LeasedFile;
+
+/// Maps parts of a leased file. The lease ends when this and all its views are dropped.
+pub(crate) struct Mapper {
+    file: LeasedFile,
+    /// What was mapped beyond the last view, and where that starts in the file.
+    ahead: Option<(u64, Buffer)>,
+}
+
+impl Mapper {
+    /// `None` if the file is being written, belongs to another user or is not on a local disk.
+    pub fn lease(file: &File) -> Option<Self> {
+        Some(Self { file: LeasedFile::new(file)?, ahead: None })
+    }
+
+    /// Whether another program wants to write the file.
+    pub fn is_contested(&self) -> bool {
+        self.file.is_contested()
+    }
+
+    /// `length` bytes from `offset` on. If they are not mapped yet, up to `further` more are mapped
+    /// with them, since one mapping for many small views is much quicker than one for each.
+    pub fn view(&mut self, offset: u64, length: usize, further: usize) -> Option<Buffer> {
+        let rest = self.ahead.take().and_then(|(start, ahead)| {
+            let skipped = usize::try_from(offset.checked_sub(start)?).ok()?;
+            (ahead.len().checked_sub(skipped)? >= length).then(|| ahead.slice(skipped))
+        });
+        let mapped = rest.or_else(|| self.file.map(offset, length, further))?;
+        self.ahead =
+            (mapped.len() > length).then(|| (offset + length as u64, mapped.slice(length)));
+        Some(mapped.slice_with_length(0, length))
+    }
+}
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
@@ -24,9 +60,10 @@ mod leased {
 
     /// From `asm-generic/fcntl.h`; the `libc` crate lacks it.
     const F_SETSIG: c_int = 10;
+    /// Linux maps at least this many bytes of a cached file at each fault.
+    const FAULT_AROUND: usize = 64 << 10;
 
-    /// Maps parts of a leased file. The lease ends when this and all its views are dropped.
-    pub struct Mapper(Arc<Lease>);
+    pub struct LeasedFile(Arc<Lease>);
 
     struct Lease(File);
 
@@ -35,9 +72,8 @@ mod leased {
         _lease: Arc<Lease>,
     }
 
-    impl Mapper {
-        /// `None` if the file is being written, belongs to another user or is not on a local disk.
-        pub fn lease(file: &File) -> Option<Self> {
+    impl LeasedFile {
+        pub fn new(file: &File) -> Option<Self> {
             let file = file.try_clone().ok()?;
             // A waiting writer is announced by SIGIO, which kills. SIGURG is ignored by default.
             let leased = !is_fuse(&file)
@@ -46,21 +82,23 @@ mod leased {
             leased.then(|| Self(Arc::new(Lease(file))))
         }
 
-        /// Whether another program wants to write the file.
         pub fn is_contested(&self) -> bool {
             control(&self.0.0, libc::F_GETLEASE, 0) != libc::F_RDLCK
         }
 
-        /// Each view is a mapping of its own, so its pages leave memory when it is dropped. They
-        /// are all faulted in here, in one call, and not one by one in a kernel.
-        pub fn view(&self, offset: u64, length: usize) -> Option<Buffer> {
+        /// The pages leave memory when the last view of them is dropped. They are all faulted in
+        /// here, since a prefetch of a page that is not does nothing.
+        pub fn map(&self, offset: u64, length: usize, further: usize) -> Option<Buffer> {
             let file = &self.0.0;
-            if file.metadata().ok()?.len() < offset + length as u64 {
-                return None;
-            }
+            let beyond = file.metadata().ok()?.len().checked_sub(offset + length as u64)?;
+            let length = length + beyond.min(further as u64) as usize;
             // SAFETY: the range lies in the file, which the view's lease keeps from changing.
-            let map = unsafe { MmapOptions::new().offset(offset).len(length).populate().map(file) };
+            let map = unsafe { MmapOptions::new().offset(offset).len(length).map(file) };
             let view = Arc::new(View { map: map.ok()?, _lease: self.0.clone() });
+            // `MAP_POPULATE` visits each page, and so takes up to four times as long.
+            for byte in view.map.iter().step_by(FAULT_AROUND).chain(view.map.last()) {
+                std::hint::black_box(*byte);
+            }
             let start = NonNull::from(&view.map[..]).cast();
             // SAFETY: `view` keeps `length` bytes at `start` mapped, and Arrow never writes to them.
             Some(unsafe { Buffer::from_custom_allocation(start, length, view) })
@@ -92,10 +130,10 @@ mod leased {
 #[cfg(not(target_os = "linux"))]
 mod unleased {
     /// Other systems have no leases, so their files are read.
-    pub enum Mapper {}
+    pub enum LeasedFile {}
 
-    impl Mapper {
-        pub fn lease(_: &std::fs::File) -> Option<Self> {
+    impl LeasedFile {
+        pub fn new(_: &std::fs::File) -> Option<Self> {
             None
         }
 
@@ -103,7 +141,7 @@ mod unleased {
             match *self {}
         }
 
-        pub fn view(&self, _offset: u64, _length: usize) -> Option<arrow_buffer::Buffer> {
+        pub fn map(&self, _: u64, _: usize, _: usize) -> Option<arrow_buffer::Buffer> {
             match *self {}
         }
     }

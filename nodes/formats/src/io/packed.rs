@@ -97,7 +97,11 @@ impl FrameReader for PackedFile {
         frames: usize,
         warnings: &mut Vec<String>,
     ) -> Result<Option<Buffer>, FormatError> {
-        let frames = if self.mapper.is_some() && self.layout.gap > 0 { 1 } else { frames };
+        let stride = self.description.frame_bytes() + self.layout.gap as usize;
+        let (frames, further) = match self.mapper.is_some() && self.layout.gap > 0 {
+            true => (1, frames.saturating_sub(1).saturating_mul(stride)),
+            false => (frames, 0),
+        };
         let frames = (self.end - self.next).min(frames as u64) as usize;
         if frames == 0 {
             self.mapper = None;
@@ -111,8 +115,9 @@ impl FrameReader for PackedFile {
             ));
         }
         let frame_bytes = self.description.frame_bytes();
-        let offset = self.layout.offset + self.next * (frame_bytes as u64 + self.layout.gap);
-        let view = self.mapper.as_ref().and_then(|file| file.view(offset, frames * frame_bytes));
+        let offset = self.layout.offset + self.next * stride as u64;
+        let view =
+            self.mapper.as_mut().and_then(|file| file.view(offset, frames * frame_bytes, further));
         let buffer = view.map_or_else(|| self.copy(offset, frames), Ok)?;
         self.next += (buffer.len() / frame_bytes) as u64;
         if buffer.len() < frames * frame_bytes {

@@ -96,4 +96,12 @@ impl Store for Variables {
         self.order.to_native(array.sample, &mut buffer);
         Ok(buffer)
     }
+
+    fn in_place(&mut self, index: usize) -> Option<(Input, u64)> {
+        let (variable, start) = self.places[index];
+        if variable.compressed || self.order != ByteOrder::NATIVE {
+            return None;
+        }
+        Some((Input::open(&self.input.path).ok()?, variable.start + start))
+    }
 }
