@@ -17,6 +17,7 @@ const OVERHEAD: usize = 2 << 10;
 #[derive(Debug, Default)]
 struct Level {
     bytes: usize,
+    messages: usize,
     abandoned: bool,
     dropped: u64,
 }
@@ -49,6 +50,7 @@ pub struct Sender<T> {
     channel: crossbeam_channel::Sender<(T, usize)>,
     gauge: Arc<Gauge>,
     waits: bool,
+    most_messages: usize,
 }
 
 /// The receiving end. Dropping it releases every sender that waits.
@@ -61,14 +63,14 @@ pub fn inbox<T>() -> (Sender<T>, Inbox<T>) {
     let (sender, receiver) = crossbeam_channel::unbounded();
     let gauge = Arc::new(Gauge::default());
     (
-        Sender { channel: sender, gauge: gauge.clone(), waits: true },
+        Sender { channel: sender, gauge: gauge.clone(), waits: true, most_messages: usize::MAX },
         Inbox { channel: receiver, gauge },
     )
 }
 
 impl<T> Clone for Sender<T> {
     fn clone(&self) -> Self {
-        Self { channel: self.channel.clone(), gauge: self.gauge.clone(), waits: self.waits }
+        Self { channel: self.channel.clone(), gauge: self.gauge.clone(), ..*self }
     }
 }
 
@@ -78,16 +80,26 @@ impl<T> Sender<T> {
         Self { waits, ..self }
     }
 
+    /// Makes the inbox count as full at so many messages, however small they are.
+    pub fn at_most(self, most_messages: usize) -> Self {
+        Self { most_messages, ..self }
+    }
+
     /// Waits for room. A message to a receiver that has failed is dropped: the run is ending.
     pub fn send(&self, message: T, bytes: usize) {
         let bytes = bytes + OVERHEAD;
-        let full = |it: &mut Level| !it.abandoned && it.bytes > 0 && it.bytes + bytes > CAPACITY;
+        let full = |it: &mut Level| {
+            let over = it.bytes + bytes > CAPACITY || it.messages >= self.most_messages;
+            over && !it.abandoned && it.messages > 0
+        };
         let mut level = locked(&self.gauge.level);
         if !self.waits && full(&mut level) {
             return level.dropped += 1;
         }
-        let level = self.gauge.lowered.wait_while(level, full);
-        level.unwrap_or_else(PoisonError::into_inner).bytes += bytes;
+        let mut level =
+            self.gauge.lowered.wait_while(level, full).unwrap_or_else(PoisonError::into_inner);
+        (level.bytes, level.messages) = (level.bytes + bytes, level.messages + 1);
+        drop(level);
         self.channel.send((message, bytes)).ok();
     }
 }
@@ -103,7 +115,7 @@ impl<T> Inbox<T> {
             Some(deadline) => self.channel.recv_deadline(deadline)?,
             None => self.channel.recv()?,
         };
-        self.gauge.lower(|level| level.bytes -= bytes);
+        self.gauge.lower(|it| (it.bytes, it.messages) = (it.bytes - bytes, it.messages - 1));
         Ok(message)
     }
 }
@@ -171,8 +183,9 @@ mod tests {
 
     #[test]
     fn it_never_holds_more_than_its_capacity_or_one_message() {
-        for (bytes, most) in [(CAPACITY / 4, 3), (CAPACITY * 2, 1)] {
+        for (bytes, most) in [(CAPACITY / 4, 3), (CAPACITY * 2, 1), (0, 5)] {
             let (sender, inbox) = inbox();
+            let sender = sender.at_most(5);
             let sending = thread::spawn(move || (0..200).for_each(|n| sender.send(n, bytes)));
             for n in 0..200 {
                 thread::yield_now();

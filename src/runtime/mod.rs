@@ -24,6 +24,8 @@ pub use signals::Signals;
 use worker::{Outlet, SharedOutlet};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+/// A replay gains nothing from a longer queue, which only a long one would fill.
+const MOST_REPLAYED_MESSAGES: usize = 16;
 const MOST_WARNINGS: usize = 100;
 
 /// What arrives in an inbox. For the store, an [`Input`]'s port is the place of a table.
@@ -179,6 +181,8 @@ impl Runtime {
             .map(|node| Outlet::new(node, store.clone(), self.control(), run))
             .collect();
         for (node, sender) in nodes.iter().zip(senders) {
+            let sender =
+                if run.is_live() { sender } else { sender.at_most(MOST_REPLAYED_MESSAGES) };
             for (port, edges) in node.inputs.iter().enumerate() {
                 for (edge, from) in edges.iter().enumerate() {
                     outlets[from.node].connect(from.port, sender.clone(), Input::new(port, edge));
