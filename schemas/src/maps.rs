@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
+use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use crate::{Header, Kind, field_with_unit};
@@ -28,21 +29,27 @@ pub fn batch(
     values: Vec<ArrayRef>,
 ) -> Result<RecordBatch, ArrowError> {
     let count = height * width;
-    let rows = (0..height as i32).flat_map(|row| std::iter::repeat_n(row, width));
-    let cols = (0..height).flat_map(|_| 0..width as i32);
-    let mut columns: Vec<ArrayRef> = vec![
-        Arc::new(StringArray::new_repeated(node, count)),
-        Arc::new(
-            time.map_or(Float64Array::new_null(count), |t| Float64Array::from_value(t, count)),
-        ),
-        Arc::new(Int32Array::from(rows.collect::<Vec<_>>())),
-        Arc::new(Int32Array::from(cols.collect::<Vec<_>>())),
-    ];
+    let mut rows = Vec::with_capacity(count);
+    (0..height as i32).for_each(|row| rows.resize(rows.len() + width, row));
+    let cols = Vec::from_iter(0..width as i32).repeat(height);
+    let mut columns: Vec<ArrayRef> =
+        vec![
+            Arc::new(StringArray::new_repeated(node, count)),
+            Arc::new(time.map_or_else(
+                || Float64Array::new_null(count),
+                |t| Float64Array::from_value(t, count),
+            )),
+            Arc::new(Int32Array::from(rows)),
+            Arc::new(Int32Array::from(cols)),
+        ];
     columns.extend(values);
     RecordBatch::try_new(schema.clone(), columns)
 }
 
 /// A value column in which NaN and infinity, which are no measurement, become null.
 pub fn values(values: impl IntoIterator<Item = f64>) -> ArrayRef {
-    Arc::new(values.into_iter().map(|v| v.is_finite().then_some(v)).collect::<Float64Array>())
+    let values = Vec::from_iter(values);
+    let valid = BooleanBuffer::collect_bool(values.len(), |at| values[at].is_finite());
+    let valid = Some(NullBuffer::new(valid)).filter(|valid| valid.null_count() > 0);
+    Arc::new(Float64Array::new(values.into(), valid))
 }

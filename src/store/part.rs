@@ -4,8 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread;
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, DictionaryArray, RecordBatch, StringArray, UInt8Array};
 use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
@@ -24,12 +26,25 @@ use crate::runtime::own_bytes;
 const GROUP_BYTES: usize = 2 << 20;
 
 pub fn write(file: &mut File, schema: &SchemaRef, batches: &[RecordBatch]) -> io::Result<()> {
-    let mut file = BufWriter::with_capacity(256 << 10, file);
-    write_groups(&mut file, schema, &row_groups(batches)).map_err(|error| match error {
-        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |it| *it),
-        other => io::Error::other(other),
-    })?;
-    file.flush()
+    let (file, groups) = (&*file, row_groups(batches));
+    let (wrote, written) = crossbeam_channel::bounded(1);
+    thread::scope(|scope| {
+        // The disk takes what is written while the rest is encoded, which shortens the last sync.
+        let sync = move || written.iter().try_for_each(|()| file.sync_data());
+        let syncing = (groups.len() > 2).then(|| thread::Builder::new().spawn_scoped(scope, sync));
+        let mut buffered = BufWriter::with_capacity(256 << 10, file);
+        let encoded = write_groups(&mut buffered, schema, &groups, move || _ = wrote.try_send(()));
+        encoded.map_err(|error| match error {
+            ParquetError::External(cause) => {
+                cause.downcast().map_or_else(io::Error::other, |it| *it)
+            }
+            other => io::Error::other(other),
+        })?;
+        buffered.flush()?;
+        // The system reports a failed write to one sync only.
+        let synced = syncing.and_then(Result::ok).map_or(Ok(Ok(())), |it| it.join());
+        synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 pub fn read(path: &Path) -> io::Result<ParquetRecordBatchReader> {
@@ -75,6 +90,7 @@ fn write_groups(
     file: &mut (impl Write + Send),
     schema: &SchemaRef,
     groups: &[Vec<RecordBatch>],
+    on_written: impl Fn() + Sync,
 ) -> Result<(), ParquetError> {
     let writer = ArrowWriter::try_new(file, Arc::clone(schema), Some(properties(schema)))?;
     let (mut writer, factory) = writer.into_serialized_writer()?;
@@ -87,7 +103,7 @@ fn write_groups(
         let mut encoded = Vec::new();
         for next in groups.chunks(rayon::current_num_threads()) {
             let (appended, next) = rayon::join(
-                || append(&mut writer, encoded),
+                || append(&mut writer, encoded).inspect(|()| on_written()),
                 || next.par_iter().map(encode).collect::<Result<_, _>>(),
             );
             encoded = appended.and(next)?;
@@ -107,12 +123,26 @@ fn encode(
     for batch in group {
         let mut columns = columns.iter_mut();
         for (field, array) in schema.fields().iter().zip(batch.columns()) {
+            let repeated = as_one_text(array);
+            let array = repeated.as_ref().unwrap_or(array);
             for (leaf, column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
                 column.write(leaf)?;
             }
         }
     }
     columns.into_iter().map(|column| column.close()).collect()
+}
+
+/// A column that repeats one text, as a dictionary, which spares the encoder hashing every row.
+fn as_one_text(array: &ArrayRef) -> Option<ArrayRef> {
+    let texts = array.as_string_opt::<i32>().filter(|it| it.len() > 64 && it.null_count() == 0)?;
+    let (offsets, length) = (texts.value_offsets(), texts.value(0).len());
+    let bytes = &texts.value_data()[offsets[0] as usize..offsets[texts.len()] as usize];
+    let even = offsets.windows(2).fold(true, |even, it| even & (it[1] - it[0] == length as i32));
+    (even && bytes[length..] == bytes[..bytes.len() - length]).then(|| {
+        let (keys, text) = (vec![0; texts.len()], StringArray::from(vec![texts.value(0)]));
+        Arc::new(DictionaryArray::new(UInt8Array::from(keys), Arc::new(text))) as ArrayRef
+    })
 }
 
 fn append(
@@ -127,8 +157,8 @@ fn append(
     Ok(())
 }
 
-/// Measured floats neither repeat nor compress, so they are written as they are. Names and pixel
-/// coordinates shrink to almost nothing.
+/// Measured floats neither repeat nor compress, so they are written as they are. Names, pixel
+/// coordinates and keys such as a frequency, which are never null, shrink to almost nothing.
 fn properties(schema: &SchemaRef) -> WriterProperties {
     let mut builder = WriterProperties::builder()
         .set_dictionary_enabled(false)
@@ -141,8 +171,38 @@ fn properties(schema: &SchemaRef) -> WriterProperties {
                 .set_column_dictionary_enabled(column(), true)
                 .set_column_compression(column(), Compression::SNAPPY),
             DataType::Int32 => builder.set_column_encoding(column(), Encoding::DELTA_BINARY_PACKED),
+            DataType::Float64 if !field.is_nullable() => {
+                builder.set_column_compression(column(), Compression::SNAPPY)
+            }
             _ => builder,
         };
     }
     builder.build()
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow_array::Float64Array;
+    use arrow_select::concat::concat_batches;
+
+    use super::*;
+
+    #[test]
+    fn a_part_of_many_groups_keeps_texts_that_repeat_or_only_seem_to() {
+        let rows = 300_000;
+        let texts = |text: fn(usize) -> &'static str| -> ArrayRef {
+            Arc::new(StringArray::from_iter_values((0..rows).map(text)))
+        };
+        let batch = RecordBatch::try_from_iter([
+            ("same", texts(|_| "ok")),
+            ("empty", texts(|_| "")),
+            ("but_one", texts(|row| if row == 200_000 { "no" } else { "ok" })),
+            ("uneven", texts(|row| ["aa", "a", "aaa"][row % 3])),
+            ("key", Arc::new(Float64Array::from_value(2.0, rows))),
+        ]);
+        let (batch, mut file) = (batch.unwrap(), tempfile::NamedTempFile::new().unwrap());
+        write(file.as_file_mut(), &batch.schema(), std::slice::from_ref(&batch)).unwrap();
+        let stored: Vec<_> = read(file.path()).unwrap().map(Result::unwrap).collect();
+        assert!(concat_batches(&batch.schema(), &stored).unwrap() == batch);
+    }
 }
