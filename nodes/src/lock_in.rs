@@ -9,7 +9,7 @@ use std::num::{NonZeroU8, NonZeroU32};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::lock_in::{LockIn, Outcome, Settings, Verdict, design};
+use thermopipe_physics::lock_in::{LockIn, Outcome, Settings, Slip, Verdict, design};
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::Time;
@@ -158,14 +158,16 @@ impl LockInNode {
         let unit = self.maps.unit();
         let reason = match verdict {
             Verdict { pixels: 0, .. } => "every pixel is saturated or not a number",
+            Verdict { modulated: false, slip: Some(slip), .. } => &off_frequency(slip),
             Verdict { modulated: false, .. } => {
                 "no modulation above the noise at this frequency: check it, or set it to `auto`"
             }
-            Verdict { amplitude, uncertainty, overshadowed, .. } => {
-                let doubt = overshadowed.then_some(
+            Verdict { amplitude, uncertainty, overshadowed, slip, .. } => {
+                let leakage = overshadowed.then_some(
                     "a stronger signal was not fitted, and leaks into the map: check the \
                      frequency, add the other ones, or skip the warm-up",
                 );
+                let doubt = slip.as_ref().map(off_frequency).or(leakage.map(String::from));
                 let budget = [("noise", *uncertainty)];
                 return Measurement::new(AMPLITUDE, unit, *amplitude, budget).doubted(doubt);
             }
@@ -179,6 +181,15 @@ impl LockInNode {
         out.unmeasurable(reason);
         Ok(())
     }
+}
+
+fn off_frequency(&Slip { frequency, uncertainty, loss }: &Slip) -> String {
+    let digits = (-uncertainty.log10()).ceil().clamp(1.0, 7.0) as usize;
+    format!(
+        "the signal is at {frequency:.digits$} Hz, so its amplitude comes out {:.1} % low and its \
+         phase is shifted: state that frequency, or `auto`, or give a `reference`",
+        100.0 * loss
+    )
 }
 
 impl Node for LockInNode {

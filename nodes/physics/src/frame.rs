@@ -1,126 +1,15 @@
 //! Frames that an estimator can hold on to without copying them, in whatever type the camera gave.
 
+mod pixel;
+mod shape;
+
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use self::pixel::{Pixel, Stored, full_scale};
+pub use self::shape::Shape;
 use crate::simd::vectorised;
-
-/// The size of an image. Pixel centres lie on whole numbers; x is the column and y the row.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Shape {
-    /// Rows.
-    pub height: usize,
-    /// Columns.
-    pub width: usize,
-}
-
-impl Shape {
-    /// Pixels in one image.
-    pub fn pixel_count(self) -> usize {
-        self.height * self.width
-    }
-
-    /// From corner to corner, in pixels.
-    pub fn diagonal(self) -> f64 {
-        (self.height as f64).hypot(self.width as f64)
-    }
-
-    /// The (x, y) of the pixel at `index`.
-    pub fn point(self, index: usize) -> (f64, f64) {
-        ((index % self.width) as f64, (index / self.width) as f64)
-    }
-
-    /// The index of the pixel that covers (x, y), if one does.
-    pub fn index(self, (x, y): (f64, f64)) -> Option<usize> {
-        let inside = |at: f64, size: usize| (0.0..size as f64).contains(&(at + 0.5));
-        (inside(x, self.width) && inside(y, self.height))
-            .then(|| (y + 0.5) as usize * self.width + (x + 0.5) as usize)
-    }
-
-    /// The pixels no more than `radius` rows and columns from the one at `index`.
-    pub fn around(self, index: usize, radius: usize) -> impl Iterator<Item = usize> {
-        let span =
-            move |at: usize, size: usize| at.saturating_sub(radius)..size.min(at + radius + 1);
-        span(index / self.width, self.height).flat_map(move |row| {
-            span(index % self.width, self.width).map(move |column| row * self.width + column)
-        })
-    }
-
-    /// The pixels that are `inside` and joined to a seed, side by side. Each is marked as `seen`,
-    /// and none that was is visited.
-    pub fn flood(
-        self,
-        seeds: impl IntoIterator<Item = usize>,
-        seen: &mut [bool],
-        inside: impl Fn(usize) -> bool,
-    ) -> Vec<usize> {
-        let mut enter =
-            |at: &usize| !seen[*at] && inside(*at) && !std::mem::replace(&mut seen[*at], true);
-        let (mut found, mut next): (Vec<usize>, _) =
-            (seeds.into_iter().filter(&mut enter).collect(), 0);
-        while let Some(&at) = found.get(next) {
-            let beside = |&near: &usize| {
-                near % self.width == at % self.width || near / self.width == at / self.width
-            };
-            found.extend(self.around(at, 1).filter(beside).filter(&mut enter));
-            next += 1;
-        }
-        found
-    }
-}
-
-/// A type in which cameras store a pixel.
-pub trait Pixel: Copy + Send + Sync + 'static {
-    /// Its value.
-    fn widen(self) -> f32;
-
-    /// Pixels of this type, as pixels of any.
-    fn stored(pixels: &[Self]) -> Stored<'_>;
-
-    /// The reverse, if they are of this type.
-    fn typed(pixels: Stored<'_>) -> Option<&[Self]>;
-
-    /// The pixel whose value is nearest.
-    fn nearest(value: f32) -> Self;
-}
-
-/// Pixels in the camera's own type, for a kernel that widens them in registers.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[allow(missing_docs)]
-pub enum Stored<'a> {
-    U8(&'a [u8]),
-    U16(&'a [u16]),
-    I16(&'a [i16]),
-    F32(&'a [f32]),
-    F64(&'a [f64]),
-}
-
-macro_rules! pixels {
-    ($($type:ty => $variant:ident),*) => {$(
-        impl Pixel for $type {
-            #[inline(always)]
-            fn widen(self) -> f32 {
-                self as f32
-            }
-
-            fn stored(pixels: &[Self]) -> Stored<'_> {
-                Stored::$variant(pixels)
-            }
-
-            fn typed(pixels: Stored<'_>) -> Option<&[Self]> {
-                if let Stored::$variant(pixels) = pixels { Some(pixels) } else { None }
-            }
-
-            fn nearest(value: f32) -> Self {
-                let is_whole = (0.5_f32 as Self).widen() == 0.0;
-                (if is_whole { value.round() } else { value }) as Self
-            }
-        }
-    )*};
-}
-
-pixels!(u8 => U8, u16 => U16, i16 => I16, f32 => F32, f64 => F64);
 
 trait Store: Send + Sync {
     fn widen(&self, start: usize, out: &mut [f32]);

@@ -18,6 +18,7 @@ pub mod simd;
 pub mod simulate;
 pub mod slopes;
 pub mod statistics;
+mod sums;
 pub mod target;
 pub mod tensor;
 pub mod thermotransmittance;

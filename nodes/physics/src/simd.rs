@@ -10,6 +10,18 @@ pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     dispatch!(Level::new(), _simd => kernel())
 }
 
+/// Asks for the memory at `address` to be brought into the cache. Any address will do.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has the instruction, which reads nothing and cannot fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(address.cast());
+    }
+}
+
 /// The scalar product.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     dispatch!(Level::new(), simd => dot_with(simd, a, b))
@@ -74,6 +86,28 @@ pub fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     ((doublings.bitcast::<u64x8<S>>() << 52) + series.bitcast::<u64x8<S>>()).bitcast()
 }
 
+/// The angle of (x, y) in degrees, above -180 and up to 180, in operations that vectorise.
+#[inline(always)]
+pub(crate) fn angle_in_degrees(x: f64, y: f64) -> f64 {
+    const TAN_22_5: f64 = std::f64::consts::SQRT_2 - 1.0;
+    let steep = y.abs() > x.abs();
+    let (short, long) = if steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
+    // Measured from the nearer of the axis and the diagonal, the arctangent's series is short.
+    let (base, rise, run) = match short > TAN_22_5 * long {
+        true => (45.0, short - long, short + long),
+        false => (0.0, short, long),
+    };
+    let tangent = rise / if run == 0.0 { 1.0 } else { run };
+    let mut series = 0.0;
+    for term in (0..16).rev() {
+        series = 1.0 / f64::from(2 * term + 1) - tangent * tangent * series;
+    }
+    let angle = base + (tangent * series).to_degrees();
+    let angle = if steep { 90.0 - angle } else { angle };
+    let angle = if x < 0.0 { 180.0 - angle } else { angle };
+    if y < 0.0 && angle < 180.0 { -angle } else { angle }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -87,6 +121,19 @@ mod tests {
             assert!((dot(&a, &b) - naive).abs() < 1e-11);
             assert!((products([&b, &a, &b, &b], [&a, &a, &b, &a])[1][2] - naive).abs() < 1e-11);
         }
+    }
+
+    #[test]
+    fn angles_match_the_standard_library() {
+        for k in -3141..=3141 {
+            let (y, x) = (f64::from(k) / 1e3).sin_cos();
+            assert!((angle_in_degrees(7.0 * x, 7.0 * y) - y.atan2(x).to_degrees()).abs() < 1e-11);
+        }
+        let edges = [(0.0, 0.0), (-1.0, -0.0), (-1.0, -1e-300), (0.0, -2.0)];
+        assert_eq!(edges.map(|(x, y)| angle_in_degrees(x, y)), [0.0, 180.0, 180.0, -90.0]);
+        assert!(
+            angle_in_degrees(f64::NAN, 0.0).is_nan() && angle_in_degrees(1.0, f64::NAN).is_nan()
+        );
     }
 
     #[test]

@@ -4,12 +4,11 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
-use arrow_buffer::NullBuffer;
 use arrow_schema::{ArrowError, DataType, Field};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use thermopipe_physics::frame::Shape;
-use thermopipe_physics::lock_in::{Flaw, Phasor, Reading};
+use thermopipe_physics::lock_in::{Flaw, PolarMap, Reading, Verdict};
 use thermopipe_schemas::{Header, column, field_with_unit, maps};
 
 /// The header's quantity that says how the noise of each frame follows that of the one before.
@@ -20,14 +19,13 @@ pub const LEAKAGE: &str = "leakage";
 pub const WITHIN_NOISE: &str = "within the noise";
 /// An amplitude of fewer standard uncertainties may be noise.
 const SIGNIFICANT: f64 = 3.0;
-/// Pixels in one thread's task.
-const TASK: usize = 4096;
 
 /// A pixel's `status` and `note`.
 pub type Flag = &'static (&'static str, &'static str);
 
 /// The flag of a sound pixel.
 pub const OK: Flag = &("ok", "");
+const NOISE: Flag = &("warn", WITHIN_NOISE);
 
 /// The flag of a pixel without a value.
 pub fn flag_of(flaw: Flaw) -> Flag {
@@ -45,15 +43,14 @@ pub fn flag_fields() -> [Field; 2] {
 /// The columns of [`flag_fields`].
 pub fn flag_columns(flags: &[Flag]) -> [ArrayRef; 2] {
     let column = |of: fn(&Flag) -> &'static str| -> ArrayRef {
-        Arc::new(StringArray::from_iter_values(flags.iter().map(of)))
+        Arc::new(match flags {
+            [first, rest @ ..] if rest.iter().all(|flag| std::ptr::eq(*flag, *first)) => {
+                StringArray::new_repeated(of(first), flags.len())
+            }
+            _ => StringArray::from_iter_values(flags.iter().map(of)),
+        })
     };
     rayon::join(|| column(|flag| flag.0), || column(|flag| flag.1)).into()
-}
-
-/// An angle in degrees, above -180 and up to 180.
-fn degrees(radians: f64) -> f64 {
-    let degrees = radians.to_degrees();
-    if degrees <= -180.0 { degrees + 360.0 } else { degrees }
 }
 
 /// A column of a map, with NaN where it has no value.
@@ -104,28 +101,19 @@ impl MapWriter {
         time: Option<f64>,
     ) -> Result<RecordBatch, ArrowError> {
         let (maps, frequency) = (&reading.maps, reading.tones[tone].frequency);
-        let (count, colour) = (maps.pixel_count(), self.colour(frequency));
-        let mut values = [(); 5].map(|()| vec![0.0; count]);
-        let mut flags = Vec::new();
-        let [a, b, c, d, e] = &mut values;
-        let rows = (a, b, c, d, e).into_par_iter().enumerate().with_min_len(TASK);
-        rows.map(|(pixel, row)| {
-            let phasor = maps.phasor(pixel, tone, colour);
-            *row.0 = maps.mean(pixel);
-            *row.1 = phasor.amplitude;
-            *row.2 = degrees(phasor.wave.arg());
-            *row.3 = phasor.amplitude_uncertainty;
-            *row.4 = phasor.phase_uncertainty.to_degrees();
-            maps.flaw(pixel).map_or_else(|| doubt(reading, tone, &phasor), flag_of)
-        })
-        .collect_into_vec(&mut flags);
-
-        let valid = NullBuffer::from_iter((0..count).map(|pixel| maps.flaw(pixel).is_none()));
-        let valid = Some(valid).filter(|valid| valid.null_count() > 0);
+        let count = maps.pixel_count();
+        let PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty } =
+            maps.polar(tone, self.colour(frequency));
+        let significant = flag_of_tone(&reading.verdicts[tone]);
+        let flag = |pixel: usize| match maps.flaw(pixel) {
+            Some(flaw) => flag_of(flaw),
+            None if amplitude[pixel] <= SIGNIFICANT * amplitude_uncertainty[pixel] => NOISE,
+            None => significant,
+        };
+        let flags: Vec<Flag> = (0..count).map(flag).collect();
+        let values = [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty];
         let mut columns: Vec<ArrayRef> = vec![Arc::new(Float64Array::from_value(frequency, count))];
-        for values in values {
-            columns.push(Arc::new(Float64Array::new(values.into(), valid.clone())));
-        }
+        columns.par_extend(values.into_par_iter().map(maps::values));
         columns.extend(flag_columns(&flags));
         let size = (self.shape.height, self.shape.width);
         maps::batch(&self.header.schema, &self.node, time, size, columns)
@@ -139,14 +127,13 @@ impl MapWriter {
     }
 }
 
-fn doubt(reading: &Reading, tone: usize, phasor: &Phasor) -> Flag {
-    let verdict = &reading.verdicts[tone];
-    if !verdict.modulated || phasor.amplitude <= SIGNIFICANT * phasor.amplitude_uncertainty {
-        &("warn", WITHIN_NOISE)
-    } else if verdict.overshadowed {
-        &("warn", LEAKAGE)
-    } else {
-        OK
+/// The flag of a pixel whose wave stands out from its own noise.
+fn flag_of_tone(verdict: &Verdict) -> Flag {
+    match verdict {
+        Verdict { modulated: false, .. } => NOISE,
+        Verdict { overshadowed: true, .. } => &("warn", LEAKAGE),
+        Verdict { slip: Some(_), .. } => &("warn", "off frequency"),
+        _ => OK,
     }
 }
 

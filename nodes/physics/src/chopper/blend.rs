@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::mean_time;
 use crate::frame::Frame;
-use crate::lock_in::full_scale;
+use crate::frame::full_scale;
 use crate::simd::vectorised;
 
 /// Pixels whose sums stay in the first-level cache.

@@ -3,14 +3,17 @@
 use super::Unmeasurable;
 use super::design::{Design, Normal, whole};
 use super::maps::Maps;
-use super::sums::Sums;
+use super::slip::SlipWatch;
 use crate::frame::Frame;
+use crate::sums::Sums;
 
 /// A block is this many times the size of the totals, so that their travel to and from memory is a
 /// small part of the work.
 const BLOCK_PER_TOTALS: usize = 5;
-const BLOCK_BYTES: (usize, usize) = (4 << 20, 64 << 20);
+const BLOCK_BYTES: (usize, usize) = (4 << 20, 128 << 20);
 const MAX_BLOCK_FRAMES: usize = 1024;
+/// A block is a multiple of so many frames.
+const STEP: usize = 8;
 /// The frames from which white noise is told from a smooth signal.
 const OPENING_FRAMES: usize = 8;
 
@@ -25,6 +28,8 @@ pub struct Demodulator {
     /// For the four-image form, the totals at the end of the last whole period.
     whole_periods: Option<Totals>,
     periods: u64,
+    /// Set up from the first block, if there is a tone.
+    watch: Option<SlipWatch>,
 }
 
 #[derive(Clone)]
@@ -46,7 +51,8 @@ impl Demodulator {
     pub fn new(design: Design, pixel_count: usize) -> Self {
         let sums = Sums::new(pixel_count, design.columns());
         let totals = Totals { normal: Normal::new(design), sums };
-        Self { totals, block: Vec::new(), opening: Vec::new(), whole_periods: None, periods: 0 }
+        let (block, opening) = Default::default();
+        Self { totals, block, opening, whole_periods: None, periods: 0, watch: None }
     }
 
     /// Takes the next frame.
@@ -57,7 +63,7 @@ impl Demodulator {
         let Sums { pixel_count, columns, .. } = self.totals.sums;
         let totals = pixel_count * (columns + 1) * size_of::<f64>();
         let bytes = (BLOCK_PER_TOTALS * totals).clamp(BLOCK_BYTES.0, BLOCK_BYTES.1);
-        let length = (bytes / frame.bytes() / 8 * 8).clamp(8, MAX_BLOCK_FRAMES);
+        let length = (bytes / frame.bytes()).clamp(STEP, MAX_BLOCK_FRAMES) / STEP * STEP;
         self.block.push(frame);
         if self.block.len() == length {
             self.flush();
@@ -69,7 +75,8 @@ impl Demodulator {
         self.flush();
         let ends_whole = whole(self.totals.normal.periods()) > self.periods;
         let totals = self.whole_periods.filter(|_| !ends_whole).unwrap_or(self.totals);
-        Ok(Maps::new(&totals.sums, totals.normal.solve()?, self.opening, saturation))
+        let slips = self.watch.map_or_else(Vec::new, |it| it.slips(totals.normal.duration()));
+        Ok(Maps::new(totals.sums, totals.normal.solve()?, self.opening, slips, saturation))
     }
 
     fn flush(&mut self) {
@@ -87,6 +94,10 @@ impl Demodulator {
             }
         }
         self.totals.add(rest);
+        let Totals { normal: Normal { design, .. }, sums } = &self.totals;
+        if !self.block.is_empty() && !design.frequencies.is_empty() {
+            self.watch.get_or_insert_with(|| SlipWatch::new(design, sums)).add(&self.block);
+        }
         self.block.clear();
     }
 }

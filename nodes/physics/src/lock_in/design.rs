@@ -85,6 +85,13 @@ pub(crate) struct Solution {
     pub time: f64,
 }
 
+impl Solution {
+    /// How many times the variance of the worst tone is that of a well-sampled one.
+    pub fn inflation(&self) -> f64 {
+        self.spreads.iter().map(|it| it.trace() * self.count / 4.0).fold(0.0, f64::max)
+    }
+}
+
 impl Normal {
     pub fn new(design: Design) -> Self {
         let gram = DMatrix::zeros(design.columns(), design.columns());
@@ -95,10 +102,14 @@ impl Normal {
         self.gram[(0, 0)]
     }
 
-    /// Periods of the lowest frequency, with one step for the last sample.
+    /// From the first sample to the last, and one step more.
+    pub fn duration(&self) -> f64 {
+        (self.last - self.first) * self.count() / (self.count() - 1.0).max(1.0)
+    }
+
+    /// Periods of the lowest frequency.
     pub fn periods(&self) -> f64 {
-        let span = (self.last - self.first) * self.count() / (self.count() - 1.0).max(1.0);
-        span * self.design.lowest_frequency()
+        self.duration() * self.design.lowest_frequency()
     }
 
     /// Counts a sample, and appends its row to `weights`.
@@ -155,11 +166,10 @@ impl Normal {
             |tone: usize| covariance.fixed_view::<2, 2>(1 + 2 * tone, 1 + 2 * tone).into_owned();
         let spreads: Vec<Matrix2<f64>> = (0..design.frequencies.len()).map(spread).collect();
         let freedom = count - unknowns as f64;
-        if freedom < 1.0 || spreads.iter().any(|it| it.trace() * count / 4.0 > MAX_INFLATION) {
-            return Err(Unmeasurable::Unresolved);
-        }
         let time = (self.first + self.last) / 2.0;
-        Ok(Solution { estimator, inverse, spreads, count, freedom, time })
+        let solution = Solution { estimator, inverse, spreads, count, freedom, time };
+        let is_resolved = freedom >= 1.0 && solution.inflation() <= MAX_INFLATION;
+        is_resolved.then_some(solution).ok_or(Unmeasurable::Unresolved)
     }
 }
 

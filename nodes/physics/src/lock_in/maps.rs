@@ -7,12 +7,15 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::design::Solution;
-use super::sums::{STRIP, Strip, Sums, Tile};
-use crate::frame::{Frame, Stored};
-use crate::simd::vectorised;
+use super::slip::Slip;
+use crate::frame::{Frame, full_scale};
+use crate::simd::{angle_in_degrees, vectorised};
+use crate::sums::{Levels, STRIP, Strip, Sums};
 
 /// The share of a sum of squares that rounding to 32 bits leaves in doubt.
 const ROUNDING: f64 = 2e-7;
+/// Strips in one thread's task.
+const TASK: usize = 64;
 
 /// Why a pixel has no value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,69 +41,70 @@ pub struct Phasor {
 
 impl Phasor {
     /// From a wave and the covariance of its two parts.
+    #[inline(always)]
     pub(super) fn new(wave: Complex64, covariance: Matrix2<f64>) -> Self {
         let amplitude = wave.norm_sqr().sqrt();
         let (x, y) =
             if amplitude > 0.0 { (wave.re / amplitude, wave.im / amplitude) } else { (1.0, 0.0) };
         let along = x * x * covariance.m11 + 2.0 * x * y * covariance.m12 + y * y * covariance.m22;
-        let across = (covariance.trace() - along).sqrt() / amplitude;
-        let phase_uncertainty = across.min(PI / 3_f64.sqrt());
+        let across = (covariance.m11 + covariance.m22 - along).sqrt() / amplitude;
+        // `min` passes over NaN, which a wave that is none must keep.
+        let phase_uncertainty = across.min(PI / 3_f64.sqrt()) + 0.0 * amplitude;
         Self { wave, amplitude, amplitude_uncertainty: along.sqrt(), phase_uncertainty }
     }
 }
 
 /// The fit of every pixel. A pixel with a [`Flaw`] gives NaN throughout.
 pub struct Maps {
-    /// For each pixel: the variance of its residuals, its mean, and both parts of each wave.
-    records: Vec<f64>,
+    /// For each strip: the variance of its residuals, its mean, and both parts of each wave. They
+    /// take the place of its sums, and so lie `stride` apart.
+    records: Vec<Strip<f64>>,
+    stride: usize,
     flaws: Vec<Option<Flaw>>,
     /// For each tone, the turn to its reference, and the uncertainty of that.
     turns: Vec<(Complex64, f64)>,
     pub(super) solution: Solution,
     pub(super) opening: Vec<Frame>,
+    pub(super) slips: Vec<Option<Slip>>,
 }
 
-/// The range outside which a camera is taken to clip, given the highest value that it gave.
-///
-/// A camera of 12, 14 or 15 bits fills only a part of the type that it stores.
-pub fn full_scale(pixels: Stored<'_>, highest: f32) -> (f32, f32) {
-    let top = |tops: &[f32]| {
-        tops.iter().copied().find(|&top| highest <= top).unwrap_or(tops[tops.len() - 1])
-    };
-    match pixels {
-        Stored::U8(_) => (0.0, 255.0),
-        Stored::U16(_) => (0.0, top(&[4095.0, 16383.0, 32767.0, 65535.0])),
-        Stored::I16(_) => (-32768.0, top(&[16383.0, 32767.0])),
-        Stored::F32(_) | Stored::F64(_) => (f32::NEG_INFINITY, f32::INFINITY),
-    }
+/// One tone in every pixel, with standard uncertainties. Angles are in degrees.
+#[allow(missing_docs)]
+pub struct PolarMap {
+    pub mean: Vec<f64>,
+    pub amplitude: Vec<f64>,
+    pub phase: Vec<f64>,
+    pub amplitude_uncertainty: Vec<f64>,
+    pub phase_uncertainty: Vec<f64>,
 }
 
 impl Maps {
     pub(super) fn new(
-        sums: &Sums,
+        sums: Sums,
         solution: Solution,
         opening: Vec<Frame>,
+        slips: Vec<Option<Slip>>,
         saturation: Option<f64>,
     ) -> Self {
-        let levels = sums.tiles.iter().flat_map(|tile| &tile.levels);
-        let peaks = levels.flat_map(|it| it.origin.0.iter().zip(&it.highest.0).map(|(a, b)| a + b));
-        let (floor, top) = full_scale(opening[0].stored(), peaks.fold(f32::MIN, f32::max));
+        let Sums { levels, totals: mut records, pixel_count, columns } = sums;
+        let peak = |it: &Levels| it.highest.0.into_iter().fold(f32::MIN, f32::max);
+        let peak = levels.par_iter().map(peak).reduce(|| f32::MIN, f32::max);
+        let (floor, top) = full_scale(opening[0].stored(), peak);
         let range = (floor, saturation.map_or(top, |stated| stated as f32));
 
-        let length = solution.estimator.nrows() + 1;
-        let mut records = vec![0.0; sums.pixel_count * length];
-        let mut flaws = vec![None; sums.pixel_count];
-        let parts = records.par_chunks_mut(sums.tile_pixels * length);
-        parts.zip(flaws.par_chunks_mut(sums.tile_pixels)).zip(&sums.tiles).for_each(
-            |((records, flaws), tile)| {
-                vectorised(
-                    #[inline(always)]
-                    || solve_tile(tile, &solution, range, records, flaws),
-                );
-            },
-        );
+        let (stride, mut flaws) = (columns + 1, vec![None; pixel_count]);
+        let strips = (records.par_chunks_mut(stride), &levels, flaws.par_chunks_mut(STRIP));
+        let strips = strips.into_par_iter().with_min_len(TASK);
+        strips.for_each_init(Vec::new, |totals, (record, levels, flaws)| {
+            totals.clear();
+            totals.extend_from_slice(record);
+            vectorised(
+                #[inline(always)]
+                || solve_strip(totals, levels, &solution, range, record, flaws),
+            );
+        });
         let turns = vec![(Complex64::ONE, 0.0); solution.spreads.len()];
-        Self { records, flaws, turns, solution, opening }
+        Self { records, stride, flaws, turns, solution, opening, slips }
     }
 
     /// Pixels in one map.
@@ -125,78 +129,115 @@ impl Maps {
 
     /// The variance of a pixel's residuals.
     pub fn variance(&self, pixel: usize) -> f64 {
-        self.record(pixel)[0]
+        self.value(pixel, 0)
     }
 
     /// A pixel's baseline, averaged over the frames.
     pub fn mean(&self, pixel: usize) -> f64 {
-        self.record(pixel)[1]
+        self.value(pixel, 1)
     }
 
     /// A pixel's wave, with the phase counted from time zero.
     pub fn wave(&self, pixel: usize, tone: usize) -> Complex64 {
-        let record = self.record(pixel);
-        Complex64::new(record[2 + 2 * tone], record[3 + 2 * tone])
+        Complex64::new(self.value(pixel, 2 + 2 * tone), self.value(pixel, 3 + 2 * tone))
     }
 
     /// A pixel's wave and its uncertainties, with the phase counted from the reference, if any.
     /// `colour` is the noise's power at the tone, over its mean power.
     pub fn phasor(&self, pixel: usize, tone: usize, colour: f64) -> Phasor {
-        let covariance = self.solution.spreads[tone] * (self.variance(pixel) * colour);
-        let own = Phasor::new(self.wave(pixel, tone), covariance);
-        let (turn, doubt) = self.turns[tone];
-        let phase_uncertainty = (own.phase_uncertainty.powi(2) + doubt * doubt).sqrt();
-        Phasor { wave: own.wave * turn, phase_uncertainty, ..own }
+        let spread = self.solution.spreads[tone] * colour;
+        turned(self.wave(pixel, tone), self.variance(pixel), &spread, self.turns[tone])
+    }
+
+    /// The same for all pixels.
+    pub fn polar(&self, tone: usize, colour: f64) -> PolarMap {
+        let (spread, turn) = (self.solution.spreads[tone] * colour, self.turns[tone]);
+        let mut images = [(); 5].map(|()| vec![[0.0; STRIP]; self.records.len() / self.stride]);
+        let [a, b, c, d, e] = &mut images;
+        let strips = (self.records.par_chunks(self.stride), a, b, c, d, e).into_par_iter();
+        strips.with_min_len(TASK).for_each(
+            |(record, mean, size, angle, size_doubt, angle_doubt)| {
+                let [variance, real, imaginary] =
+                    [0, 2 + 2 * tone, 3 + 2 * tone].map(|k| &record[k].0);
+                *mean = record[1].0;
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut out = [[0.0; STRIP]; 4];
+                        for lane in 0..STRIP {
+                            let wave = Complex64::new(real[lane], imaginary[lane]);
+                            let phasor = turned(wave, variance[lane], &spread, turn);
+                            out[0][lane] = phasor.amplitude;
+                            out[1][lane] = angle_in_degrees(phasor.wave.re, phasor.wave.im);
+                            out[2][lane] = phasor.amplitude_uncertainty;
+                            out[3][lane] = phasor.phase_uncertainty.to_degrees();
+                        }
+                        [*size, *angle, *size_doubt, *angle_doubt] = out;
+                    },
+                );
+            },
+        );
+        let [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty] = images.map(|it| {
+            let mut image = it.into_flattened();
+            image.truncate(self.pixel_count());
+            image
+        });
+        PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty }
     }
 
     pub(super) fn turn(&mut self, tone: usize, turn: Complex64, uncertainty: f64) {
         self.turns[tone] = (turn, uncertainty);
     }
 
-    fn record(&self, pixel: usize) -> &[f64] {
-        let length = 2 + 2 * self.turns.len();
-        &self.records[pixel * length..][..length]
+    fn value(&self, pixel: usize, row: usize) -> f64 {
+        self.records[pixel / STRIP * self.stride + row].0[pixel % STRIP]
     }
 }
 
+/// A wave whose covariance is `variance` times `spread`, after a turn that is itself in doubt.
 #[inline(always)]
-fn solve_tile(
-    tile: &Tile,
+fn turned(
+    wave: Complex64,
+    variance: f64,
+    spread: &Matrix2<f64>,
+    (turn, doubt): (Complex64, f64),
+) -> Phasor {
+    let [xx, xy, yy] = [variance * spread.m11, variance * spread.m12, variance * spread.m22];
+    let own = Phasor::new(wave, Matrix2::new(xx, xy, xy, yy));
+    let phase_uncertainty = (own.phase_uncertainty.powi(2) + doubt * doubt).sqrt();
+    Phasor { wave: own.wave * turn, phase_uncertainty, ..own }
+}
+
+#[inline(always)]
+fn solve_strip(
+    totals: &[Strip<f64>],
+    levels: &Levels,
     solution: &Solution,
     (floor, top): (f32, f32),
-    records: &mut [f64],
+    record: &mut [Strip<f64>],
     flaws: &mut [Option<Flaw>],
 ) {
-    let (length, columns) = (solution.estimator.nrows() + 1, solution.estimator.ncols());
-    let strips = tile.levels.iter().zip(tile.totals.chunks(columns + 1));
-    let outputs = records.chunks_mut(STRIP * length).zip(flaws.chunks_mut(STRIP));
-    for ((levels, totals), (records, flaws)) in strips.zip(outputs) {
-        let squares = &totals[columns].0;
-        let mut rest = *squares;
-        for (row, total) in totals[..solution.inverse.nrows()].iter().enumerate() {
-            let coefficients = combine(&solution.inverse, row, totals);
-            (0..STRIP).for_each(|lane| rest[lane] -= coefficients[lane] * total.0[lane]);
-        }
-        for row in 0..length - 1 {
-            let values = combine(&solution.estimator, row, totals);
-            records
-                .chunks_exact_mut(length)
-                .zip(values)
-                .for_each(|(it, value)| it[row + 1] = value);
-        }
-        for (lane, (record, flaw)) in records.chunks_exact_mut(length).zip(flaws).enumerate() {
-            let origin = levels.origin.0[lane];
-            record[0] = rest[lane].max(ROUNDING * squares[lane]) / solution.freedom;
-            record[1] += f64::from(origin);
-            let (lowest, highest) = (levels.lowest.0[lane], levels.highest.0[lane]);
-            let clips = origin + highest >= top || origin + lowest <= floor;
-            *flaw = match squares[lane].is_finite() {
-                true => clips.then_some(Flaw::Saturated),
-                false => Some(Flaw::NotFinite),
-            };
-            if flaw.is_some() {
-                record.fill(f64::NAN);
-            }
+    let squares = &totals[totals.len() - 1].0;
+    let mut rest = *squares;
+    for (row, total) in totals[..solution.inverse.nrows()].iter().enumerate() {
+        let coefficients = combine(&solution.inverse, row, totals);
+        (0..STRIP).for_each(|lane| rest[lane] -= coefficients[lane] * total.0[lane]);
+    }
+    for row in 0..solution.estimator.nrows() {
+        record[row + 1].0 = combine(&solution.estimator, row, totals);
+    }
+    for lane in 0..STRIP {
+        record[0].0[lane] = rest[lane].max(ROUNDING * squares[lane]) / solution.freedom;
+        record[1].0[lane] += f64::from(levels.origin.0[lane]);
+    }
+    for (lane, flaw) in flaws.iter_mut().enumerate() {
+        let clips = levels.highest.0[lane] >= top || levels.lowest.0[lane] <= floor;
+        *flaw = match squares[lane].is_finite() {
+            true => clips.then_some(Flaw::Saturated),
+            false => Some(Flaw::NotFinite),
+        };
+        if flaw.is_some() {
+            record.iter_mut().for_each(|row| row.0[lane] = f64::NAN);
         }
     }
 }

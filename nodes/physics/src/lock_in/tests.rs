@@ -162,6 +162,7 @@ fn a_bad_sample_spoils_only_its_own_pixel() {
     (floats[3], floats[75 * 50 + 74]) = (f64::NAN, f64::INFINITY);
     let maps = read(at(&[1.0]), &times, floats).unwrap().maps;
     assert_eq!(flaws(&maps), [(3, Flaw::NotFinite), (74, Flaw::NotFinite)]);
+    assert!(maps.polar(0, 1.0).phase_uncertainty[3].is_nan());
     assert!(maps.mean(3).is_nan() && (maps.wave(4, 0).re - 50.0).abs() < 1.0);
 
     let mut counts: Vec<u16> = clean.iter().map(|&value| value as u16).collect();
@@ -184,6 +185,55 @@ fn the_verdict_tells_a_tone_from_noise_and_from_leakage() {
     assert_eq!(verdict(|t, p| f64::from(p == 9.0) * (TAU * 2.0 * t).cos()), (true, false));
     assert_eq!(verdict(|t, _| 99.0 * (TAU * 2.0 * t + 1.0).cos().signum()), (true, false));
     assert_eq!(verdict(|t, p| 99.0 * (TAU * 2.2 * t + p).cos()), (true, true));
+}
+
+#[test]
+fn a_frequency_that_is_slightly_off_is_named_with_the_amplitude_that_it_costs() {
+    let cases = [(100, 2.03, 1.0), (1000, 1.99, 1.0), (1000, 2.07, 1.0), (30_000, 2.0003, 30.0)];
+    for (count, frequency, noise) in cases {
+        let times = even_times(count + 25, 50.0);
+        let pixels = record(&times, noise, |t, p| t + 20.0 * (TAU * frequency * t + p).cos());
+        let verdict = read(at(&[2.0]), &times, pixels).unwrap().verdicts[0];
+        let slip = verdict.slip.unwrap();
+        assert!((slip.frequency - frequency).abs() < 0.1 * (frequency - 2.0).abs(), "{slip:?}");
+        assert!((slip.loss - (1.0 - verdict.amplitude / 20.0)).abs() < 0.02, "{slip:?}");
+    }
+}
+
+#[test]
+fn no_slip_is_seen_in_noise_a_warm_up_or_a_square_wave_at_the_right_frequency() {
+    let mut random = Pcg64Mcg::seed_from_u64(3);
+    for case in 0..600 {
+        let (frequency, phase) = (random.random_range(1.0..12.0), random.random_range(0.0..TAU));
+        let periods = 2_f64.powf(random.random_range(1.0..6.0));
+        let times = even_times((50.0 * periods / frequency) as usize, 50.0);
+        let (size, warming) = ([0.0, 0.3, 3.0, 100.0][case % 4], [0.0, 3.0, 10.0][case % 3]);
+        let common: Vec<f64> = times.iter().map(|_| random.sample(StandardNormal)).collect();
+        let signal = |t: f64, p: f64| {
+            let wave = (TAU * frequency * t + phase).cos();
+            let wave = if case % 5 == 0 && frequency < 3.0 { wave.signum() } else { wave };
+            size * (p / 75.0 * wave + warming * (frequency * t).sqrt())
+                + common[(t * 50.0).round() as usize]
+        };
+        if let Ok(reading) = read(at(&[frequency]), &times, record(&times, 1.0, signal)) {
+            assert_eq!(reading.verdicts[0].slip, None, "case {case}: {periods} of {frequency} Hz");
+        }
+    }
+}
+
+#[test]
+fn a_whole_map_is_that_of_its_pixels() {
+    let times = even_times(90, 20.0);
+    let pixels = record(&times, 1.0, |t, p| 9.0 + p * (TAU * t + p).cos());
+    let maps = read(at(&[3.0, 1.0]), &times, pixels).unwrap().maps;
+    let map = maps.polar(1, 0.5);
+    assert_eq!(map.mean, (0..75).map(|pixel| maps.mean(pixel)).collect::<Vec<_>>());
+    for (pixel, it) in (0..75).map(|pixel| (pixel, maps.phasor(pixel, 1, 0.5))) {
+        assert!((map.phase[pixel] - it.wave.arg().to_degrees()).abs() < 1e-9);
+        assert_eq!(map.amplitude[pixel], it.amplitude);
+        assert_eq!(map.amplitude_uncertainty[pixel], it.amplitude_uncertainty);
+        assert_eq!(map.phase_uncertainty[pixel], it.phase_uncertainty.to_degrees());
+    }
 }
 
 #[test]

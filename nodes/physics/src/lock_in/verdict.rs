@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::maps::Maps;
+use super::slip::Slip;
 
 /// The strongest pixel of each of this many parts of the image is examined for other signals.
 const WITNESSES: usize = 256;
@@ -20,6 +21,8 @@ pub struct Verdict {
     pub modulated: bool,
     /// Whether a smooth signal that was not fitted is the stronger, and so leaks into the map.
     pub overshadowed: bool,
+    /// Where the tone really is, if it is so far off that the map suffers.
+    pub slip: Option<Slip>,
 }
 
 #[derive(Default)]
@@ -58,6 +61,7 @@ impl Verdict {
             uncertainty: (total(|it| it.product) / 2.0 / power).sqrt() / count,
             modulated: (widely || locally) && power > 0.0,
             overshadowed: is_overshadowed(maps, tone, &witnesses),
+            slip: maps.slips[tone],
         }
     }
 }
@@ -66,7 +70,8 @@ impl Tally {
     fn of(maps: &Maps, tone: usize, pixels: std::ops::Range<usize>) -> Self {
         let spread = maps.solution.spreads[tone];
         let whitening = spread.try_inverse().unwrap_or_default();
-        let mut tally = Self::default();
+        // The logarithm of a product is quicker than a sum of logarithms.
+        let (mut tally, mut odds, freedom) = (Self::default(), 1.0_f64, maps.solution.freedom);
         for pixel in pixels.filter(|&pixel| maps.flaw(pixel).is_none()) {
             let (wave, variance) = (maps.wave(pixel, tone), maps.variance(pixel));
             let (x, y) = (wave.re, wave.im);
@@ -77,18 +82,22 @@ impl Tally {
             tally.power += wave.norm_sqr();
             tally.noise += variance * spread.trace();
             tally.product += variance * spread.trace() * wave.norm_sqr();
-            tally.surprise += surprise(ratio, maps.solution.freedom);
+            odds *= 1.0 + ratio / freedom;
+            if odds > 1e150 {
+                tally.surprise += freedom / 2.0 * std::mem::replace(&mut odds, 1.0).ln();
+            }
             if ratio > tally.clearest.0 {
                 tally.clearest = (ratio, pixel);
             }
         }
+        tally.surprise += freedom / 2.0 * odds.ln();
         tally
     }
 }
 
 /// The F-test with two degrees of freedom, as a negative logarithm whose mean is 1 for noise.
 fn surprise(ratio: f64, freedom: f64) -> f64 {
-    freedom / 2.0 * f64::from((1.0 + (ratio / freedom) as f32).ln())
+    freedom / 2.0 * (ratio / freedom).ln_1p()
 }
 
 /// Whether the residuals are mostly not white noise, and hold more power than the tone.

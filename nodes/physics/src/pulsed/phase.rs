@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::projection::Projection;
 use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::frame::Frame;
+use crate::simd::{angle_in_degrees, vectorised};
 
 /// Gives a layer for each frequency, with the amplitude and the phase in degrees.
 pub struct PulsePhase {
@@ -50,10 +51,17 @@ impl Transform for PulsePhase {
             return Err(Unmeasurable::EndsEarly);
         }
         let layer = |bin: usize| {
-            let [real, imaginary] =
+            let [mut real, mut imaginary] =
                 [2 * bin - 1, 2 * bin].map(|column| self.projection.column(column, |at| dark[at]));
-            let polar = |(x, y): (&f64, &f64)| ((x * x + y * y).sqrt(), y.atan2(*x).to_degrees());
-            let (amplitude, phase) = real.iter().zip(&imaginary).map(polar).unzip();
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (x, y) in real.iter_mut().zip(&mut imaginary) {
+                        (*x, *y) = ((*x * *x + *y * *y).sqrt(), angle_in_degrees(*x, *y));
+                    }
+                },
+            );
+            let (amplitude, phase) = (real, imaginary);
             Layer { key: bin as f64 / duration, images: vec![amplitude, phase] }
         };
         Ok(vec![(1..=self.bins).into_par_iter().map(layer).collect()])

@@ -1,7 +1,7 @@
-//! Each pixel's weighted sums over frames, on the lock-in's kernel.
+//! Each pixel's weighted sums over frames, as images.
 
 use crate::frame::Frame;
-use crate::lock_in::sums::{STRIP, Sums};
+use crate::sums::{STRIP, Sums};
 
 pub(super) struct Projection {
     sums: Sums,
@@ -29,27 +29,23 @@ impl Projection {
 
     /// The sums of one column, of the pixels less `zero`.
     pub fn column(&self, column: usize, zero: impl Fn(usize) -> f32) -> Vec<f64> {
-        let total = |(at, (origin, sum)): (usize, (f32, f64))| {
-            sum + f64::from(origin - zero(at)) * self.weights[column]
-        };
-        self.about_origin(column).enumerate().map(total).collect()
+        self.image(|at, origin, sum| {
+            sum(column) + f64::from(origin - zero(at)) * self.weights[column]
+        })
     }
 
     /// Each pixel's sum of squared differences from its mean.
     pub fn scatter(&self) -> Vec<f64> {
-        let pairs = self.about_origin(0).zip(self.about_origin(self.weights.len()));
-        pairs.map(|((_, sum), (_, squares))| squares - sum * sum / self.frame_count()).collect()
+        self.image(|_, _, sum| sum(self.weights.len()) - sum(0) * sum(0) / self.frame_count())
     }
 
-    /// Each pixel's first value, and the sum that the kernel keeps about it.
-    fn about_origin(&self, column: usize) -> impl Iterator<Item = (f32, f64)> {
-        let strips =
-            self.sums.tiles.iter().flat_map(|tile| {
-                tile.levels.iter().zip(tile.totals.chunks(self.weights.len() + 1))
-            });
-        let pixels = strips.flat_map(move |(levels, totals)| {
-            (0..STRIP).map(move |lane| (levels.origin.0[lane], totals[column].0[lane]))
-        });
-        pixels.take(self.sums.pixel_count)
+    /// `value` is given a pixel, its first value, and each column's sum about that.
+    fn image(&self, value: impl Fn(usize, f32, &dyn Fn(usize) -> f64) -> f64) -> Vec<f64> {
+        let pixel = |at: usize| {
+            let (strip, lane) = (at / STRIP, at % STRIP);
+            let totals = &self.sums.totals[strip * (self.sums.columns + 1)..];
+            value(at, self.sums.levels[strip].origin.0[lane], &|column| totals[column].0[lane])
+        };
+        (0..self.sums.pixel_count).map(pixel).collect()
     }
 }
