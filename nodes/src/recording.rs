@@ -159,6 +159,7 @@ pub(crate) fn text_up_to(resource: &Resource, bytes: u64) -> Result<String, Form
     }
 }
 
+#[doc(hidden)]
 impl From<FormatError> for Refusal {
     fn from(error: FormatError) -> Self {
         Self::new(format!("{}: {}", error.place, error.cause), error.remedy)

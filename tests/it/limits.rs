@@ -175,3 +175,24 @@ fn a_program_cannot_send_an_endless_message() {
     );
     sandbox.within(900, &["run", "p.yaml", "--allow-exec"]).exits(1).says("512 MiB");
 }
+
+#[test]
+fn a_short_file_cannot_stand_for_endless_phases_or_spectra() {
+    let sandbox = Sandbox::new();
+    let parts = include_str!("../../pipelines/coatings/parts.scene.yaml")
+        .replace("[1Hz,", &format!("[{}", "1Hz,".repeat(30_000)));
+    sandbox.write("parts.yaml", parts + &"  - {name: a, thickness: [1um, 1um]}\n".repeat(8000));
+    let settings = ["input=parts.yaml", "calibration=absent"];
+    sandbox.check("coating_thickness", &settings).exits(2).says("1000000 phases");
+
+    sandbox.write("p.yaml", "version: 1\nnodes: {a: {type: spectrum-source, path: a.jdx}}");
+    for (points, data, cause) in [
+        ("1e12", "1 1".into(), "from 2 to 10000000"),
+        ("9", "1 As999999999999".into(), "more values than"),
+        ("9", "A".repeat(30 << 20), "1 MiB"),
+    ] {
+        sandbox
+            .write("a.jdx", format!("##TITLE=a\n##NPOINTS={points}\n##XYDATA=(X++(Y..Y))\n{data}"));
+        sandbox.check("p.yaml", &[]).exits(2).says(cause);
+    }
+}

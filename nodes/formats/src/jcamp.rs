@@ -6,6 +6,8 @@ use std::path::Path;
 use crate::FormatError;
 
 const MAX_POINTS: usize = 10_000_000;
+/// The standard allows 80, which not every program keeps to.
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// The first spectrum of a file, in the file's own order and units.
 #[derive(Debug, Clone, PartialEq)]
@@ -56,7 +58,10 @@ pub fn parse(path: &Path, text: &str) -> Result<Spectrum, FormatError> {
     };
     let count = number("NPOINTS", None)? as usize;
     if !(2..=MAX_POINTS).contains(&count) {
-        return Err(FormatError::damaged(path, format!("it claims {count} points")));
+        return Err(FormatError::damaged(
+            path,
+            format!("it claims {count} points, and may have from 2 to {MAX_POINTS}"),
+        ));
     }
 
     let evenly_spaced = form.contains("++");
@@ -144,6 +149,9 @@ impl Decoder {
 
 /// In the compressed forms, a letter stands for a token's kind, its sign and its first digit.
 fn tokens(line: &str) -> Result<Vec<Token>, String> {
+    if line.len() > MAX_LINE_BYTES {
+        return Err("the line is over 1 MiB long".into());
+    }
     let (mut rest, mut tokens) = (line, Vec::new());
     loop {
         rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');

@@ -140,8 +140,19 @@ impl Charts {
 struct Saved {
     centre: f64,
     sigma: f64,
-    /// As text, which survives exactly.
-    specification: String,
+    /// The specification that it belongs to.
+    lower: Option<f64>,
+    upper: Option<f64>,
+}
+
+impl Saved {
+    /// Reading JSON may change a number's last digit.
+    fn suits(&self, specification: [Option<f64>; 2]) -> bool {
+        [self.lower, self.upper].into_iter().zip(specification).all(|limits| match limits {
+            (Some(saved), Some(now)) => (saved - now).abs() <= 1e-12 * now.abs(),
+            (saved, now) => saved == now,
+        })
+    }
 }
 
 struct Spc {
@@ -166,7 +177,7 @@ impl Spc {
             self.run.resumed().filter(|_| first).map(|_| self.run.folder().join(self.file()));
         let saved =
             file.and_then(|it| serde_json::from_slice::<Saved>(&std::fs::read(it).ok()?).ok());
-        let saved = saved.filter(|saved| saved.specification == format!("{specification:?}"));
+        let saved = saved.filter(|saved| saved.suits(specification));
         let (&Charts { weight, needed, .. }, line) =
             (&self.charts, saved.map(|it| (it.centre, it.sigma)));
         self.charts = Charts { weight, needed, line, ..Charts::default() };
@@ -193,8 +204,8 @@ impl Node for Spc {
             self.follow([row.lower, row.upper]);
             let signals = self.charts.add(value);
             if let (None, Some((centre, sigma))) = (signals, self.charts.line) {
-                let specification = format!("{:?}", self.specification);
-                out.file(self.file(), serde_json::to_vec(&Saved { centre, sigma, specification })?);
+                let [lower, upper] = self.specification;
+                out.file(self.file(), serde_json::to_vec(&Saved { centre, sigma, lower, upper })?);
             }
             match self.charts.signals_in_a_row {
                 0 if self.charts.ewma.0.abs()
@@ -229,6 +240,14 @@ mod tests {
             ((z >> 11) + 1) as f64 / (1_u64 << 53) as f64
         };
         move || (-2.0 * uniform().ln()).sqrt() * (std::f64::consts::TAU * uniform()).cos()
+    }
+
+    #[test]
+    fn a_saved_baseline_suits_its_own_specification_alone() {
+        let text = r#"{"centre": 1.8e-7, "sigma": 1e-10, "lower": 1.782e-7, "upper": null}"#;
+        let saved: Saved = serde_json::from_str(text).unwrap();
+        assert!(saved.suits([Some(0.18e-6 - 0.01 * 0.18e-6), None]));
+        assert!(!saved.suits([Some(1.783e-7), None]) && !saved.suits([Some(1.782e-7); 2]));
     }
 
     #[test]

@@ -21,6 +21,8 @@ use crate::coating::{Layers, Span, Substrate};
 const SAMPLES: &str = "coated-samples";
 /// Pixels times frequencies. Each takes 16 bytes.
 const MAX_WAVES: usize = 1 << 26;
+/// Samples times frequencies.
+const MAX_PHASES: usize = 1_000_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -127,6 +129,10 @@ pub(crate) fn samples(path: &Path, text: &str, coupons: bool) -> Result<Vec<Samp
             "it holds no phase",
             "list `samples` and `frequencies`",
         ));
+    }
+    if scene.samples.len() * scene.frequencies.len() > MAX_PHASES {
+        let cause = format!("it holds more than {MAX_PHASES} phases");
+        return Err(FormatError::new(path, cause, "list fewer `samples` or `frequencies`"));
     }
     let coated = scene.stack.coated();
     let sample = |(index, sample): (usize, &SampleFields)| {
