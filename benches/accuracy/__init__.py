@@ -1,0 +1,1 @@
+"""Tests each method's stated uncertainties against seeded, simulated scenes."""
