@@ -20,6 +20,7 @@ params:
   below: {default: null, help: Layers behind the material}
   n_uncertainty: {default: null, help: "The relative doubt in n, if it is not 0.2%"}
   k_uncertainty: {default: null, help: "The relative doubt in k, if it is not 2%"}
+  radiance_uncertainty: {default: null, help: "The relative doubt in the radiance, if it is not 0.1%"}
   references: {default: null, help: "Signals of two references, where the input is a signal"}
   reference_temperatures: {default: null, help: "Their temperatures, such as [50degC, 75degC]"}
   reference_noise: {default: null, help: "Their noise in W/m2/sr/um; else they show it"}
@@ -67,6 +68,7 @@ nodes:
     surroundings: $surroundings
     n_uncertainty: $n_uncertainty
     k_uncertainty: $k_uncertainty
+    radiance_uncertainty: $radiance_uncertainty
     method: $method
 store:
   results: fit

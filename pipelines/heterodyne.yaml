@@ -4,6 +4,7 @@ description: The in-plane diffusivity tensor around a pulsed laser spot, filmed 
 params:
   input: {help: The recording}
   pixel: {default: null, help: "The size of a pixel on the sample, such as 25um"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   frequency: {help: "The laser's pulses per second, such as 150Hz"}
   pulse: {help: "How long a pulse lasts, such as 400us"}
   exposure: {help: "How long the camera exposes a frame, such as 200us"}
@@ -23,6 +24,7 @@ nodes:
     dataset: $dataset
     axes: $axes
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
   modes: {type: spatial-modes, input: camera, region: $region}

@@ -4,6 +4,7 @@ description: Diffusivity along a product that passes under a standing laser spot
 params:
   input: {help: The recording}
   pixel: {default: null, help: "The size of a pixel on the sample, such as 30um"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   speed: {help: "The speed of the belt, such as 50mm/s"}
   window: {default: 2 mm, help: The length of product that gives one result}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
@@ -24,6 +25,7 @@ nodes:
     dataset: $dataset
     axes: $axes
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit

@@ -4,6 +4,7 @@ description: The in-plane diffusivity tensor of a sample, from one or more passe
 params:
   input: {help: The recording}
   pixel: {default: null, help: "The size of a pixel on the sample, such as 30um"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   moving: {help: "What moves in the image: laser or sample"}
   speed: {default: null, help: "The speed of the sample; that of a laser is measured"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
@@ -24,6 +25,7 @@ nodes:
     dataset: $dataset
     axes: $axes
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit

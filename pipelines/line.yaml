@@ -4,6 +4,7 @@ description: Verdicts on a product that passes under a standing laser spot, for 
 params:
   input: {help: "A recording, aravis://CAMERA, tcp://HOST:PORT, listen://PORT, watch://FOLDER or -"}
   pixel: {default: null, help: "The size of a pixel on the product, such as 30um ± 0.1%"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   speed: {help: "The belt's speed, or with an encoder its usual speed, such as 50mm/s ± 0.1%"}
   encoder: {default: null, help: "Where the belt's travel comes from: a table, input or tcp://HOST:PORT"}
   window: {default: 2 mm, help: The length of product that gives one verdict}
@@ -34,6 +35,7 @@ nodes:
     type: source
     path: $input
     pixel: $pixel
+    tilt: $tilt
     encoder: $encoder
     pace: $pace
     frame_rate: $frame_rate

@@ -8,6 +8,7 @@ params:
   length: {default: null, help: "Of a strip, from the heated end to the free one"}
   frequency: {default: null, help: "Of the modulation, unless an exported map states it"}
   pixel: {default: null, help: "Size of a pixel on the sample; a table needs none"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
@@ -25,6 +26,7 @@ nodes:
     phase: $phase
     frequency: $frequency
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
     dataset: $dataset

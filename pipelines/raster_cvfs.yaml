@@ -4,6 +4,7 @@ description: A map of the diffusivity, from a laser spot that scans a sample in 
 params:
   input: {help: The recording}
   pixel: {default: null, help: "The size of a pixel on the sample, such as 30um"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   window: {default: 5 mm, help: The length of track that gives one result}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
@@ -23,6 +24,7 @@ nodes:
     dataset: $dataset
     axes: $axes
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
     unit: $unit

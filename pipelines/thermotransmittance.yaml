@@ -4,6 +4,7 @@ description: Diffusivity, losses and thermotransmittance coefficient of a wafer 
 params:
   input: {help: "The recording, with the beam chopped"}
   pixel: {default: null, help: "The size of a pixel on the wafer, such as 107um"}
+  tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
   frequency: {help: "Of the heater, such as 5mHz"}
   frame_rate: {default: null, help: "Frames per second, where the file holds no times"}
   timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
@@ -14,6 +15,7 @@ params:
   edge_amplitude: {default: null, help: "Of the rim's temperature: half of peak-to-peak. For kappa"}
   thickness: {default: null, help: Of the wafer. For the heat transfer}
   heat_capacity: {default: null, help: Per volume. For the conductivity and the heat transfer}
+  non_linearity: {default: null, help: "The doubt in the camera's linearity: about 1% for raw counts"}
   method: {default: best, help: "best, or paper for the published estimator"}
   skip: {default: null, help: "The warm-up to leave out, such as 400s"}
   pattern: {default: null, help: "The chopper's states, such as [open, closed], if not to be found"}
@@ -32,6 +34,7 @@ nodes:
     dataset: $dataset
     axes: $axes
     pixel: $pixel
+    tilt: $tilt
     frame_rate: $frame_rate
     timestamps: $timestamps
   chopper:
@@ -62,6 +65,7 @@ nodes:
     edge_amplitude: $edge_amplitude
     thickness: $thickness
     heat_capacity: $heat_capacity
+    non_linearity: $non_linearity
 store:
   results: fit
   maps: fit.map

@@ -96,10 +96,12 @@ impl NodeConfig for ChopperSubtractConfig {
             header
         };
         let mut headers = [shape, shape, Shape { height: 1, width: 1 }].map(header);
-        // Neighbouring centred differences share one closed frame.
+        // Neighbouring centred differences share closed frames, with weights of −1/8, 6/8 and 3/8.
+        // Each therefore lacks this much of the variance of one frame, and their long sums none.
+        let shared = if averaged < 2.0 { 18.0 / 64.0 } else { 12.0 / 64.0 };
         let (name, value) = match one_sided {
             true => (EMISSION_LAG, 1.0 / rate.value),
-            false => (SERIAL_CORRELATION, 0.25 / (2.0 * averaged - 0.5)),
+            false => (SERIAL_CORRELATION, 0.5 * shared / (2.0 * averaged - shared)),
         };
         headers[0].quantities.insert(name.into(), Measured::exact(value));
 
@@ -109,6 +111,7 @@ impl NodeConfig for ChopperSubtractConfig {
             pixel_count: shape.pixel_count(),
             saturation: self.saturation,
             clipping: None,
+            latest_beam: vec![f32::NAN; shape.pixel_count()],
             sent: 0,
             first_stall: None,
             explained: false,
@@ -174,6 +177,8 @@ struct ChopperSubtract {
     pixel_count: usize,
     saturation: Option<f64>,
     clipping: Option<Clipping>,
+    /// Each pixel's last value that was a number.
+    latest_beam: Vec<f32>,
     sent: u64,
     first_stall: Option<f64>,
     /// Whether the input has said why it holds nothing.
@@ -202,12 +207,17 @@ impl ChopperSubtract {
         let [mut beam, mut emission] = [(); 2].map(|()| vec![0.0; blends.len() * self.pixel_count]);
         let images =
             beam.par_chunks_mut(self.pixel_count).zip(emission.par_chunks_mut(self.pixel_count));
-        let levels = images.zip(&blends).map(|((beam, emission), blend)| {
-            blend.render(clipping, beam, emission);
-            let (sum, count) = finite_sum(beam);
+        images
+            .zip(&blends)
+            .for_each(|((beam, emission), blend)| blend.render(clipping, beam, emission));
+        // A pixel that drops out of the mean for a moment would pass for a jump of the lamp.
+        let mut levels = beam.chunks(self.pixel_count).map(|beam| {
+            for (held, &value) in self.latest_beam.iter_mut().zip(beam) {
+                *held = if value.is_finite() { value } else { *held };
+            }
+            let (sum, count) = finite_sum(&self.latest_beam);
             (sum / count) as f32
         });
-        let mut levels = levels.collect::<Vec<f32>>().into_iter();
         let (level_times, levels) = steps
             .iter()
             .map(|step| match step {

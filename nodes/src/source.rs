@@ -14,7 +14,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_formats::raw::open as open_raw;
 use thermopipe_formats::{Request, is_stream};
-use thermopipe_schemas::units::{Frequency, Length, Time};
+use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
 use self::encoder::Encoder;
@@ -26,6 +26,9 @@ use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
 };
+
+/// The name of the header's quantity that says how far the camera is from square, in degrees.
+pub(crate) const TILT: &str = "tilt";
 
 /// Reads frames from a camera file, a folder of images, a named pipe or a simulated scene.
 ///
@@ -47,6 +50,9 @@ pub struct SourceConfig {
     axes: Option<AxisOrder>,
     /// The size of a pixel on the sample. A scene states its own.
     pixel: Option<Quantity<Length>>,
+    /// The angle between the camera's axis and the sample's normal. It is not corrected, and enters
+    /// the budget. The default is 3deg, and 0deg for a scene.
+    tilt: Option<Quantity<Angle>>,
     /// Frames per second, where the file holds no times or wrong ones.
     frame_rate: Option<Quantity<Frequency>>,
     /// A table with a column `time_s`, and one row for each frame.
@@ -91,7 +97,30 @@ impl NodeConfig for SourceConfig {
     const INPUTS: &'static [InputPort] = &[];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
 
-    fn plan(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let tilt = self.tilt;
+        with_tilt(self.open(context)?, tilt)
+    }
+}
+
+/// Notes a stated tilt in a source's headers. A scene is seen squarely.
+pub(crate) fn with_tilt(
+    mut planned: Planned,
+    tilt: Option<Quantity<Angle>>,
+) -> Result<Planned, Refusal> {
+    let tilt = tilt.map(Quantity::measured).or(planned.simulated.then_some(Measured::exact(0.0)));
+    if tilt.is_some_and(|it| !(0.0..=45.0).contains(&it.value) || it.uncertainty > 10.0) {
+        let remedy = "give the angle from the sample's normal, from 0deg to 45deg";
+        return Err(Refusal::new("it is out of range", remedy).at(TILT));
+    }
+    for header in &mut planned.outputs {
+        header.quantities.extend(tilt.map(|tilt| (TILT.to_owned(), tilt)));
+    }
+    Ok(planned)
+}
+
+impl SourceConfig {
+    fn open(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let encoder = self.encoder.as_ref().map(|it| Encoder::new(it, context)).transpose()?;
         let options = live::Options {
             pixel: self.pixel.map(Quantity::measured),
@@ -130,9 +159,7 @@ impl NodeConfig for SourceConfig {
             None => replay,
         })
     }
-}
 
-impl SourceConfig {
     fn replay(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let files: Vec<_> = self.path.0.iter().map(|path| context.resolve("path", path)).collect();
         let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };

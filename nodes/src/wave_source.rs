@@ -10,7 +10,7 @@ use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_formats::{Request, is_stream};
-use thermopipe_schemas::units::{Frequency, Length, Time};
+use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
 use thermopipe_schemas::{Image, Kind, Measured, PixelType, Quantity, field_with_unit, maps};
 
 use crate::recording::{AxisOrder, Recording, Words, path_of};
@@ -24,7 +24,7 @@ pub const DISTANCE: &str = "distance";
 
 /// Gives maps of amplitude and phase, whichever of three things `path` is.
 ///
-/// Frames go through a `lock-in` with its defaults. With `phase`, it is a map of amplitudes that
+/// Frames go through a `lock-in` with a quadratic drift. With `phase`, it is a map of amplitudes that
 /// camera software exported. A table has the columns `distance`, `amplitude` and `phase`, and
 /// becomes a map of one row.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -38,6 +38,9 @@ pub struct WaveSourceConfig {
     frequency: Option<Quantity<Frequency>>,
     /// The size of a pixel on the sample. A scene states its own, and a table needs none.
     pixel: Option<Quantity<Length>>,
+    /// The angle between the camera's axis and the sample's normal. It is not corrected, and enters
+    /// the budget. The default is 3deg, and 0deg for a scene.
+    tilt: Option<Quantity<Angle>>,
     /// Of a recording that holds no times.
     frame_rate: Option<Quantity<Frequency>>,
     /// A table with a column `time_s`, in place of `frame_rate`.
@@ -88,7 +91,8 @@ impl NodeConfig for WaveSourceConfig {
             }
             (Err(error), Some(_)) => return Err(Refusal::from(error).at("path")),
         };
-        self.plan_waves(waves, context)
+        let tilt = self.tilt;
+        crate::source::with_tilt(self.plan_waves(waves, context)?, tilt)
     }
 }
 

@@ -253,3 +253,18 @@ fn the_forecast_matches_the_example_and_chooses_clear_and_opaque_wavelengths() {
     assert!(forecast("wavelength_1", "value") < 5.3e-6 && forecast("wavelength_2", "value") > 6e-6);
     assert!(forecast("gradient_chosen", "uncertainty") > measured);
 }
+
+#[test]
+fn a_spectrometer_that_reads_high_stays_within_the_stated_doubt_in_its_radiance() {
+    let sandbox = Sandbox::new();
+    let mut table = "wavelength_um,radiance\n".to_owned();
+    for (um, radiance) in smoke_spectrum(500.0, 30.0) {
+        writeln!(table, "{um},{}", 1.01 * radiance).unwrap();
+    }
+    sandbox.write("high.csv", table);
+    run_on_smoke(&sandbox, &["input=high.csv", "noise=0.2%", "radiance_uncertainty=1%"]).exits(0);
+    let surface = result(&sandbox, "surface_temperature");
+    // By Wien's law 1 % is λT²/c₂ hundredths of a kelvin, which is 1.2 K at 7 µm.
+    assert!((1.0..1.6).contains(&(surface["value"].as_f64().unwrap() - 500.0)), "{surface}");
+    assert_measures(&surface, 500.0, 2.5);
+}

@@ -175,3 +175,29 @@ store: {period: fold}
     large.write("fold.yaml", pipeline.replace("200", "4000"));
     large.pipe(&["check", "fold.yaml"]).exits(2).says("23.6 GB");
 }
+
+#[test]
+fn a_tilt_enters_the_budget_of_a_recording_and_hides_a_slight_anisotropy() {
+    let sandbox = scene(&[("0.3mm2/s", "0.55mm2/s")]);
+    sandbox.pipe(&["convert", "a.scene.yaml", "a.npy"]).exits(0);
+    let run = |out: &str, settings: &[&str]| {
+        let recorded = ["input=a.npy", "pixel=20um", "frame_rate=25Hz"];
+        let settings = if out == "scene" { Vec::new() } else { [&recorded, settings].concat() };
+        sandbox.pipe(&call(&["run", "heterodyne", "--out", out], &settings))
+    };
+    let share = |out: &str| {
+        let query = "SELECT coalesce(sum(contribution / value), 0.0) AS share FROM results JOIN budget \
+                     USING (result_id) WHERE quantity = 'diffusivity_xx' AND source = 'tilt'";
+        sandbox.query(out, query)[0]["share"].as_f64().unwrap()
+    };
+    let steep: &[&str] = &["tilt=30deg"];
+    for (out, settings, tangent) in
+        [("scene", &[][..], 0.0), ("usual", &[], 0.0524), ("steep", steep, 0.57735)]
+    {
+        run(out, settings).exits(0);
+        assert!((share(out) - tangent * tangent / 3_f64.sqrt()).abs() < 1e-5, "{out}");
+    }
+    assert_eq!(sandbox.query("usual", QUERY)[1]["status"], "ok");
+    assert_says(&sandbox.query("steep", QUERY)[1], "none", "isotropic");
+    run("flat", &["tilt=80deg"]).exits(2).says("from 0deg to 45deg");
+}

@@ -5,7 +5,7 @@ mod states;
 #[cfg(test)]
 mod tests;
 
-use std::mem::take;
+use std::mem::{replace, take};
 
 pub use self::blend::{Blend, Clipping};
 pub use self::states::{State, Tracker};
@@ -24,14 +24,16 @@ pub enum Step {
 
 /// Turns frames of known state into differences.
 ///
-/// Each run of open frames is averaged. The emission at its time is interpolated between the runs
-/// of closed frames on either side, so that a changing emission does not leak into the beam.
+/// Each run of open frames is averaged. The emission at its time lies on the parabola through the
+/// runs of closed frames on either side and the one before, so that a changing emission, which may
+/// be a hundred times the signal, does not leak into the beam.
 #[derive(Default)]
 pub struct Subtractor {
     /// Whether to subtract only the following closed frames, as Bourgès et al. 2023 do.
     one_sided: bool,
     open_frames: usize,
     frame_period: f64,
+    earlier: Vec<Frame>,
     before: Vec<Frame>,
     open: Vec<Frame>,
     after: Vec<Frame>,
@@ -79,6 +81,7 @@ impl Subtractor {
     /// Gives what is left.
     pub fn finish(&mut self, steps: &mut Vec<Step>) {
         self.close_cycle(steps);
+        self.earlier.clear();
         self.before.clear();
         self.open.clear();
         steps.extend((self.blend.frames() > 0).then(|| Step::Blend(take(&mut self.blend))));
@@ -89,20 +92,23 @@ impl Subtractor {
             return;
         }
         if !self.open.is_empty() && (self.one_sided || !self.before.is_empty()) {
-            let (start, end) = (mean_time(&self.before), mean_time(&self.after));
-            let later = (mean_time(&self.open) - start) / (end - start);
-            match self.one_sided {
-                true => self.blend.add(&self.open, &[(&self.after, 1.0)]),
-                false => {
-                    self.blend.add(&self.open, &[(&self.before, 1.0 - later), (&self.after, later)])
-                }
-            }
+            let runs = [&self.earlier[..], &self.before, &self.after];
+            let runs: Vec<&[Frame]> = match self.one_sided {
+                true => vec![&self.after],
+                false => runs.into_iter().filter(|run| !run.is_empty()).collect(),
+            };
+            let (now, times) = (mean_time(&self.open), runs.iter().map(|run| mean_time(run)));
+            let lagrange = |own: f64| -> f64 {
+                times.clone().filter(|&it| it != own).map(|it| (now - it) / (own - it)).product()
+            };
+            let closed: Vec<_> = runs.iter().copied().zip(times.clone().map(lagrange)).collect();
+            self.blend.add(&self.open, &closed);
         }
         if self.blend.frames() >= self.open_frames {
             steps.push(Step::Blend(take(&mut self.blend)));
         }
         self.open.clear();
-        self.before = take(&mut self.after);
+        self.earlier = replace(&mut self.before, take(&mut self.after));
     }
 }
 

@@ -8,7 +8,7 @@ mod outcome;
 use nalgebra::{DMatrix, DVector};
 
 use crate::simd;
-pub use outcome::{Estimate, Fit, ResidualTest};
+pub use outcome::{Estimate, Fit, Omission, ResidualTest};
 
 const MAX_ITERATIONS: usize = 60;
 /// A fit has converged when the step that remains, in squared standard uncertainties, is less.
@@ -199,7 +199,23 @@ impl Problem {
                 damping *= 3.0;
             }
         }
+        if converged {
+            point = self.last_step(point);
+        }
         self.conclude(point, converged)
+    }
+
+    /// Takes the step that remains, which is so short that the model follows it linearly.
+    fn last_step(&self, point: Point) -> Point {
+        let Ok(step) = self.step(&point, 0.0) else { return point };
+        let values = &point.values + &step;
+        if values != self.moved(&point, &step) || step.dot(&point.slope) > 1.0 {
+            return point;
+        }
+        let residuals = &point.data.residuals - &point.data.jacobian * &step;
+        let misses = self.penalties.iter().map(|it| (it.target - it.weights.dot(&values)).powi(2));
+        let cost = residuals.norm_squared() + misses.sum::<f64>();
+        Point { values, cost, data: Linearisation { residuals, ..point.data }, ..point }
     }
 
     fn point(&self, data: Linearisation, values: DVector<f64>) -> Point {

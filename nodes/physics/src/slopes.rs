@@ -4,6 +4,7 @@
 //! and its imaginary part that of the phase, once the geometry's own spreading is taken out. Their
 //! product is πf/a whatever m is (Ångström 1863).
 
+mod bins;
 mod fit;
 mod profile;
 #[cfg(test)]
@@ -107,6 +108,26 @@ fn default_range(points: &[Point]) -> [f64; 2] {
     [passes(LAGS[0]).unwrap_or(end).min(to / 2.5), to]
 }
 
+/// The profile that a point source would give on a bulk sample, where the spot's top is seen.
+///
+/// On a thin sample a spot's width changes only the constant. Here a Gaussian of variance s² adds
+/// s²/2·(q/r + 1/r²) to the logarithm, and its top is √(π/2)/s − q times the constant.
+fn as_from_a_point(points: &[Point]) -> Option<Vec<Point>> {
+    let [from, to] = default_range(points);
+    let chosen: Vec<&Point> =
+        points.iter().filter(|it| (from..=to).contains(&it.distance)).collect();
+    let Fit { q, constants, .. } = fit(&chosen, Geometry::Bulk)?;
+    let top = points.iter().max_by(|a, b| a.log_wave.re.total_cmp(&b.log_wave.re))?;
+    let constant = median(constants.iter().map(|it| it.re))?;
+    let height = (top.log_wave.re - constant).exp() + q.re;
+    let variance = PI / 2.0 / height.powi(2) - top.distance.powi(2) / 2.0;
+    let narrowed = |point: &Point| {
+        let r = point.distance.max(from / 2.0);
+        Point { log_wave: point.log_wave - variance / 2.0 * (q / r + 1.0 / (r * r)), ..*point }
+    };
+    (top.distance < from / 4.0 && variance > 0.0).then(|| points.iter().map(narrowed).collect())
+}
+
 /// Fits `points`, which [`profile`] or [`ordered`] made, between the distances of `range`.
 pub fn measure(
     points: &[Point],
@@ -115,7 +136,9 @@ pub fn measure(
     range: [Option<f64>; 2],
 ) -> Result<Slopes, Unmeasurable> {
     let end = if let Geometry::Strip(length) = geometry { length } else { f64::MAX };
-    let usual = default_range(points);
+    let (usual, seen) = (default_range(points), points);
+    let narrowed = (geometry == Geometry::Bulk).then(|| as_from_a_point(points)).flatten();
+    let points = narrowed.as_deref().unwrap_or(points);
     let [from, to] = [0, 1].map(|end| range[end].unwrap_or(usual[end]));
     // The rim of a strip may be seen a pixel beyond its end.
     if points.iter().any(|it| it.distance <= to && it.distance / 1.1 > end) {
@@ -148,11 +171,11 @@ pub fn measure(
     let of_ranges: Vec<Fit> = ranges.iter().filter_map(|part| fit(part, geometry)).collect();
     let of_sides: Vec<Fit> =
         sides.iter().filter(|_| sides.len() > 1).filter_map(|side| fit(side, geometry)).collect();
-    // A quantity gives its value and its noise. What parts differ by beyond twice their noise is `model`.
+    // A quantity gives its value and its noise. What parts differ by beyond their noise is `model`.
     let spread = |parts: &[Fit], quantity: &dyn Fn(&Fit) -> (f64, f64)| {
         let (value, noise) = quantity(&whole);
         let excess = parts.iter().map(quantity).map(|(own, own_noise)| {
-            ((own - value).powi(2) - 4.0 * (own_noise.powi(2) - noise * noise).abs()).max(0.0)
+            ((own - value).powi(2) - 2.0 * (own_noise.powi(2) - noise * noise).abs()).max(0.0)
         });
         (excess.sum::<f64>() / parts.len().max(1) as f64).sqrt()
     };
@@ -199,9 +222,9 @@ pub fn measure(
             "the fitted range is under half a diffusion length: raise the frequency, or widen it",
         ),
     ];
-    let fitted = |point: &Point| match whole.constants.get(point.side) {
+    let fitted = |(point, seen): (&Point, &Point)| match whole.constants.get(point.side) {
         Some(constant) if (from..=to).contains(&point.distance) => {
-            constant + geometry.log_wave(q, point.distance)
+            constant + geometry.log_wave(q, point.distance) + seen.log_wave - point.log_wave
         }
         _ => Complex64::new(f64::NAN, f64::NAN),
     };
@@ -210,7 +233,7 @@ pub fn measure(
         amplitude_slope: estimate(&|it| (it.q.re, it.noise)),
         phase_slope: estimate(&|it| (it.q.im, it.noise)),
         starts_near: from < 0.6 * usual[0],
-        fitted: points.iter().map(fitted).collect(),
+        fitted: points.iter().zip(seen).map(fitted).collect(),
         doubts: doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect(),
     })
 }

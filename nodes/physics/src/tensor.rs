@@ -49,6 +49,15 @@ impl Tensor {
         Self { noise: self.noise + error * error.transpose(), ..*self }
     }
 
+    /// Adds the doubt that some unknown direction is favoured by this `share` of the mean.
+    #[must_use]
+    pub fn with_distortion(&self, share: f64) -> Self {
+        let size = share * (self.components.x + self.components.y) / 4.0;
+        let (stretch, shear) = (Vector3::new(size, -size, 0.0), Vector3::z() * size);
+        let doubt = stretch * stretch.transpose() + shear * shear.transpose();
+        Self { model: self.model + doubt, ..*self }
+    }
+
     /// The xx component.
     pub fn xx(&self) -> Estimate {
         self.estimate(self.components.x, Vector3::x())
@@ -66,20 +75,19 @@ impl Tensor {
 
     /// The larger principal value.
     pub fn major(&self) -> Estimate {
-        let (value, gradient) = self.principal(1.0);
-        self.estimate(value, gradient)
+        self.principal_value(1.0)
     }
 
     /// The smaller principal value.
     pub fn minor(&self) -> Estimate {
-        let (value, gradient) = self.principal(-1.0);
-        self.estimate(value, gradient)
+        self.principal_value(-1.0)
     }
 
     /// The larger principal value over the smaller.
     pub fn anisotropy_ratio(&self) -> Estimate {
         let ((major, up), (minor, down)) = (self.principal(1.0), self.principal(-1.0));
-        self.estimate(major / minor, up / minor - down * major / (minor * minor))
+        let ratio = self.estimate(major / minor, up / minor - down * major / (minor * minor));
+        Estimate { model: ratio.model.hypot(2.0 * self.repulsion() / minor), ..ratio }
     }
 
     /// The direction of the major axis in degrees, in [0, 180), unless the tensor may be isotropic.
@@ -99,6 +107,25 @@ impl Tensor {
     fn deviator(&self) -> (f64, f64) {
         let (half_gap, xy) = ((self.components.x - self.components.y) / 2.0, self.components.z);
         (half_gap.hypot(xy), xy.atan2(half_gap))
+    }
+
+    /// Two values that are close may be each other, and no gradient shows that.
+    fn principal_value(&self, sign: f64) -> Estimate {
+        let (value, gradient) = self.principal(sign);
+        let own = self.estimate(value, gradient);
+        let (other, gradient) = self.principal(-sign);
+        let swap =
+            self.estimate(other, gradient).uncertainty() - (value - other).abs() / SIGNIFICANT;
+        let swap = (swap.max(0.0).powi(2) - own.uncertainty().powi(2)).max(0.0).sqrt();
+        Estimate { model: own.model.hypot(swap).hypot(self.repulsion()), ..own }
+    }
+
+    /// How far an error in the direction of the axes drives each principal value from the other.
+    fn repulsion(&self) -> f64 {
+        let (radius, twice) = self.deviator();
+        let (sin, cos) = twice.sin_cos();
+        let shear = self.estimate(0.0, Vector3::new(-sin / 2.0, sin / 2.0, cos)).uncertainty();
+        if shear > 0.0 { shear * shear / radius.max(shear) } else { 0.0 }
     }
 
     fn principal(&self, sign: f64) -> (f64, Vector3<f64>) {
@@ -137,6 +164,15 @@ mod tests {
         let axis = tensor.axis_angle().unwrap();
         close(axis.value, 130.0);
         close(axis.noise, 0.01_f64.to_degrees());
+    }
+
+    #[test]
+    fn a_well_known_value_is_not_surely_the_larger_beside_an_uncertain_one() {
+        let mut tensor = upright(0.8, 1.0);
+        tensor.noise[(2, 2)] = 0.0;
+        // xx may be 1.2, at four of its standard uncertainties; then the major value is too.
+        assert!((tensor.major().uncertainty() - 0.2 / 4.0).abs() < 1e-9);
+        assert!((tensor.minor().uncertainty() - 0.1).abs() < 1e-9);
     }
 
     #[test]

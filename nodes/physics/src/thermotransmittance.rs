@@ -14,7 +14,7 @@ mod tests;
 use num_complex::Complex64;
 
 pub use self::disc::{Circle, lit_level};
-pub use self::lamp::Lamp;
+pub use self::lamp::{Lamp, Leak};
 pub use self::model::{Field, field, heat_transfer};
 use crate::frame::Shape;
 use crate::least_squares::{Estimate, FitError};
@@ -30,6 +30,8 @@ pub struct Images {
     pub mean: Vec<f64>,
     /// Its modulation, as amplitude·exp(i·phase).
     pub wave: Vec<Complex64>,
+    /// The standard uncertainty of that amplitude; empty if it is not known.
+    pub noise: Vec<f64>,
     /// The modulation of the wafer's own emission; empty if it is not known.
     pub emission: Vec<Complex64>,
 }
@@ -41,8 +43,10 @@ pub struct Setup {
     pub centre: Option<(f64, f64)>,
     /// Of the heater's opening.
     pub radius: Option<f64>,
-    /// The standard uncertainty of each part of the lamp's own relative modulation.
-    pub leak: Option<f64>,
+    /// The modulation that the beam's mean level has by chance.
+    pub leak: Option<Leak>,
+    /// The standard uncertainty of the share by which the camera misreads the highest signal.
+    pub non_linearity: f64,
     /// How much later than the beam the subtracted emission was taken, in seconds.
     pub emission_lag: f64,
 }
@@ -121,6 +125,8 @@ struct Sample {
     point: (f64, f64),
     mean: f64,
     wave: Complex64,
+    /// The wave of the mean of open and closed frames, whose noise is not that of their difference.
+    exposure: Complex64,
 }
 
 /// A robust fit of the complex field, with free centre, gain and lamp leak.

@@ -107,6 +107,7 @@ impl Depth {
             noise: Some(noise),
             depths: depths.clone(),
             variations,
+            radiance_uncertainty: 0.0,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {

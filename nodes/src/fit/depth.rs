@@ -51,6 +51,7 @@ impl NodeConfig for DepthConfig {
             noise: self.noise.map(|noise| stack::share("noise", noise)).transpose()?,
             depths: depths.clone(),
             variations: self.variations(&stack, &sample)?,
+            radiance_uncertainty: self.radiance_uncertainty()?,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {
@@ -71,7 +72,13 @@ impl NodeConfig for DepthConfig {
             report,
             warnings,
         };
-        let planned = Planned::node(node, vec![results::header(), rows::profile_header()]);
+        let mut planned = Planned::node(node, vec![results::header(), rows::profile_header()]);
+        if self.radiance_uncertainty.is_none() {
+            planned = planned.note(
+                "the radiance's scale is taken as good to 0.1%; unless the spectrometer was just \
+                 calibrated, set `radiance_uncertainty`",
+            );
+        }
         Ok(match stack.layers().any(|layer| layer.material == MODEL_GLASS) {
             true => planned.note("`model-glass` is a dispersion formula, and no real material"),
             false => planned,

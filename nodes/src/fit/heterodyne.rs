@@ -80,7 +80,7 @@ impl NodeConfig for HeterodyneConfig {
             writer: context.result_writer(),
             reading: Reading {
                 method: self.method,
-                scale: Scale::of(input, &[("pixel", 2.0), ("frequency", 1.0)]),
+                scale: Scale::of(input, &[("pixel", 2.0), ("frequency", 1.0)]).foreshortened(input),
                 stated_beat: stated,
                 stated_pulse: self.pulse.measured().relative_uncertainty(),
                 setup,

@@ -159,10 +159,12 @@ impl SlopesNode {
         let longer = self.length.map(|it| Geometry::Strip(it.value + it.uncertainty.hypot(end)));
         let shift =
             longer.and_then(|geometry| measure(points, geometry, frequency, self.range).ok());
-        let scale = Scale::of(&self.header, &[("pixel", 2.0), ("frequency", 1.0)]).and(
-            "length",
-            shift.map_or(0.0, |it| it.diffusivity.value / slopes.diffusivity.value - 1.0),
-        );
+        let scale = Scale::of(&self.header, &[("pixel", 2.0), ("frequency", 1.0)])
+            .foreshortened(&self.header)
+            .and(
+                "length",
+                shift.map_or(0.0, |it| it.diffusivity.value / slopes.diffusivity.value - 1.0),
+            );
         let slope = |name, estimate: Estimate| {
             Scale::of(&self.header, &[("pixel", 1.0)]).measurement(name, "1/m", estimate)
         };

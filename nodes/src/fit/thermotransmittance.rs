@@ -16,7 +16,7 @@ use thermopipe_physics::thermotransmittance::{
 };
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::results::{self, ResultWriter};
-use thermopipe_schemas::units::{HeatCapacity, Length, TemperatureDifference};
+use thermopipe_schemas::units::{HeatCapacity, Length, Ratio, TemperatureDifference};
 use thermopipe_schemas::{Header, Kind, PixelType, Quantity, column};
 
 use self::rows::Stated;
@@ -26,6 +26,7 @@ use crate::images::shape_of;
 use crate::lock_in::PERIODS_PER_MAP;
 use crate::lock_in::columns::{LEAKAGE, floats, waves};
 use crate::planning::required_quantity;
+use crate::stack::share;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -34,6 +35,8 @@ use crate::{
 const BEAM: usize = 0;
 const EMISSION: usize = 1;
 const LAMP: usize = 2;
+/// That of frames which have been linearised against a black body.
+const NON_LINEARITY: f64 = 2e-4;
 
 /// Measures a wafer that is heated at its rim, from the modulation of a beam that crosses it.
 ///
@@ -55,6 +58,9 @@ pub struct ThermotransmittanceConfig {
     thickness: Option<Quantity<Length>>,
     /// Per volume. The conductivity and the heat transfer need it.
     heat_capacity: Option<Quantity<HeatCapacity>>,
+    /// The standard uncertainty of the camera's linearity, as a share of the highest signal. The
+    /// default, 0.02%, suits linearised frames; raw counts need about 1%.
+    non_linearity: Option<Quantity<Ratio>>,
 }
 
 impl NodeConfig for ThermotransmittanceConfig {
@@ -91,6 +97,9 @@ impl NodeConfig for ThermotransmittanceConfig {
                 centre: self.centre.map(Into::into),
                 radius: self.radius.map(|radius| radius.si() / pixel.value),
                 leak: None,
+                non_linearity: self
+                    .non_linearity
+                    .map_or(Ok(NON_LINEARITY), |it| share("non_linearity", it))?,
                 emission_lag: beam.quantity(EMISSION_LAG).map_or(0.0, |lag| lag.value),
             },
             map: map::Map::new(context.name(), beam),
@@ -104,7 +113,14 @@ impl NodeConfig for ThermotransmittanceConfig {
             stated,
         };
         let headers = vec![results::header(), node.map.header().clone()];
-        Ok(Planned::node(node, headers))
+        let planned = Planned::node(node, headers);
+        Ok(match (self.edge_amplitude, self.non_linearity) {
+            (Some(_), None) => planned.note(
+                "`kappa` takes the camera as linear to 0.02%; for raw counts, set `non_linearity` \
+                 to about 1%",
+            ),
+            _ => planned,
+        })
     }
 }
 
@@ -154,6 +170,7 @@ impl Thermotransmittance {
             frequency: self.frequency,
             mean: floats(beam, "mean")?,
             wave: waves(beam)?,
+            noise: floats(beam, "amplitude_uncertainty")?,
             emission: emission.map(waves).transpose()?.unwrap_or_default(),
         })
     }

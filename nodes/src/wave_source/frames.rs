@@ -31,11 +31,13 @@ pub(super) fn plan(
         "axes": config.axes.map(|axes| axes.0.to_string()),
         "pixel": config.pixel.map(|it| written(it.measured(), "m")),
         "frame_rate": config.frame_rate.map(|it| written(it.measured(), "Hz")),
+        "tilt": config.tilt.map(|it| written(it.measured(), "deg")),
         "timestamps": config.timestamps,
     });
     let lock_in = json!({
         "frequency": written(config.frequency.ok_or_else(no_frequency)?.measured(), "Hz"),
-        "skip": config.skip.map(|it| written(it.measured(), "s")),
+        "drift": "quadratic",
+    "skip": config.skip.map(|it| written(it.measured(), "s")),
     });
     let source = planned::<SourceConfig>(source, context)?;
     let frames = [source.outputs];

@@ -93,6 +93,9 @@ fn add_scaled(sums: &mut [f32], values: &[f32], weight: f32, clipping: Clipping)
     vectorised(
         #[inline(always)]
         move || {
+            // A camera that gives higher values passes through that one without clipping.
+            let is_passed = values.iter().fold(false, |any, &value| any | (value > suspected));
+            let suspected = if is_passed { f32::NAN } else { suspected };
             for (sum, &value) in sums.iter_mut().zip(values) {
                 let clips = (value <= floor) | (value >= ceiling) | (value == suspected);
                 *sum += if clips { f32::NAN } else { weight * value };

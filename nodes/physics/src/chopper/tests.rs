@@ -91,3 +91,13 @@ fn a_clipped_sample_spoils_only_its_pixel() {
     blend.render(Clipping::of(&frames[0], None), &mut beam, &mut emission);
     assert!(beam[0] == 400.0 && beam[1].is_nan() && emission == [500.0; 2]);
 }
+
+#[test]
+fn a_curved_emission_does_not_reach_the_beam() {
+    // This is added to open and closed frames alike, and a straight line would leave 0.1 of it.
+    let curve = |slot: u32| 1e-3 * (f64::from(slot) - 20.0).clamp(-20.0, 20.0).powi(2);
+    let (blends, _) = separate(centred(1), 0.0, |slot| f64::from(slot % 2) + curve(slot));
+    let beams: Vec<f64> =
+        blends.iter().filter(|it| (5.0..35.0).contains(&it[0])).map(|it| it[1]).collect();
+    assert!(beams.len() >= 14 && beams.iter().all(|beam| (beam - 100.0).abs() < 0.03), "{beams:?}");
+}

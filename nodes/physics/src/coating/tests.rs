@@ -246,3 +246,24 @@ fn chosen_frequencies_beat_an_even_spread() {
         .map(|frequencies| setup.forecast(&frequencies).unwrap().0[1].uncertainty());
     assert!(chosen < 0.9 * even, "{chosen} against {even}");
 }
+
+#[test]
+fn coupons_without_noise_are_fitted_from_any_side_and_without_a_warning() {
+    let truth = stack(&[(1.7e-7, 530.0), (4.1e-7, 1220.0)]);
+    let coupon = |index: usize| {
+        let thickness = within_ranges(&[index as f64 / 7.0, (index * 3 % 8) as f64 / 7.0]);
+        let phase = |frequency| {
+            let value = simulator(&truth).wave(&thickness, frequency).arg().to_degrees();
+            Phase { frequency, value, uncertainty: 0.0 }
+        };
+        Coupon { phases: FREQUENCIES.map(|it| phase(it / 4.0)).into(), thickness }
+    };
+    let coupons: Vec<Coupon> = (0..8).map(coupon).collect();
+    for [first, second] in [[0.75, 1.35], [1.35, 0.75], [1.3, 1.3]] {
+        let start = stack(&[(1.7e-7 * first, 600.0), (4.1e-7 * second, 1000.0)]);
+        let guess =
+            Guess { noise: Some(0.01), coupon_uncertainty: vec![0.1 * UM; 2], ..guess(start) };
+        let found = calibrate(&guess, &coupons).unwrap();
+        assert!(!found.misfits && found.residual < 0.002, "{}", found.residual);
+    }
+}

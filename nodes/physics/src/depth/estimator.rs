@@ -37,6 +37,8 @@ pub struct Settings {
     pub depths: Vec<f64>,
     /// For each source of doubt, the sample with that one standard uncertainty off.
     pub variations: Vec<(&'static str, Sample)>,
+    /// That of the radiance's scale, as a share of it.
+    pub radiance_uncertainty: f64,
 }
 
 /// The inversion for one sample.
@@ -55,7 +57,7 @@ pub struct Estimator {
 impl Estimator {
     /// The sample must have a wavelength.
     pub fn new(sample: &Sample, settings: Settings) -> Self {
-        let view = |shape: Shape| View::new(sample, &settings.variations, &shape.edges(CELLS));
+        let view = |shape: Shape| View::new(sample, &settings, &shape.edges(CELLS));
         let paper_view =
             settings.paper.then(|| view(Shape::Layers(paper::choices(settings.shape).1)));
         let view = view(settings.shape);
@@ -255,12 +257,8 @@ fn test_residuals(
         doubts.push("there are too few wavelengths to test the fit".into());
         return Ok(1.0);
     }
-    let (squares, chance) = (left.norm_squared(), 2.0 / spare.sqrt());
-    let lagged: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
-    let reduced_chi_squared = squares / spare;
-    // Residuals far below the noise do no harm, however smooth they are.
-    let correlation = lagged / squares.max(spare);
-    let serial_correlation = ((correlation - chance) / (1.0 - chance).max(0.1)).max(0.0);
+    let (test, chance) = (ResidualTest::of(&residuals, spare), 2.0 / spare.sqrt());
+    let ResidualTest { reduced_chi_squared, serial_correlation } = test;
     let relative = |row: usize| (left[row] / problem.weights[row] / problem.model[row]).abs();
     let misfit = median(problem.used().map(relative)).unwrap_or(f64::MAX);
     if misfit > MAX_MISFIT && (reduced_chi_squared > 4.0 || misfit > 3.0 * MAX_MISFIT) {
@@ -272,5 +270,5 @@ fn test_residuals(
              the shape, the material's table, the heater and the calibration"
         ));
     }
-    Ok(ResidualTest { reduced_chi_squared, serial_correlation }.inflation())
+    Ok(test.inflation())
 }

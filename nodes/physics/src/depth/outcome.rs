@@ -1,10 +1,12 @@
 //! A profile with its budgets, and how an estimator's gain yields them.
 
+use std::f64::consts::PI;
+
 use nalgebra::{DMatrix, DVector};
 
-use super::Spectrum;
 use super::linearised::Linearised;
 use super::sample::{Kernel, Sample};
+use super::{Settings, Spectrum};
 
 /// A value with its standard uncertainties by source.
 #[derive(Debug, Clone, PartialEq)]
@@ -70,6 +72,7 @@ pub struct Profile {
 pub(super) struct View {
     pub kernel: Kernel,
     variations: Vec<(&'static str, Kernel)>,
+    radiance_uncertainty: f64,
 }
 
 /// How an estimator arrived at the reported depths, the surface and the parameters, in that order.
@@ -87,10 +90,15 @@ pub(super) struct Estimation<'a> {
 }
 
 impl View {
-    pub fn new(sample: &Sample, variations: &[(&'static str, Sample)], edges: &[f64]) -> Self {
+    pub fn new(sample: &Sample, settings: &Settings, edges: &[f64]) -> Self {
         let kernel = |sample| Kernel::new(sample, edges.to_vec());
+        let Settings { variations, radiance_uncertainty, .. } = settings;
         let variations = variations.iter().map(|(source, varied)| (*source, kernel(varied)));
-        Self { kernel: kernel(sample), variations: variations.collect() }
+        Self {
+            kernel: kernel(sample),
+            variations: variations.collect(),
+            radiance_uncertainty: *radiance_uncertainty,
+        }
     }
 
     /// `places` are the reported depths and the surface.
@@ -123,8 +131,13 @@ impl View {
             (*source, weighted((kernel.radiance(&problem.black) - &problem.model).as_slice()))
         });
         let shared = spectrum.shifts.iter().map(|(source, shift)| (*source, weighted(shift)));
-        let shifts: Vec<(&'static str, DVector<f64>)> =
-            varied.chain(shared).map(|(source, change)| (source, gain * change)).collect();
+        let misread =
+            self.misreadings(&problem.model).map(|it| ("radiance", weighted(it.as_slice())));
+        let shifts: Vec<(&'static str, DVector<f64>)> = varied
+            .chain(shared)
+            .chain(misread)
+            .map(|(source, change)| (source, gain * change))
+            .collect();
         let squares = gain.map(|value| value * value);
         let random = squares.column_sum();
         let calibration = squares * weighted(&spectrum.uncertainty).map(|share| share * share);
@@ -141,6 +154,18 @@ impl View {
             reading
         };
         values.iter().enumerate().map(reading).collect()
+    }
+
+    /// How a spectrometer errs: in its gain, in a slope and a bow of that across the band, and in
+    /// the glow of its own that it takes off.
+    fn misreadings(&self, radiance: &DVector<f64>) -> [DVector<f64>; 4] {
+        let error = radiance * self.radiance_uncertainty;
+        let ripple = |order: f64| {
+            let turn = |row: usize| PI * order * (row as f64 + 0.5) / error.len() as f64;
+            error.map_with_location(|row, _, error| error * turn(row).cos() / (1.0 + 0.6 * order))
+        };
+        let glow = DVector::from_element(error.len(), error.mean() / 3.0);
+        [ripple(0.0), ripple(1.0), ripple(2.0), glow]
     }
 
     /// The width of the box about `depth` that has the second moment of an averaging kernel's size.

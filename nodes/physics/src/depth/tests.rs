@@ -22,7 +22,14 @@ fn window() -> Sample {
 
 fn settings(shape: Shape, noise: Option<f64>) -> Settings {
     let depths = (0..12).map(|k| (f64::from(k) + 0.5) / 12.0).collect();
-    Settings { shape, paper: false, noise, depths, variations: Vec::new() }
+    Settings {
+        shape,
+        paper: false,
+        noise,
+        depths,
+        variations: Vec::new(),
+        radiance_uncertainty: 0.0,
+    }
 }
 
 fn spectra(

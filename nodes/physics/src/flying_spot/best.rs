@@ -1,5 +1,6 @@
 //! The full-field estimator: fits the whole steady wake, for the whole in-plane tensor.
 
+mod bench;
 pub mod forecast;
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
@@ -292,7 +293,9 @@ impl Solution {
         let systematic =
             Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
         let systematic = systematic.component_mul(&systematic);
-        let model = carried(covariance) * inflation - noise + Matrix3::from_diagonal(&systematic);
+        let model = carried(covariance) * inflation - noise
+            + carried(&self.covariance_from_bench(wake))
+            + Matrix3::from_diagonal(&systematic);
         let tensor = Tensor { components: Vector3::new(along, across, cross), noise, model };
         Ok(Diffusivity {
             tensor: tensor.times(wake.setting.speed),

@@ -37,7 +37,8 @@ pub(super) mod index {
 }
 use index::*;
 
-const KNOTS: usize = 9;
+/// Fewer cannot follow the knee where heat reaches a thin sample's rear face.
+const KNOTS: usize = 12;
 const LANES: usize = 8;
 /// The variance of a point within a square pixel.
 const PIXEL_VARIANCE: f64 = 1.0 / 12.0;

@@ -15,7 +15,7 @@ use super::model::Body;
 use super::period::{Period, Unmeasurable};
 use super::pulse;
 use super::separable::{Shape, Trial, body_of, covariance_by_place, fit};
-use crate::least_squares::{Fit, Parameter};
+use crate::least_squares::{Estimate, Fit, Parameter};
 use crate::statistics::median;
 use crate::tensor::Tensor;
 
@@ -26,7 +26,7 @@ pub(super) const MAX_HARMONICS: usize = 20;
 /// The modes on which a start is sought.
 const SKETCH_MODES: usize = 200;
 /// The few places under the spot pull the fit towards themselves, and so hide their own errors.
-const LEVERAGE: f64 = 4.0;
+const LEVERAGE: f64 = 3.0;
 /// The relative doubt in any result.
 const FLOOR: f64 = 1e-3;
 /// How many standard uncertainties a body other than an opaque half-space must gain.
@@ -104,8 +104,15 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     let mut doubts = period.doubts.clone();
     let signal: f64 = data.values.iter().map(Complex64::norm_sqr).sum();
     let misfit = ((cost(&chosen.fit) - 1.2 * chosen.fit.freedom).max(0.0) / signal).sqrt();
-    let doubt = (minor.model.powi(2) - (LEVERAGE + 2.0) * minor.noise.powi(2)).max(0.0).sqrt();
-    if misfit > MAX_MISFIT || doubt > MAX_MODEL_DOUBT * minor.value || !chosen.fit.converged {
+    let is_doubtful = |it: Estimate| {
+        it.model.powi(2) - (LEVERAGE + 6.0) * it.noise.powi(2)
+            > (MAX_MODEL_DOUBT * it.value).powi(2)
+    };
+    if misfit > MAX_MISFIT
+        || is_doubtful(tensor.xx())
+        || is_doubtful(tensor.yy())
+        || !chosen.fit.converged
+    {
         doubts.push(
             "the model does not fit: look for flaws or bad pixels near the spot, a layered sample, \
              or a rise so large that the signal is not linear in it"

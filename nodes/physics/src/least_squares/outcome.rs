@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Linearisation, gram};
+use crate::simd;
 
 /// The best parameters, and how well the data fix them.
 #[derive(Debug, Clone)]
@@ -33,12 +34,34 @@ pub struct ResidualTest {
 }
 
 impl ResidualTest {
+    /// Of whitened `residuals` that keep this many degrees of `freedom`, with neighbours side by side.
+    pub fn of(residuals: &[f64], freedom: f64) -> Self {
+        let squares = simd::dot(residuals, residuals);
+        let lagged: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
+        // Residuals far below the noise do no harm, however smooth they are.
+        let correlation = lagged / squares.max(freedom / 2.0);
+        let chance = 2.0 / (residuals.len() as f64).sqrt();
+        Self {
+            reduced_chi_squared: if freedom >= 0.5 { squares / freedom } else { 1.0 },
+            serial_correlation: ((correlation - chance) / (1.0 - chance).max(0.1)).max(0.0),
+        }
+    }
+
     /// The factor on the covariance for residuals that are too large, or too smooth to count as
     /// independent. It is never below 1.
     pub fn inflation(&self) -> f64 {
         let correlation = self.serial_correlation.min(0.98);
         (self.reduced_chi_squared * (1.0 + correlation) / (1.0 - correlation)).max(1.0)
     }
+}
+
+/// The price of leaving effects out of a model.
+#[derive(Debug, Clone)]
+pub struct Omission {
+    /// The mean square error that they cause in the parameters.
+    pub covariance: DMatrix<f64>,
+    /// How far fitting them would lower χ².
+    pub evidence: f64,
 }
 
 /// A value with its two standard uncertainties.
@@ -69,14 +92,7 @@ impl Estimate {
 impl Fit {
     /// Tests the residuals, whose order must put neighbours side by side.
     pub fn residual_test(&self) -> ResidualTest {
-        let residuals = self.data.residuals.as_slice();
-        let squares = self.data.residuals.norm_squared();
-        let lagged: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
-        let chance = 2.0 / (residuals.len() as f64).sqrt();
-        ResidualTest {
-            reduced_chi_squared: if self.freedom >= 0.5 { squares / self.freedom } else { 1.0 },
-            serial_correlation: ((lagged / squares - chance) / (1.0 - chance).max(0.1)).max(0.0),
-        }
+        ResidualTest::of(self.data.residuals.as_slice(), self.freedom)
     }
 
     /// The part of the covariance that is due to one source of error, given that source's share
@@ -95,8 +111,29 @@ impl Fit {
         self.data.jacobian.column(index).norm()
     }
 
-    /// A function of the parameters. What the test of the residuals adds counts as `model`.
-    pub fn derive(&self, quantity: impl Fn(&[f64]) -> f64) -> Estimate {
+    /// What effects that the model leaves out may have done to the parameters.
+    ///
+    /// Each column is the change of the whitened data at one standard deviation of an effect. This
+    /// asks what a fit of the effects too would have found: the residuals rule some of them out,
+    /// and show others. The values stay those of the narrow model, which scatter least.
+    pub fn omission(&self, effects: &DMatrix<f64>) -> Omission {
+        let Linearisation { residuals, jacobian } = &self.data;
+        let overlap = cross(jacobian, effects);
+        let mimicked = &self.covariance * &overlap;
+        let prior = DMatrix::identity(effects.ncols(), effects.ncols());
+        let information = &prior + gram(effects) - overlap.tr_mul(&mimicked);
+        let unseen = information.cholesky().map_or(prior, |factor| factor.inverse());
+        let pull = effects.tr_mul(residuals);
+        let seen = &unseen * &pull;
+        // What chance alone would show is in `unseen` already, so it should not count twice.
+        let evidence = seen.dot(&pull).max(0.0);
+        let belief = evidence / (evidence + 4.0 * effects.ncols() as f64);
+        let left = unseen + belief * &seen * seen.transpose();
+        Omission { covariance: &mimicked * left * mimicked.transpose(), evidence }
+    }
+
+    /// The standard deviation of a function of the parameters, if they have this `covariance`.
+    pub fn carry(&self, covariance: &DMatrix<f64>, quantity: impl Fn(&[f64]) -> f64) -> f64 {
         let gradient = DVector::from_fn(self.values.len(), |index, _| {
             let step = 1e-3 * self.covariance[(index, index)].sqrt();
             let at = |shift: f64| {
@@ -106,8 +143,20 @@ impl Fit {
             };
             if step > 0.0 { (at(step) - at(-step)) / (2.0 * step) } else { 0.0 }
         });
-        let noise = gradient.dot(&(&self.covariance * &gradient)).sqrt();
+        gradient.dot(&(covariance * &gradient)).abs().sqrt()
+    }
+
+    /// A function of the parameters. What the test of the residuals adds counts as `model`.
+    pub fn derive(&self, quantity: impl Fn(&[f64]) -> f64) -> Estimate {
+        let noise = self.carry(&self.covariance, &quantity);
         let model = noise * (self.residual_test().inflation() - 1.0).sqrt();
         Estimate { value: quantity(&self.values), noise, model }
     }
+}
+
+/// The products of each column of `left` with each of `right`.
+fn cross(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
+    DMatrix::from_fn(left.ncols(), right.ncols(), |i, j| {
+        simd::dot(left.column(i).as_slice(), right.column(j).as_slice())
+    })
 }

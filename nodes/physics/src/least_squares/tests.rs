@@ -75,3 +75,17 @@ fn the_residual_test_tells_noise_from_a_wrong_shape() {
     let waves: Vec<f64> = (0..2000).map(|x| 1.4 * (f64::from(x) / 50.0).sin()).collect();
     assert!(inflation(&waves) > 50.0);
 }
+
+#[test]
+fn an_effect_that_is_left_out_counts_as_far_as_the_data_cannot_rule_it_out() {
+    let fit_to = |slope: f64| {
+        let data: Vec<f64> = (0..11).map(|x| slope * f64::from(x)).collect();
+        Problem::new([Parameter::free(0.0)]).solve(|p| polynomial(&data, p)).unwrap()
+    };
+    let (offset, ramp) =
+        (DMatrix::from_element(11, 1, 3.0), DMatrix::from_fn(11, 1, |x, _| x as f64));
+    assert!((fit_to(0.0).omission(&offset).covariance[0] - 9.0).abs() < 1e-9);
+    // A ramp moves the mean by five times its slope, whose variance is 1/(1 + 110) afterwards.
+    assert!((fit_to(0.0).omission(&ramp).covariance[0] - 25.0 / 111.0).abs() < 1e-9);
+    assert!((fit_to(2.0).omission(&ramp).covariance[0].sqrt() - 10.0).abs() < 0.2);
+}

@@ -6,6 +6,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::Geometry;
+use super::bins::{Sample, merged};
 use crate::frame::Shape;
 use crate::statistics::{Line, deviation, median};
 
@@ -15,8 +16,6 @@ const LEAST_SIGNAL: f64 = 5.0;
 const SECTORS: f64 = 8.0;
 /// Within so many pixels of either end, a strip shares its pixels with what lies beyond.
 const RIM: f64 = 2.0;
-/// Lanes in the width of a pixel.
-const LANES: f64 = 6.0;
 
 /// The wave at one distance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -96,10 +95,12 @@ pub fn profile(
     let mut centre = layout.centre.map_or_else(centroid, |[x, y]| Complex64::new(x, y));
     let is_strip = matches!(geometry, Geometry::Strip(_));
     let axis = layout.direction.map(Complex64::cis).or_else(|| match geometry {
-        Geometry::Fibre => Some(Complex64::cis(
-            above(0.1).into_iter().map(|at| (place(at) - centre).powi(2)).sum::<Complex64>().arg()
-                / 2.0,
-        )),
+        Geometry::Fibre => {
+            // Weights that fade keep the pixels' grid from turning it.
+            let moment =
+                |at: usize| (sizes[at] - 0.05 * sizes[peak]) * (place(at) - centre).powi(2);
+            Some(Complex64::cis(above(0.05).into_iter().map(moment).sum::<Complex64>().arg() / 2.0))
+        }
         Geometry::Strip(_) => Some(downhill(&above(0.1), waves, &sizes, shape)),
         Geometry::Sheet | Geometry::Bulk => None,
     });
@@ -131,66 +132,15 @@ pub fn profile(
             Geometry::Fibre | Geometry::Strip(_) => (usize::from(offset.re < 0.0), offset.re.abs()),
         };
         let is_shaded = matches!(geometry, Geometry::Fibre | Geometry::Strip(_));
-        let lane = if is_shaded { (LANES * offset.im).floor() as i64 } else { 0 };
-        samples.push(Sample { side, distance, lane, wave: waves[at] });
+        let across = if is_shaded { offset.im } else { 0.0 };
+        samples.push(Sample { side, distance, across, wave: waves[at] });
     }
     let mut sides = vec![Vec::new(); SECTORS as usize];
-    for ((side, _), (distance, wave, weight)) in merged(&samples, &brightness(&samples)) {
-        sides[side].push((pixel * distance, wave, weight));
+    for ((side, _), bin) in merged(&samples) {
+        sides[side].push((pixel * bin.distance, bin.wave, bin.weight));
     }
     sides.iter_mut().for_each(end_at_the_noise);
     ordered(sides)
-}
-
-/// A pixel, at a `distance` in pixels, in one of the lanes that run along a fibre or a strip.
-struct Sample {
-    side: usize,
-    distance: f64,
-    lane: i64,
-    wave: Complex64,
-}
-
-impl Sample {
-    fn bin(&self) -> (usize, usize) {
-        (self.side, self.distance as usize)
-    }
-}
-
-/// Each bin's distance, wave and weight, for lanes of some `brightness`, or else of 1.
-fn merged(
-    samples: &[Sample],
-    brightness: &BTreeMap<i64, f64>,
-) -> BTreeMap<(usize, usize), (f64, Complex64, f64)> {
-    let mut bins: BTreeMap<_, (f64, Complex64, f64)> = BTreeMap::new();
-    for sample in samples {
-        let (gain, bin) = (
-            brightness.get(&sample.lane).map_or(1.0, |it| *it),
-            bins.entry(sample.bin()).or_default(),
-        );
-        *bin = (
-            bin.0 + gain * gain * sample.distance,
-            bin.1 + gain * sample.wave,
-            bin.2 + gain * gain,
-        );
-    }
-    bins.values_mut().for_each(|bin| *bin = (bin.0 / bin.2, bin.1 / bin.2, bin.2));
-    bins
-}
-
-/// How bright each lane is. Along a tilted fibre, the bins hold ever other lanes, and would ripple.
-fn brightness(samples: &[Sample]) -> BTreeMap<i64, f64> {
-    let refine = |brightness: BTreeMap<i64, f64>, _| {
-        let (bins, mut sums) = (merged(samples, &brightness), BTreeMap::<i64, (f64, f64)>::new());
-        for sample in samples {
-            let (mean, sum) = (bins[&sample.bin()].1, sums.entry(sample.lane).or_default());
-            *sum = (sum.0 + (sample.wave * mean.conj()).re, sum.1 + mean.norm_sqr());
-        }
-        sums.into_iter()
-            .map(|(lane, (own, usual))| (lane, own / usual))
-            .filter(|it| it.1.is_normal())
-            .collect()
-    };
-    (0..3).fold(BTreeMap::new(), refine)
 }
 
 /// Each pixel's amplitude, or NaN where it is twice that of every neighbour, as a bad pixel's is.

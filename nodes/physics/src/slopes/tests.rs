@@ -54,7 +54,7 @@ fn each_geometry_gives_the_diffusivity_with_losses_cancelled() {
             measured(body, geometry, loss_rate, 0.005, 1).unwrap();
         let error = (diffusivity.value - DIFFUSIVITY).abs();
         assert!(
-            error < 0.015 * DIFFUSIVITY && error < 3.0 * diffusivity.uncertainty(),
+            error < 0.01 * DIFFUSIVITY && error < 3.0 * diffusivity.uncertainty(),
             "{geometry:?}: {diffusivity:?}"
         );
         assert!(doubts.is_empty(), "{geometry:?}: {doubts:?}");

@@ -1,6 +1,7 @@
 //! Where the wafer lies in the image of the beam, and which of its pixels are sound.
 
 use nalgebra::{Matrix3, Vector3};
+use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::{Images, Sample, Setup, Unmeasurable};
@@ -9,6 +10,8 @@ use crate::statistics::{deviation, median, quantile};
 
 /// Pixels this near the rim are partly shaded.
 const MARGIN: f64 = 1.5;
+/// Pixels with this many times the usual noise flicker, or a shaking rim crosses them.
+const RESTLESS: f64 = 1.8;
 const MIN_PIXELS: usize = 50;
 /// The seen radius may differ from the stated one by a pixel and this share.
 const RADIUS_TOLERANCE: f64 = 0.03;
@@ -39,8 +42,8 @@ impl Circle {
 pub(super) struct Disc {
     pub rim: Circle,
     pub samples: Vec<Sample>,
-    /// For each sample, whether it is clearly dimmer than its neighbours.
-    pub scratched: Vec<bool>,
+    /// For each sample, whether it is clearly dimmer than its neighbours, or noisier than most.
+    pub flawed: Vec<bool>,
     pub doubts: Vec<String>,
 }
 
@@ -82,13 +85,19 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     let sample = |index: usize| {
         let (point, mean, wave) = (shape.point(index), images.mean[index], images.wave[index]);
         let sound = inside(point, rim) && seen.is_none_or(|seen| inside(point, seen));
-        sound.then_some(Sample { index, point, mean, wave })
+        let emission = images.emission.get(index).filter(|it| it.is_finite());
+        let exposure = emission.map_or(Complex64::ZERO, |emission| emission + wave / 2.0);
+        sound.then_some(Sample { index, point, mean, wave, exposure })
     };
     let samples: Vec<Sample> = lit.into_iter().filter_map(sample).collect();
     if samples.len() < MIN_PIXELS {
         return Err(Unmeasurable::NoBeam);
     }
-    Ok(Disc { scratched: scratches(images, &samples), rim, samples, doubts })
+    let noise = |sample: &Sample| images.noise.get(sample.index).copied().unwrap_or(0.0);
+    let calm = RESTLESS * median(samples.iter().map(noise)).unwrap_or(0.0);
+    let mut flawed = scratches(images, &samples);
+    flawed.iter_mut().zip(&samples).for_each(|(flawed, it)| *flawed |= noise(it) > calm);
+    Ok(Disc { flawed, rim, samples, doubts })
 }
 
 /// Where each row and each column enters the beam, and leaves it.

@@ -16,8 +16,14 @@ const SWING: f64 = -5e-3;
 /// Maps of the model, with a scratch along one row. `bend` distorts the wave by radius.
 fn images(seed: u64, swing: f64, bend: impl Fn(f64) -> f64) -> Images {
     let mut random = Pcg64Mcg::seed_from_u64(seed);
-    let mut images =
-        Images { shape: SHAPE, frequency: FREQUENCY, mean: vec![], wave: vec![], emission: vec![] };
+    let mut images = Images {
+        shape: SHAPE,
+        frequency: FREQUENCY,
+        mean: vec![],
+        wave: vec![],
+        noise: vec![],
+        emission: vec![],
+    };
     for index in 0..SHAPE.pixel_count() {
         let (point, mut normal) = (SHAPE.point(index), || random.sample::<f64, _>(StandardNormal));
         let rho = RIM.rho(point);
@@ -37,7 +43,7 @@ fn images(seed: u64, swing: f64, bend: impl Fn(f64) -> f64) -> Images {
 }
 
 fn steady() -> Setup {
-    Setup { leak: Some(1e-6), ..Setup::default() }
+    Setup { leak: Some(Leak { walk: 1e-12, jitter: 0.0 }), ..Setup::default() }
 }
 
 #[test]
@@ -122,8 +128,19 @@ fn the_leak_of_a_wandering_lamp_is_what_its_spectrum_gives() {
             level += (q / 200.0_f64).sqrt() * random.sample::<f64, _>(StandardNormal);
             lamp.push(time, 500.0 * (level + 2e-3 * (TAU * time).cos()));
         }
-        squares += lamp.leak().unwrap().powi(2) / 20.0;
+        squares += lamp.leak().unwrap().walk / 20.0;
     }
     let ratio = (squares / (2.0 * q / (TAU * TAU * periods))).sqrt();
     assert!((0.9..1.5).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn a_camera_that_may_not_be_linear_puts_kappa_in_doubt_and_not_the_diffusivity() {
+    let images = images(1, SWING, |_| 1.0);
+    let linear = measure(&images, &steady()).unwrap();
+    let bent = measure(&images, &Setup { non_linearity: 0.005, ..steady() }).unwrap();
+    // The gain changes by twice that share over the signal's span, of which 900 counts swing.
+    let expected = 2.0 * 0.005 * 900.0 / (2900.0 + 850.0);
+    assert!((bent.swing.model / expected - 1.0).abs() < 0.1, "{:?}", bent.swing);
+    assert!(bent.diffusivity.uncertainty() < 1.1 * linear.diffusivity.uncertainty());
 }

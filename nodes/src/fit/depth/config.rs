@@ -13,6 +13,8 @@ use crate::stack::{Layer, Stack, share};
 /// The doubts in a table that was measured on the sample's own material, at its temperature.
 const N_UNCERTAINTY: f64 = 0.002;
 const K_UNCERTAINTY: f64 = 0.02;
+/// That of a spectrometer which was calibrated just before.
+const RADIANCE_UNCERTAINTY: f64 = 0.001;
 const DEPTHS: u16 = 20;
 const MAX_DEPTHS: u16 = 1000;
 const MAX_LAYERS: u16 = 64;
@@ -55,6 +57,8 @@ pub struct DepthConfig {
     n_uncertainty: Option<Quantity<Ratio>>,
     /// The relative standard uncertainty of k. The default is 2%.
     k_uncertainty: Option<Quantity<Ratio>>,
+    /// The relative standard uncertainty of the radiance's scale. The default is 0.1%.
+    pub(super) radiance_uncertainty: Option<Quantity<Ratio>>,
     /// The profile is given at the middles of this many equal slices. The default is 20.
     depths: Option<u16>,
     /// `best` weights the data and knows its resolution; `paper` is bounded least squares.
@@ -134,6 +138,11 @@ impl DepthConfig {
                 Err(Refusal::new(format!("{count} depths cannot be given"), remedy).at("depths"))
             }
         }
+    }
+
+    pub(super) fn radiance_uncertainty(&self) -> Result<f64, Refusal> {
+        let stated = self.radiance_uncertainty.map(|it| share("radiance_uncertainty", it));
+        stated.unwrap_or(Ok(RADIANCE_UNCERTAINTY))
     }
 
     pub(super) fn heat_flux(&self, shape: Shape) -> Result<Option<Quantity<HeatFlux>>, Refusal> {

@@ -61,7 +61,7 @@ impl Camera {
             place: Place { time: Some(wake.time), position, sample: None },
             method,
             diffusivity: diffusivity.map(in_si).map_err(|reason| reason.to_string()),
-            scale,
+            scale: scale.foreshortened(&self.header),
             speed: self.speed(&wake.setting),
             peak: peak.ok().map(|peak| self.peak_rise(peak)),
         }

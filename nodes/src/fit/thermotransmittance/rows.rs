@@ -42,8 +42,9 @@ impl Stated {
             (wafer.diffusivity.times(area), wafer.loss_factor.times(1.0 / area));
         // Only κ depends on the radius: the shape of the wave is the same wherever it starts.
         let scale = |powers| Scale::of(&self.header, powers);
-        let of_diffusivity = scale(&[("pixel", 2.0), ("frequency", 1.0)]);
-        let of_loss = scale(&[("pixel", 2.0)]);
+        let of_diffusivity =
+            scale(&[("pixel", 2.0), ("frequency", 1.0)]).foreshortened(&self.header);
+        let of_loss = scale(&[("pixel", 2.0)]).foreshortened(&self.header);
         let conductivity = self.heat_capacity.map(|capacity| {
             let scale =
                 of_diffusivity.clone().and("heat_capacity", capacity.relative_uncertainty());
@@ -87,7 +88,8 @@ impl Stated {
             None => Scale::default()
                 .and("radius", wafer.rim_slope * SEEN_RADIUS_UNCERTAINTY / wafer.rim.radius),
         };
-        let scale = scale.and("edge_amplitude", edge.relative_uncertainty());
+        let scale =
+            scale.and("edge_amplitude", edge.relative_uncertainty()).foreshortened(&self.header);
         let unsigned =
             (!wafer.signed).then_some("its sign is not known: the emission does not show it");
         row(KAPPA, &scale, wafer.swing.times(1.0 / edge.value)).doubted(unsigned)

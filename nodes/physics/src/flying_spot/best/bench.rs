@@ -1,0 +1,57 @@
+//! What a real bench adds to a wake, and the model leaves out.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Solution;
+use crate::flying_spot::Wake;
+use crate::flying_spot::model::index::*;
+use crate::flying_spot::model::{Model, lengths};
+use crate::flying_spot::whitener::Whitener;
+
+/// The wavelengths of stripes of emissivity along the track, in standard widths of the far wake.
+const STRIPES: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
+/// The depth of the stripes of each wavelength.
+const STRIPE_DEPTH: f64 = 0.004;
+/// The excess kurtosis of the beam and the optics together. A defocused lens's disc has −1.
+const KURTOSIS: f64 = 0.4;
+
+impl Solution {
+    /// The parameters' covariance due to uneven emissivity, and to a blur that is not Gaussian.
+    pub(super) fn covariance_from_bench(&self, wake: &Wake) -> DMatrix<f64> {
+        let (p, cells) = (&self.fit.values, &self.cells);
+        let (along, across, _) = lengths(p);
+        let blur = p[BLUR_XI].midpoint(p[BLUR_ETA]).max(0.1);
+        let (mut wider, step) = (p.clone(), 0.01 * blur);
+        wider[BLUR_XI..=BLUR_ETA].iter_mut().for_each(|variance| *variance += step);
+        let (signal, slopes) = Model::new(cells, along, wake.setting.direction).evaluate(&wider);
+
+        let by_blur = |slopes: &DMatrix<f64>| slopes.column(BLUR_XI) + slopes.column(BLUR_ETA);
+        let mut columns = vec![by_blur(&slopes)];
+        let width = (2.0 * across * self.reach + blur).sqrt();
+        for wavelength in STRIPES {
+            let turns: Vec<_> = cells
+                .iter()
+                .map(|cell| (TAU * cell.eta / (wavelength * width)).sin_cos())
+                .collect();
+            let stripe = |shape: &dyn Fn(usize) -> f64| {
+                DVector::from_fn(cells.len(), |k, _| STRIPE_DEPTH * signal[k] * shape(k))
+            };
+            columns.extend([stripe(&|k| turns[k].0), stripe(&|k| turns[k].1)]);
+            // In a whole pass, each column averages another stretch of the track.
+            if wake.window.is_none() {
+                let far = |k: usize| cells[k].xi / self.reach;
+                columns
+                    .extend([stripe(&|k| far(k) * turns[k].0), stripe(&|k| far(k) * turns[k].1)]);
+            }
+        }
+        let mut effects = DMatrix::from_columns(&columns);
+        Whitener::new(wake, cells, self.floor).apply(effects.as_mut_slice());
+
+        // A fourth cumulant adds its 24th part of ∇⁴, and ∇² is twice the derivative by a variance.
+        let bend = (effects.column(0) - by_blur(&self.fit.data.jacobian)) / step;
+        effects.set_column(0, &(bend * KURTOSIS * blur * blur / 6.0));
+        self.fit.omission(&effects).covariance
+    }
+}
