@@ -65,8 +65,8 @@ fn smoke_spectrum(surface: f64, rise: f64) -> Vec<(f64, f64)> {
 
 fn run_on_smoke(sandbox: &Sandbox, settings: &[&str]) -> Finished {
     sandbox.write("smoke.csv", SMOKE);
-    let exact = ["material=smoke.csv", "angle=0deg", "n_uncertainty=0", "k_uncertainty=0"];
-    run(sandbox, &[&exact, settings])
+    let exact = ["n_uncertainty=0", "k_uncertainty=0", "radiance_uncertainty=0"];
+    run(sandbox, &[&["material=smoke.csv", "angle=0deg"], &exact, settings])
 }
 
 #[test]
@@ -262,7 +262,7 @@ fn a_spectrometer_that_reads_high_stays_within_the_stated_doubt_in_its_radiance(
         writeln!(table, "{um},{}", 1.01 * radiance).unwrap();
     }
     sandbox.write("high.csv", table);
-    run_on_smoke(&sandbox, &["input=high.csv", "noise=0.2%", "radiance_uncertainty=1%"]).exits(0);
+    run_on_smoke(&sandbox, &["input=high.csv", "noise=1%", "radiance_uncertainty=1%"]).exits(0);
     let surface = result(&sandbox, "surface_temperature");
     // By Wien's law 1 % is λT²/c₂ hundredths of a kelvin, which is 1.2 K at 7 µm.
     assert!((1.0..1.6).contains(&(surface["value"].as_f64().unwrap() - 500.0)), "{surface}");

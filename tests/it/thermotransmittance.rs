@@ -71,7 +71,7 @@ impl Run {
 
 #[test]
 fn the_wafers_properties_and_its_temperature_are_found() {
-    let run = measure(("", ""), &[]);
+    let run = measure(("", ""), &["non_linearity=0"]);
     run.finds("diffusivity", 0.5e-6, 0.01);
     run.finds("loss_factor", 4e4, 0.02);
     run.finds("conductivity", 1.0, 0.01);

@@ -11,7 +11,9 @@ use thermopipe_schemas::units::{Angle, Length, Ratio, Temperature};
 
 use super::{Experiment, Forecast, positive};
 use crate::fit::depth::Report;
-use crate::fit::depth::config::{ProfileShape, material_variations, middles, thickness};
+use crate::fit::depth::config::{
+    ProfileShape, material_variations, middles, radiance_uncertainty, thickness,
+};
 use crate::stack::{self, Stack};
 use crate::{Refusal, Resolver};
 
@@ -50,6 +52,8 @@ pub struct Depth {
     n_uncertainty: Option<Quantity<Ratio>>,
     /// The relative standard uncertainty of k. The default is 2%.
     k_uncertainty: Option<Quantity<Ratio>>,
+    /// The relative standard uncertainty of the radiance's scale. The default is 0.1%.
+    radiance_uncertainty: Option<Quantity<Ratio>>,
     /// How many wavelengths to choose. The default is 4.
     choose: Option<NonZeroU8>,
 }
@@ -107,7 +111,7 @@ impl Depth {
             noise: Some(noise),
             depths: depths.clone(),
             variations,
-            radiance_uncertainty: 0.0,
+            radiance_uncertainty: radiance_uncertainty(self.radiance_uncertainty)?,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {

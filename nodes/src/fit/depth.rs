@@ -51,7 +51,7 @@ impl NodeConfig for DepthConfig {
             noise: self.noise.map(|noise| stack::share("noise", noise)).transpose()?,
             depths: depths.clone(),
             variations: self.variations(&stack, &sample)?,
-            radiance_uncertainty: self.radiance_uncertainty()?,
+            radiance_uncertainty: config::radiance_uncertainty(self.radiance_uncertainty)?,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {

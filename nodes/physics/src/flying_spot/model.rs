@@ -311,7 +311,9 @@ mod tests {
     fn the_derivatives_match_differences() {
         let mut p = parameters(1.5, 0.6, 0.4);
         (p[XI], p[ETA], p[BLUR_XI], p[BLUR_ETA], p[TURN]) = (0.4, -0.3, 2.0, 1.5, 0.02);
-        (p[CURVATURE], p[EASING], p[AMPLITUDE + 4]) = (2.0, 0.1, 1.3);
+        (p[CURVATURE], p[EASING]) = (2.0, 0.1);
+        // The ages move with the lengths, so a sharp bump would show the quadrature's own error.
+        p[AMPLITUDE + 3..][..5].copy_from_slice(&[1.05, 1.2, 1.3, 1.2, 1.05]);
         let model = Model::new(&cells([0.5, 0.5, 0.0]), 1.5, 0.0);
         let jacobian = model.evaluate(&p).1;
         for index in 0..COUNT {

@@ -34,10 +34,9 @@ fn images(seed: u64, swing: f64, bend: impl Fn(f64) -> f64) -> Images {
         let lit = ((1.0 - rho) * RIM.radius + 0.5).clamp(0.0, 1.0);
         let mean = (3000.0 - 10.0 * point.0) * lit * dimming * (1.0 + 0.01 * normal());
         images.mean.push(mean);
-        images
-            .wave
-            .push(mean * swing * distortion * theta + Complex64::new(normal(), normal()) * 0.4);
-        images.emission.push(900.0 * theta);
+        let [open, closed] = [(); 2].map(|()| Complex64::new(normal(), normal()) * 0.28);
+        images.wave.push(mean * swing * distortion * theta + open - closed);
+        images.emission.push(900.0 * theta + closed);
     }
     images
 }

@@ -140,11 +140,6 @@ impl DepthConfig {
         }
     }
 
-    pub(super) fn radiance_uncertainty(&self) -> Result<f64, Refusal> {
-        let stated = self.radiance_uncertainty.map(|it| share("radiance_uncertainty", it));
-        stated.unwrap_or(Ok(RADIANCE_UNCERTAINTY))
-    }
-
     pub(super) fn heat_flux(&self, shape: Shape) -> Result<Option<Quantity<HeatFlux>>, Refusal> {
         if self.heat_flux.is_some() && shape != Shape::Linear {
             let message = "a heat flux gives a conductivity only with the shape `linear`";
@@ -210,4 +205,9 @@ pub(crate) fn thickness(stack: &Stack) -> Measured {
 /// The middles of equal slices, as shares of the thickness.
 pub(crate) fn middles(count: u16) -> Vec<f64> {
     (0..count).map(|slice| (f64::from(slice) + 0.5) / f64::from(count)).collect()
+}
+
+/// The relative uncertainty of the radiance's scale, as stated or by default.
+pub(crate) fn radiance_uncertainty(stated: Option<Quantity<Ratio>>) -> Result<f64, Refusal> {
+    stated.map_or(Ok(RADIANCE_UNCERTAINTY), |stated| share("radiance_uncertainty", stated))
 }

@@ -6,7 +6,7 @@ use crate::flying_spot::model::Model;
 use crate::flying_spot::model::index::*;
 use crate::flying_spot::selection::run_in;
 use crate::flying_spot::stretches::Stretches;
-use crate::flying_spot::{Moving, Noise, Setting, Unmeasurable, Wake};
+use crate::flying_spot::{Moving, Noise, Setting, Unmeasurable, Wake, Window};
 
 /// A thick, isotropic sample under a standing spot. Lengths are in pixels.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -85,6 +85,7 @@ impl Setup {
             noise,
             doubt: None,
         };
-        Wake { setting, time: 0.0, window: None, cells: stretches.take(0, f64::INFINITY, true) }
+        let window = Some(Window { position: 0.0, length: self.frames, spot: (0.0, 0.0) });
+        Wake { setting, time: 0.0, window, cells: stretches.take(0, f64::INFINITY, true) }
     }
 }
