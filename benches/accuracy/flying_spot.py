@@ -142,8 +142,10 @@ class Pass(Study):
         heading = 1e-6 if self.moving == "laser" else 0.1
         noise = self.camera.noise
         deviations = np.array([1e3, 1.5, 1, 30, 30, 10, 10, heading, 20, 10 * noise, noise, noise])
-        steps = np.diff(np.eye(24)[12:], axis=0) / 0.5
-        return np.asarray(np.diag(np.pad(deviations**-2, (0, 12))) + steps.T @ steps)
+        knots = np.eye(24)[12:]
+        steps = np.diff(knots, axis=0) / np.where(np.arange(11) < 3, 0.05, 0.5)[:, None]
+        smooth = np.vstack([steps, np.diff(knots[:7], 2, axis=0) / 0.05])
+        return np.asarray(np.diag(np.pad(deviations**-2, (0, 12))) + smooth.T @ smooth)
 
 
 class Scan(Pass):

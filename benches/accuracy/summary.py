@@ -34,8 +34,8 @@ class Outcome:
 
 
 def good_scenes(outcomes: list[Outcome]) -> tuple[list[str], list[str]]:
-    """The figures of one quantity on scenes without a fault, and the targets that they miss."""
-    count, valued = len(outcomes), [it for it in outcomes if it.result.value is not None]
+    """The figures of one quantity's `ok` results without a fault, and the targets they miss."""
+    count, valued = len(outcomes), [it for it in outcomes if it.result.status == "ok"]
     if len(valued) < 2:
         return [str(count)], ["there are no values"]
     errors = np.array([it.error() for it in valued])
@@ -43,7 +43,7 @@ def good_scenes(outcomes: list[Outcome]) -> tuple[list[str], list[str]]:
     spread = float(np.sqrt(np.mean((errors / [it.bound for it in valued]) ** 2)))
     by_noise = float(np.mean(abs(errors) <= [1.96 * it.result.noise for it in valued]))
     by_total = float(np.mean([it.deviations() <= 1.96 for it in valued]))
-    warned = sum(it.result.status != "ok" for it in outcomes)
+    warned = count - len(valued)
 
     luck = 0 if count >= FULL_COUNT else 3.5
     slack = luck * (0.05 * 0.95 / count) ** 0.5

@@ -34,6 +34,10 @@ const TEXTURE_INFLATION: f64 = 2.5;
 const UNOBSERVABLE: f64 = 0.25;
 /// Cells this many standard deviations out are taken for dust or a bad pixel.
 const OUTLIER: f64 = 6.0;
+/// The youngest heat lies in the spot's core, which is left out. Unless its amplitudes are held to
+/// small steps, they mimic another beam, and take the tensor with them.
+const HIDDEN_KNOTS: usize = 3;
+const YOUNG_STEP: f64 = 0.05;
 /// The bounds of l, in pixels.
 const LENGTHS: (f64, f64) = (1e-3, 1e3);
 
@@ -206,12 +210,15 @@ impl Search<'_> {
         problem.expect(&[(ALONG, 1.0), (ACROSS, -1.0)], 0.0, 1.5);
         let typical =
             start[AMPLITUDE..].iter().map(|a| a.abs()).sum::<f64>() / (COUNT - AMPLITUDE) as f64;
-        for knot in AMPLITUDE + 1..COUNT {
-            problem.expect(
-                &[(knot, 1.0), (knot - 1, -1.0)],
-                0.0,
-                if curved { 0.5 } else { 0.02 } * typical,
-            );
+        for knot in 1..COUNT - AMPLITUDE {
+            let (at, step) =
+                (AMPLITUDE + knot, if knot <= HIDDEN_KNOTS { YOUNG_STEP } else { 0.5 });
+            let step = if curved { step } else { 0.02 };
+            problem.expect(&[(at, 1.0), (at - 1, -1.0)], 0.0, step * typical);
+            if knot <= HIDDEN_KNOTS + 2 {
+                let bend = [(at - 1, 1.0), (at, -2.0), (at + 1, 1.0)];
+                problem.expect(&bend, 0.0, YOUNG_STEP * typical);
+            }
         }
         problem
     }

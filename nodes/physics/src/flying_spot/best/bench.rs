@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 
 use super::Solution;
-use crate::flying_spot::Wake;
 use crate::flying_spot::model::index::*;
 use crate::flying_spot::model::{Model, lengths};
 use crate::flying_spot::whitener::Whitener;
+use crate::flying_spot::{Cell, Wake};
 
 /// The wavelengths of stripes of emissivity along the track, in standard widths of the far wake.
 const STRIPES: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
@@ -16,9 +16,11 @@ const STRIPES: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
 const STRIPE_DEPTH: f64 = 0.004;
 /// The excess kurtosis of the beam and the optics together. A defocused lens's disc has −1.
 const KURTOSIS: f64 = 0.4;
+/// The share of the level's drift that takes each shape other than a plane.
+const UNEVEN_DRIFT: f64 = 0.3;
 
 impl Solution {
-    /// The parameters' covariance due to uneven emissivity, and to a blur that is not Gaussian.
+    /// The parameters' covariance due to uneven emissivity, drift, and a blur that is not Gaussian.
     pub(super) fn covariance_from_bench(&self, wake: &Wake) -> DMatrix<f64> {
         let (p, cells) = (&self.fit.values, &self.cells);
         let (along, across, _) = lengths(p);
@@ -46,6 +48,9 @@ impl Solution {
                     .extend([stripe(&|k| far(k) * turns[k].0), stripe(&|k| far(k) * turns[k].1)]);
             }
         }
+        if !wake.setting.noise.fitted_background {
+            columns.extend(self.uneven_drift());
+        }
         let mut effects = DMatrix::from_columns(&columns);
         Whitener::new(wake, cells, self.floor).apply(effects.as_mut_slice());
 
@@ -53,5 +58,21 @@ impl Solution {
         let bend = (effects.column(0) - by_blur(&self.fit.data.jacobian)) / step;
         effects.set_column(0, &(bend * KURTOSIS * blur * blur / 6.0));
         self.fit.omission(&effects).covariance
+    }
+
+    /// Each cell averages other frames, so a level that drifts from the dark map leaves no plane.
+    fn uneven_drift(&self) -> [DVector<f64>; 5] {
+        let shapes: [fn(f64, f64) -> f64; 5] = [
+            |xi, _| xi * xi,
+            |_, eta| eta * eta,
+            |xi, _| xi.min(0.0),
+            f64::hypot,
+            |xi, eta| xi.hypot(eta).sqrt(),
+        ];
+        let size = UNEVEN_DRIFT * self.fit.values[OFFSET].abs();
+        shapes.map(|shape| {
+            let at = |cell: &Cell| size * shape(cell.xi / self.reach, cell.eta / self.reach);
+            DVector::from_iterator(self.cells.len(), self.cells.iter().map(at))
+        })
     }
 }
