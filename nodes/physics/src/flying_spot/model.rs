@@ -66,8 +66,9 @@ pub(super) struct Model {
 /// One age of the quadrature.
 struct Age {
     root: f64,
-    /// The spline's basis there, times the quadrature's weight.
-    basis: [f64; KNOTS],
+    /// The first of the knots that count there, and their shares times the quadrature's weight.
+    knot: usize,
+    basis: [f64; 4],
     amplitude: f64,
 }
 
@@ -122,10 +123,10 @@ impl Model {
                 (s + first.ln(), 1.0)
             };
             let root = scale * bent;
-            let basis = spline((root / 2.0).ln_1p() / (self.oldest / 2.0).ln_1p());
+            let (knot, basis) = spline((root / 2.0).ln_1p() / (self.oldest / 2.0).ln_1p());
             let basis = basis.map(|share| share * even * slope);
-            let amplitude = basis.iter().zip(&p[AMPLITUDE..]).map(|(b, a)| b * a).sum();
-            Age { root, basis, amplitude }
+            let amplitude = basis.iter().zip(&p[AMPLITUDE + knot..]).map(|(b, a)| b * a).sum();
+            Age { root, knot, basis, amplitude }
         };
         (0..).map(age).take_while(|age| age.root < self.oldest).collect()
     }
@@ -166,7 +167,7 @@ impl Model {
                 after(youngest.sqrt() - spread_of_root)..after(oldest.sqrt() + spread_of_root);
             let own_xx = own_xx + (p[BLUR_XI] + PIXEL_VARIANCE);
 
-            let mut columns = [zero; COUNT];
+            let (mut columns, mut by_knot) = ([zero; COUNT], [zero; KNOTS]);
             let (mut heat, mut by_xi, mut by_eta) = (zero, zero, zero);
             let (mut by_xx, mut by_yy, mut by_xy) = (zero, zero, zero);
             for age in ages.get(band).unwrap_or_default() {
@@ -186,7 +187,7 @@ impl Model {
                 let fifth = wy * fourth - iyy * third * 4.0;
                 let sixth = wy * fifth - iyy * fourth * 5.0;
                 let boxed = gaussian * fourth.mul_add(self.squareness, 1.0);
-                for (column, share) in columns[AMPLITUDE..].iter_mut().zip(age.basis) {
+                for (column, share) in by_knot[age.knot..][..4].iter_mut().zip(age.basis) {
                     *column = boxed.mul_add(share, *column);
                 }
                 let (part, plain) = (boxed * age.amplitude, gaussian * age.amplitude);
@@ -200,6 +201,7 @@ impl Model {
                 (by_xx, by_yy) = (bend_x.mul_add(d, by_xx), bend_y.mul_add(d, by_yy));
                 by_xy = slope_y.mul_add(wx, part * ixy).mul_add(d, by_xy);
             }
+            columns[AMPLITUDE..].copy_from_slice(&by_knot);
             columns[XI] = by_xi * cos - by_eta * sin;
             columns[ETA] = by_xi * sin + by_eta * cos;
             columns[ALONG] = by_xx * along + by_xy * cross;
@@ -254,15 +256,13 @@ fn store<S: Simd>(values: f64x8<S>, out: &mut [f64]) {
     }
 }
 
-/// The uniform cubic B-splines on [0, 1].
-fn spline(at: f64) -> [f64; KNOTS] {
+/// The four uniform cubic B-splines on [0, 1] that are not zero, after the number of the first.
+fn spline(at: f64) -> (usize, [f64; 4]) {
     let scaled = at.clamp(0.0, 1.0) * (KNOTS - 3) as f64;
     let first = (scaled as usize).min(KNOTS - 4);
     let t = scaled - first as f64;
     let (tail, middle) = (|t: f64| t.powi(3) / 6.0, |t: f64| (4.0 + t * t * (3.0 * t - 6.0)) / 6.0);
-    let mut basis = [0.0; KNOTS];
-    basis[first..first + 4].copy_from_slice(&[tail(1.0 - t), middle(t), middle(1.0 - t), tail(t)]);
-    basis
+    (first, [tail(1.0 - t), middle(t), middle(1.0 - t), tail(t)])
 }
 
 #[cfg(test)]

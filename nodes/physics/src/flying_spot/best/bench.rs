@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
 
 use super::Solution;
 use crate::flying_spot::model::index::*;
@@ -10,8 +11,10 @@ use crate::flying_spot::model::{Model, lengths};
 use crate::flying_spot::whitener::Whitener;
 use crate::flying_spot::{Cell, Wake};
 
-/// The wavelengths of stripes of emissivity along the track, in standard widths of the far wake.
-const STRIPES: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
+/// The longest wavelength of stripes of emissivity along the track, in standard widths of the far
+/// wake, and how many octaves of them there are.
+const LONGEST_STRIPES: f64 = 16.0;
+const OCTAVES: usize = 4;
 /// The depth of the stripes of each wavelength.
 const STRIPE_DEPTH: f64 = 0.004;
 /// The excess kurtosis of the beam and the optics together. A defocused lens's disc has −1.
@@ -32,21 +35,20 @@ impl Solution {
         let by_blur = |slopes: &DMatrix<f64>| slopes.column(BLUR_XI) + slopes.column(BLUR_ETA);
         let mut columns = vec![by_blur(&slopes)];
         let width = (2.0 * across * self.reach + blur).sqrt();
-        for wavelength in STRIPES {
-            let turns: Vec<_> = cells
-                .iter()
-                .map(|cell| (TAU * cell.eta / (wavelength * width)).sin_cos())
-                .collect();
+        let turn = |cell: &Cell| Complex64::cis(TAU * cell.eta / (LONGEST_STRIPES * width));
+        let mut turns: Vec<_> = cells.iter().map(turn).collect();
+        for _ in 0..OCTAVES {
             let stripe = |shape: &dyn Fn(usize) -> f64| {
                 DVector::from_fn(cells.len(), |k, _| STRIPE_DEPTH * signal[k] * shape(k))
             };
-            columns.extend([stripe(&|k| turns[k].0), stripe(&|k| turns[k].1)]);
+            columns.extend([stripe(&|k| turns[k].im), stripe(&|k| turns[k].re)]);
             // In a whole pass, each column averages another stretch of the track.
             if wake.window.is_none() {
                 let far = |k: usize| cells[k].xi / self.reach;
                 columns
-                    .extend([stripe(&|k| far(k) * turns[k].0), stripe(&|k| far(k) * turns[k].1)]);
+                    .extend([stripe(&|k| far(k) * turns[k].im), stripe(&|k| far(k) * turns[k].re)]);
             }
+            turns.iter_mut().for_each(|turn| *turn *= *turn);
         }
         if !wake.setting.noise.fitted_background {
             columns.extend(self.uneven_drift());
@@ -66,8 +68,8 @@ impl Solution {
             |xi, _| xi * xi,
             |_, eta| eta * eta,
             |xi, _| xi.min(0.0),
-            f64::hypot,
-            |xi, eta| xi.hypot(eta).sqrt(),
+            |xi, eta| (xi * xi + eta * eta).sqrt(),
+            |xi, eta| (xi * xi + eta * eta).sqrt().sqrt(),
         ];
         let size = UNEVEN_DRIFT * self.fit.values[OFFSET].abs();
         shapes.map(|shape| {
