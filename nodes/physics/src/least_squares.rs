@@ -287,20 +287,36 @@ impl Problem {
 
 /// The products of each column with each.
 pub(crate) fn gram(columns: &DMatrix<f64>) -> DMatrix<f64> {
-    let (rows, count) = columns.shape();
-    let block = |first: usize| {
+    let mut products = tiled_products(columns, columns, |row| row + 1);
+    products.fill_upper_triangle_with_lower_triangle();
+    products
+}
+
+/// The products of each column of `left` with each of `right`.
+fn cross(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
+    tiled_products(left, right, |_| right.ncols())
+}
+
+/// In tiles of four by four, of which those of a row start before its `end`.
+fn tiled_products(
+    left: &DMatrix<f64>,
+    right: &DMatrix<f64>,
+    end: impl Fn(usize) -> usize,
+) -> DMatrix<f64> {
+    fn block(columns: &DMatrix<f64>, first: usize) -> [&[f64]; 4] {
+        let (rows, count) = columns.shape();
         std::array::from_fn(|k| &columns.as_slice()[(first + k).min(count - 1) * rows..][..rows])
-    };
-    let mut products = DMatrix::zeros(count, count);
-    for i in (0..count).step_by(4) {
-        for j in (0..=i).step_by(4) {
-            let tile = simd::products(block(i), block(j));
-            for (row, values) in (i..count).zip(tile) {
-                (j..count).zip(values).for_each(|(column, value)| products[(row, column)] = value);
+    }
+    let mut products = DMatrix::zeros(left.ncols(), right.ncols());
+    for i in (0..left.ncols()).step_by(4) {
+        for j in (0..end(i)).step_by(4) {
+            let tile = simd::products(block(left, i), block(right, j));
+            for (row, values) in (i..left.ncols()).zip(tile) {
+                let places = (j..right.ncols()).zip(values);
+                places.for_each(|(column, value)| products[(row, column)] = value);
             }
         }
     }
-    products.fill_upper_triangle_with_lower_triangle();
     products
 }
 

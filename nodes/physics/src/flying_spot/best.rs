@@ -101,7 +101,7 @@ struct Search<'a> {
 struct Solution {
     fit: Fit,
     cells: Vec<Cell>,
-    noise_shares: Vec<f64>,
+    whitener: Whitener,
     floor: f64,
     reach: f64,
 }
@@ -174,13 +174,7 @@ impl Search<'_> {
             whitener.apply(jacobian.as_mut_slice());
             Linearisation { residuals, jacobian }
         })?;
-        Ok(Solution {
-            fit,
-            cells,
-            noise_shares: whitener.noise_shares,
-            floor,
-            reach: model.reach(),
-        })
+        Ok(Solution { fit, cells, whitener, floor, reach: model.reach() })
     }
 
     /// The unknowns, with priors that are wide but keep what a wake cannot show from running off.
@@ -227,7 +221,7 @@ impl Search<'_> {
 impl Solution {
     /// The size of the residuals where the model's error outweighs the noise.
     fn bright_misfit(&self) -> f64 {
-        let residuals = self.fit.data.residuals.iter().zip(&self.noise_shares);
+        let residuals = self.fit.data.residuals.iter().zip(&self.whitener.noise_shares);
         let bright: Vec<f64> =
             residuals.filter(|(_, share)| **share < 0.8).map(|(r, _)| *r).collect();
         deviation(bright.iter().copied()).filter(|_| bright.len() >= 20).unwrap_or(1.0)
@@ -296,7 +290,7 @@ impl Solution {
         let carried = |covariance: &DMatrix<f64>| {
             gradient * covariance.fixed_view::<3, 3>(ALONG, ALONG) * gradient.transpose()
         };
-        let noise = carried(&self.fit.covariance_due_to(&self.noise_shares));
+        let noise = carried(&self.fit.covariance_due_to(&self.whitener.noise_shares));
         let systematic =
             Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
         let systematic = systematic.component_mul(&systematic);

@@ -6,6 +6,7 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 
 use super::Cell;
 use crate::simd::exp;
@@ -40,6 +41,8 @@ use index::*;
 /// Fewer cannot follow the knee where heat reaches a thin sample's rear face.
 const KNOTS: usize = 12;
 const LANES: usize = 8;
+/// Less work is not worth waking a thread for.
+const FEWEST_CHUNKS: usize = 48;
 /// The variance of a point within a square pixel.
 const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
 /// Heat further than this many standard deviations from a cell is left out.
@@ -51,10 +54,12 @@ pub(super) fn lengths(p: &[f64]) -> (f64, f64, f64) {
     (along, across, p[CORRELATION].tanh() * (along * across).sqrt())
 }
 
+/// xi, eta and the spread, of eight cells at a time.
+type Chunk = [[f64; LANES]; 5];
+
 /// The model of some cells.
 pub(super) struct Model {
-    /// xi, eta and the spread, of eight cells at a time.
-    chunks: Vec<[[f64; LANES]; 5]>,
+    chunks: Vec<Chunk>,
     count: usize,
     reach: f64,
     /// The greatest u.
@@ -101,8 +106,16 @@ impl Model {
         let ages = self.ages(p);
         let (mut signal, mut jacobian) =
             (DVector::zeros(self.count), DMatrix::zeros(self.count, COUNT));
-        let outputs = (signal.as_mut_slice(), jacobian.as_mut_slice());
-        dispatch!(Level::new(), simd => self.fill(simd, p, &ages, outputs));
+        let share = self.chunks.len().div_ceil(rayon::current_num_threads()).max(FEWEST_CHUNKS);
+        let mut tasks: Vec<_> = self.chunks.chunks(share).map(|it| (it, Vec::new())).collect();
+        let columns = jacobian.as_mut_slice().chunks_exact_mut(self.count.max(1));
+        for column in columns.chain([signal.as_mut_slice()]) {
+            let parts = column.chunks_mut(share * LANES);
+            tasks.iter_mut().zip(parts).for_each(|((_, outputs), part)| outputs.push(part));
+        }
+        tasks.into_par_iter().for_each(|(chunks, mut outputs)| {
+            dispatch!(Level::new(), simd => self.fill(simd, p, &ages, chunks, &mut outputs));
+        });
         (signal, jacobian)
     }
 
@@ -131,13 +144,15 @@ impl Model {
         (0..).map(age).take_while(|age| age.root < self.oldest).collect()
     }
 
+    /// `outputs` are the derivatives of these `chunks`, and then their signal.
     #[inline(always)]
     fn fill<S: Simd>(
         &self,
         simd: S,
         p: &[f64],
         ages: &[Age],
-        (signal, jacobian): (&mut [f64], &mut [f64]),
+        chunks: &[Chunk],
+        outputs: &mut [&mut [f64]],
     ) {
         let (along, across, cross) = lengths(p);
         let (sin, cos) = p[TURN].sin_cos();
@@ -147,7 +162,7 @@ impl Model {
         let (shear, stretch) = (cross / across, determinant / (across * across));
         let spread_of_root = REACH * (determinant / across / 2.0).sqrt();
         let zero = f64x8::splat(simd, 0.0);
-        for (number, chunk) in self.chunks.iter().enumerate() {
+        for (number, chunk) in chunks.iter().enumerate() {
             let field = |index: usize| f64x8::load_array(simd, chunk[index]);
             let (x, y) = (field(0) - p[XI], field(1) - p[ETA]);
             let (xi, eta) = (x * cos + y * sin, y * cos - x * sin);
@@ -220,10 +235,8 @@ impl Model {
             let plane = field(0) * p[SLOPE_XI] + field(1) * p[SLOPE_ETA] + p[OFFSET];
             let seen = response + plane;
 
-            let first = number * LANES;
-            store(seen, &mut signal[first..]);
-            for (column, out) in columns.into_iter().zip(jacobian.chunks_exact_mut(self.count)) {
-                store(column, &mut out[first..]);
+            for (column, out) in columns.iter().chain([&seen]).zip(&mut *outputs) {
+                store(*column, &mut out[number * LANES..]);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Linearisation, gram};
+use super::{Linearisation, cross, gram};
 use crate::simd;
 
 /// The best parameters, and how well the data fix them.
@@ -152,11 +152,4 @@ impl Fit {
         let model = noise * (self.residual_test().inflation() - 1.0).sqrt();
         Estimate { value: quantity(&self.values), noise, model }
     }
-}
-
-/// The products of each column of `left` with each of `right`.
-fn cross(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
-    DMatrix::from_fn(left.ncols(), right.ncols(), |i, j| {
-        simd::dot(left.column(i).as_slice(), right.column(j).as_slice())
-    })
 }

@@ -8,7 +8,6 @@ use num_complex::Complex64;
 use super::Solution;
 use crate::flying_spot::model::index::*;
 use crate::flying_spot::model::{Model, lengths};
-use crate::flying_spot::whitener::Whitener;
 use crate::flying_spot::{Cell, Wake};
 
 /// The longest wavelength of stripes of emissivity along the track, in standard widths of the far
@@ -54,7 +53,7 @@ impl Solution {
             columns.extend(self.uneven_drift());
         }
         let mut effects = DMatrix::from_columns(&columns);
-        Whitener::new(wake, cells, self.floor).apply(effects.as_mut_slice());
+        self.whitener.apply(effects.as_mut_slice());
 
         // A fourth cumulant adds its 24th part of ∇⁴, and ∇² is twice the derivative by a variance.
         let bend = (effects.column(0) - by_blur(&self.fit.data.jacobian)) / step;
