@@ -2,7 +2,7 @@
 
     python -m benches.accuracy [METHOD]... [--scenes 1000] [--faulty 100] [--first 0]
 
-It needs NumPy, SciPy and pyarrow, and fails if a target is missed.
+It needs NumPy, SciPy and pyarrow, and fails on any miss that the page does not own up to.
 """
 
 import argparse
@@ -17,32 +17,37 @@ from pathlib import Path
 
 from .camera import FAULTS
 from .studies import STUDIES, trial
-from .summary import MOST_ERROR, Outcome, faulty_scenes, good_scenes, markdown, worst_error
+from .summary import Outcome, confidently_wrong, faulty_scenes, good_scenes, markdown
 
 GOOD_HEADER = ["method", "quantity", "scenes", "bias, %", "spread, %", "over the bound"]
 GOOD_HEADER += ["held by `noise`, %", "by the total, %", "not `ok`, %"]
+# Those that docs/accuracy.md explains.
+KNOWN_MISSES: dict[str, tuple[str, ...]] = {}
 
 
-def report(found: dict[str, list[Outcome]]) -> list[str]:
-    """Print the two tables, and return the targets that are missed."""
-    good, missed = [], []
+def report(found: dict[str, list[Outcome]]) -> list[tuple[str, str]]:
+    """Print the tables and the misses, and return each miss's method and its target or fault."""
+    missed: dict[tuple[str, str], str] = {}
+    good = []
     for method, outcomes in found.items():
         for quantity in STUDIES[method].judged:
             own = [it for it in outcomes if it.fault is None and it.result.quantity == quantity]
             cells, misses = good_scenes(own)
             good.append([method, f"`{quantity}`", *cells])
-            missed += [f"{method}, {quantity}: {miss}" for miss in misses]
+            missed |= {(method, miss): f"for {quantity}" for miss in misses}
     faulty = []
     for fault in (None, *FAULTS):
         cells = []
         for method, outcomes in found.items():
             own = [it for it in outcomes if it.fault == fault]
             cells.append(faulty_scenes(own, STUDIES[method].judged) if own else "")
-            if worst_error(own) > MOST_ERROR:
-                missed.append(f"{method}, {fault or 'no fault'}: a confident wrong number")
+            if wrong := confidently_wrong(own):
+                missed[method, fault or "no fault"] = wrong
         faulty.append([fault or "none", *cells])
     print(markdown(GOOD_HEADER, good), markdown(["fault", *found], faulty), sep="\n\n")
-    return missed
+    for (method, target), how in missed.items():
+        print(f"missed: {method}, {target}: {how}")
+    return list(missed)
 
 
 def main() -> None:
@@ -69,8 +74,8 @@ def main() -> None:
     if arguments.keep:
         lines = [{"method": name, **asdict(it)} for name in found for it in found[name]]
         arguments.keep.write_text("".join(f"{json.dumps(line)}\n" for line in lines))
-    if missed := report(found):
-        sys.exit("\n".join(f"missed: {miss}" for miss in missed))
+    if new := [it for it in report(found) if it[1] not in KNOWN_MISSES.get(it[0], ())]:
+        sys.exit(f"these misses are new: {new}")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,17 @@ def worst_error(outcomes: list[Outcome]) -> float:
     return max((it.deviations() for it in outcomes if it.result.status == "ok"), default=0.0)
 
 
+def confidently_wrong(outcomes: list[Outcome]) -> str | None:
+    """In how many scenes an `ok` result is too far off, and which, or None if in none."""
+    wrong = [it for it in outcomes if it.result.status == "ok" and it.deviations() > MOST_ERROR]
+    if not wrong:
+        return None
+    count, total = (len({it.seed for it in some}) for some in (wrong, outcomes))
+    return (
+        f"{count} of {total} scenes, in {', '.join(sorted({it.result.quantity for it in wrong}))}"
+    )
+
+
 def faulty_scenes(outcomes: list[Outcome], judged: tuple[str, ...]) -> str:
     """The worst error under one fault, and the share of results that stay `ok`."""
     statuses = Counter(it.result.status for it in outcomes if it.result.quantity in judged)
