@@ -22,7 +22,13 @@ from .summary import Outcome, confidently_wrong, faulty_scenes, good_scenes, mar
 GOOD_HEADER = ["method", "quantity", "scenes", "bias, %", "spread, %", "over the bound"]
 GOOD_HEADER += ["held by `noise`, %", "by the total, %", "not `ok`, %"]
 # Those that docs/accuracy.md explains.
-KNOWN_MISSES: dict[str, tuple[str, ...]] = {}
+KNOWN_MISSES: dict[str, tuple[str, ...]] = {
+    "moving-sample": ("stated tilt", "row noise"),
+    "moving-laser": ("spread",),
+    "thermotransmittance": ("non-linearity",),
+    "depth": ("non-linearity", "emissivity", "drift"),
+    "slopes": ("spread", "coverage by the noise", "non-linearity", "drift"),
+}
 
 
 def report(found: dict[str, list[Outcome]]) -> list[tuple[str, str]]:
