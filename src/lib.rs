@@ -36,7 +36,7 @@ pub use thermopipe_nodes::Registry;
 
 /// What a node implements, and what the engine hands it.
 pub mod node {
-    pub use thermopipe_nodes::fit::curve::CurveFit;
+    pub use thermopipe_nodes::api::curve::CurveFit;
     pub use thermopipe_nodes::{
         Emission, Event, Flow, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs,
         PlanContext, Planned, Refusal, Resource, Run, Source,
@@ -46,7 +46,7 @@ pub mod node {
 /// What a model implements for `pipe plan`.
 pub mod experiment {
     pub use thermopipe_nodes::Resolver;
-    pub use thermopipe_nodes::experiment::{Experiment, Forecast};
+    pub use thermopipe_nodes::api::experiment::{Experiment, Forecast};
 }
 
 /// What flows between nodes.

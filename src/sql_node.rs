@@ -6,7 +6,7 @@ use arrow_array::{Array, Float64Array, RecordBatch};
 use arrow_schema::{Field, Schema};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_nodes::own_rows::{OwnRows, RESULT_COLUMNS};
+use thermopipe_nodes::custom::own_rows::{OwnRows, RESULT_COLUMNS};
 use thermopipe_nodes::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,

@@ -1,6 +1,7 @@
 //! The nodes that prepare frames for a method. Each takes frames and gives frames.
 
 pub mod average;
+pub(crate) mod background;
 pub mod bad_pixels;
 pub mod choose;
 pub mod flat_field;
@@ -17,13 +18,27 @@ use arrow_buffer::Buffer;
 use arrow_schema::{ArrowError, DataType, Fields, Schema};
 use rayon::prelude::*;
 use thermopipe_formats::Pool;
-use thermopipe_physics::frame::Frame;
+use thermopipe_physics::imaging::frame::Frame;
 use thermopipe_schemas::{Header, Image, Kind, PixelType, frames};
 
-use crate::images::frames_of;
+use crate::api::images::frames_of;
 use crate::{
-    Input, InputPort, Node, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
+    Input, InputPort, Node, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal, Registry,
 };
+
+pub(crate) fn register(registry: Registry) -> Registry {
+    registry
+        .with::<geometry::CropConfig>()
+        .with::<geometry::BinConfig>()
+        .with::<masking::MaskConfig>()
+        .with::<choose::ChooseFramesConfig>()
+        .with::<average::AverageConfig>()
+        .with::<bad_pixels::BadPixelsConfig>()
+        .with::<flat_field::FlatFieldConfig>()
+        .with::<radiometry::RadiometryConfig>()
+        .with::<statistics::RegionStatisticsConfig>()
+        .with::<background::BackgroundConfig>()
+}
 
 const FRAMES_IN: &[InputPort] = &[InputPort::new("input", &[Kind::Frames])];
 const FRAMES: OutputPort = OutputPort::new("frames", Kind::Frames);

@@ -1,15 +1,32 @@
 //! The nodes that turn results into decisions, and carry them to a production line.
 
 mod amount;
-pub mod limits;
-pub mod modbus;
-pub mod mqtt;
-pub mod parts;
-pub mod recorder;
-pub mod reference;
+pub mod connections;
+pub mod export;
+mod limits;
+mod modbus;
+mod mqtt;
+mod parts;
+mod recorder;
+mod reference;
 mod rows;
-pub mod spc;
-pub mod target;
+mod spc;
+mod target;
+
+use crate::Registry;
+
+pub(crate) fn register(registry: Registry) -> Registry {
+    registry
+        .with::<target::TargetConfig>()
+        .with::<parts::PartsConfig>()
+        .with::<limits::LimitsConfig>()
+        .with::<spc::SpcConfig>()
+        .with::<reference::ReferenceConfig>()
+        .with::<mqtt::MqttConfig>()
+        .with::<modbus::ModbusConfig>()
+        .with::<recorder::RecorderConfig>()
+        .with::<export::ExportConfig>()
+}
 
 fn diffusivity_across() -> String {
     "diffusivity_across".into()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_schema::ArrowError;
 use thermopipe_nodes::Registry;
-use thermopipe_nodes::experiment::Forecast;
+use thermopipe_nodes::api::experiment::Forecast;
 
 use super::rows::{self, Format};
 use super::sweep::Sweep;

@@ -6,7 +6,7 @@ use chrono::{DateTime, SecondsFormat};
 use serde::Serialize;
 use thermopipe_nodes::Resource;
 use thermopipe_nodes::formats::{Axes, Clock, Description, Request};
-use thermopipe_nodes::recording::Recording;
+use thermopipe_nodes::sources::recording::Recording;
 
 use super::{Failure, console};
 

@@ -7,8 +7,9 @@ use std::thread;
 use std::time::Instant;
 
 use chrono::Utc;
-use thermopipe_nodes::run::Start;
-use thermopipe_nodes::{Input, Registry, Run, address};
+use thermopipe_nodes::api::address;
+use thermopipe_nodes::api::run::Start;
+use thermopipe_nodes::{Input, Registry, Run};
 
 use super::check::{self, Checked};
 use super::screen::{self, Print};

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use arrow_array::RecordBatch;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use serde_json::{Map, Value};
-use thermopipe_nodes::run::{Level, events_batch};
-use thermopipe_nodes::{Run, json};
+use thermopipe_nodes::Run;
+use thermopipe_nodes::api::json;
+use thermopipe_nodes::api::run::{Level, events_batch};
 use thermopipe_schemas::Kind;
 
 use super::{console, results};

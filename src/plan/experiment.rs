@@ -1,7 +1,7 @@
 //! The settings of `pipe plan` become an experiment's config, read as a node's fields are.
 
 use serde_json::Map;
-use thermopipe_nodes::experiment::{ExperimentType, Forecast};
+use thermopipe_nodes::api::experiment::{ExperimentType, Forecast};
 use thermopipe_nodes::{Resolver, Resource};
 
 use super::field_schema::FieldSchema;

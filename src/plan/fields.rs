@@ -3,7 +3,7 @@
 use serde_json::{Map, Value as Json};
 use serde_path_to_error::Segment;
 use thermopipe_nodes::NodeType;
-use thermopipe_nodes::registry::{ConfigError, Configured};
+use thermopipe_nodes::api::registry::{ConfigError, Configured};
 
 use super::Draft;
 use super::field_schema::FieldSchema;

@@ -8,7 +8,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::DataType;
 use crossbeam_channel::RecvTimeoutError;
-use thermopipe_nodes::run::locked;
+use thermopipe_nodes::api::run::locked;
 
 const CAPACITY: usize = 16 << 20;
 /// What a message costs beside its data, so that empty ones cannot pile up either.

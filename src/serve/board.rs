@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use arrow_array::RecordBatch;
 use serde_json::{Map, Value, json};
-use thermopipe_nodes::run::Entry;
-use thermopipe_nodes::{Run, json};
+use thermopipe_nodes::Run;
+use thermopipe_nodes::api::json;
+use thermopipe_nodes::api::run::Entry;
 use thermopipe_schemas::Kind;
 
 const MOST_POINTS: usize = 750;

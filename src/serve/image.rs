@@ -1,7 +1,7 @@
 //! The latest frame as a picture.
 
 use arrow_array::RecordBatch;
-use thermopipe_nodes::images::frames_of;
+use thermopipe_nodes::api::images::frames_of;
 use thermopipe_schemas::Image;
 
 use crate::paletted;

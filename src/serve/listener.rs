@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use axum::serve::Listener;
-use thermopipe_nodes::connections::{Connection, Connections};
+use thermopipe_nodes::line::connections::{Connection, Connections};
 use tokio::net::TcpListener;
 
 pub struct Limited(TcpListener, Connections);

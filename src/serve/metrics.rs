@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::{Value, json};
-use thermopipe_nodes::run::Entry;
+use thermopipe_nodes::api::run::Entry;
 
 use super::board::Board;
 use crate::runtime::Watched;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use thermopipe_nodes::Run;
-use thermopipe_nodes::run::{Resumed, events_batch, locked};
+use thermopipe_nodes::api::run::{Resumed, events_batch, locked};
 use thermopipe_schemas::Kind;
 
 use super::resume::{greatest, read_since};

@@ -11,13 +11,13 @@ use arrow_select::concat::concat_batches;
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::read_unclipped;
-use thermopipe_physics::simd::vectorised;
+use thermopipe_physics::imaging::conditioning::read_unclipped;
+use thermopipe_physics::numerics::simd::vectorised;
 use thermopipe_schemas::Header;
 
 use super::choose::{renumbered, slow_down};
 use super::{FRAMES, FRAMES_IN, as_floats, plain_input, with_image, with_pixels};
-use crate::images::frames_of;
+use crate::api::images::frames_of;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,

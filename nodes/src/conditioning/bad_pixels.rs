@@ -7,12 +7,12 @@ use arrow_buffer::ArrowNativeType;
 use arrow_schema::{ArrowError, SchemaRef};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::{bad_pixels, stand_ins};
-use thermopipe_physics::frame::{Frame, Pixel, Shape};
+use thermopipe_physics::imaging::conditioning::{bad_pixels, stand_ins};
+use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::{Kind, PixelType, field_with_unit, maps};
 
 use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, plain_input, with_pixel_type};
-use crate::images::{image_file, shape_of};
+use crate::api::images::{image_file, shape_of};
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
 
 /// A larger share of bad pixels is a fault of the detection, or of the camera.

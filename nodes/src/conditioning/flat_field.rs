@@ -2,10 +2,10 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::Correction;
+use thermopipe_physics::imaging::conditioning::Correction;
 
 use super::{FRAMES, FRAMES_IN, as_floats, each_frame, plain_input, with_image};
-use crate::images::{image_file, shape_of};
+use crate::api::images::{image_file, shape_of};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// Gives every pixel the gain and the offset of the median one, from two uniform scenes.

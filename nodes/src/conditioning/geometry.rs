@@ -6,16 +6,16 @@ use arrow_array::RecordBatch;
 use arrow_buffer::ArrowNativeType;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::bin;
-use thermopipe_physics::frame::{Frame, Pixel, Shape};
+use thermopipe_physics::imaging::conditioning::bin;
+use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::{Header, Image, Measured};
 
 use super::{
     EachBatch, FRAMES, FRAMES_IN, Painter, as_floats, each_frame, plain_input, with_image,
     with_pixel_type,
 };
-use crate::images::shape_of;
-use crate::mask::span;
+use crate::api::images::shape_of;
+use crate::api::rectangle::span;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 const PLACEMENT: [&str; 3] = ["origin_col", "origin_row", "binning"];

@@ -6,13 +6,13 @@ use arrow_array::RecordBatch;
 use arrow_schema::ArrowError;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::{Shade, blank, find_sample};
-use thermopipe_physics::frame::{Frame, Shape, mean};
+use thermopipe_physics::imaging::conditioning::{Shade, blank, find_sample};
+use thermopipe_physics::imaging::frame::{Frame, Shape, mean};
 
 use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, as_floats, plain_input, with_image};
-use crate::images::shape_of;
-use crate::mask::usable_pixels;
-use crate::region::{Region, covered};
+use crate::api::images::shape_of;
+use crate::api::rectangle::usable_pixels;
+use crate::api::region::{Region, covered};
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
 
 /// Leaves pixels out, by making them not a number. A pixel must pass every field that is given.

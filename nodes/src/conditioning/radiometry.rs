@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::{Curve, Radiometer};
+use thermopipe_physics::imaging::conditioning::{Curve, Radiometer};
 use thermopipe_schemas::units::{Length, Temperature};
 use thermopipe_schemas::{Image, Quantity};
 

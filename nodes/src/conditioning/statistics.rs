@@ -8,12 +8,12 @@ use arrow_schema::{DataType, Field, Schema};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::conditioning::{Summary, summarise};
+use thermopipe_physics::imaging::conditioning::{Summary, summarise};
 use thermopipe_schemas::{Kind, field_with_unit, maps};
 
 use super::{EachBatch, FRAMES_IN};
-use crate::images::{frames_of, shape_of};
-use crate::region::Region;
+use crate::api::images::{frames_of, shape_of};
+use crate::api::region::Region;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// Gives the mean, the standard deviation and the extremes of regions, for each frame.

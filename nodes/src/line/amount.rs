@@ -8,7 +8,7 @@ use serde_json::Value;
 use thermopipe_schemas::units::{self, Dimension};
 use thermopipe_schemas::{Measured, Quantity};
 
-use crate::scene::fields::Signed;
+use crate::api::fields::Signed;
 
 /// By another name, since serde would try to borrow a `&str` from its input.
 type Symbol = &'static str;

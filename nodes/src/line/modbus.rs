@@ -15,11 +15,12 @@ use tokio_modbus::{ExceptionCode, Request, Response};
 
 use super::mqtt::broker::spawn;
 use super::rows::{Verdict, rows};
-use crate::connections::Connections;
-use crate::run::locked;
+use crate::api::address;
+use crate::api::run::locked;
+use crate::line::connections::Connections;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
-    Refusal, Run, address,
+    Refusal, Run,
 };
 
 const HEARTBEAT: usize = 0;

@@ -15,10 +15,11 @@ use thermopipe_schemas::Kind;
 
 use self::broker::Broker;
 use self::outbox::Outbox;
-use crate::run::events_batch;
+use crate::api::json;
+use crate::api::run::events_batch;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
-    Refusal, Run, json,
+    Refusal, Run,
 };
 
 const HEARTBEAT: Duration = Duration::from_secs(1);

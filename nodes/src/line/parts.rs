@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::flying_spot::Unmeasurable;
+use thermopipe_physics::methods::flying_spot::Unmeasurable;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::{Distance, Length};
 use thermopipe_schemas::{Kind, Quantity};

@@ -8,16 +8,16 @@ use std::thread::{self, JoinHandle};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::flying_spot::Wake;
+use thermopipe_physics::methods::flying_spot::Wake;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::units::Time;
 use thermopipe_schemas::{Header, Kind, Quantity};
 
 use self::clip::Clip;
 use super::rows::{Verdict, rows};
-use crate::background::columns;
-use crate::frame_change::wakes;
-use crate::images::shape_of;
+use crate::api::images::shape_of;
+use crate::conditioning::background::columns;
+use crate::signal::frame_change::wakes;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal, Run,

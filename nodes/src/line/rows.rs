@@ -9,7 +9,7 @@ use arrow_array::{
     TimestampMicrosecondArray,
 };
 use arrow_schema::{ArrowError, DataType, Field, Schema};
-use thermopipe_physics::flying_spot::EDGE_DOUBT;
+use thermopipe_physics::methods::flying_spot::EDGE_DOUBT;
 use thermopipe_schemas::results::{Measurement, Place};
 use thermopipe_schemas::{Header, Kind, UTC, field_with_unit, utc_field};
 

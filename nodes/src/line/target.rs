@@ -3,14 +3,14 @@
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::least_squares::Estimate;
-use thermopipe_physics::target::Passage;
+use thermopipe_physics::methods::target::Passage;
+use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_schemas::results::{self, ResultWriter};
 use thermopipe_schemas::units::Length;
 use thermopipe_schemas::{Header, Kind, Measured, Quantity};
 
-use crate::fit::Scale;
-use crate::images::{frames_of, shape_of};
+use crate::api::images::{frames_of, shape_of};
+use crate::api::scale::Scale;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
-use thermopipe_nodes::export::Picture;
+use thermopipe_nodes::line::export::Picture;
 
 use crate::store::parts_in;
 

@@ -14,7 +14,8 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 
-use crate::{Refusal, Run, address};
+use crate::api::address;
+use crate::{Refusal, Run};
 
 const USER: &str = "PIPE_MQTT_USER";
 const PASSWORD: &str = "PIPE_MQTT_PASSWORD";

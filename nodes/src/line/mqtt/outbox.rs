@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 
 use super::broker::{ALARM, Broker, RETRY};
 use crate::Run;
-use crate::run::locked;
+use crate::api::run::locked;
 
 /// About an hour of verdicts.
 const MOST_BYTES: usize = 48 << 20;

@@ -6,13 +6,14 @@ use std::path::Path;
 
 use arrow_array::{Array, RecordBatch};
 use thermopipe_formats::{SampleType, npy};
-use thermopipe_physics::flying_spot::Wake;
+use thermopipe_physics::methods::flying_spot::Wake;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Header, Image, Measured, PixelType};
 
 use crate::NodeError;
-use crate::background::columns;
-use crate::source::encoder::{self, travel_of};
+use crate::conditioning::background::columns;
+use crate::sources::source::encoder;
+use crate::sources::source::encoder::travel_of;
 
 /// Written data is synced in steps, so that it cannot hold up the results' own small writes.
 const SYNC_BYTES: usize = 8 << 20;

@@ -1,0 +1,147 @@
+//! Finds the frame in which the laser comes on, or that it was on from the start.
+
+use std::collections::VecDeque;
+
+use super::resolution;
+use crate::imaging::frame::{Frame, Shape, highest_patch};
+use crate::numerics::statistics::{level_and_spread, median};
+
+/// More dark frames than this would add little to the dark map.
+const MAX_FRAMES: usize = 200;
+const MAX_BYTES: usize = 64 << 20;
+/// With fewer dark frames, the laser is taken to be on from the start.
+const MIN_DARK_FRAMES: usize = 3;
+/// How far a patch must rise, in standard deviations of what else changes in the view.
+const THRESHOLD: f64 = 8.0;
+/// A patch must last this many frames, which a flash or a cosmic ray does not.
+const PERSISTENCE: usize = 3;
+
+/// The frames with which a recording opens.
+pub struct Opening {
+    /// The last frames before the laser came on, if there are any.
+    pub dark: Vec<Frame>,
+    /// The first frames with the laser on.
+    pub lit: Vec<Frame>,
+    /// When it came on.
+    pub laser_on: Option<f64>,
+}
+
+/// Watches frames until it knows how the recording opens, holding a bounded number of them.
+pub struct Watch {
+    shape: Shape,
+    /// Zero, or NaN where a pixel is masked.
+    mask: Vec<f32>,
+    stated_dark_frames: Option<usize>,
+    held: VecDeque<Frame>,
+    seen: usize,
+    rising: usize,
+    resolution: f64,
+}
+
+impl Watch {
+    /// Looks only at the `usable` pixels. A stated number of dark frames is taken on trust.
+    pub fn new(shape: Shape, usable: &[bool], stated_dark_frames: Option<usize>) -> Self {
+        let mask = usable.iter().map(|&usable| if usable { 0.0 } else { f32::NAN }).collect();
+        let held = VecDeque::new();
+        Self { shape, mask, stated_dark_frames, held, seen: 0, rising: 0, resolution: 0.0 }
+    }
+
+    /// The time of the oldest frame that may yet turn out to be lit.
+    pub fn oldest_time(&self) -> Option<f64> {
+        self.held.front().map(|frame| frame.time)
+    }
+
+    /// Takes the next frame, and tells once the opening is known.
+    pub fn push(&mut self, frame: Frame) -> Option<Opening> {
+        let capacity = (MAX_BYTES / frame.bytes().max(1)).clamp(16, MAX_FRAMES);
+        if self.seen == 0 {
+            self.resolution = resolution(&frame).unwrap_or(0.0);
+        }
+        self.held.push_back(frame);
+        self.seen += 1;
+        let first_full = self.seen == capacity;
+        let opening = match self.stated_dark_frames {
+            Some(0) => first_full.then(|| self.already_on()),
+            Some(count) => (self.seen > count).then(|| self.open(self.held.len() - 1, 0)),
+            None => self.onset().or_else(|| first_full.then(|| self.standing_spot()).flatten()),
+        };
+        if self.held.len() >= capacity {
+            self.held.pop_front();
+        }
+        opening
+    }
+
+    /// The opening of a recording that ended before it was known, unless no laser was seen.
+    pub fn finish(&mut self) -> Option<Opening> {
+        match self.stated_dark_frames {
+            Some(0) if self.seen > 0 => Some(self.already_on()),
+            None if self.seen == self.held.len() => self.standing_spot(),
+            _ => None,
+        }
+    }
+
+    fn masked(&self, frame: &Frame) -> Vec<f32> {
+        frame.less(&self.mask)
+    }
+
+    fn onset(&mut self) -> Option<Opening> {
+        let oldest = self.masked(self.held.front()?);
+        let change = self.held.back()?.less(&oldest);
+        let (level, spread) = level_and_spread(&change)?;
+        let threshold = THRESHOLD * spread.max(2.0 * self.resolution);
+        // A spot that is there already changes too, with the laser's power and with the product.
+        let risen = highest_patch(&change, self.shape).is_some_and(|(height, at)| {
+            f64::from(height) - level > threshold.max(self.contrast(&oldest, at))
+        });
+        self.rising = if risen { self.rising + 1 } else { 0 };
+        if self.rising < PERSISTENCE {
+            return None;
+        }
+        let hot: Vec<usize> = (0..change.len())
+            .filter(|&at| f64::from(change[at]) - level > threshold)
+            .filter(|&at| {
+                let warm = |&near: &usize| f64::from(change[near]) - level > threshold / 2.0;
+                self.shape.around(at, 1).filter(warm).count() >= 3
+            })
+            .collect();
+        let is_lit = |frame: &&Frame| {
+            hot.iter().any(|&at| f64::from(frame.pixel(at) - oldest[at]) - level > 0.75 * threshold)
+        };
+        let first_lit = self.held.len() - self.held.iter().rev().take_while(is_lit).count().max(1);
+        // The frame before may hold a first trace of heat, below the threshold.
+        Some(if first_lit > MIN_DARK_FRAMES { self.open(first_lit, 1) } else { self.already_on() })
+    }
+
+    fn standing_spot(&mut self) -> Option<Opening> {
+        let image = self.masked(self.held.front()?);
+        let (height, at) = highest_patch(&image, self.shape)?;
+        let (level, spread) = level_and_spread(&image)?;
+        let contrast = self.contrast(&image, at).min(f64::from(height) - level);
+        (contrast > THRESHOLD * spread.max(self.resolution)).then(|| self.already_on())
+    }
+
+    /// How far a pixel stands above a ring around it, which is wider than a laser's spot.
+    fn contrast(&self, image: &[f32], at: usize) -> f64 {
+        const RADIUS: f64 = 24.0;
+        let (x, y) = self.shape.point(at);
+        let ring = (0..24).filter_map(|step| {
+            let (sin, cos) = (f64::from(step) * 15.0).to_radians().sin_cos();
+            self.shape.index((x + RADIUS * cos, y + RADIUS * sin))
+        });
+        let around = median(ring.map(|near| f64::from(image[near])));
+        let around = around.or_else(|| Some(level_and_spread(image)?.0));
+        around.map_or(0.0, |around| f64::from(image[at]) - around)
+    }
+
+    fn open(&mut self, first_lit: usize, guard: usize) -> Opening {
+        let mut dark: Vec<Frame> = self.held.drain(..).collect();
+        let lit = dark.split_off(first_lit);
+        let laser_on = Some((dark[first_lit - 1].time + lit[0].time) / 2.0);
+        dark.truncate(first_lit - guard);
+        Opening { dark, lit, laser_on }
+    }
+
+    fn already_on(&mut self) -> Opening {
+        Opening { dark: Vec::new(), lit: self.held.drain(..).collect(), laser_on: None }
+    }
+}

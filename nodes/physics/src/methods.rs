@@ -1,0 +1,12 @@
+//! The models and the estimators of each way to measure.
+
+pub mod coating;
+pub mod defects;
+pub mod depth;
+pub mod flying_spot;
+pub mod heterodyne;
+pub mod lock_in;
+pub mod pulsed;
+pub mod slopes;
+pub mod target;
+pub mod thermotransmittance;

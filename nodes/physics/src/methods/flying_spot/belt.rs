@@ -1,0 +1,248 @@
+//! The change of frame where the sample moves: a belt or a stage under a standing spot.
+
+mod band;
+mod follower;
+mod odometer;
+
+use super::locate::{Growth, Picture};
+use super::stretches::Layout;
+use super::{
+    Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, drift, speed_doubt, texture,
+};
+use crate::imaging::background::Background;
+use crate::imaging::frame;
+use crate::imaging::frame::{Frame, Shape, highest_patch};
+use crate::numerics::statistics::median;
+use follower::Follower;
+pub use odometer::Odometer;
+
+/// The wake is sought once the sample has crossed the view this many times.
+const WARM_UP_CROSSINGS: f64 = 2.0;
+/// A warm-up that would take more keeps every other frame.
+const WARM_UP_BYTES: usize = 96 << 20;
+/// A texture whose speed differs from the stated one by more than this share contradicts it.
+const DRIFT_TOLERANCE: f64 = 0.02;
+const LEAST_WARM_UP_FRAMES: usize = 16;
+
+/// Finds the wake in a bounded warm-up, then follows the product down it.
+pub struct Belt {
+    background: Background,
+    shape: Shape,
+    speed: f64,
+    window: Option<f64>,
+    held: Vec<Frame>,
+    /// The warm-up keeps one frame in this many.
+    stride: usize,
+    seen: usize,
+    follower: Option<Follower>,
+    /// Where the wake lies, if that was given.
+    axes: Option<Axes>,
+    /// The time at which the travel is zero, if the frames that are held do not show it.
+    zero: Option<f64>,
+    /// Whether the wake has grown undisturbed, so that its growth shows the speed.
+    undisturbed: bool,
+    drift: f64,
+}
+
+impl Belt {
+    /// `speed` is in pixels a second. Without a `window`, in pixels, the recording is one wake.
+    pub fn new(background: Background, shape: Shape, speed: f64, window: Option<f64>) -> Self {
+        Self {
+            background,
+            shape,
+            speed,
+            window,
+            held: Vec::new(),
+            stride: 1,
+            seen: 0,
+            follower: None,
+            axes: None,
+            zero: None,
+            undisturbed: true,
+            drift: 0.0,
+        }
+    }
+
+    /// Takes the wake to lie so, without seeking it. The first window begins at the time `zero`.
+    #[must_use]
+    pub fn placed(self, spot: (f64, f64), direction: f64, zero: f64) -> Self {
+        Self { axes: Some(Axes::new(spot, direction)), zero: Some(zero), ..self }
+    }
+
+    /// Says how far the cold product lies above the dark map, from the next frame on.
+    pub fn set_drift(&mut self, drift: f64) {
+        self.drift = drift;
+    }
+
+    /// Takes a newer dark map.
+    pub fn replace_dark(&mut self, dark: &[f32]) {
+        self.background.dark = dark.into();
+        self.follower.iter_mut().for_each(|follower| follower.replace_dark(dark));
+    }
+
+    /// Says that the belt has stood still.
+    pub fn has_stood(&mut self) {
+        self.undisturbed = false;
+    }
+
+    /// Says that no frame comes from before `time`, and adds the windows that this settles.
+    pub fn miss(&mut self, time: f64, wakes: &mut Vec<Wake>) {
+        self.undisturbed = false;
+        self.follower.iter_mut().for_each(|follower| follower.miss(time, wakes));
+    }
+
+    fn laser_on(&self) -> f64 {
+        let first = self.held.first().map(|frame| frame.time);
+        self.zero.or(self.background.laser_on).or(first).unwrap_or(0.0)
+    }
+
+    /// The travel that the frames so far have shown, which a long gap does not add to.
+    fn travel(&self) -> f64 {
+        let intervals = self.held.windows(2).rev().take(9).map(|pair| pair[1].time - pair[0].time);
+        let shown = median(intervals).unwrap_or(0.0) * 2.0 * self.held.len() as f64;
+        self.held.last().map_or(0.0, |frame| (frame.time - self.laser_on()).min(shown) * self.speed)
+    }
+
+    fn hold(&mut self, frame: Frame) {
+        let capacity = (WARM_UP_BYTES / frame.bytes().max(1)).max(16);
+        if self.seen.is_multiple_of(self.stride) {
+            // A frame that is kept alone must not keep its whole batch in memory.
+            self.held.push(if self.stride > 1 { frame.detached() } else { frame });
+        }
+        self.seen += 1;
+        if self.held.len() > capacity {
+            self.held = self.held.iter().step_by(2).map(Frame::detached).collect();
+            self.stride *= 2;
+        }
+    }
+
+    /// Of the later half of the warm-up, the frames in which the spot is on a product; and whether
+    /// it was so nearly all the time.
+    fn lit_frames(&self, dark: &[f32]) -> Result<(Vec<Frame>, bool), Unmeasurable> {
+        let late = &self.held[self.held.len() / 2..];
+        let probes =
+            late.iter().step_by((late.len() / 12).max(1)).filter(|_| self.window.is_some());
+        let spots = probes.filter_map(|frame| highest_patch(&frame.less(dark), self.shape));
+        let clear = self.drift + 20.0 * self.background.noise + 10.0 * self.background.texture;
+        let spot = spots.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|it| f64::from(it.0) > clear);
+        let Some((height, at)) = spot else { return Ok((late.into(), true)) };
+        let is_lit = |frame: &&Frame| frame.pixel(at) - dark[at] > 0.3 * height;
+        let lit: Vec<Frame> = late.iter().filter(is_lit).cloned().collect();
+        let always = self.held[self.held.len() / 8..].iter().all(|frame| is_lit(&frame));
+        if 4 * lit.len() < late.len() { Err(Unmeasurable::NoWake) } else { Ok((lit, always)) }
+    }
+
+    fn start(&mut self, ended: bool, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        let mut follower = match self.axes {
+            Some(axes) => {
+                let (dark, noise) = self.without_streaks(None);
+                Follower::new(
+                    self,
+                    self.setting(axes, noise),
+                    &dark,
+                    axes,
+                    Layout::new(self.window),
+                    true,
+                )
+            }
+            None => self.seek(ended).inspect_err(|_| self.begin_again())?,
+        };
+        self.held.drain(..).for_each(|frame| follower.push(frame, self.drift, wakes));
+        self.follower = Some(follower);
+        Ok(())
+    }
+
+    fn begin_again(&mut self) {
+        (self.zero, self.background.laser_on) = (Some(self.laser_on()), None);
+        (self.held, self.stride, self.seen) = (Vec::new(), 1, 0);
+    }
+
+    fn setting(&self, axes: Axes, noise: Noise) -> Setting {
+        let (direction, speed) = (axes.direction(), self.speed);
+        Setting {
+            moving: Moving::Sample,
+            pass: 1,
+            direction,
+            speed,
+            speed_noise: 0.0,
+            noise,
+            doubt: None,
+        }
+    }
+
+    fn seek(&self, ended: bool) -> Result<Follower, Unmeasurable> {
+        let (background, shape) = (&self.background, self.shape);
+        // A texture shows the motion better than a wake that its streaks distort.
+        let drift = (background.texture > 0.0)
+            .then(|| drift::velocity(&self.held, &background.dark, shape, self.speed))
+            .flatten();
+        let heading = drift.map(|(x, y)| y.atan2(x));
+        let (dark, noise) = self.without_streaks(heading);
+        let (lit, always_lit) = self.lit_frames(&dark)?;
+        let mut rise = frame::mean(&lit);
+        rise.iter_mut().zip(&dark).for_each(|(value, dark)| *value -= dark + self.drift as f32);
+
+        let picture = Picture { rise: &rise, shape, heading };
+        let growth = |wake| Growth::new(&self.held, &dark, shape, wake);
+        let steady =
+            background.laser_on.is_none().then(|| picture.locate(f64::INFINITY).ok()).flatten();
+        let steady = steady.filter(|&wake| growth(wake).was_steady());
+        let wake = steady.map_or_else(|| picture.locate(0.5 * self.travel()), Ok)?;
+        let pace = match drift {
+            Some((x, y)) => {
+                Some(x.hypot(y) / self.speed).filter(|pace| (pace - 1.0).abs() > DRIFT_TOLERANCE)
+            }
+            None if !always_lit || !self.undisturbed => None,
+            None => background.laser_on.and_then(|_| growth(wake).contradiction(self.speed)),
+        };
+        let setting = Setting { doubt: pace.map(speed_doubt), ..self.setting(wake.axes, noise) };
+
+        // A few steady frames, or one averaged image, hold no window, but they do hold a wake.
+        let brief = ended && steady.is_some() && self.travel() < wake.length;
+        let layout = Layout::new(self.window.filter(|_| !brief));
+        Ok(Follower::new(self, setting, &dark, wake.axes, layout, steady.is_some()))
+    }
+
+    /// The dark map without the streaks of a texture that moves to `heading`, and its errors.
+    fn without_streaks(&self, heading: Option<f64>) -> (Vec<f32>, Noise) {
+        let background = &self.background;
+        let (mut dark, mut noise) = (background.dark.clone(), Noise::of(background));
+        let travel = background.sweep_time * self.speed;
+        if let Some(heading) = heading.filter(|_| travel >= 2.0) {
+            texture::remove_streaks(
+                &mut dark,
+                &background.sweep,
+                travel,
+                self.shape,
+                Axes::new((0.0, 0.0), heading),
+            );
+            noise.wander = 2_f64.sqrt() * background.noise / travel;
+        }
+        (dark, noise)
+    }
+}
+
+impl FrameChange for Belt {
+    fn push(&mut self, frames: Vec<Frame>, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        for frame in frames {
+            if let Some(follower) = &mut self.follower {
+                follower.push(frame, self.drift, wakes);
+                continue;
+            }
+            self.hold(frame);
+            let warm =
+                self.axes.is_some() || self.travel() > WARM_UP_CROSSINGS * self.shape.diagonal();
+            if warm && self.held.len() >= LEAST_WARM_UP_FRAMES {
+                self.start(false, wakes)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        if self.follower.is_none() && !self.held.is_empty() {
+            self.start(true, wakes)?;
+        }
+        self.follower.take().ok_or(Unmeasurable::NoFrames)?.finish(wakes)
+    }
+}

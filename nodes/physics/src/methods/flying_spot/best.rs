@@ -1,0 +1,308 @@
+//! The full-field estimator: fits the whole steady wake, for the whole in-plane tensor.
+
+mod bench;
+pub mod forecast;
+
+use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
+
+use super::evidence::Fitted;
+use super::model::index::*;
+use super::model::{Model, lengths};
+use super::whitener::Whitener;
+use super::{Cell, Moving, Peak, Unmeasurable, Wake, paper};
+use crate::numerics::least_squares::{Fit, Linearisation, Parameter, Problem};
+use crate::numerics::statistics::{deviation, median};
+use crate::numerics::tensor::{Tensor, rotation};
+
+/// The least error that the model is granted in each cell, as a share of the rise.
+const LEAST_FLOOR: f64 = 1e-3;
+/// A wake that the model misses by more is doubted.
+const DOUBTFUL_FLOOR: f64 = 0.02;
+/// What it misses by more than this is no wake.
+const HOPELESS_FLOOR: f64 = 0.1;
+const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
+const DOUBTFUL_PRIOR_MISFIT: f64 = 100.0;
+/// The errors that all cells share, which no residual shows, as a share of the tensor.
+const SYSTEMATIC_ERROR: f64 = 6e-4;
+/// Along the track, diffusion must be told from the blur of pixels and motion. That leaves this
+/// error in l, in pixels, and fails where l is below the second figure.
+const ALONG_ERROR: f64 = 0.004;
+const LEAST_LENGTH_ALONG: f64 = 0.15;
+/// What a texture leaves behind is smooth along the lanes, where the residuals are not compared.
+const TEXTURE_INFLATION: f64 = 2.5;
+/// A logarithm that is less certain than this is no measurement.
+const UNOBSERVABLE: f64 = 0.25;
+/// Cells this many standard deviations out are taken for dust or a bad pixel.
+const OUTLIER: f64 = 6.0;
+/// The youngest heat lies in the spot's core, which is left out. Unless its amplitudes are held to
+/// small steps, they mimic another beam, and take the tensor with them.
+const HIDDEN_KNOTS: usize = 3;
+const YOUNG_STEP: f64 = 0.05;
+/// The bounds of l, in pixels.
+const LENGTHS: (f64, f64) = (1e-3, 1e3);
+
+/// What one wake shows.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Diffusivity {
+    /// In square pixels a second, with x along the wake and y across it.
+    pub tensor: Tensor,
+    /// Where the wake points in the image, in radians.
+    pub direction: f64,
+    /// Whether the wake shows more than the component across it.
+    pub shows_along: bool,
+    /// A reason to distrust it.
+    pub doubt: Option<String>,
+}
+
+impl Diffusivity {
+    /// The tensor with x along the image's rows and y down its columns.
+    pub fn in_image_axes(&self) -> Tensor {
+        self.tensor.mapped(rotation(-self.direction))
+    }
+}
+
+/// Fits one wake after another, each starting from the one before.
+#[derive(Default)]
+pub struct Fitter {
+    previous: Option<Vec<f64>>,
+    latest: Option<Solution>,
+}
+
+impl Fitter {
+    /// Measures a wake.
+    pub fn fit(&mut self, wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
+        let search = Search { wake, peak };
+        let warm = self.previous.take().and_then(|start| search.settle(&start).ok());
+        let solution = match warm.filter(|solution| solution.doubt().is_none()) {
+            Some(solution) => solution,
+            None => search.settle(&search.first_guess()?)?,
+        };
+        let diffusivity = solution.diffusivity(wake)?;
+        self.previous = diffusivity.doubt.is_none().then(|| solution.fit.values.clone());
+        self.latest = Some(solution);
+        Ok(diffusivity)
+    }
+
+    /// The cells of `wake` beside their model. It must be the wake that was last measured.
+    pub fn fitted(&self, wake: &Wake) -> Vec<Fitted> {
+        let Some(Solution { fit, cells, .. }) = &self.latest else { return Vec::new() };
+        let model = Model::new(cells, lengths(&fit.values).0, wake.setting.direction);
+        let rises = model.evaluate(&fit.values).0;
+        let each = cells.iter().zip(&rises).zip(&fit.data.residuals);
+        each.map(|((&cell, &model), &residual)| Fitted { cell, model, residual }).collect()
+    }
+}
+
+struct Search<'a> {
+    wake: &'a Wake,
+    peak: &'a Peak,
+}
+
+struct Solution {
+    fit: Fit,
+    cells: Vec<Cell>,
+    whitener: Whitener,
+    floor: f64,
+    reach: f64,
+}
+
+impl Search<'_> {
+    /// From the paper's widths, through a forgiving fit.
+    fn first_guess(&self) -> Result<Vec<f64>, Unmeasurable> {
+        let widths = paper::widths(self.wake, self.peak);
+        let length = median(widths.iter().map(|(xi, width)| width / (4.0 * xi)));
+        let length = length.ok_or(Unmeasurable::NoSpread)?.clamp(LENGTHS.0, LENGTHS.1);
+        // A wide beam passes for a narrow one with odd amplitudes, unless the search starts near it.
+        let blur = (self.peak.half_width / 1.5).powi(2);
+        let mut p = vec![0.0; COUNT];
+        (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[EASING]) =
+            (length.ln(), length.ln(), blur, blur, 0.1);
+        // For now keep the core, which alone tells the spot's place from its size, and allow that
+        // l along the track may be far less than the widths say.
+        let mut lenient = p.clone();
+        (lenient[ALONG], lenient[BLUR_XI], lenient[BLUR_ETA]) = (p[ALONG] - 1.0, 0.0, 0.0);
+        let cells = self.wake.steady_cells(self.peak, &lenient)?;
+        p[AMPLITUDE..].fill(1.0);
+        let unit = Model::new(&cells, length, 0.0).evaluate(&p).0;
+        let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
+        p[AMPLITUDE..].fill(unit.dot(&rises) / unit.norm_squared());
+        Ok(self.solve(cells, &p, 0.05, false)?.fit.values)
+    }
+
+    /// Fits until the choice of cells suits the answer, and the floor suits the residuals.
+    fn settle(&self, start: &[f64]) -> Result<Solution, Unmeasurable> {
+        let mut chosen_for = start.to_vec();
+        let cells = self.wake.steady_cells(self.peak, start)?;
+        let mut solution = self.solve(cells, start, LEAST_FLOOR, true)?;
+        for _ in 0..4 {
+            let p = &solution.fit.values;
+            let moved = |index: usize, limit: f64| (p[index] - chosen_for[index]).abs() > limit;
+            let outdated =
+                moved(ACROSS, 0.15) || p[ALONG] > chosen_for[ALONG] + 0.3 || moved(XI, 1.0);
+            let misfit = solution.bright_misfit();
+            let cells = if outdated {
+                chosen_for.clone_from(p);
+                self.wake.steady_cells(self.peak, p)?
+            } else if misfit > 1.4 {
+                solution.cells.clone()
+            } else {
+                break;
+            };
+            let floor = if outdated { solution.floor } else { solution.floor * misfit };
+            solution = self.solve(cells, p, floor, true)?;
+        }
+        match solution.without_outliers() {
+            Some(cells) => self.solve(cells, &solution.fit.values, solution.floor, true),
+            None => Ok(solution),
+        }
+    }
+
+    fn solve(
+        &self,
+        cells: Vec<Cell>,
+        start: &[f64],
+        floor: f64,
+        curved: bool,
+    ) -> Result<Solution, Unmeasurable> {
+        let model = Model::new(&cells, lengths(start).0, self.wake.setting.direction);
+        let whitener = Whitener::new(self.wake, &cells, floor);
+        let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
+        let fit = self.problem(start, model.reach(), curved).solve(|p| {
+            let (signal, mut jacobian) = model.evaluate(p);
+            let mut residuals = &rises - signal;
+            whitener.apply(residuals.as_mut_slice());
+            whitener.apply(jacobian.as_mut_slice());
+            Linearisation { residuals, jacobian }
+        })?;
+        Ok(Solution { fit, cells, whitener, floor, reach: model.reach() })
+    }
+
+    /// The unknowns, with priors that are wide but keep what a wake cannot show from running off.
+    fn problem(&self, start: &[f64], reach: f64, curved: bool) -> Problem {
+        let (noise, top) = (self.wake.setting.noise, self.peak.rise.value);
+        let drift =
+            10.0 * noise.frame + noise.texture + if noise.fitted_background { top } else { 0.0 };
+        let parameter = |index: usize| {
+            let free = Parameter::free(start[index]);
+            match index {
+                XI | ETA => free.prior(0.0, 10.0).stepping(3.0),
+                ALONG | ACROSS => free.within(LENGTHS.0.ln(), LENGTHS.1.ln()).stepping(0.7),
+                CORRELATION => free.within(-2.0, 2.0).prior(0.0, 1.0).stepping(0.5),
+                BLUR_XI | BLUR_ETA => free.within(-0.04, 1e4).prior(0.0, 30.0),
+                TURN if self.wake.setting.moving == Moving::Laser => Parameter::fixed(0.0),
+                TURN => free.prior(0.0, 0.1),
+                CURVATURE | EASING if !curved => Parameter::fixed(start[index]),
+                CURVATURE => free.within(-2.0 / top, f64::MAX).prior(0.0, 20.0 / top),
+                EASING => free.within(0.0, 0.3).prior(0.1, 0.06),
+                OFFSET => free.prior(0.0, drift),
+                SLOPE_XI | SLOPE_ETA => free.prior(0.0, (noise.texture + 0.1 * drift) / reach),
+                _ => free,
+            }
+        };
+        let mut problem = Problem::new((0..COUNT).map(parameter));
+        problem.stop_within(if curved { 0.4 } else { 1.0 });
+        problem.expect(&[(ALONG, 1.0), (ACROSS, -1.0)], 0.0, 1.5);
+        let typical =
+            start[AMPLITUDE..].iter().map(|a| a.abs()).sum::<f64>() / (COUNT - AMPLITUDE) as f64;
+        for knot in 1..COUNT - AMPLITUDE {
+            let (at, step) =
+                (AMPLITUDE + knot, if knot <= HIDDEN_KNOTS { YOUNG_STEP } else { 0.5 });
+            let step = if curved { step } else { 0.02 };
+            problem.expect(&[(at, 1.0), (at - 1, -1.0)], 0.0, step * typical);
+            if knot <= HIDDEN_KNOTS + 2 {
+                let bend = [(at - 1, 1.0), (at, -2.0), (at + 1, 1.0)];
+                problem.expect(&bend, 0.0, YOUNG_STEP * typical);
+            }
+        }
+        problem
+    }
+}
+
+impl Solution {
+    /// The size of the residuals where the model's error outweighs the noise.
+    fn bright_misfit(&self) -> f64 {
+        let residuals = self.fit.data.residuals.iter().zip(&self.whitener.noise_shares);
+        let bright: Vec<f64> =
+            residuals.filter(|(_, share)| **share < 0.8).map(|(r, _)| *r).collect();
+        deviation(bright.iter().copied()).filter(|_| bright.len() >= 20).unwrap_or(1.0)
+    }
+
+    /// The cells without those that stand far out, if a few do.
+    fn without_outliers(&self) -> Option<Vec<Cell>> {
+        let residuals = &self.fit.data.residuals;
+        let limit = OUTLIER * deviation(residuals.iter().copied())?.max(1.0);
+        let count = residuals.iter().filter(|residual| residual.abs() > limit).count();
+        let sound =
+            self.cells.iter().zip(residuals).filter(|(_, residual)| residual.abs() <= limit);
+        (1..self.cells.len() / 50).contains(&count).then(|| sound.map(|(cell, _)| *cell).collect())
+    }
+
+    fn doubt(&self) -> Option<String> {
+        let chi_squared = self.fit.residual_test().reduced_chi_squared;
+        if self.floor > DOUBTFUL_FLOOR {
+            Some(format!(
+                "the model misses the wake by {:.0} %: mask edges, clamps and reflections",
+                100.0 * self.floor
+            ))
+        } else if chi_squared > DOUBTFUL_CHI_SQUARED {
+            Some(format!(
+                "the residuals are {:.1} times the noise: mask edges, clamps and reflections",
+                chi_squared.sqrt()
+            ))
+        } else if self.fit.prior_misfit > DOUBTFUL_PRIOR_MISFIT {
+            Some("only an implausible beam, detector or cooling would give this wake".into())
+        } else if self.fit.values[ACROSS].exp() > self.reach / 4.0 {
+            Some("the wake is hardly longer than it is wide: move faster, or widen the view".into())
+        } else {
+            (!self.fit.converged).then(|| "the fit did not converge".into())
+        }
+    }
+
+    fn diffusivity(&self, wake: &Wake) -> Result<Diffusivity, Unmeasurable> {
+        if self.floor > HOPELESS_FLOOR {
+            return Err(Unmeasurable::Misshapen);
+        }
+        let Fit { values: p, covariance, at_bound, .. } = &self.fit;
+        let textured = if wake.setting.noise.texture > 0.0 { TEXTURE_INFLATION } else { 1.0 };
+        let inflation = self.fit.residual_test().inflation() * textured;
+        let is_observable = |index: usize| {
+            (covariance[(index, index)] * inflation).sqrt() < UNOBSERVABLE
+                && !at_bound.contains(&index)
+        };
+        if !is_observable(ACROSS) {
+            let spreads =
+                self.fit.values[ACROSS].exp() * self.reach > 0.5 && !at_bound.contains(&ACROSS);
+            return Err(if spreads { Unmeasurable::TooFaint } else { Unmeasurable::NoSpread });
+        }
+        let (along, across, cross) = lengths(p);
+        let (mean, correlation) = ((along * across).sqrt(), p[CORRELATION].tanh());
+        let gradient = Matrix3::new(
+            along,
+            0.0,
+            0.0,
+            0.0,
+            across,
+            0.0,
+            cross / 2.0,
+            cross / 2.0,
+            mean * (1.0 - correlation * correlation),
+        );
+        let carried = |covariance: &DMatrix<f64>| {
+            gradient * covariance.fixed_view::<3, 3>(ALONG, ALONG) * gradient.transpose()
+        };
+        let noise = carried(&self.fit.covariance_due_to(&self.whitener.noise_shares));
+        let systematic =
+            Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
+        let systematic = systematic.component_mul(&systematic);
+        let model = carried(covariance) * inflation - noise
+            + carried(&self.covariance_from_bench(wake))
+            + Matrix3::from_diagonal(&systematic);
+        let tensor = Tensor { components: Vector3::new(along, across, cross), noise, model };
+        Ok(Diffusivity {
+            tensor: tensor.times(wake.setting.speed),
+            direction: wake.setting.direction + p[TURN],
+            shows_along: is_observable(ALONG) && along.min(across) > LEAST_LENGTH_ALONG,
+            doubt: self.doubt(),
+        })
+    }
+}

@@ -1,0 +1,254 @@
+//! The fit of every pixel, from its sums.
+
+use std::f64::consts::PI;
+
+use nalgebra::{DMatrix, Matrix2};
+use num_complex::Complex64;
+use rayon::prelude::*;
+
+use super::design::Solution;
+use super::slip::Slip;
+use crate::imaging::frame::{Frame, full_scale};
+use crate::imaging::sums::{Levels, STRIP, Strip, Sums};
+use crate::numerics::simd::{angle_in_degrees, vectorised};
+
+/// The share of a sum of squares that rounding to 32 bits leaves in doubt.
+const ROUNDING: f64 = 2e-7;
+/// Strips in one thread's task.
+const TASK: usize = 64;
+
+/// Why a pixel has no value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Flaw {
+    /// A sample is NaN or infinite.
+    NotFinite,
+    /// A sample lies at an end of the camera's range.
+    Saturated,
+}
+
+/// A wave, with standard uncertainties.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Phasor {
+    /// amplitude·exp(i·phase).
+    pub wave: Complex64,
+    /// Half of peak-to-peak.
+    pub amplitude: f64,
+    /// In the amplitude's unit.
+    pub amplitude_uncertainty: f64,
+    /// In radians; at most that of a phase which is not known at all.
+    pub phase_uncertainty: f64,
+}
+
+impl Phasor {
+    /// From a wave and the covariance of its two parts.
+    #[inline(always)]
+    pub(super) fn new(wave: Complex64, covariance: Matrix2<f64>) -> Self {
+        let amplitude = wave.norm_sqr().sqrt();
+        let (x, y) =
+            if amplitude > 0.0 { (wave.re / amplitude, wave.im / amplitude) } else { (1.0, 0.0) };
+        let along = x * x * covariance.m11 + 2.0 * x * y * covariance.m12 + y * y * covariance.m22;
+        let across = (covariance.m11 + covariance.m22 - along).sqrt() / amplitude;
+        // `min` passes over NaN, which a wave that is none must keep.
+        let phase_uncertainty = across.min(PI / 3_f64.sqrt()) + 0.0 * amplitude;
+        Self { wave, amplitude, amplitude_uncertainty: along.sqrt(), phase_uncertainty }
+    }
+}
+
+/// The fit of every pixel. A pixel with a [`Flaw`] gives NaN throughout.
+pub struct Maps {
+    /// For each strip: the variance of its residuals, its mean, and both parts of each wave. They
+    /// take the place of its sums, and so lie `stride` apart.
+    records: Vec<Strip<f64>>,
+    stride: usize,
+    flaws: Vec<Option<Flaw>>,
+    /// For each tone, the turn to its reference, and the uncertainty of that.
+    turns: Vec<(Complex64, f64)>,
+    pub(super) solution: Solution,
+    pub(super) opening: Vec<Frame>,
+    pub(super) slips: Vec<Option<Slip>>,
+}
+
+/// One tone in every pixel, with standard uncertainties. Angles are in degrees.
+#[allow(missing_docs)]
+pub struct PolarMap {
+    pub mean: Vec<f64>,
+    pub amplitude: Vec<f64>,
+    pub phase: Vec<f64>,
+    pub amplitude_uncertainty: Vec<f64>,
+    pub phase_uncertainty: Vec<f64>,
+}
+
+impl Maps {
+    pub(super) fn new(
+        sums: Sums,
+        solution: Solution,
+        opening: Vec<Frame>,
+        slips: Vec<Option<Slip>>,
+        saturation: Option<f64>,
+    ) -> Self {
+        let Sums { levels, totals: mut records, pixel_count, columns } = sums;
+        let peak = |it: &Levels| it.highest.0.into_iter().fold(f32::MIN, f32::max);
+        let peak = levels.par_iter().map(peak).reduce(|| f32::MIN, f32::max);
+        let (floor, top) = full_scale(opening[0].stored(), peak);
+        let range = (floor, saturation.map_or(top, |stated| stated as f32));
+
+        let (stride, mut flaws) = (columns + 1, vec![None; pixel_count]);
+        let strips = (records.par_chunks_mut(stride), &levels, flaws.par_chunks_mut(STRIP));
+        let strips = strips.into_par_iter().with_min_len(TASK);
+        strips.for_each_init(Vec::new, |totals, (record, levels, flaws)| {
+            totals.clear();
+            totals.extend_from_slice(record);
+            vectorised(
+                #[inline(always)]
+                || solve_strip(totals, levels, &solution, range, record, flaws),
+            );
+        });
+        let turns = vec![(Complex64::ONE, 0.0); solution.spreads.len()];
+        Self { records, stride, flaws, turns, solution, opening, slips }
+    }
+
+    /// Pixels in one map.
+    pub fn pixel_count(&self) -> usize {
+        self.flaws.len()
+    }
+
+    /// How many frames were fitted.
+    pub fn frame_count(&self) -> f64 {
+        self.solution.count
+    }
+
+    /// The time half-way between the first frame and the last.
+    pub fn time(&self) -> f64 {
+        self.solution.time
+    }
+
+    /// Why a pixel has no value.
+    pub fn flaw(&self, pixel: usize) -> Option<Flaw> {
+        self.flaws[pixel]
+    }
+
+    /// The variance of a pixel's residuals.
+    pub fn variance(&self, pixel: usize) -> f64 {
+        self.value(pixel, 0)
+    }
+
+    /// A pixel's baseline, averaged over the frames.
+    pub fn mean(&self, pixel: usize) -> f64 {
+        self.value(pixel, 1)
+    }
+
+    /// A pixel's wave, with the phase counted from time zero.
+    pub fn wave(&self, pixel: usize, tone: usize) -> Complex64 {
+        Complex64::new(self.value(pixel, 2 + 2 * tone), self.value(pixel, 3 + 2 * tone))
+    }
+
+    /// A pixel's wave and its uncertainties, with the phase counted from the reference, if any.
+    /// `colour` is the noise's power at the tone, over its mean power.
+    pub fn phasor(&self, pixel: usize, tone: usize, colour: f64) -> Phasor {
+        let spread = self.solution.spreads[tone] * colour;
+        turned(self.wave(pixel, tone), self.variance(pixel), &spread, self.turns[tone])
+    }
+
+    /// The same for all pixels.
+    pub fn polar(&self, tone: usize, colour: f64) -> PolarMap {
+        let (spread, turn) = (self.solution.spreads[tone] * colour, self.turns[tone]);
+        let mut images = [(); 5].map(|()| vec![[0.0; STRIP]; self.records.len() / self.stride]);
+        let [a, b, c, d, e] = &mut images;
+        let strips = (self.records.par_chunks(self.stride), a, b, c, d, e).into_par_iter();
+        strips.with_min_len(TASK).for_each(
+            |(record, mean, size, angle, size_doubt, angle_doubt)| {
+                let [variance, real, imaginary] =
+                    [0, 2 + 2 * tone, 3 + 2 * tone].map(|k| &record[k].0);
+                *mean = record[1].0;
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut out = [[0.0; STRIP]; 4];
+                        for lane in 0..STRIP {
+                            let wave = Complex64::new(real[lane], imaginary[lane]);
+                            let phasor = turned(wave, variance[lane], &spread, turn);
+                            out[0][lane] = phasor.amplitude;
+                            out[1][lane] = angle_in_degrees(phasor.wave.re, phasor.wave.im);
+                            out[2][lane] = phasor.amplitude_uncertainty;
+                            out[3][lane] = phasor.phase_uncertainty.to_degrees();
+                        }
+                        [*size, *angle, *size_doubt, *angle_doubt] = out;
+                    },
+                );
+            },
+        );
+        let [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty] = images.map(|it| {
+            let mut image = it.into_flattened();
+            image.truncate(self.pixel_count());
+            image
+        });
+        PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty }
+    }
+
+    pub(super) fn turn(&mut self, tone: usize, turn: Complex64, uncertainty: f64) {
+        self.turns[tone] = (turn, uncertainty);
+    }
+
+    fn value(&self, pixel: usize, row: usize) -> f64 {
+        self.records[pixel / STRIP * self.stride + row].0[pixel % STRIP]
+    }
+}
+
+/// A wave whose covariance is `variance` times `spread`, after a turn that is itself in doubt.
+#[inline(always)]
+fn turned(
+    wave: Complex64,
+    variance: f64,
+    spread: &Matrix2<f64>,
+    (turn, doubt): (Complex64, f64),
+) -> Phasor {
+    let [xx, xy, yy] = [variance * spread.m11, variance * spread.m12, variance * spread.m22];
+    let own = Phasor::new(wave, Matrix2::new(xx, xy, xy, yy));
+    let phase_uncertainty = (own.phase_uncertainty.powi(2) + doubt * doubt).sqrt();
+    Phasor { wave: own.wave * turn, phase_uncertainty, ..own }
+}
+
+#[inline(always)]
+fn solve_strip(
+    totals: &[Strip<f64>],
+    levels: &Levels,
+    solution: &Solution,
+    (floor, top): (f32, f32),
+    record: &mut [Strip<f64>],
+    flaws: &mut [Option<Flaw>],
+) {
+    let squares = &totals[totals.len() - 1].0;
+    let mut rest = *squares;
+    for (row, total) in totals[..solution.inverse.nrows()].iter().enumerate() {
+        let coefficients = combine(&solution.inverse, row, totals);
+        (0..STRIP).for_each(|lane| rest[lane] -= coefficients[lane] * total.0[lane]);
+    }
+    for row in 0..solution.estimator.nrows() {
+        record[row + 1].0 = combine(&solution.estimator, row, totals);
+    }
+    for lane in 0..STRIP {
+        record[0].0[lane] = rest[lane].max(ROUNDING * squares[lane]) / solution.freedom;
+        record[1].0[lane] += f64::from(levels.origin.0[lane]);
+    }
+    for (lane, flaw) in flaws.iter_mut().enumerate() {
+        let clips = levels.highest.0[lane] >= top || levels.lowest.0[lane] <= floor;
+        *flaw = match squares[lane].is_finite() {
+            true => clips.then_some(Flaw::Saturated),
+            false => Some(Flaw::NotFinite),
+        };
+        if flaw.is_some() {
+            record.iter_mut().for_each(|row| row.0[lane] = f64::NAN);
+        }
+    }
+}
+
+/// One row of a matrix, times the sums of each pixel of a strip.
+#[inline(always)]
+fn combine(matrix: &DMatrix<f64>, row: usize, totals: &[Strip<f64>]) -> [f64; STRIP] {
+    let mut values = [0.0; STRIP];
+    for (column, total) in totals[..matrix.ncols()].iter().enumerate() {
+        let factor = matrix[(row, column)];
+        (0..STRIP).for_each(|lane| values[lane] += factor * total.0[lane]);
+    }
+    values
+}

@@ -1,0 +1,98 @@
+//! Principal component thermography (Rajic 2002): the leading spatial modes of the cooling, once
+//! each pixel's history has been given mean 0 and variance 1.
+//!
+//! A cooling is smooth in ln(t), so the means of some bins in ln(t) stand in for all its frames.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::projection::Projection;
+use super::{Cooling, Layer, Transform, Unmeasurable};
+use crate::imaging::frame::Frame;
+use crate::numerics::least_squares::gram;
+
+const BINS: f64 = 64.0;
+const TILE: usize = 1024;
+
+/// Gives a layer for each component, counted from 1.
+pub struct Components {
+    cooling: Cooling,
+    count: usize,
+    projection: Projection,
+    /// Each bin's number, its count of frames, and each pixel's sum of rises in it.
+    bins: Vec<(usize, f64, Vec<f32>)>,
+}
+
+impl Components {
+    /// For the first `count` components.
+    pub fn new(cooling: Cooling, count: usize) -> Self {
+        Self {
+            projection: Projection::new(cooling.dark.len(), 1),
+            cooling,
+            count,
+            bins: Vec::new(),
+        }
+    }
+}
+
+impl Transform for Components {
+    fn add(&mut self, frames: &[Frame]) {
+        self.projection.add(frames, &vec![1.0; frames.len()]);
+        let bin = |frame: &Frame| (self.cooling.log_share(frame.time).min(0.999) * BINS) as usize;
+        for run in frames.chunk_by(|a, b| bin(a) == bin(b)) {
+            let (number, dark) = (bin(&run[0]), &self.cooling.dark);
+            if self.bins.last().is_none_or(|bin| bin.0 != number) {
+                self.bins.push((number, 0.0, vec![0.0; dark.len()]));
+            }
+            let Some((_, count, sums)) = self.bins.last_mut() else { return };
+            *count += run.len() as f64;
+            sums.par_chunks_mut(TILE).zip(dark.par_chunks(TILE)).enumerate().for_each(
+                |(tile, (sums, dark))| {
+                    let (mut values, mut part) = ([0.0; TILE], [0.0; TILE]);
+                    for frame in run {
+                        frame.read(tile * TILE, &mut values[..dark.len()]);
+                        for ((part, value), dark) in part.iter_mut().zip(&values).zip(dark) {
+                            *part += value - dark;
+                        }
+                    }
+                    sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
+                },
+            );
+        }
+    }
+
+    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+        if self.bins.len() <= self.count {
+            return Err(Unmeasurable::TooFewFrames);
+        }
+        let (frames, dark) = (self.projection.frame_count(), &self.cooling.dark);
+        let totals = self.projection.column(0, |at| dark[at]);
+        let scale = |(scatter, total): (f64, &f64)| (frames / scatter).sqrt() + 0.0 * total;
+        let scales: Vec<f64> =
+            self.projection.scatter().into_iter().zip(&totals).map(scale).collect();
+        // A pixel that is stuck or not a number has no scale, and takes no part.
+        let standardised = |first: usize| {
+            DMatrix::from_fn(TILE.min(dark.len() - first), self.bins.len(), |offset, bin| {
+                let (at, (_, count, sums)) = (first + offset, &self.bins[bin]);
+                let value =
+                    (f64::from(sums[at]) - totals[at] * count / frames) * scales[at] / count.sqrt();
+                if value.is_finite() { value } else { 0.0 }
+            })
+        };
+        let tiles = || (0..dark.len()).into_par_iter().step_by(TILE).map(standardised);
+        let grams: Vec<DMatrix<f64>> = tiles().map(|tile| gram(&tile)).collect();
+        let eigen = grams.into_iter().sum::<DMatrix<f64>>().symmetric_eigen();
+        let mut order: Vec<usize> = (0..self.bins.len()).collect();
+        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let mut modes = eigen.eigenvectors.select_columns(&order[..self.count]);
+        // A mode's sign is arbitrary; this one makes it start upwards.
+        modes.column_iter_mut().for_each(|mut mode| mode *= mode[0].signum());
+        let parts: Vec<DMatrix<f64>> = tiles().map(|tile| tile * &modes).collect();
+        let layer = |component: usize| {
+            let values = parts.iter().flat_map(|part| part.column(component).data.into_slice());
+            let image = values.zip(&scales).map(|(value, scale)| value + 0.0 * scale).collect();
+            Layer { key: (component + 1) as f64, images: vec![image] }
+        };
+        Ok(vec![(0..self.count).map(layer).collect()])
+    }
+}

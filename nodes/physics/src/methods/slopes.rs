@@ -1,0 +1,239 @@
+//! Diffusivity from how a thermal wave dies away around a modulated source.
+//!
+//! With losses, the wave number is q = √(iω/a + m²). Its real part is the slope of ln(amplitude)
+//! and its imaginary part that of the phase, once the geometry's own spreading is taken out. Their
+//! product is πf/a whatever m is (Ångström 1863).
+
+mod bins;
+mod fit;
+mod profile;
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::PI;
+
+use num_complex::Complex64;
+
+use self::fit::{Fit, fit};
+pub use self::profile::{Layout, Point, ordered, profile};
+use crate::numerics::least_squares::Estimate;
+use crate::numerics::statistics::median;
+
+/// The fewest points that a fit takes, beyond one for each side.
+const FEWEST: usize = 3;
+/// The default range, in radians of lag behind the source: past the spot, and short of the noise.
+const LAGS: [f64; 2] = [1.0, 3.0];
+/// Above that of diamond, in m²/s.
+const HIGHEST_DIFFUSIVITY: f64 = 3e-3;
+
+/// The shape of the sample.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Geometry {
+    /// The wave goes as e^(−qr).
+    Fibre,
+    /// As K₀(qr).
+    Sheet,
+    /// As e^(−qr)/r.
+    Bulk,
+    /// Of this length, heated at one end: as cosh(q·(L − r)).
+    Strip(f64),
+}
+
+impl Geometry {
+    /// The logarithm of the wave, but for a constant.
+    fn log_wave(self, q: Complex64, r: f64) -> Complex64 {
+        let spreading = match self {
+            Self::Fibre => Complex64::ZERO,
+            Self::Bulk => (-r.ln()).into(),
+            Self::Strip(length) => (1.0 + (-2.0 * q * (length - r)).exp()).ln(),
+            // K₀(z) = e^(−z)·∫ e^(−u²)/√(2z + u²) du over all u, on which the midpoint rule is quick.
+            Self::Sheet => {
+                let squares = (0..32).map(|k| ((f64::from(k) + 0.5) * 0.14).powi(2));
+                squares
+                    .map(|square| (-square).exp() / (2.0 * q * r + square).sqrt())
+                    .sum::<Complex64>()
+                    .ln()
+            }
+        };
+        spreading - q * r
+    }
+}
+
+/// Why there is no diffusivity.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs)]
+pub enum Unmeasurable {
+    #[error(
+        "too few points rise above the noise in the fitted range: heat more, record for longer, or widen it"
+    )]
+    TooFewPoints,
+    #[error("no wave dies away from a source: check the frequency, the geometry and the centre")]
+    NoWave,
+    #[error(
+        "no material has so high a diffusivity: check the unit of the distances, the pixel and the frequency"
+    )]
+    Implausible,
+    #[error("the profile is longer than the strip: check its `length`")]
+    BeyondTheEnd,
+}
+
+/// A measurement. Lengths are in metres.
+#[derive(Debug, Clone)]
+pub struct Slopes {
+    /// Its `model` is how much it depends on the fitted range and on the side.
+    pub diffusivity: Estimate,
+    /// The real part of q.
+    pub amplitude_slope: Estimate,
+    /// Its imaginary part.
+    pub phase_slope: Estimate,
+    /// Whether the range starts so near the source that a spot's own width may bend the slopes.
+    pub starts_near: bool,
+    /// The logarithm of the fitted wave at each point, or NaN outside the range.
+    pub fitted: Vec<Complex64>,
+    /// Reasons to distrust it.
+    pub doubts: Vec<&'static str>,
+}
+
+/// Where the mean lag passes [`LAGS`], or the last two thirds of a profile that ends sooner.
+fn default_range(points: &[Point]) -> [f64; 2] {
+    let sides: Vec<&[Point]> = points.chunk_by(|a, b| a.side == b.side).collect();
+    let end = points.iter().map(|it| it.distance).fold(0.0, f64::max);
+    let passes = |lag: f64| {
+        let place = |side: &&[Point]| {
+            Some(side.iter().find(|it| side[0].log_wave.im - it.log_wave.im >= lag)?.distance)
+        };
+        median(sides.iter().filter_map(place))
+    };
+    let to = passes(LAGS[1]).unwrap_or(end);
+    [passes(LAGS[0]).unwrap_or(end).min(to / 2.5), to]
+}
+
+/// The profile that a point source would give on a bulk sample, where the spot's top is seen.
+///
+/// On a thin sample a spot's width changes only the constant. Here a Gaussian of variance s² adds
+/// s²/2·(q/r + 1/r²) to the logarithm, and its top is √(π/2)/s − q times the constant.
+fn as_from_a_point(points: &[Point]) -> Option<Vec<Point>> {
+    let [from, to] = default_range(points);
+    let chosen: Vec<&Point> =
+        points.iter().filter(|it| (from..=to).contains(&it.distance)).collect();
+    let Fit { q, constants, .. } = fit(&chosen, Geometry::Bulk)?;
+    let top = points.iter().max_by(|a, b| a.log_wave.re.total_cmp(&b.log_wave.re))?;
+    let constant = median(constants.iter().map(|it| it.re))?;
+    let height = (top.log_wave.re - constant).exp() + q.re;
+    let variance = PI / 2.0 / height.powi(2) - top.distance.powi(2) / 2.0;
+    let narrowed = |point: &Point| {
+        let r = point.distance.max(from / 2.0);
+        Point { log_wave: point.log_wave - variance / 2.0 * (q / r + 1.0 / (r * r)), ..*point }
+    };
+    (top.distance < from / 4.0 && variance > 0.0).then(|| points.iter().map(narrowed).collect())
+}
+
+/// Fits `points`, which [`profile`] or [`ordered`] made, between the distances of `range`.
+pub fn measure(
+    points: &[Point],
+    geometry: Geometry,
+    frequency: f64,
+    range: [Option<f64>; 2],
+) -> Result<Slopes, Unmeasurable> {
+    let end = if let Geometry::Strip(length) = geometry { length } else { f64::MAX };
+    let (usual, seen) = (default_range(points), points);
+    let narrowed = (geometry == Geometry::Bulk).then(|| as_from_a_point(points)).flatten();
+    let points = narrowed.as_deref().unwrap_or(points);
+    let [from, to] = [0, 1].map(|end| range[end].unwrap_or(usual[end]));
+    // The rim of a strip may be seen a pixel beyond its end.
+    if points.iter().any(|it| it.distance <= to && it.distance / 1.1 > end) {
+        return Err(Unmeasurable::BeyondTheEnd);
+    }
+    let within = |from: f64, to: f64| -> Vec<&Point> {
+        let spreads = matches!(geometry, Geometry::Sheet | Geometry::Bulk);
+        points
+            .iter()
+            .filter(|it| {
+                (from..=to.min(end)).contains(&it.distance) && (it.distance > 0.0 || !spreads)
+            })
+            .collect()
+    };
+    let chosen = within(from, to);
+    let sides: Vec<&[&Point]> = chosen.chunk_by(|a, b| a.side == b.side).collect();
+    if chosen.len() < sides.len() + 2 * FEWEST {
+        return Err(Unmeasurable::TooFewPoints);
+    }
+    let distances = || chosen.iter().map(|it| it.distance);
+    let (from, to) = (distances().fold(f64::MAX, f64::min), distances().fold(0.0, f64::max));
+    let whole = fit(&chosen, geometry)
+        .filter(|it| it.q.re.min(it.q.im) > 5.0 * it.noise)
+        .ok_or(Unmeasurable::NoWave)?;
+
+    let (middle, half) = (from.midpoint(to), (to - from) / 2.0);
+    let mut ranges = vec![within(from, middle), within(middle, to)];
+    ranges.extend(range[0].is_none().then(|| within(from / 2.0, middle)));
+    ranges.extend(range[1].is_none().then(|| within(middle, to + half)));
+    let of_ranges: Vec<Fit> = ranges.iter().filter_map(|part| fit(part, geometry)).collect();
+    let of_sides: Vec<Fit> =
+        sides.iter().filter(|_| sides.len() > 1).filter_map(|side| fit(side, geometry)).collect();
+    // A quantity gives its value and its noise. What parts differ by beyond their noise is `model`.
+    let spread = |parts: &[Fit], quantity: &dyn Fn(&Fit) -> (f64, f64)| {
+        let (value, noise) = quantity(&whole);
+        let excess = parts.iter().map(quantity).map(|(own, own_noise)| {
+            ((own - value).powi(2) - 2.0 * (own_noise.powi(2) - noise * noise).abs()).max(0.0)
+        });
+        (excess.sum::<f64>() / parts.len().max(1) as f64).sqrt()
+    };
+    let estimate = |quantity: &dyn Fn(&Fit) -> (f64, f64)| {
+        let (value, noise) = quantity(&whole);
+        Estimate {
+            value,
+            noise,
+            model: spread(&of_ranges, quantity).hypot(spread(&of_sides, quantity)),
+        }
+    };
+    let diffusivity_of = |Fit { q, noise, .. }: &Fit| {
+        let value = PI * frequency / (q.re * q.im);
+        (value, value * noise * q.re.recip().hypot(q.im.recip()))
+    };
+    let (diffusivity, q) = (estimate(&diffusivity_of), whole.q);
+    if diffusivity.value > HIGHEST_DIFFUSIVITY {
+        return Err(Unmeasurable::Implausible);
+    }
+    let differ = |parts| spread(parts, &diffusivity_of) > 0.1 * diffusivity.value;
+    let doubts = [
+        (
+            differ(&of_ranges) || of_ranges.len() < 2,
+            "it depends on the fitted range: check the geometry, and fit further from the spot",
+        ),
+        (
+            differ(&of_sides),
+            "it differs from side to side: check the centre, or give a `direction` if the sample is anisotropic",
+        ),
+        (
+            q.im > 1.1 * q.re + 4.0 * whole.noise,
+            "the phase falls faster than the amplitude, which no loss explains: check the geometry",
+        ),
+        (
+            q.re > 1.1 * q.im + 4.0 * whole.noise && geometry == Geometry::Bulk,
+            "the slopes differ, and on a bulk sample losses do not cancel: raise the frequency",
+        ),
+        (
+            q.re > 2.0 * q.im,
+            "losses dominate the wave: raise the frequency, or measure in a vacuum",
+        ),
+        (
+            q.im * (to - from) < 0.5,
+            "the fitted range is under half a diffusion length: raise the frequency, or widen it",
+        ),
+    ];
+    let fitted = |(point, seen): (&Point, &Point)| match whole.constants.get(point.side) {
+        Some(constant) if (from..=to).contains(&point.distance) => {
+            constant + geometry.log_wave(q, point.distance) + seen.log_wave - point.log_wave
+        }
+        _ => Complex64::new(f64::NAN, f64::NAN),
+    };
+    Ok(Slopes {
+        diffusivity,
+        amplitude_slope: estimate(&|it| (it.q.re, it.noise)),
+        phase_slope: estimate(&|it| (it.q.im, it.noise)),
+        starts_near: from < 0.6 * usual[0],
+        fitted: points.iter().zip(seen).map(fitted).collect(),
+        doubts: doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect(),
+    })
+}

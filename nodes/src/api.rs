@@ -1,0 +1,17 @@
+//! What a node implements, and what it is handed.
+
+pub mod address;
+pub mod curve;
+pub(crate) mod estimator;
+pub mod experiment;
+pub(crate) mod fields;
+pub(crate) mod figures;
+pub mod images;
+pub mod json;
+pub mod node;
+pub mod planning;
+pub(crate) mod rectangle;
+pub(crate) mod region;
+pub mod registry;
+pub mod run;
+pub(crate) mod scale;

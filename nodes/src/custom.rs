@@ -1,0 +1,10 @@
+//! A user's own program or query as a node.
+
+mod exec;
+pub mod own_rows;
+
+use crate::Registry;
+
+pub(crate) fn register(registry: Registry) -> Registry {
+    registry.with::<exec::ExecConfig>()
+}

@@ -1,0 +1,261 @@
+//! The `coating-map` model of `fit`: the thickness of each layer at each pixel.
+
+use std::collections::BTreeMap;
+
+use arrow_array::{Float64Array, RecordBatch};
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::imaging::frame::Shape;
+use thermopipe_physics::methods::coating::{Doubts, Gauge, Thickness, Unmeasurable};
+use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
+use thermopipe_schemas::units::Angle;
+use thermopipe_schemas::{Header, Kind, Quantity, column, field_with_unit, maps};
+
+use super::calibration::CalibrationFile;
+use super::fit::{measurement, unmeasured};
+use super::with_total;
+use crate::api::estimator::Method;
+use crate::api::images::shape_of;
+use crate::signal::lock_in::columns::{Flag, OK, flag_columns, flag_fields, floats};
+use crate::{
+    Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
+    Planned, Refusal,
+};
+
+const MEAN: &str = "mean_thickness";
+/// Pixels in one thread's task.
+const TASK: usize = 1024;
+/// A note on more than this share of the pixels is a note on their mean.
+const COMMON: f64 = 0.05;
+
+/// Maps the thickness of each layer of a coating, from a `lock-in` at several frequencies.
+///
+/// The port `results` gives each layer's mean over the pixels that have a value.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CoatingMapConfig {
+    /// The `calibration.yaml` of this coating, or the folder of the run that wrote it.
+    calibration: String,
+    /// `best` starts from a table and knows the expected range; `paper` is one local fit.
+    #[serde(default)]
+    method: Method,
+    /// The phase of the lock-in's reference against the heating: `-45deg` for a thick, bare body.
+    reference_phase: Option<Quantity<Angle>>,
+}
+
+impl NodeConfig for CoatingMapConfig {
+    const TYPE: &'static str = "fit";
+    const MODEL: Option<&'static str> = Some("coating-map");
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Maps])];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::new("maps", Kind::Maps), OutputPort::new("results", Kind::Results)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let input = context.input()?;
+        if ["frequency", "phase", "phase_uncertainty"]
+            .iter()
+            .any(|it| input.schema.index_of(it).is_err())
+        {
+            return Err(Refusal::new("it needs maps of phase", "give it a `lock-in`").at("input"));
+        }
+        let file = CalibrationFile::of_node(context, &self.calibration)?;
+        let names = with_total("thickness", file.names.len()).into_iter();
+        let names = names.flat_map(|name| [name.clone(), name + "_uncertainty"]);
+        let fields = names.map(|name| field_with_unit(&name, "m", true)).chain(flag_fields());
+        let header = maps::header(input, fields);
+        let node = Panel {
+            name: context.name().into(),
+            file: file.clone(),
+            method: self.method,
+            reference_phase: self.reference_phase.map_or(0.0, Quantity::si),
+            shape: shape_of(input)?,
+            header: header.clone(),
+            time: None,
+            tones: Vec::new(),
+            writer: context.result_writer(),
+        };
+        Ok(file.label(Planned::node(node, vec![header, results::header()])))
+    }
+}
+
+/// The lock-in's map at one frequency.
+struct Tone {
+    frequency: f64,
+    phase: Vec<f64>,
+    uncertainty: Vec<f64>,
+}
+
+struct Panel {
+    name: String,
+    file: CalibrationFile,
+    method: Method,
+    reference_phase: f64,
+    shape: Shape,
+    header: Header,
+    /// That of the maps in `tones`, which wait for the others of that time.
+    time: Option<f64>,
+    tones: Vec<Tone>,
+    writer: ResultWriter,
+}
+
+/// What some pixels add to the map's summary.
+#[derive(Clone, Default)]
+struct Tally {
+    /// Noise adds in squares. The other sources are common to the pixels.
+    sums: Vec<Thickness>,
+    measured: usize,
+    failure: Option<Unmeasurable>,
+}
+
+impl Tally {
+    fn add(&mut self, thicknesses: &[Thickness], pixels: usize) {
+        self.sums.resize(self.sums.len().max(thicknesses.len()), Thickness::default());
+        self.measured += pixels;
+        for (sum, it) in self.sums.iter_mut().zip(thicknesses) {
+            sum.value += it.value;
+            sum.noise = (sum.noise.powi(2) + it.noise.powi(2)).sqrt();
+            sum.calibration += it.calibration;
+            sum.range += it.range;
+            sum.model += it.model;
+        }
+    }
+}
+
+impl Panel {
+    fn fit(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        let tones = std::mem::take(&mut self.tones);
+        if tones.is_empty() {
+            return Ok(());
+        }
+        let frequencies: Vec<f64> = tones.iter().map(|tone| tone.frequency).collect();
+        let gauge = Gauge::new(&self.file.calibration, &frequencies, self.method == Method::Paper);
+        let (pixels, columns) = (self.shape.pixel_count(), 2 * self.file.names.len() + 2);
+        let (mut values, mut flags) = (vec![f64::NAN; pixels * columns], vec![OK; pixels]);
+        let tasks = values.par_chunks_mut(TASK * columns).zip(flags.par_chunks_mut(TASK));
+        let tallies: Vec<Tally> = tasks
+            .enumerate()
+            .map(|(task, (values, flags))| {
+                let (mut reader, mut tally) = (gauge.reader(), Tally::default());
+                let rows = values.chunks_exact_mut(columns).zip(flags);
+                for (pixel, (values, flag)) in (task * TASK..).zip(rows) {
+                    let phase = |tone: usize| {
+                        let Tone { phase, uncertainty, .. } = &tones[tone];
+                        (phase[pixel] + self.reference_phase, uncertainty[pixel])
+                    };
+                    match reader.measure(phase) {
+                        Ok((found, doubts)) => {
+                            for (pair, it) in values.as_chunks_mut::<2>().0.iter_mut().zip(found) {
+                                *pair = [it.value, it.uncertainty()];
+                            }
+                            *flag = self.flag(found, doubts);
+                            tally.add(found, 1);
+                        }
+                        Err(reason) => (*flag, tally.failure) = (flag_of(reason), Some(reason)),
+                    }
+                }
+                tally
+            })
+            .collect();
+
+        let column =
+            |column: usize| maps::values(values.iter().skip(column).step_by(columns).copied());
+        let mut arrays: Vec<_> = (0..columns).into_par_iter().map(column).collect();
+        arrays.extend(flag_columns(&flags));
+        let size = (self.shape.height, self.shape.width);
+        out.send(maps::batch(&self.header.schema, &self.name, self.time, size, arrays)?);
+        let place = Place { time: self.time, ..Place::default() };
+        let rows: Vec<_> =
+            self.summary(&tallies, &flags).into_iter().map(|it| it.at(place.clone())).collect();
+        out.send_on(1, self.writer.batch(&rows)?);
+        Ok(())
+    }
+
+    /// A pixel's gravest doubt.
+    fn flag(&self, found: &[Thickness], doubts: Doubts) -> Flag {
+        match doubts {
+            Doubts { misfit: Some(_), .. } => &("warn", "misses the model"),
+            Doubts { rival: Some(_), .. } => &("warn", "another thickness fits as well"),
+            _ if found.iter().any(|it| it.outside) => &("warn", "outside the calibrated range"),
+            _ if found.iter().any(|it| it.unresolved) => &("warn", "a layer cannot be told apart"),
+            Doubts { outside_band: true, .. } => &("warn", "outside the calibrated band"),
+            _ if !self.file.warnings.is_empty() => &("warn", "the calibration has warnings"),
+            _ => OK,
+        }
+    }
+
+    fn summary(&self, tallies: &[Tally], flags: &[Flag]) -> Vec<Measurement> {
+        let (layers, mut whole) = (self.file.names.len(), Tally::default());
+        tallies.iter().for_each(|it| whole.add(&it.sums, it.measured));
+        let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
+        flags
+            .iter()
+            .filter(|it| !it.1.is_empty())
+            .for_each(|it| *counts.entry(it.1).or_default() += 1);
+        if whole.measured == 0 {
+            let failures = tallies.iter().filter_map(|it| it.failure);
+            let commonest = failures.max_by_key(|&it| counts.get(flag_of(it).1));
+            return unmeasured(
+                MEAN,
+                layers,
+                &commonest.unwrap_or(Unmeasurable::Misfit).to_string(),
+            );
+        }
+        let shares = counts.iter().map(|(note, &count)| (note, count as f64 / flags.len() as f64));
+        let common = shares.filter(|it| it.1 > COMMON);
+        let notes: Vec<_> = common
+            .map(|(note, share)| format!("{:.0} % of the pixels: {note}", 100.0 * share))
+            .collect();
+        let row = |(name, sum): (&String, &Thickness)| {
+            let sums = [sum.value, sum.noise, sum.calibration, sum.range, sum.model];
+            let [value, noise, calibration, range, model] =
+                sums.map(|it| it / whole.measured as f64);
+            measurement(name, &Thickness { value, noise, calibration, range, model, ..*sum })
+                .doubted(&notes)
+        };
+        with_total(MEAN, layers).iter().zip(&whole.sums).map(row).collect()
+    }
+}
+
+fn flag_of(reason: Unmeasurable) -> Flag {
+    match reason {
+        Unmeasurable::TooFewFrequencies { .. } => {
+            &("none", "fewer frequencies with a signal than layers")
+        }
+        Unmeasurable::OppositeSign => &("none", "opposite sign convention"),
+        Unmeasurable::NoInterface => &("none", "no interface shows"),
+        Unmeasurable::TooThick => &("none", "far thicker than the calibrated range"),
+        Unmeasurable::Insensitive => &("none", "the phases hardly depend on the thickness"),
+        _ => &("none", "does not fit the stack"),
+    }
+}
+
+impl Node for Panel {
+    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+        if batch.num_rows() != self.shape.pixel_count() {
+            return Err(format!("a map of {} pixels is not a whole image", batch.num_rows()).into());
+        }
+        let time = column::<Float64Array>(&batch, "time")?.iter().next().flatten();
+        if time != self.time {
+            self.fit(out)?;
+            self.time = time;
+        }
+        self.tones.push(Tone {
+            frequency: column::<Float64Array>(&batch, "frequency")?.value(0),
+            phase: floats(&batch, "phase")?,
+            uncertainty: floats(&batch, "phase_uncertainty")?,
+        });
+        Ok(())
+    }
+
+    fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
+        let Event::Unmeasurable { reason } = event else { return Ok(()) };
+        self.fit(out)?;
+        out.send_on(1, self.writer.batch(&unmeasured(MEAN, self.file.names.len(), &reason))?);
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        self.fit(out)
+    }
+}

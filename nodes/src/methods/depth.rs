@@ -1,0 +1,16 @@
+//! Depth thermography: temperature against depth, from the spectrum of the emission.
+
+mod calibrate;
+mod fit;
+mod forecast;
+pub(crate) mod scene;
+mod stack;
+
+use crate::Registry;
+
+pub(crate) fn register(registry: Registry) -> Registry {
+    registry
+        .with::<calibrate::SpectrumCalibrateConfig>()
+        .with::<fit::DepthConfig>()
+        .with_experiment::<forecast::Depth>()
+}

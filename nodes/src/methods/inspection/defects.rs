@@ -1,0 +1,267 @@
+//! The `defects` node: from maps to a table of indications.
+
+mod rows;
+
+use std::num::NonZeroUsize;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
+use arrow_schema::{ArrowError, DataType};
+use num_complex::Complex64;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::imaging::frame::Shape;
+use thermopipe_physics::methods::defects::{
+    Contrast, Heating, Indication, Plate, Sounding, indications,
+};
+use thermopipe_physics::numerics::statistics::median;
+use thermopipe_schemas::results::{self, Measurement, ResultWriter};
+use thermopipe_schemas::units::{Diffusivity, Length};
+use thermopipe_schemas::{Kind, Quantity, UNIT_KEY, column};
+
+use self::rows::{COUNT, Finding, Table};
+use crate::api::images::shape_of;
+use crate::api::region::Region;
+use crate::signal::flash::{cooling_of, follows_flash};
+use crate::signal::lock_in::columns::WITHIN_NOISE;
+use crate::{
+    Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
+    Planned, Refusal,
+};
+
+const FLASH: usize = 1;
+const PHASE: &str = "phase";
+
+/// Lists the patches of maps that differ from sound material, each in the map where it shows best.
+///
+/// `input` is the maps of a `pulse-phase` or a `lock-in`, or any others. For a depth from pulse
+/// phase, `flash` names the `flash` node. The port `results` has the count, sizes and depths.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DefectsConfig {
+    /// The column to search. The default is `phase`, which uneven heating disturbs least.
+    column: Option<String>,
+    /// An area that is known to be sound. The default is the plane on which most pixels lie.
+    sound: Option<Region>,
+    /// By how many times the sound area's scatter a patch must differ, once the map is smoothed over
+    /// 3 × 3 pixels. The default is 5.
+    threshold: Option<f64>,
+    /// The fewest pixels in an indication. The default is 9.
+    smallest: Option<NonZeroUsize>,
+    /// Of the sample, through its thickness. Depths need it.
+    diffusivity: Option<Quantity<Diffusivity>>,
+    /// Of sound material. The default is to fit it after a flash, and a half-space under a lamp.
+    thickness: Option<Quantity<Length>>,
+}
+
+impl NodeConfig for DefectsConfig {
+    const TYPE: &'static str = "defects";
+    const INPUTS: &'static [InputPort] = &[
+        InputPort::new("input", &[Kind::Maps]),
+        InputPort::new("flash", &[Kind::Frames]).optional(),
+    ];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::new("defects", Kind::Rows), OutputPort::new("results", Kind::Results)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let input = context.input()?;
+        let (shape, name) = (shape_of(input)?, self.column.unwrap_or(PHASE.into()));
+        let own = || input.schema.fields().iter().skip_while(|it| it.name() != "col").skip(1);
+        let values = || own().filter(|it| it.is_nullable() && it.data_type() == &DataType::Float64);
+        let Some(searched) = values().find(|field| *field.name() == name) else {
+            let names: Vec<&str> = values().map(|field| field.name().as_str()).collect();
+            let remedy = format!("set `column` to one of: {}", names.join(", "));
+            return Err(Refusal::new(format!("its maps have no values called `{name}`"), remedy)
+                .at("column"));
+        };
+        let threshold = self.threshold.unwrap_or(5.0);
+        if !(2.0..).contains(&threshold) {
+            return Err(Refusal::new("noise would pass that threshold", "make it 2 or more")
+                .at("threshold"));
+        }
+        let has = |name: &str| input.schema.index_of(name).is_ok();
+        let (is_lock_in, flash) = (has("mean"), context.inputs(FLASH).first());
+        if flash.is_some_and(|frames| is_lock_in || !follows_flash(frames)) {
+            let remedy = "name the `flash` node that feeds the `pulse-phase`, or leave it out";
+            return Err(Refusal::new("that is not the flash of these maps", remedy).at("flash"));
+        }
+        let sounds = name == PHASE
+            && has("frequency")
+            && has("amplitude")
+            && (is_lock_in || flash.is_some());
+        if self.diffusivity.is_some() && !sounds {
+            let remedy =
+                "search the `phase` of a `lock-in`, or that of a `pulse-phase` with its `flash`";
+            return Err(Refusal::new("these maps give no depth", remedy).at("diffusivity"));
+        }
+        let unit = searched.metadata().get(UNIT_KEY).map_or("1", |unit| unit);
+        let key = own().find(|it| !it.is_nullable() && it.data_type().is_numeric());
+        let table = Table::new(input, key.cloned(), unit, self.diffusivity.map(Quantity::measured));
+        let headers = vec![input.derive(Kind::Rows, table.schema.clone()), results::header()];
+        let node = Defects {
+            sound: self.sound.map(|region| region.pixels(shape, "sound")).transpose()?,
+            smallest: self.smallest.map_or(9, NonZeroUsize::get),
+            thickness: self.thickness.map(Quantity::si),
+            heating: is_lock_in.then_some(Heating::Periodic),
+            is_angle: unit == "deg",
+            writer: context.result_writer(),
+            maps: Vec::new(),
+            layers: Vec::new(),
+            absence: None,
+            reported: false,
+            column: name,
+            shape,
+            threshold,
+            table,
+        };
+        Ok(Planned::node(node, headers))
+    }
+}
+
+struct Defects {
+    column: String,
+    is_angle: bool,
+    shape: Shape,
+    sound: Option<Vec<usize>>,
+    threshold: f64,
+    smallest: usize,
+    thickness: Option<f64>,
+    heating: Option<Heating>,
+    /// The maps of one moment, and the contrast of each.
+    maps: Vec<RecordBatch>,
+    layers: Vec<Contrast>,
+    /// Why the input has nothing, if it said.
+    absence: Option<String>,
+    reported: bool,
+    table: Table,
+    writer: ResultWriter,
+}
+
+fn time_of(map: &RecordBatch) -> Option<f64> {
+    map.column_by_name("time")?.as_primitive_opt::<Float64Type>()?.iter().next()?
+}
+
+impl Defects {
+    /// The searched column. The phase of a wave that is lost in the noise is no value.
+    fn image(&self, map: &RecordBatch) -> Result<Vec<f32>, ArrowError> {
+        let values = column::<Float64Array>(map, &self.column)?;
+        let mut image: Vec<f32> = values.values().iter().map(|&value| value as f32).collect();
+        if let Some(valid) = values.nulls().filter(|valid| valid.null_count() > 0) {
+            image
+                .iter_mut()
+                .zip(valid)
+                .filter(|(_, valid)| !valid)
+                .for_each(|(it, _)| *it = f32::NAN);
+        }
+        if let (true, Ok(notes)) = (self.is_angle, column::<StringArray>(map, "note")) {
+            let lost = image.iter_mut().zip(notes).filter(|(_, note)| *note == Some(WITHIN_NOISE));
+            lost.for_each(|(it, _)| *it = f32::NAN);
+        }
+        Ok(image)
+    }
+
+    /// The median of a column over some pixels, in each map.
+    fn medians<'a>(
+        &'a self,
+        name: &str,
+        pixels: impl Fn(&'a Contrast) -> &'a [usize],
+    ) -> Result<Vec<f64>, ArrowError> {
+        let of_map = |(map, layer): (&RecordBatch, &'a Contrast)| {
+            let values = column::<Float64Array>(map, name)?;
+            let valid = pixels(layer).iter().filter(|&&at| values.is_valid(at));
+            Ok(median(valid.map(|&at| values.value(at))).unwrap_or(f64::NAN))
+        };
+        self.maps.iter().zip(&self.layers).map(of_map).collect()
+    }
+
+    fn findings(&self, found: Vec<Indication>) -> Result<Vec<Finding>, ArrowError> {
+        let (Some(heating), Some(diffusivity), false) =
+            (self.heating, self.table.diffusivity, found.is_empty())
+        else {
+            return Ok(found
+                .into_iter()
+                .map(|indication| Finding { indication, depth: None })
+                .collect());
+        };
+        let [frequencies, amplitudes, phases] =
+            ["frequency", "amplitude", PHASE].map(|name| self.medians(name, |it| &it.sound));
+        let (amplitudes, phases) = (amplitudes?, phases?);
+        let sound: Vec<Complex64> =
+            phases.iter().map(|phase| Complex64::cis(phase.to_radians())).collect();
+        let plate = Plate::new(heating, &frequencies?, diffusivity.value, self.thickness, &sound);
+        let sound_one = |indication: Indication| {
+            let own = self.medians("amplitude", |_| &indication.core)?;
+            let sounding = |(k, layer): (usize, &Contrast)| {
+                let (contrast, noise) = layer.over(&indication.core);
+                let log_ratio =
+                    Complex64::new((own[k] / amplitudes[k]).ln(), contrast.to_radians());
+                Sounding { log_ratio, noise: noise.to_radians() }
+            };
+            let depth =
+                plate.depth(&self.layers.iter().enumerate().map(sounding).collect::<Vec<_>>());
+            Ok(Finding { indication, depth })
+        };
+        found.into_iter().map(sound_one).collect()
+    }
+
+    fn report(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        let Some(first) = self.maps.first() else { return Ok(()) };
+        let findings =
+            self.findings(indications(&self.layers, self.shape, self.threshold, self.smallest))?;
+        let (rows, results) = self.table.rows(&findings, &self.maps, time_of(first))?;
+        out.send(rows);
+        out.send_on(1, self.writer.batch(&results)?);
+        (self.maps, self.layers, self.reported) = (Vec::new(), Vec::new(), true);
+        Ok(())
+    }
+}
+
+impl Node for Defects {
+    fn batch(
+        &mut self,
+        from: Input,
+        batch: RecordBatch,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        if from.port == FLASH {
+            if self.heating.is_none() {
+                let cooling = cooling_of(&batch)?;
+                let (delay, interval) = (cooling.start - cooling.flash, cooling.interval);
+                self.heating = Some(Heating::Flash {
+                    delay,
+                    interval,
+                    frames: (cooling.duration / interval).round(),
+                });
+            }
+            return Ok(());
+        }
+        if self.maps.first().is_some_and(|first| time_of(first) != time_of(&batch)) {
+            self.report(out)?;
+        }
+        if let Some(layer) =
+            Contrast::new(&self.image(&batch)?, self.shape, self.sound.as_deref(), self.is_angle)
+        {
+            self.layers.push(layer);
+            self.maps.push(batch);
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, _: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
+        if let Event::Unmeasurable { reason } = event {
+            self.absence.get_or_insert(reason);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        self.report(out)?;
+        if !self.reported {
+            let few = "too few pixels rise above the noise to tell what is sound: heat more, or check `sound`";
+            let reason = self.absence.as_deref().unwrap_or(few);
+            out.send_on(1, self.writer.batch(&[Measurement::none(COUNT, "1", reason)])?);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,48 @@
+//! Scenes of `kind: flash`.
+
+use serde::Deserialize;
+use thermopipe_formats::FormatError;
+use thermopipe_physics::simulate::Film;
+use thermopipe_physics::simulate::flashed_plate::FlashedPlate;
+use thermopipe_schemas::Quantity;
+use thermopipe_schemas::units::{Diffusivity, Length, TemperatureDifference, Time};
+
+use super::lock_in_scene::VoidFields;
+use crate::sources::scene::SceneFile;
+use crate::sources::scene::camera::CameraFields;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Fields {
+    flash: FlashFields,
+    sample: SampleFields,
+    camera: CameraFields,
+    duration: Quantity<Time>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FlashFields {
+    wait: Quantity<Time>,
+    rise: Quantity<TemperatureDifference>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SampleFields {
+    diffusivity: Quantity<Diffusivity>,
+    thickness: Quantity<Length>,
+    #[serde(default)]
+    voids: Vec<VoidFields>,
+}
+
+pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
+    let Fields { camera, sample, flash, duration } = file.parse()?;
+    let plate = FlashedPlate {
+        diffusivity: sample.diffusivity.si(),
+        thickness: sample.thickness.si(),
+        voids: sample.voids.iter().map(VoidFields::void).collect(),
+        rise: flash.rise.si(),
+    };
+    Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
+}

@@ -1,0 +1,15 @@
+//! Thermotransmittance: a wafer's properties and temperature, from a beam that crosses it.
+
+mod fit;
+mod forecast;
+pub(crate) mod scene;
+mod temperature;
+
+use crate::Registry;
+
+pub(crate) fn register(registry: Registry) -> Registry {
+    registry
+        .with::<fit::ThermotransmittanceConfig>()
+        .with::<temperature::TransmittanceTemperatureConfig>()
+        .with_experiment::<forecast::Thermotransmittance>()
+}

@@ -1,0 +1,98 @@
+//! The nodes `pulse-phase`, `reconstruction` and `principal-components`, which transform a cooling.
+
+mod node;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_physics::methods::pulsed::{Components, PulsePhase, Reconstruction};
+use thermopipe_schemas::Kind;
+
+use self::node::{Key, Table, plan};
+use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
+
+const COOLING: &[InputPort] = &[InputPort::new("input", &[Kind::Frames])];
+const MAPS: OutputPort = OutputPort::new("maps", Kind::Maps);
+
+/// Gives the amplitude and the phase of the first harmonics of each pixel's cooling.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PulsePhaseConfig {
+    /// How many multiples of one over the cooling's duration, up to 64. The default is 8.
+    bins: Option<usize>,
+}
+
+/// Fits each pixel's ln(rise) with a polynomial in ln(t / 1 s).
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ReconstructionConfig {
+    /// The polynomial's degree, up to 10. The default is 5.
+    degree: Option<usize>,
+    /// At how many times, spread evenly in ln(t), the port `derivatives` gives the first and the
+    /// second derivative; up to 64. The default is 4.
+    moments: Option<usize>,
+}
+
+/// Gives the leading spatial modes, once each pixel's cooling has mean 0 and variance 1.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PrincipalComponentsConfig {
+    /// How many, up to 16. The default is 6.
+    components: Option<usize>,
+}
+
+fn count(field: &str, given: Option<usize>, default: usize, most: usize) -> Result<usize, Refusal> {
+    match given.unwrap_or(default) {
+        count if (1..=most).contains(&count) => Ok(count),
+        count => {
+            Err(Refusal::new(format!("`{field}` is {count}"), format!("make it 1 to {most}"))
+                .at(field))
+        }
+    }
+}
+
+impl NodeConfig for PulsePhaseConfig {
+    const TYPE: &'static str = "pulse-phase";
+    const INPUTS: &'static [InputPort] = COOLING;
+    const OUTPUTS: &'static [OutputPort] = &[MAPS];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let bins = count("bins", self.bins, 8, 64)?;
+        let unit = context.input()?.image.as_ref().map_or("", |image| &image.unit);
+        let table = Table {
+            key: Key::Measure("frequency", "Hz"),
+            values: &[("amplitude", unit), ("phase", "deg")],
+        };
+        plan(context, &[table], move |cooling| PulsePhase::new(cooling, bins))
+    }
+}
+
+impl NodeConfig for ReconstructionConfig {
+    const TYPE: &'static str = "reconstruction";
+    const INPUTS: &'static [InputPort] = COOLING;
+    const OUTPUTS: &'static [OutputPort] = &[MAPS, OutputPort::new("derivatives", Kind::Maps)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let (degree, moments) =
+            (count("degree", self.degree, 5, 10)?, count("moments", self.moments, 4, 64)?);
+        let tables = [
+            Table { key: Key::Number("power"), values: &[("coefficient", "1")] },
+            Table {
+                key: Key::Measure("since_flash", "s"),
+                values: &[("first_derivative", "1"), ("second_derivative", "1")],
+            },
+        ];
+        plan(context, &tables, move |cooling| Reconstruction::new(cooling, degree, moments))
+    }
+}
+
+impl NodeConfig for PrincipalComponentsConfig {
+    const TYPE: &'static str = "principal-components";
+    const INPUTS: &'static [InputPort] = COOLING;
+    const OUTPUTS: &'static [OutputPort] = &[MAPS];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let components = count("components", self.components, 6, 16)?;
+        let table = Table { key: Key::Number("component"), values: &[("value", "1")] };
+        plan(context, &[table], move |cooling| Components::new(cooling, components))
+    }
+}

@@ -1,0 +1,168 @@
+//! A recording in any format, scenes included, as frames that can travel along an edge.
+
+mod files;
+mod pixels;
+
+use std::path::{Path, PathBuf};
+
+use arrow_array::ArrayRef;
+use thermopipe_formats::{Description, FormatError, FrameReader, Request, text, yaml};
+use thermopipe_schemas::PixelType;
+
+pub use thermopipe_formats::npy::encode_image;
+
+pub(crate) use self::files::{AxisOrder, Words};
+pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
+use crate::sources::scene;
+use crate::{Refusal, Resource};
+
+/// A batch of this size stays in the processor's cache between two nodes.
+const BATCH_BYTES: usize = 4 << 20;
+/// Kernels sum over several frames before they write.
+const MIN_BATCH_FRAMES: usize = 8;
+/// No batch is larger, whatever a file claims or a user asks, unless it is a single frame.
+const MAX_BATCH_BYTES: usize = 256 << 20;
+
+/// An open recording.
+pub struct Recording {
+    path: PathBuf,
+    reader: Box<dyn FrameReader>,
+}
+
+impl Recording {
+    /// Opens a camera file, a folder, a pattern of names, a named pipe or a scene.
+    pub fn open(resource: &Resource) -> Result<Self, FormatError> {
+        Self::open_all(resource, &[], &Request::default())
+    }
+
+    /// Opens `first` and any `further` files as one recording.
+    pub fn open_all(
+        first: &Resource,
+        further: &[Resource],
+        request: &Request,
+    ) -> Result<Self, FormatError> {
+        let path = path_of(first);
+        let reader = match first {
+            Resource::Path(path) if !scene::is_scene(path) || !further.is_empty() => {
+                let all = [first].into_iter().chain(further).map(|it| path_of(it).to_owned());
+                thermopipe_formats::open_all(&all.collect::<Vec<_>>(), request)?
+            }
+            _ => scene::open(path, &yaml_of(first)?)?,
+        };
+        Ok(Self::new(path, reader))
+    }
+
+    /// The recording at `path`, which `reader` has opened.
+    pub fn new(path: &Path, reader: Box<dyn FrameReader>) -> Self {
+        Self { path: path.into(), reader }
+    }
+
+    /// Its name in messages.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// What it says of itself.
+    pub fn description(&self) -> &Description {
+        self.reader.description()
+    }
+
+    /// Makes it give temperatures in place of counts, if the file says how.
+    pub fn give_kelvin(&mut self) {
+        self.reader.give_kelvin();
+    }
+
+    /// The type that [`Self::read`] gives: the smallest that holds every stored value.
+    pub fn pixel_type(&self) -> PixelType {
+        pixels::widened_type(self.description().sample)
+    }
+
+    /// Frames in a batch: as `asked`, within a limit on memory, or else what is quickest.
+    pub fn batch_frames(&self, asked: Option<usize>) -> usize {
+        let frame_bytes = self.description().frame_bytes();
+        let quickest = (BATCH_BYTES / frame_bytes).clamp(MIN_BATCH_FRAMES, 4096);
+        let quickest = quickest.next_multiple_of(MIN_BATCH_FRAMES);
+        asked.unwrap_or(quickest).min(MAX_BATCH_BYTES / frame_bytes).max(1)
+    }
+
+    /// The pixels of up to `frames` more frames, or `None` at the end.
+    pub fn read(
+        &mut self,
+        frames: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<ArrayRef>, FormatError> {
+        let Some(stored) = self.reader.read(frames, warnings)? else { return Ok(None) };
+        pixels::widen(stored, self.description().sample).map(Some).ok_or_else(|| {
+            let cause = "it holds integers beyond 2^53, which no camera gives";
+            FormatError::new(&self.path, cause, "check its pixel type and byte order")
+        })
+    }
+
+    /// The reader of the values as they are stored.
+    pub fn into_reader(self) -> Box<dyn FrameReader> {
+        self.reader
+    }
+}
+
+/// The mean of a recording's frames.
+#[derive(Debug, Clone, PartialEq)]
+pub struct MeanImage {
+    /// Row by row.
+    pub pixels: Vec<f32>,
+    /// Rows.
+    pub height: usize,
+    /// Columns.
+    pub width: usize,
+    /// How many frames were averaged.
+    pub frame_count: u64,
+    /// What the user should be told, such as that the file is cut off.
+    pub warnings: Vec<String>,
+}
+
+/// Reads a mask or a background: one image, or the mean of many.
+pub fn mean_image(resource: &Resource) -> Result<MeanImage, FormatError> {
+    let mut recording = Recording::open(resource)?;
+    let Description { height, width, mut warnings, .. } = recording.description().clone();
+    let mut sums = vec![0.0; height * width];
+    let mut frame_count = 0;
+    while let Some(frames) = recording.read(recording.batch_frames(None), &mut warnings)? {
+        frame_count += (frames.len() / sums.len()) as u64;
+        for frame in to_f64(&frames).chunks(sums.len()) {
+            sums.iter_mut().zip(frame).for_each(|(sum, value)| *sum += value);
+        }
+    }
+    let pixels = sums.iter().map(|sum| (sum / frame_count as f64) as f32).collect();
+    Ok(MeanImage { pixels, height, width, frame_count, warnings })
+}
+
+/// The name of a file in messages.
+pub(crate) fn path_of(resource: &Resource) -> &Path {
+    match resource {
+        Resource::Path(path) => path,
+        Resource::Embedded { name, .. } => Path::new(name),
+    }
+}
+
+/// The content of a table, or of another text that may be long.
+pub(crate) fn text_of(resource: &Resource) -> Result<String, FormatError> {
+    text_up_to(resource, text::MAX_TEXT_BYTES)
+}
+
+/// The content of a YAML file.
+pub(crate) fn yaml_of(resource: &Resource) -> Result<String, FormatError> {
+    text_up_to(resource, yaml::MAX_BYTES)
+}
+
+pub(crate) fn text_up_to(resource: &Resource, bytes: u64) -> Result<String, FormatError> {
+    match resource {
+        Resource::Path(path) => text::read_at_most(path, bytes),
+        Resource::Embedded { bytes, .. } => Ok(text::decode(bytes)),
+    }
+}
+
+#[doc(hidden)]
+impl From<FormatError> for Refusal {
+    fn from(error: FormatError) -> Self {
+        Self::new(format!("{}: {}", error.place, error.cause), error.remedy)
+    }
+}

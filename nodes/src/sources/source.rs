@@ -1,0 +1,263 @@
+//! The `source` node: frames from a recording or a camera.
+
+pub(crate) mod encoder;
+mod live;
+mod raw;
+mod stand_in;
+#[cfg(test)]
+mod tests;
+mod timing;
+
+use std::num::NonZeroUsize;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use thermopipe_formats::raw::open as open_raw;
+use thermopipe_formats::{Request, is_stream};
+use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
+use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
+
+use self::encoder::Encoder;
+use self::raw::Raw;
+use self::timing::Timing;
+pub(crate) use self::timing::{TIME, increasing_times};
+use crate::sources::recording::{AxisOrder, Recording, Words, celsius_to_kelvin, path_of};
+use crate::{
+    Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
+    Source,
+};
+
+/// The name of the header's quantity that says how far the camera is from square, in degrees.
+pub(crate) const TILT: &str = "tilt";
+
+/// Reads frames from a camera file, a folder of images, a named pipe or a simulated scene.
+///
+/// Time is in seconds since the first frame. It comes from `timestamps`, else from `frame_rate`,
+/// else from the file.
+///
+/// A `path` can also be live: `aravis://CAMERA`, `tcp://HOST:PORT`, `listen://PORT`,
+/// `watch://FOLDER`, or `-` for standard input. A live source reconnects, and stores each gap.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SourceConfig {
+    /// The recording: a file, a folder, a pattern such as `take_*.csv`, a list of those, or a
+    /// `*.scene.yaml`.
+    path: Words,
+    /// The array to read, where an HDF5 or MATLAB file holds several.
+    dataset: Option<String>,
+    /// That array's axes, as your own tool shows them, such as `row,col,frame`. The default is to
+    /// infer them, and to say so.
+    axes: Option<AxisOrder>,
+    /// The size of a pixel on the sample. A scene states its own.
+    pixel: Option<Quantity<Length>>,
+    /// The angle between the camera's axis and the sample's normal. It is not corrected, and enters
+    /// the budget. The default is 3deg, and 0deg for a scene.
+    tilt: Option<Quantity<Angle>>,
+    /// Frames per second, where the file holds no times or wrong ones.
+    frame_rate: Option<Quantity<Frequency>>,
+    /// A table with a column `time_s`, and one row for each frame.
+    timestamps: Option<String>,
+    /// What the stored values are. The default is `counts`, unless the file says otherwise. A FLIR
+    /// file gives kelvin, unless this is `counts`.
+    unit: Option<Unit>,
+    /// The layout of a file of bare pixels.
+    raw: Option<Raw>,
+    /// Frames in one batch. It changes no result. The default is about 4 MB, and at least 8 frames.
+    batch: Option<NonZeroUsize>,
+    /// The belt's travel: a table with `time_s` and `travel_mm` for a recording; for live frames
+    /// `input`, if they have a column `travel`, or `tcp://HOST:PORT`, which sends lines of speeds.
+    encoder: Option<String>,
+    /// Plays a recording as if it were live, at this many times its true pace.
+    pace: Option<f64>,
+    /// The rows and columns of live frames. With it, a run starts, and raises its alarm, before any
+    /// frame comes; their pixels are then 16-bit counts, or floats if `unit` is a temperature.
+    shape: Option<[u64; 2]>,
+    /// How long live frames may be missing before that is an alarm. The default is 1 s.
+    timeout: Option<Quantity<Time>>,
+    /// Whether to hold a live sender back when the graph is too slow, and drop nothing.
+    #[serde(default)]
+    lossless: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+enum Unit {
+    /// The camera's own signal.
+    #[serde(rename = "counts")]
+    Counts,
+    /// Temperatures in kelvin.
+    #[serde(rename = "K")]
+    Kelvin,
+    /// Temperatures in degrees Celsius, which are turned into kelvin.
+    #[serde(rename = "degC", alias = "°C")]
+    Celsius,
+}
+
+impl NodeConfig for SourceConfig {
+    const TYPE: &'static str = "source";
+    const INPUTS: &'static [InputPort] = &[];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let tilt = self.tilt;
+        with_tilt(self.open(context)?, tilt)
+    }
+}
+
+/// Notes a stated tilt in a source's headers. A scene is seen squarely.
+pub(crate) fn with_tilt(
+    mut planned: Planned,
+    tilt: Option<Quantity<Angle>>,
+) -> Result<Planned, Refusal> {
+    let tilt = tilt.map(Quantity::measured).or(planned.simulated.then_some(Measured::exact(0.0)));
+    if tilt.is_some_and(|it| !(0.0..=45.0).contains(&it.value) || it.uncertainty > 10.0) {
+        let remedy = "give the angle from the sample's normal, from 0deg to 45deg";
+        return Err(Refusal::new("it is out of range", remedy).at(TILT));
+    }
+    for header in &mut planned.outputs {
+        header.quantities.extend(tilt.map(|tilt| (TILT.to_owned(), tilt)));
+    }
+    Ok(planned)
+}
+
+impl SourceConfig {
+    fn open(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let encoder = self.encoder.as_ref().map(|it| Encoder::new(it, context)).transpose()?;
+        let options = live::Options {
+            pixel: self.pixel.map(Quantity::measured),
+            frame_rate: self.frame_rate.map(Quantity::measured),
+            unit: self.unit,
+            raw: self.raw.as_ref().map(Raw::layout),
+            shape: self.shape,
+            encoder,
+            lossless: self.lossless,
+            timeout: self.timeout.map_or(1.0, Quantity::si),
+        };
+        if let [address] = &self.path.0[..]
+            && live::is_address(address)
+        {
+            let of_files =
+                [("timestamps", self.timestamps.is_some()), ("pace", self.pace.is_some())];
+            return match of_files.into_iter().find(|(_, given)| *given) {
+                Some((field, _)) => {
+                    Err(Refusal::new("it is for recordings", "remove it").at(field))
+                }
+                None => live::plan(address, options, context),
+            };
+        }
+        let pace = self.pace;
+        if pace.is_some_and(|pace| !(1e-3..=1e6).contains(&pace)) {
+            return Err(Refusal::new("it is out of range", "write 1 for the true pace").at("pace"));
+        }
+        // A large batch would take so long to read that frames came late.
+        self.batch = self.batch.or(pace.and(NonZeroUsize::new(8)));
+        let mut replay = self.replay(context)?;
+        if let Some(encoder) = &options.encoder {
+            replay = encoder.add_to(replay)?;
+        }
+        Ok(match pace {
+            Some(pace) => live::paced(replay, pace, options),
+            None => replay,
+        })
+    }
+
+    fn replay(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
+        let files: Vec<_> = self.path.0.iter().map(|path| context.resolve("path", path)).collect();
+        let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
+        if self.raw.is_some() && files.len() > 1 {
+            return Err(Refusal::new("bare pixels come from one file", "join them first").at("raw"));
+        }
+        let timestamps = self.timestamps.as_ref().map(|path| context.resolve("timestamps", path));
+        let path = path_of(&files[0]);
+        let spared = context.is_check() && is_stream(path);
+        if is_stream(path) && !spared {
+            tracing::info!("waiting for frames from {}", path.display());
+        }
+        let recording = match self.raw.as_ref().map(Raw::layout) {
+            layout if spared => stand_in::recording(path, layout),
+            Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
+            None => Recording::open_all(&files[0], &files[1..], &request),
+        };
+        let mut recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
+        if self.unit != Some(Unit::Counts) {
+            recording.give_kelvin();
+        }
+        let described = recording.description();
+        let mut warnings = described.warnings_as_recording(path);
+        let frame_rate = self.frame_rate.map(Quantity::measured);
+        let timing = Timing::choose(&recording, timestamps.as_ref(), frame_rate, &mut warnings)?;
+
+        let unit = if described.kelvin { Unit::Kelvin } else { self.unit.unwrap_or(Unit::Counts) };
+        let mut header = frames::header(image(&recording, unit));
+        header.frame_count = described.frame_count;
+        header.start_utc = described.start_utc;
+        let pixel = self.pixel.map(Quantity::measured).or(described.pixel.map(Measured::exact));
+        for (name, value) in [("pixel", pixel), ("frame_rate", timing.frame_rate())] {
+            header.quantities.extend(value.map(|value| (name.to_owned(), value)));
+        }
+
+        let (simulated, notes) = (described.simulated, described.notes.clone());
+        let replay = Replay {
+            batch_frames: recording.batch_frames(self.batch.map(NonZeroUsize::get)),
+            header: header.clone(),
+            next: 0,
+            recording,
+            timing,
+            unit,
+            warnings,
+        };
+        let mut planned = Planned::source(replay, vec![header]);
+        planned.simulated = simulated;
+        planned.notes.extend(notes.iter().map(|note| format!("{}: {note}", path.display())));
+        if simulated {
+            planned = planned.note(format!("the input is simulated, from {}", path.display()));
+        }
+        if spared {
+            planned = planned.note(stand_in::note(path));
+        }
+        Ok(planned)
+    }
+}
+
+fn image(recording: &Recording, unit: Unit) -> Image {
+    let described = recording.description();
+    Image {
+        height: described.height,
+        width: described.width,
+        pixel_type: match recording.pixel_type() {
+            narrow if unit == Unit::Celsius && narrow != PixelType::F64 => PixelType::F32,
+            stored => stored,
+        },
+        unit: if unit == Unit::Counts { "counts" } else { "K" }.into(),
+    }
+}
+
+struct Replay {
+    recording: Recording,
+    header: Header,
+    timing: Timing,
+    unit: Unit,
+    batch_frames: usize,
+    next: u64,
+    warnings: Vec<String>,
+}
+
+impl Source for Replay {
+    fn pull(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        let read = self.recording.read(self.batch_frames, &mut self.warnings);
+        self.warnings.drain(..).for_each(|warning| out.warn(warning));
+        let Some(mut pixels) = read? else { return Ok(Flow::End) };
+        if self.unit == Unit::Celsius {
+            pixels = celsius_to_kelvin(&pixels);
+        }
+        let described = self.recording.description();
+        let count = pixels.len() / (described.height * described.width);
+        let index = self.next..self.next + count as u64;
+        self.next = index.end;
+        let time = self.timing.times(index.clone()).map_err(|known| {
+            let path = self.recording.path().display();
+            format!("{path} has more frames than its {known} timestamps; give one for each frame")
+        })?;
+        out.send(frames::batch(&self.header, index.collect(), time, pixels)?);
+        Ok(Flow::Continue)
+    }
+}

@@ -1,0 +1,136 @@
+//! A folder into which a camera's software drops one file after another.
+
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant, SystemTime};
+use std::{fs, io, thread};
+
+use thermopipe_formats::{Clock, FormatError};
+
+use super::{Delivery, Feed, Options, Shot};
+use crate::sources::recording::Recording;
+use crate::sources::source::Unit;
+use crate::{Refusal, Resource};
+
+const POLL: Duration = Duration::from_millis(50);
+/// A file is taken to be whole when its size has not changed for this long.
+const SETTLING: Duration = Duration::from_millis(200);
+const UNFINISHED: [&str; 3] = ["tmp", "part", "partial"];
+
+pub struct Watched {
+    folder: PathBuf,
+    kelvin: bool,
+    rate_is_stated: bool,
+    /// The names that need no reading. It is no larger than the folder.
+    seen: HashSet<OsString>,
+    /// New files, each with its size and the moment since which it has had it.
+    growing: BTreeMap<OsString, (u64, Instant)>,
+    ready: VecDeque<PathBuf>,
+    /// The file that is being read, the time of its first frame, and the frames read so far.
+    open: Option<(Recording, f64, usize)>,
+}
+
+impl Watched {
+    /// Files that are there already are passed over.
+    pub fn new(folder: &Path, options: &Options) -> Result<Self, Refusal> {
+        let seen = names(folder).map_err(|error| {
+            Refusal::new(format!("cannot watch {}: {error}", folder.display()), "name a folder")
+        })?;
+        Ok(Self {
+            folder: folder.into(),
+            kelvin: options.unit == Some(Unit::Kelvin),
+            rate_is_stated: options.frame_rate.is_some(),
+            seen,
+            growing: BTreeMap::new(),
+            ready: VecDeque::new(),
+            open: None,
+        })
+    }
+
+    fn look(&mut self) -> io::Result<()> {
+        let (began, present) = (Instant::now(), names(&self.folder)?);
+        // A folder of many files is listed less often, so that it cannot take a whole processor.
+        let rest = POLL.max(10 * began.elapsed());
+        self.seen.retain(|name| present.contains(name));
+        self.growing.retain(|name, _| present.contains(name));
+        for name in present.difference(&self.seen) {
+            let size = self.folder.join(name).metadata().map_or(0, |about| about.len());
+            let known = self.growing.entry(name.clone()).or_insert((size, began));
+            *known = if known.0 == size { *known } else { (size, began) };
+        }
+        let settled = self
+            .growing
+            .extract_if(.., |_, (size, since)| *size > 0 && since.elapsed() >= SETTLING);
+        let mut settled: Vec<OsString> = settled.map(|(name, _)| name).collect();
+        // Of two names that differ in a number, the shorter has the lower one.
+        settled.sort_by_key(|name| name.len());
+        self.ready.extend(settled.iter().map(|name| self.folder.join(name)));
+        self.seen.extend(settled);
+        if self.ready.is_empty() {
+            thread::sleep(rest);
+        }
+        Ok(())
+    }
+
+    fn read(&mut self) -> Result<Option<Shot>, FormatError> {
+        if self.open.is_none() {
+            let Some(path) = self.ready.pop_front() else { return Ok(None) };
+            let written = path.metadata().and_then(|about| about.modified()).ok();
+            let written = written.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
+            let mut recording = Recording::open(&Resource::Path(path))?;
+            if self.kelvin {
+                recording.give_kelvin();
+            }
+            let stated = recording.description().start_utc.map(|it| it as f64 * 1e-6);
+            self.open =
+                Some((recording, stated.unwrap_or(written.unwrap_or_default().as_secs_f64()), 0));
+        }
+        let Some((mut recording, start, done)) = self.open.take() else { return Ok(None) };
+        let mut warnings = Vec::new();
+        let pixels = recording.read(recording.batch_frames(None), &mut warnings)?;
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let Some(pixels) = pixels else { return Ok(None) };
+        let described = recording.description();
+        let shape = (described.height, described.width);
+        let frames = done..done + pixels.len() / (shape.0 * shape.1);
+        let time = match &described.clock {
+            _ if self.rate_is_stated => None,
+            Clock::Unknown => None,
+            Clock::Rate(rate) => Some(frames.clone().map(|k| start + k as f64 / rate).collect()),
+            Clock::Times(all) => {
+                all.get(frames.clone()).map(|it| it.iter().map(|t| start + t).collect())
+            }
+        };
+        self.open = Some((recording, start, frames.end));
+        Ok(Some(Shot { shape, pixels, time, index: None, travel: None }))
+    }
+}
+
+impl Feed for Watched {
+    fn next(&mut self) -> Delivery {
+        loop {
+            match self.read() {
+                Ok(Some(shot)) => return Delivery::Frames(shot),
+                Ok(None) if !self.ready.is_empty() => {}
+                Ok(None) => {
+                    if let Err(error) = self.look() {
+                        thread::sleep(SETTLING);
+                        return Delivery::Lost(format!("cannot list the folder: {error}"));
+                    }
+                }
+                Err(error) => return Delivery::Fault(error.to_string()),
+            }
+        }
+    }
+}
+
+fn names(folder: &Path) -> io::Result<HashSet<OsString>> {
+    let is_frames = |entry: &fs::DirEntry| {
+        let path = entry.path();
+        let unfinished = path.extension().is_some_and(|it| UNFINISHED.iter().any(|end| it == *end));
+        let hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
+        !unfinished && !hidden && entry.file_type().is_ok_and(|it| it.is_file())
+    };
+    Ok(fs::read_dir(folder)?.flatten().filter(is_frames).map(|entry| entry.file_name()).collect())
+}

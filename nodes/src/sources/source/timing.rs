@@ -1,0 +1,117 @@
+//! When each frame was taken.
+
+use std::ops::Range;
+
+use thermopipe_formats::table::{Heading, Table};
+use thermopipe_formats::{Clock, FormatError};
+use thermopipe_schemas::Measured;
+
+use crate::sources::recording::{Recording, path_of, text_of};
+use crate::{Refusal, Resource};
+
+/// The column of a table that holds times.
+pub(crate) const TIME: Heading<'static> = Heading {
+    name: "time",
+    units: &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)],
+};
+
+/// A stated rate that differs from the file's by more than this share is worth a warning.
+const RATE_TOLERANCE: f64 = 0.01;
+
+pub(super) struct Timing {
+    clock: Clock,
+    /// The stated uncertainty of `frame_rate`, as a share of it.
+    relative_uncertainty: f64,
+}
+
+impl Timing {
+    /// From `timestamps`, else from `frame_rate`, else from the recording.
+    pub fn choose(
+        recording: &Recording,
+        timestamps: Option<&Resource>,
+        frame_rate: Option<Measured>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, Refusal> {
+        let (described, path) = (recording.description(), recording.path().display());
+        let clock = match (timestamps, frame_rate) {
+            (Some(table), _) => Clock::Times(
+                read_times(table, recording).map_err(|e| Refusal::from(e).at("timestamps"))?,
+            ),
+            (None, Some(rate)) => Clock::Rate(rate.value),
+            (None, None) => described.clock.clone(),
+        };
+        if clock == Clock::Unknown && described.frame_count != Some(1) {
+            return Err(Refusal::new(
+                format!("{path} does not say when its frames were taken"),
+                "state the `frame_rate`, such as `330Hz`, or a table of `timestamps`",
+            )
+            .missing("frame_rate"));
+        }
+        if let (Some(used), Some(own)) = (clock.mean_rate(), described.clock.mean_rate())
+            && (used / own - 1.0).abs() > RATE_TOLERANCE
+        {
+            warnings.push(format!(
+                "{path}: its own times give {own:.3} frames/s, but the stated {used:.3} are used"
+            ));
+        }
+        let relative_uncertainty = frame_rate.map_or(0.0, Measured::relative_uncertainty);
+        Ok(Self { clock, relative_uncertainty })
+    }
+
+    /// The camera's rate, which lost frames do not lower.
+    pub fn frame_rate(&self) -> Option<Measured> {
+        let value = match &self.clock {
+            Clock::Times(times) => usual_rate(times)?,
+            clock => clock.mean_rate()?,
+        };
+        Some(Measured { value, uncertainty: value * self.relative_uncertainty })
+    }
+
+    /// The times of some frames or, if they run past the timestamps, how many of those there are.
+    pub fn times(&self, frames: Range<u64>) -> Result<Vec<f64>, usize> {
+        match &self.clock {
+            Clock::Unknown => Ok(frames.map(|_| 0.0).collect()),
+            Clock::Rate(rate) => Ok(frames.map(|index| index as f64 / rate).collect()),
+            Clock::Times(times) => {
+                let part = times.get(frames.start as usize..frames.end as usize);
+                part.map(<[f64]>::to_vec).ok_or(times.len())
+            }
+        }
+    }
+}
+
+/// The rate over the steps in which no frame was lost.
+fn usual_rate(times: &[f64]) -> Option<f64> {
+    let mut steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    steps.sort_by(f64::total_cmp);
+    let median = *steps.get(steps.len().checked_sub(1)? / 2)?;
+    steps.retain(|&step| step < 1.5 * median);
+    Some(steps.len() as f64 / steps.iter().sum::<f64>())
+}
+
+/// The column [`TIME`], in which each row must be later than the last.
+pub(crate) fn increasing_times(table: &Table) -> Result<Vec<f64>, FormatError> {
+    let times = table.numbers(TIME)?;
+    if let Some(k) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
+        let cause =
+            format!("the time does not increase, from {} s to {} s", times[k], times[k + 1]);
+        let remedy = "list the frames in order, with enough digits to tell them apart";
+        return Err(table.fault_at(TIME, k + 1, cause, remedy));
+    }
+    Ok(times)
+}
+
+fn read_times(resource: &Resource, recording: &Recording) -> Result<Vec<f64>, FormatError> {
+    let path = path_of(resource);
+    let table = Table::parse(path, text_of(resource)?, &[TIME])?;
+    let times = increasing_times(&table)?;
+    let (described, count) = (recording.description(), times.len() as u64);
+    let cause = match described.frame_count {
+        Some(frames) if count < frames || count > frames && !described.cut_off => {
+            format!("it has {count} times, and {} has {frames} frames", recording.path().display())
+        }
+        None if count == 0 => "it has no times".into(),
+        _ => return Ok(times.iter().map(|time| time - times[0]).collect()),
+    };
+    Err(FormatError::new(path, cause, "give one row for each frame"))
+}

@@ -1,0 +1,214 @@
+//! From a pipeline as written to nodes that are ready to run, before any data flows.
+//!
+//! Each stage goes on past a fault as far as it can, and says nothing that merely follows from an
+//! earlier one.
+
+mod experiment;
+mod field_schema;
+mod fields;
+mod graph;
+mod resolver;
+mod tables;
+mod wiring;
+
+use std::cell::RefCell;
+
+use serde_json::{Map, Value as Json};
+use thermopipe_nodes::api::registry::Configured;
+use thermopipe_nodes::{NodeType, PlanContext, Planned, Refusal, Registry, Resource, Worker};
+use thermopipe_schemas::Header;
+
+use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, Value, find};
+use crate::text::suggest;
+pub use experiment::forecast;
+pub use field_schema::FieldSchema;
+pub use graph::{Graph, Layout};
+use resolver::FileResolver;
+pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
+pub use wiring::kinds;
+
+/// An output port of a node, by their places in the pipeline and in the node's type.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Edge {
+    pub node: usize,
+    pub port: usize,
+}
+
+/// A node that is ready to run.
+pub struct PlannedNode {
+    pub name: String,
+    /// The edges on each input port.
+    pub inputs: Vec<Vec<Edge>>,
+    pub outputs: Vec<Header>,
+    pub worker: Worker,
+}
+
+/// A file that a node reads.
+#[derive(Debug, Clone, PartialEq)]
+pub struct InputFile {
+    pub node: String,
+    pub field: String,
+    /// The path as the field has it.
+    pub written: String,
+    pub resource: Resource,
+}
+
+/// A checked graph.
+pub struct Plan {
+    pub nodes: Vec<PlannedNode>,
+    pub tables: Vec<TablePlan>,
+    pub input_files: Vec<InputFile>,
+    /// Each node's fields, as its config received them.
+    pub resolved_nodes: Map<String, Json>,
+    pub notes: Vec<String>,
+    pub simulated: bool,
+    /// The commands that nodes will start.
+    pub programs: Vec<String>,
+    pub graph: Graph,
+}
+
+/// A node as written, with its type if that is known.
+struct Draft<'a> {
+    entry: &'a Entry,
+    fields: &'a [Entry],
+    node_type: Option<&'a NodeType>,
+}
+
+impl Draft<'_> {
+    fn name(&self) -> &str {
+        &self.entry.key
+    }
+}
+
+/// Plans every node that can be planned. There is a plan only if there is no fault at all.
+pub fn plan(
+    pipeline: &Pipeline,
+    registry: &Registry,
+    run_id: &str,
+    faults: &mut Faults,
+) -> Option<Plan> {
+    let drafts: Vec<Draft> = pipeline.nodes.iter().map(|it| draft(it, registry, faults)).collect();
+    let wires: Vec<_> =
+        drafts.iter().map(|it| wiring::inputs(it, &drafts, registry, faults)).collect();
+    let order = wiring::order(&drafts, &wires, faults);
+    let (mut configs, resolved): (Vec<Option<Configured>>, Vec<Json>) =
+        drafts.iter().map(|it| fields::configure(it, &pipeline.parameters, faults)).unzip();
+
+    let input_files = RefCell::new(Vec::new());
+    let mut planned: Vec<Option<Planned>> = drafts.iter().map(|_| None).collect();
+    for index in order {
+        let (draft, config) = (&drafts[index], configs[index].take());
+        let (Some(config), Some(headers)) = (config, wires[index].headers(&planned)) else {
+            continue;
+        };
+        if !wiring::check_planned(draft, &headers, registry, faults) {
+            continue;
+        }
+        let resolver = FileResolver { draft, found: &input_files };
+        let outcome = config(&PlanContext::new(draft.name(), run_id, &headers, &resolver));
+        match outcome.and_then(|node| keeps_its_word(node, draft)) {
+            Ok(node) => planned[index] = Some(node),
+            Err(refusal) => faults.add(refused(refusal, draft, pipeline)),
+        }
+    }
+    let tables = tables::plan(&pipeline.store, &drafts, &planned, faults);
+    if faults.count() > 0 {
+        return None;
+    }
+
+    let planned: Vec<Planned> = planned.into_iter().collect::<Option<_>>()?;
+    let notes = planned.iter().flat_map(|node| node.notes.clone()).collect();
+    let simulated = planned.iter().any(|node| node.simulated);
+    let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
+    let graph = Graph::wired(&drafts, &wires, &pipeline.store, faults);
+    let names = || drafts.iter().map(|draft| draft.name().to_owned());
+    let nodes = names().zip(planned).zip(wires).map(|((name, node), wires)| PlannedNode {
+        name,
+        inputs: wires.ports,
+        outputs: node.outputs,
+        worker: node.worker,
+    });
+    Some(Plan {
+        nodes: nodes.collect(),
+        tables,
+        input_files: input_files.into_inner(),
+        resolved_nodes: names().zip(resolved).collect(),
+        notes,
+        simulated,
+        programs,
+        graph,
+    })
+}
+
+/// Finds the faults of the nodes' own fields, which need no input to be seen.
+pub fn check_fields(pipeline: &Pipeline, registry: &Registry, faults: &mut Faults) {
+    for node in &pipeline.nodes {
+        drop(fields::configure(&draft(node, registry, faults), &pipeline.parameters, faults));
+    }
+}
+
+fn draft<'a>(entry: &'a Entry, registry: &'a Registry, faults: &mut Faults) -> Draft<'a> {
+    let fields = entry.entries(faults);
+    let mut node_type = None;
+    if matches!(entry.item.value, Value::Map(_) | Value::Null) {
+        // The latest registration wins, so that a program can replace a built-in node.
+        let types = registry.types().iter().rev();
+        let mut types = choose(entry, fields, "type", types.collect(), |it| Some(it.name), faults);
+        if types.iter().any(|it| it.model.is_some()) {
+            types = choose(entry, fields, "model", types, |it| it.model, faults);
+        }
+        node_type = types.first().copied();
+    }
+    Draft { entry, fields, node_type }
+}
+
+/// Those of `types` that the node's field `key` selects.
+fn choose<'a>(
+    node: &Entry,
+    fields: &[Entry],
+    key: &str,
+    mut types: Vec<&'a NodeType>,
+    name_of: fn(&NodeType) -> Option<&'static str>,
+    faults: &mut Faults,
+) -> Vec<&'a NodeType> {
+    let item = find(fields, key).map(|field| &field.item);
+    let wanted = item.map(|item| item.text().unwrap_or_default());
+    let nested = (key == "type").then_some(PIPELINE);
+    let known: Vec<&str> = types.iter().filter_map(|it| name_of(it)).chain(nested).collect();
+    types.retain(|it| name_of(it) == wanted);
+    if types.is_empty() && item.is_none_or(|item| item.value != Value::Unknown) {
+        let wanted = wanted.unwrap_or_default();
+        let remedy = suggest(wanted, &format!("{key}s"), known);
+        faults.add(match item {
+            Some(item) => item.fault(format!("unknown node {key} `{wanted}`"), remedy),
+            None => node.fault(format!("node `{}` has no `{key}`", node.key), remedy),
+        });
+    }
+    types
+}
+
+/// Wiring was checked against the ports that a type declares, so its plan must match them.
+fn keeps_its_word(node: Planned, draft: &Draft) -> Result<Planned, Refusal> {
+    let ports = draft.node_type.map_or(&[][..], |it| it.outputs);
+    let mut pairs = ports.iter().zip(&node.outputs);
+    if ports.len() == node.outputs.len()
+        && pairs.all(|(port, header)| port.kind.is_none_or(|kind| kind == header.kind))
+    {
+        return Ok(node);
+    }
+    Err(Refusal::new("its outputs are not those that it declares", "report this to its author"))
+}
+
+fn refused(refusal: Refusal, draft: &Draft, pipeline: &Pipeline) -> Fault {
+    let message = format!("node `{}`: {}", draft.name(), refusal.message);
+    let remedy = match refusal.missing.and_then(|name| pipeline.parameters.how_to_set(&name)) {
+        Some(set) => format!("{}: {set}", refusal.remedy),
+        None => refusal.remedy,
+    };
+    let field = refusal.field.and_then(|key| draft.fields.iter().find(|field| field.key == key));
+    match field {
+        Some(field) if field.item.value == Value::Null => field.fault(message, remedy),
+        Some(field) => field.item.fault(message, remedy),
+        None => draft.entry.fault(message, remedy),
+    }
+}

@@ -1,0 +1,207 @@
+//! The dashboard of a run: a page, `/metrics` and `/healthz`. It can only look, and the run never
+//! waits for it.
+
+mod access;
+mod board;
+mod image;
+mod listener;
+mod metrics;
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use axum::extract::{Query, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router, middleware};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use thermopipe_nodes::api::json;
+use thermopipe_nodes::api::run::{Entry, events_batch, locked};
+use thermopipe_nodes::{Input, Run, Worker};
+use thermopipe_schemas::{Image, Kind};
+
+use self::access::Access;
+use self::board::Board;
+use self::listener::Limited;
+use crate::plan::{BY_HOUR, BY_MINUTE, Edge, Plan};
+use crate::runtime::{Inbox, Message, Tap, Watched, inbox};
+use crate::store::read_since;
+
+/// The kinds of record that it shows. A message's port is the place of its kind.
+const SHOWN: [Kind; 4] = [Kind::Frames, Kind::Results, Kind::Verdicts, Kind::Charts];
+/// These alarms are about the product, and say nothing against the instrument's health.
+const OF_THE_PRODUCT: [&str; 2] = ["fail", "out_of_control"];
+const MOST_PERIODS: f64 = 1440.0;
+
+/// A dashboard that has its port, and waits for the run.
+pub struct Dashboard {
+    listener: TcpListener,
+    access: Access,
+}
+
+/// What the routes read.
+struct View {
+    pipeline: String,
+    simulated: bool,
+    image: Option<Image>,
+    run: Run,
+    nodes: Vec<Watched>,
+    board: Mutex<Board>,
+}
+
+/// A dashboard that is connected to a graph's edges.
+pub struct Connected {
+    dashboard: Dashboard,
+    inbox: Inbox<Message>,
+    board: Board,
+    image: Option<Image>,
+    simulated: bool,
+}
+
+impl Dashboard {
+    pub fn bind(address: SocketAddr) -> Result<Self, String> {
+        let access = Access::new(address)?;
+        let listener = TcpListener::bind(address).map_err(|error| {
+            format!("cannot serve at {address}: {error}; give --serve another port")
+        })?;
+        Ok(Self { listener, access })
+    }
+
+    /// Taps the first edge of each kind that it shows.
+    pub fn connect(self, plan: &Plan, taps: &mut Vec<Tap>) -> Connected {
+        let (sender, inbox) = inbox();
+        let first = |kind: Kind| {
+            plan.nodes.iter().enumerate().find_map(|(node, planned)| {
+                let raw = kind != Kind::Frames || matches!(planned.worker, Worker::Source(_));
+                let port = planned.outputs.iter().position(|it| it.kind == kind && raw)?;
+                Some(Edge { node, port })
+            })
+        };
+        let judged = first(Kind::Verdicts).is_some();
+        for (port, kind) in SHOWN.into_iter().enumerate() {
+            let edge = first(kind).filter(|_| kind != Kind::Results || !judged);
+            let (to, input) = (sender.clone().waiting(false), Input::new(port, 0));
+            taps.extend(edge.map(|edge| Tap { edge, to, input }));
+        }
+        let image =
+            first(Kind::Frames).and_then(|it| plan.nodes[it.node].outputs[it.port].image.clone());
+        let (board, simulated) = (Board::new(judged), plan.simulated);
+        Connected { dashboard: self, inbox, board, image, simulated }
+    }
+}
+
+impl Connected {
+    /// Serves until the process ends.
+    pub fn serve(self, pipeline: &str, run: &Run, nodes: Vec<Watched>) -> std::io::Result<()> {
+        let Self { dashboard: Dashboard { listener, access }, inbox, board, image, simulated } =
+            self;
+        let (pipeline, run, board) = (pipeline.into(), run.for_node("run"), Mutex::new(board));
+        let view = Arc::new(View { pipeline, simulated, image, run: run.clone(), nodes, board });
+        let routes = routes(view.clone(), access);
+        thread::Builder::new().name("board".into()).spawn(move || {
+            while let Ok(message) = inbox.receive(None) {
+                if let Message::Batch(input, batch) = message {
+                    locked(&view.board).take(SHOWN[input.port], batch);
+                }
+            }
+        })?;
+        run.note("serving", format!("the dashboard is at http://{}/", listener.local_addr()?));
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        let runtime = runtime.max_blocking_threads(1).enable_all().build()?;
+        let serving = async { axum::serve(Limited::new(listener)?, routes).await };
+        thread::Builder::new().name("dashboard".into()).spawn(move || {
+            if let Err(error) = runtime.block_on(serving) {
+                tracing::warn!("the dashboard has stopped: {error}");
+            }
+        })?;
+        Ok(())
+    }
+}
+
+fn routes(view: Arc<View>, access: Access) -> Router {
+    let file = |kind: &'static str, text: &'static str| {
+        get(
+            move || async move { ([(header::CONTENT_TYPE, format!("{kind}; charset=utf-8"))], text) },
+        )
+    };
+    Router::new()
+        .route("/", file("text/html", include_str!("serve/page/index.html")))
+        .route("/page/style.css", file("text/css", include_str!("serve/page/style.css")))
+        .route("/page/page.js", file("text/javascript", include_str!("serve/page/page.js")))
+        .route("/page/trend.js", file("text/javascript", include_str!("serve/page/trend.js")))
+        .route("/page/state", get(state))
+        .route("/page/summary", get(summary))
+        .route("/page/image.png", get(image))
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(health))
+        .layer(middleware::from_fn_with_state(Arc::new(access), access::guard))
+        .with_state(view)
+}
+
+fn objects(entries: &[Entry]) -> Value {
+    json!(events_batch(entries).and_then(|batch| json::objects(&batch)).unwrap_or_default())
+}
+
+async fn state(State(view): State<Arc<View>>) -> Json<Value> {
+    let mut board = locked(&view.board);
+    let mut state = board.to_json();
+    state["events"] = objects(board.recent_events(&view.run));
+    drop(board);
+    state["pipeline"] = json!(view.pipeline);
+    state["simulated"] = json!(view.simulated);
+    state["alarms"] = objects(&view.run.alarms());
+    state["nodes"] = view.nodes.iter().map(metrics::node_json).collect();
+    Json(state)
+}
+
+#[derive(Deserialize)]
+struct Span {
+    hours: bool,
+}
+
+/// The latest summaries of the quantity that is shown.
+async fn summary(State(view): State<Arc<View>>, Query(span): Query<Span>) -> Response {
+    let (table, seconds) = if span.hours { (BY_HOUR, 3600.0) } else { (BY_MINUTE, 60.0) };
+    let (quantity, latest) = locked(&view.board).subject();
+    let since = latest - MOST_PERIODS * seconds;
+    let read = tokio::task::spawn_blocking(move || {
+        let mut rows = Vec::new();
+        read_since(&view.run.folder().join(table), since, |batch| {
+            let mut found = json::objects(&batch).map_err(std::io::Error::other)?;
+            found.retain(|it| it["quantity"] == quantity && it["time"].as_f64() >= Some(since));
+            rows.append(&mut found);
+            Ok(())
+        })
+        .map(|()| rows)
+    });
+    match read.await {
+        Ok(Ok(rows)) => Json(rows).into_response(),
+        _ => StatusCode::SERVICE_UNAVAILABLE.into_response(),
+    }
+}
+
+async fn image(State(view): State<Arc<View>>) -> Response {
+    let frames = locked(&view.board).frames();
+    match frames.zip(view.image.as_ref()).and_then(|(frames, image)| image::png(&frames, image)) {
+        Some(png) => ([(header::CONTENT_TYPE, "image/png")], png).into_response(),
+        None => StatusCode::NO_CONTENT.into_response(),
+    }
+}
+
+async fn metrics(State(view): State<Arc<View>>) -> Response {
+    let text = metrics::text(&view.nodes, &locked(&view.board), &view.run.alarms());
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
+}
+
+async fn health(State(view): State<Arc<View>>) -> (StatusCode, String) {
+    let mut alarms = view.run.alarms();
+    alarms.retain(|alarm| !OF_THE_PRODUCT.contains(&alarm.kind.as_str()));
+    if alarms.is_empty() {
+        return (StatusCode::OK, "ok\n".into());
+    }
+    let lines = alarms.iter().map(|it| format!("{} of {}: {}\n", it.kind, it.node, it.message));
+    (StatusCode::SERVICE_UNAVAILABLE, lines.collect())
+}
