@@ -5,20 +5,13 @@ params:
   input: {help: "A table of sample, frequency_hz, phase_deg (or file), thickness_1_um, thickness_2_um, …"}
   stack: {help: "A YAML file with the layers, guesses of their properties, and the substrate"}
   method: {default: best, help: "best, or paper for the published estimator"}
-  frame_rate: {default: null, help: "Frames per second of the recordings that the table names, if they hold no times"}
-  reference: {default: null, help: "What sets their phase, such as {region: {rows: [0, 7]}}; else the first frame"}
-  reference_phase: {default: null, help: "Of the reference against the heating: -45deg for a thick, bare body"}
-  skip: {default: null, help: "The warm-up to leave out of each recording, such as 2s"}
 example: {input: coatings/coupons.scene.yaml, stack: coatings/stack.yaml}
 nodes:
   coupons:
     type: phase-source
     path: $input
     coupons: true
-    frame_rate: $frame_rate
-    reference: $reference
-    reference_phase: $reference_phase
-    skip: $skip
+    expose: [frame_rate, reference, reference_phase, skip]
   fit: {type: fit, model: coating-calibration, input: coupons, stack: $stack, method: $method}
 store:
   results: fit

@@ -5,19 +5,9 @@ params:
   input: {help: "A table of sample, frequency_hz and phase_deg (or file)"}
   calibration: {help: The calibration.yaml that coating_calibrate wrote}
   method: {default: best, help: "best, or paper for the published estimator"}
-  frame_rate: {default: null, help: "Frames per second of the recordings that the table names, if they hold no times"}
-  reference: {default: null, help: "What sets their phase, such as {region: {rows: [0, 7]}}; else the first frame"}
-  reference_phase: {default: null, help: "Of the reference against the heating: -45deg for a thick, bare body"}
-  skip: {default: null, help: "The warm-up to leave out of each recording, such as 2s"}
 example: {input: coatings/parts.scene.yaml, calibration: coatings/calibration.yaml}
 nodes:
-  parts:
-    type: phase-source
-    path: $input
-    frame_rate: $frame_rate
-    reference: $reference
-    reference_phase: $reference_phase
-    skip: $skip
+  parts: {type: phase-source, path: $input, expose: [frame_rate, reference, reference_phase, skip]}
   fit: {type: fit, model: coating, input: parts, calibration: $calibration, method: $method}
 store:
   results: fit

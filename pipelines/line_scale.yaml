@@ -4,11 +4,9 @@ description: The pixel's size and the belt's speed, from a target of known lengt
 params:
   input: {help: "A recording, or live frames, in which the target passes once with the laser off"}
   length: {help: "The target's length, such as 20mm ± 0.01mm"}
-  frame_rate: {default: null, help: "Frames per second, where the frames have no times"}
-  timestamps: {default: null, help: "A table with a column time_s, in place of frame_rate"}
 example: {input: scenes/target.scene.yaml, length: 20mm ± 0.01mm}
 nodes:
-  camera: {type: source, path: $input, frame_rate: $frame_rate, timestamps: $timestamps}
+  camera: {type: source, expose: [path as input, all]}
   target: {type: target, input: camera, length: $length}
 store:
   results: target

@@ -5,7 +5,6 @@ params:
   input: {help: "A recording, an exported map of amplitudes, or a table of distance, amplitude and phase"}
   phase: {default: null, help: The exported map of phases that goes with a map of amplitudes}
   geometry: {help: "fibre, sheet, bulk, or strip for one that is heated at its end"}
-  length: {default: null, help: "Of a strip, from the heated end to the free one"}
   frequency: {default: null, help: "Of the modulation, unless an exported map states it"}
   pixel: {default: null, help: "Size of a pixel on the sample; a table needs none"}
   tilt: {default: null, help: "How far the camera is from square to the sample, if not 3deg"}
@@ -14,10 +13,6 @@ params:
   dataset: {default: null, help: "The array to read, where an HDF5 or MATLAB file holds several"}
   axes: {default: null, help: "Its axes, such as row,col,frame, where they are inferred wrongly"}
   skip: {default: null, help: "The warm-up of a recording to leave out, such as 20s"}
-  from: {default: null, help: "The nearest distance to fit, if not where the wave lags by 1 rad"}
-  to: {default: null, help: "The furthest, if not where it lags by 3 rad or sinks into the noise"}
-  centre: {default: null, help: "Of the spot, as [column, row], if it is not to be found"}
-  direction: {default: null, help: "Of the line to fit, such as 90deg, on an anisotropic sample"}
 example: {input: scenes/fibre.scene.yaml, geometry: fibre, frequency: 2Hz}
 nodes:
   wave:
@@ -37,11 +32,7 @@ nodes:
     model: slopes
     input: wave
     geometry: $geometry
-    length: $length
-    from: $from
-    to: $to
-    centre: $centre
-    direction: $direction
+    expose: [length, from, to, centre, direction]
 store:
   results: fit
   waves: fit.waves

@@ -29,6 +29,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use thermopipe_nodes::Registry;
 
 use crate::reference::schema;
+use crate::spec::OpenError;
 use crate::sql_node::SqlConfig;
 
 /// Thermal properties, with uncertainties, from infrared camera frames and spectra.
@@ -84,11 +85,20 @@ const EXIT_STATUSES: &str = "Exit status:
   3  finished, but no result or map holds a value";
 
 /// Why a command did not succeed, in words for the user.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 enum Failure {
+    #[error("{0}")]
     Failed(String),
+    #[error("{0}")]
     WrongCall(String),
+    #[error("{0}")]
     NothingMeasured(String),
+}
+
+impl From<OpenError> for Failure {
+    fn from(error: OpenError) -> Self {
+        Self::WrongCall(format!("{error}; {}", error.remedy()))
+    }
 }
 
 /// Does what `pipe` does with `arguments`, the first of which is the program's name.
@@ -108,7 +118,7 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         Ok(arguments) => arguments.command,
         Err(error) => {
             match (error.kind() == ErrorKind::DisplayHelp)
-                .then(|| pipeline_help(&arguments))
+                .then(|| pipeline_help(&arguments, registry))
                 .flatten()
             {
                 Some(help) => console::print(&help).ok(),
@@ -150,7 +160,7 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
 
 /// The help of `pipe run`, followed by the parameters of the pipeline that the call names, or by
 /// the shipped pipelines if it names none.
-fn pipeline_help(arguments: &[OsString]) -> Option<String> {
+fn pipeline_help(arguments: &[OsString], registry: &Registry) -> Option<String> {
     let rest = arguments.iter().filter(|word| *word != "--help" && *word != "-h");
     let matches = Arguments::command().ignore_errors(true).try_get_matches_from(rest).ok()?;
     let (name @ ("run" | "check" | "batch"), matches) = matches.subcommand()? else { return None };
@@ -158,7 +168,9 @@ fn pipeline_help(arguments: &[OsString]) -> Option<String> {
     program.build();
     let options = program.find_subcommand_mut(name)?.render_help();
     let about = match matches.get_one::<std::path::PathBuf>("pipeline") {
-        Some(pipeline) => help::parameters(pipeline).unwrap_or_else(|error| error + "\n"),
+        Some(pipeline) => {
+            help::parameters(pipeline, registry).unwrap_or_else(|error| format!("{error}\n"))
+        }
         None => help::shipped(),
     };
     Some(format!("{options}\n{about}"))

@@ -7,6 +7,7 @@ mod experiment;
 mod field_schema;
 mod fields;
 mod graph;
+mod node_types;
 mod resolver;
 mod tables;
 mod wiring;
@@ -201,7 +202,12 @@ fn keeps_its_word(node: Planned, draft: &Draft) -> Result<Planned, Refusal> {
 
 fn refused(refusal: Refusal, draft: &Draft, pipeline: &Pipeline) -> Fault {
     let message = format!("node `{}`: {}", draft.name(), refusal.message);
-    let remedy = match refusal.missing.and_then(|name| pipeline.parameters.how_to_set(&name)) {
+    // The pipeline may expose the field under another name.
+    let missing = refusal.missing.map(|name| {
+        let field = draft.fields.iter().find(|field| field.key == name);
+        field.and_then(|field| field.item.parameter.clone()).unwrap_or(name)
+    });
+    let remedy = match missing.and_then(|name| pipeline.parameters.how_to_set(&name)) {
         Some(set) => format!("{}: {set}", refusal.remedy),
         None => refusal.remedy,
     };

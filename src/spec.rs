@@ -1,8 +1,9 @@
 //! A pipeline as it was written: its file, its parameters, and where each value stands.
 //!
-//! Nothing here knows a node type. Faults are collected, not returned, so that one pass finds all.
+//! Nothing here names a node type. Faults are collected, not returned, so that one pass finds all.
 
 mod cases;
+mod exposure;
 mod fault;
 mod file;
 mod nesting;
@@ -12,8 +13,9 @@ mod setting;
 mod tree;
 
 pub use cases::{Case, Expectation};
+pub use exposure::{ALL, EXPOSE, Field, NodeTypes};
 pub use fault::{Fault, Faults};
-pub use file::{PipelineFile, shipped_file, shipped_pipelines};
+pub use file::{OpenError, PipelineFile, shipped_file, shipped_pipelines};
 pub use nesting::{FILE, IsPort, PIPELINE};
 pub use parameters::Parameters;
 pub use sections::Sections;
@@ -24,6 +26,8 @@ use nesting::{Flat, Nesting};
 
 /// The version of the pipeline format that this program reads.
 pub const FORMAT_VERSION: u64 = 1;
+/// Setting this parameter turns the pipeline's `example` off.
+pub const INPUT: &str = "input";
 const MOST_NODES: usize = 256;
 /// In memory, where a long list that is used many times would otherwise fill it.
 const MOST_BYTES: usize = 32 << 20;
@@ -46,13 +50,19 @@ impl Pipeline {
         file: &PipelineFile,
         settings: &[Setting],
         is_port: IsPort,
+        types: &dyn NodeTypes,
         faults: &mut Faults,
     ) -> Option<Self> {
-        let sections = Sections::read(file, 0, faults)?;
+        let sections = Sections::read(file, 0, types, faults)?;
         Case::read_all(&sections, faults);
         let mut parameters = Parameters::new(&sections, settings, faults);
-        let Flat { nodes, store } =
-            Nesting::new(is_port).flatten(file, &sections, &mut parameters, ("", &[]), faults)?;
+        let Flat { nodes, store } = Nesting::new(is_port, types).flatten(
+            file,
+            &sections,
+            &mut parameters,
+            ("", &[]),
+            faults,
+        )?;
         if let Some(extra) = nodes.get(MOST_NODES) {
             let message = format!("the pipeline has more than {MOST_NODES} nodes");
             faults.add(extra.fault(message, "split it into several"));

@@ -55,9 +55,9 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let own = &arguments.pipeline;
-    let file = PipelineFile::open(&own.pipeline).map_err(Failure::WrongCall)?;
+    let file = PipelineFile::open(&own.pipeline)?;
     let cases = match &arguments.table {
-        Some(table) => cases::of_table(table, &file),
+        Some(table) => cases::of_table(table, &file, registry),
         None => cases::of_inputs(&arguments.inputs, &arguments.out),
     };
     let cases = cases.map_err(Failure::WrongCall)?;

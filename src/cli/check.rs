@@ -40,11 +40,11 @@ fn read(
 ) -> Result<(PipelineFile, Option<Pipeline>, Faults), Failure> {
     let file = match &arguments.earlier {
         Some(earlier) => earlier.file.clone(),
-        None => PipelineFile::open(&arguments.pipeline).map_err(Failure::WrongCall)?,
+        None => PipelineFile::open(&arguments.pipeline)?,
     };
     let (mut faults, is_port) =
         (Faults::default(), |name: &str, field: &str| registry.is_port(name, field));
-    let pipeline = Pipeline::read(&file, &arguments.settings, &is_port, &mut faults);
+    let pipeline = Pipeline::read(&file, &arguments.settings, &is_port, registry, &mut faults);
     Ok((file, pipeline, faults))
 }
 

@@ -2,6 +2,9 @@
 
 use std::path::Path;
 
+use thermopipe_nodes::Registry;
+
+use super::Failure;
 use crate::spec::{Faults, Parameters, PipelineFile, Sections, shipped_pipelines};
 use crate::text::{columns, printable};
 
@@ -9,17 +12,18 @@ use crate::text::{columns, printable};
 pub fn shipped() -> String {
     let described = shipped_pipelines().filter_map(|name| {
         let sections =
-            Sections::read(&PipelineFile::shipped(name).ok()?, 0, &mut Faults::default())?;
+            Sections::as_written(&PipelineFile::shipped(name).ok()?, 0, &mut Faults::default())?;
         Some((name.to_owned(), sections.description.unwrap_or_default()))
     });
     format!("Shipped pipelines:\n{}", columns(described))
 }
 
-pub fn parameters(pipeline: &Path) -> Result<String, String> {
+pub fn parameters(pipeline: &Path, registry: &Registry) -> Result<String, Failure> {
     let (file, mut faults) = (PipelineFile::open(pipeline)?, Faults::default());
-    let sections = Sections::read(&file, 0, &mut faults);
-    let sections =
-        sections.ok_or_else(|| format!("`{}` has faults; `pipe check` shows them", file.label))?;
+    let sections = Sections::read(&file, 0, registry, &mut faults);
+    let sections = sections.ok_or_else(|| {
+        Failure::WrongCall(format!("`{}` has faults; `pipe check` shows them", file.label))
+    })?;
     let parameters = Parameters::declared(&sections, false, None, &mut faults);
     let rows = parameters.described().map(|(name, value, help)| {
         let standing = match value.as_str() {

@@ -25,7 +25,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let Some(name) = &arguments.pipeline else {
         return console::printed(console::print(&help::shipped()));
     };
-    let shipped = PipelineFile::shipped(name).map_err(Failure::WrongCall)?;
+    let shipped = PipelineFile::shipped(name)?;
     let mut target = arguments.file.clone().unwrap_or_else(|| shipped.label.clone().into());
     if target.is_dir() || target.as_os_str().as_encoded_bytes().ends_with(b"/") {
         target.push(&shipped.label);
@@ -60,7 +60,9 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
 /// The shipped files that a pipeline names: its scenes, and what else its example and tests need.
 fn companions(pipeline: &PipelineFile) -> Vec<(&'static str, &'static [u8])> {
     let mut found = Vec::new();
-    let Some(sections) = Sections::read(pipeline, 0, &mut Faults::default()) else { return found };
+    let Some(sections) = Sections::as_written(pipeline, 0, &mut Faults::default()) else {
+        return found;
+    };
     for entry in [sections.params, sections.example, sections.nodes, sections.tests].concat() {
         entry.item.any(&mut |item| {
             found.extend(item.text().and_then(shipped_file).filter(|(name, _)| name.contains('/')));

@@ -27,11 +27,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let files: Result<Vec<PipelineFile>, String> = match arguments.pipelines.as_slice() {
+    let files: Result<Vec<PipelineFile>, _> = match arguments.pipelines.as_slice() {
         [] => shipped_pipelines().map(PipelineFile::shipped).collect(),
         named => named.iter().map(|path| PipelineFile::open(path)).collect(),
     };
-    let files = files.map_err(Failure::WrongCall)?;
+    let files = files?;
     let cases: Vec<Vec<Case>> = files.iter().map(cases).collect::<Result<_, _>>()?;
     let (mut passed, mut failed) = (0, 0);
     for (file, case) in
@@ -55,7 +55,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 
 fn cases(file: &PipelineFile) -> Result<Vec<Case>, Failure> {
     let mut faults = Faults::default();
-    let cases = Sections::read(file, 0, &mut faults).map(|it| Case::read_all(&it, &mut faults));
+    let cases =
+        Sections::as_written(file, 0, &mut faults).map(|it| Case::read_all(&it, &mut faults));
     let cases = cases.filter(|_| faults.count() == 0).ok_or_else(|| check::refuse(file, faults))?;
     if cases.is_empty() {
         let remedy = "add a section `tests`, such as `pipe new lock_in` shows";

@@ -65,6 +65,12 @@ impl<'a> FieldSchema<'a> {
         self.forms.iter().find_map(|form| form["description"].as_str())
     }
 
+    /// The value that it has when left out, where the schema states a plain one.
+    pub fn default(&self) -> Option<&'a Json> {
+        let mut stated = self.forms.iter().map(|&form| &form["default"]);
+        stated.find(|value| value.is_boolean() || value.is_number() || value.is_string())
+    }
+
     /// The words that it takes, each with any documentation.
     pub fn choices(&self) -> impl Iterator<Item = (&'a str, Option<&'a str>)> {
         self.forms.iter().flat_map(|&form| {

@@ -5,7 +5,7 @@ use thermopipe_nodes::{NodeType, Registry};
 
 use super::{NESTED, types};
 use crate::plan::kinds;
-use crate::spec::{FILE, FORMAT_VERSION, PIPELINE};
+use crate::spec::{ALL, EXPOSE, FILE, FORMAT_VERSION, PIPELINE};
 
 /// A config that refers to itself is followed no further.
 const DEEPEST: usize = 16;
@@ -57,7 +57,7 @@ fn pipeline(registry: &Registry) -> Json {
             "nodes": map_of("Each node's name and fields.", json!({
                 "type": "object",
                 "required": ["type"],
-                "properties": {"type": {"enum": names}},
+                "properties": {"type": {"enum": names}, EXPOSE: exposed()},
                 "allOf": rules,
             })),
             "store": map_of("Each table's name, and the edges that fill it.", edges()),
@@ -72,6 +72,14 @@ fn pipeline(registry: &Registry) -> Json {
 
 fn edges() -> Json {
     json!({"type": ["string", "array", "null"], "items": {"type": "string"}})
+}
+
+fn exposed() -> Json {
+    let word = json!({"type": "string", "pattern": r"^\S+( +as +\S+)?$"});
+    json!({
+        "description": format!("Fields that become parameters: FIELD, FIELD as NAME, or {ALL} for the rest."),
+        "anyOf": [word, {"type": "array", "items": word}],
+    })
 }
 
 fn chosen_by(name: &str, model: Option<&str>) -> Json {
@@ -94,7 +102,11 @@ fn node(node: &NodeType) -> Json {
         schema["properties"][port.name]["description"] = format!("Takes {}.", kinds(port)).into();
         required.extend((!port.optional).then(|| port.name.into()));
     }
-    schema["required"] = required.into();
+    // An exposed field is not written, even if the node requires it.
+    schema["properties"][EXPOSE] = json!({});
+    schema["required"] = json!([]);
+    schema["if"] = json!({"required": [EXPOSE]});
+    schema["else"] = json!({"required": required});
     schema
 }
 

@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use thermopipe_nodes::formats::text::decode;
 use thermopipe_nodes::formats::yaml::MAX_BYTES;
 
+use super::Item;
 use crate::text::suggest;
 
 /// Every file under `pipelines/`, by its path there.
@@ -22,26 +23,52 @@ pub struct PipelineFile {
     pub folder: Option<PathBuf>,
 }
 
+/// Why there is no pipeline of a name.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("cannot read `{label}`: {source}")]
+    Unreadable { label: String, source: io::Error },
+    #[error("`{label}` is not a pipeline, which is YAML text of at most 1 MiB")]
+    NotYaml { label: String },
+    #[error("`{name}` is neither a file nor a shipped pipeline")]
+    Unknown { name: String },
+}
+
+impl OpenError {
+    pub fn remedy(&self) -> String {
+        match self {
+            Self::Unreadable { .. } => "check the path and its permissions".into(),
+            Self::NotYaml { label } => {
+                format!("to measure a recording, name a pipeline and add `--set input={label}`")
+            }
+            Self::Unknown { name } => {
+                suggest(without_yaml(name), "shipped pipelines", shipped_pipelines())
+            }
+        }
+    }
+}
+
 impl PipelineFile {
     /// The file at `path` or, where there is none, the shipped pipeline of that name.
-    pub fn open(path: &Path) -> Result<Self, String> {
+    pub fn open(path: &Path) -> Result<Self, OpenError> {
         let label = path.display().to_string();
         if is_absent(path) {
             return Self::shipped(&label);
         }
-        let bytes = read_start(path).map_err(|error| format!("cannot read `{label}`: {error}"))?;
+        let bytes = read_start(path)
+            .map_err(|source| OpenError::Unreadable { label: label.clone(), source })?;
         let text = decode(&bytes);
         if bytes.len() as u64 > MAX_BYTES || text.contains('\0') {
-            return Err(format!(
-                "`{label}` is not a pipeline, which is YAML text of at most 1 MiB; \
-                 to measure a recording, name a pipeline and add `--set input={label}`"
-            ));
+            return Err(OpenError::NotYaml { label });
         }
         Ok(Self { label, text, folder: Some(path.parent().unwrap_or(path).into()) })
     }
 
-    /// The same for a `name` that stands in a file of `folder`, or in a shipped pipeline.
-    pub(super) fn open_from(folder: Option<&Path>, name: &str) -> Result<Self, String> {
+    /// The same for a name that stands in another pipeline, or on the command line.
+    pub(super) fn named_by(item: &Item) -> Result<Self, OpenError> {
+        let name = item.text().unwrap_or_default();
+        let folder =
+            item.origin.as_ref().map_or(Some(Path::new("")), |file| file.folder.as_deref());
         match folder.map(|folder| folder.join(name)).filter(|path| !is_absent(path)) {
             Some(path) => Self::open(&path),
             None => Self::shipped(name),
@@ -49,13 +76,10 @@ impl PipelineFile {
     }
 
     /// The shipped pipeline of a name, with or without `.yaml`.
-    pub fn shipped(name: &str) -> Result<Self, String> {
-        let stem = name.strip_suffix(".yaml").unwrap_or(name);
+    pub fn shipped(name: &str) -> Result<Self, OpenError> {
+        let stem = without_yaml(name);
         let shipped = shipped_file(&format!("{stem}.yaml")).filter(|_| is_pipeline(stem));
-        let (name, bytes) = shipped.ok_or_else(|| {
-            let remedy = suggest(stem, "shipped pipelines", shipped_pipelines());
-            format!("`{name}` is neither a file nor a shipped pipeline; {remedy}")
-        })?;
+        let (name, bytes) = shipped.ok_or_else(|| OpenError::Unknown { name: name.into() })?;
         Ok(Self { label: name.into(), text: decode(bytes), folder: None })
     }
 
@@ -82,6 +106,10 @@ pub fn shipped_file(path: &str) -> Option<(&'static str, &'static [u8])> {
 /// Their names, without `.yaml`.
 pub fn shipped_pipelines() -> impl Iterator<Item = &'static str> {
     SHIPPED.iter().filter_map(|(name, _)| name.strip_suffix(".yaml")).filter(|it| is_pipeline(it))
+}
+
+fn without_yaml(name: &str) -> &str {
+    name.strip_suffix(".yaml").unwrap_or(name)
 }
 
 /// A run's folder is often named after its pipeline, and must not hide it.

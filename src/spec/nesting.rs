@@ -8,14 +8,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{
-    Entry, Faults, Item, MOST_BYTES, MOST_NODES, Parameters, PipelineFile, Sections, Value, find,
+    Entry, Faults, Item, MOST_BYTES, MOST_NODES, NodeTypes, Parameters, PipelineFile, Sections,
+    Value, find,
 };
 use crate::text::suggest;
 
 /// The `type` of such a node, and the field that names its file.
 pub const PIPELINE: &str = "pipeline";
 pub const FILE: &str = "file";
-const DEEPEST: usize = 8;
+pub(super) const DEEPEST: usize = 8;
 /// Beyond this an edge is left as it is, and planning refuses it.
 const MOST_REPLACEMENTS: usize = 1024;
 
@@ -39,6 +40,7 @@ pub struct Flat {
 
 pub struct Nesting<'a> {
     is_port: IsPort<'a>,
+    types: &'a dyn NodeTypes,
     /// The files that are being read, outermost first: what each is, and what it is called.
     open: Vec<(PathBuf, String)>,
     uses: usize,
@@ -54,8 +56,8 @@ struct Scope<'a> {
 }
 
 impl<'a> Nesting<'a> {
-    pub fn new(is_port: IsPort<'a>) -> Self {
-        Self { is_port, open: Vec::new(), uses: 0, weight: 0 }
+    pub fn new(is_port: IsPort<'a>, types: &'a dyn NodeTypes) -> Self {
+        Self { is_port, types, open: Vec::new(), uses: 0, weight: 0 }
     }
 
     /// The names of its nodes get a `prefix`. `given` is what a user of the pipeline sets.
@@ -119,14 +121,9 @@ impl<'a> Nesting<'a> {
             faults.add(path.fault(format!("node `{name}`: {message}"), remedy));
             None
         };
-        let folder = path.origin.as_ref().map_or(Some(PathBuf::new()), |it| it.folder.clone());
-        let file = match PipelineFile::open_from(folder.as_deref(), path.text().unwrap_or_default())
-        {
+        let file = match PipelineFile::named_by(path) {
             Ok(file) => file,
-            Err(error) => {
-                let (message, remedy) = error.split_once("; ").unwrap_or((&error, "name another"));
-                return refuse(message, remedy);
-            }
+            Err(error) => return refuse(&error.to_string(), &error.remedy()),
         };
         self.uses += 1;
         if let Some(start) = self.open.iter().position(|(open, _)| *open == file.identity()) {
@@ -143,7 +140,7 @@ impl<'a> Nesting<'a> {
         }
         let is_given = |it: &&Entry| ![FILE, "type"].contains(&it.key.as_str());
         let given: Vec<Entry> = fields.iter().filter(is_given).cloned().collect();
-        let sections = Sections::read(&file, faults.add_file(&file), faults)?;
+        let sections = Sections::read(&file, faults.add_file(&file), self.types, faults)?;
         let mut parameters = Parameters::of_node(&sections, name, &given, faults);
         self.flatten(&file, &sections, &mut parameters, (&format!("{name}-"), &given), faults)
     }

@@ -3,11 +3,8 @@
 use serde_json::Value as Json;
 
 use super::sections::{check_keys, check_name, is_name};
-use super::{Entry, Fault, Faults, Item, MOST_BYTES, Sections, Setting, Value, find};
+use super::{Entry, Fault, Faults, INPUT, Item, MOST_BYTES, Sections, Setting, Value, find};
 use crate::text::suggest;
-
-/// Setting this parameter turns the pipeline's `example` off.
-const INPUT: &str = "input";
 
 #[derive(Debug)]
 struct Parameter {

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use super::exposure::Exposure;
 use super::nesting::Origin;
-use super::{Entry, FORMAT_VERSION, Fault, Faults, Item, PipelineFile, Value, find, tree};
+use super::{
+    Entry, FORMAT_VERSION, Fault, Faults, Item, NodeTypes, PipelineFile, Value, find, tree,
+};
 use crate::text::suggest;
 
 const LONGEST_NAME: usize = 64;
@@ -23,7 +26,19 @@ pub struct Sections {
 
 impl Sections {
     /// Places in the file are counted from `start`; see [`Faults::add_file`].
-    pub fn read(file: &PipelineFile, start: usize, faults: &mut Faults) -> Option<Self> {
+    pub fn read(
+        file: &PipelineFile,
+        start: usize,
+        types: &dyn NodeTypes,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let mut sections = Self::as_written(file, start, faults)?;
+        Exposure::new(types).apply(&mut sections, faults);
+        Some(sections)
+    }
+
+    /// The same, without the parameters that nodes expose.
+    pub fn as_written(file: &PipelineFile, start: usize, faults: &mut Faults) -> Option<Self> {
         let parsed = tree::parse(&file.text).map_err(|fault| faults.add(fault.moved_by(start)));
         let mut root = parsed.ok()?;
         let origin = Arc::new(Origin { folder: file.folder.clone(), nodes: node_names(&root) });

@@ -56,6 +56,23 @@ impl Item {
         Self { value, typed: None, span, parameter: None, from_command_line: false, origin: None }
     }
 
+    /// A value that nobody typed. Its faults point to `beside`.
+    pub fn from_json(json: &Json, beside: &Item) -> Self {
+        let inner = |json| Self::from_json(json, beside);
+        let (value, typed) = match json {
+            Json::Null => (Value::Null, None),
+            Json::Array(items) => (Value::List(items.iter().map(inner).collect()), None),
+            Json::Object(fields) => {
+                let entry =
+                    |(key, json): (&String, _)| Entry::new(key, inner(json), beside.span.clone());
+                (Value::Map(fields.iter().map(entry).collect()), None)
+            }
+            Json::String(text) => (Value::Scalar(json.clone()), Some(text.clone())),
+            scalar => (Value::Scalar(scalar.clone()), Some(scalar.to_string())),
+        };
+        Self { typed, origin: beside.origin.clone(), ..Self::new(value, beside.span.clone()) }
+    }
+
     /// Says which file it stands in, and from where that file's places are counted.
     pub(super) fn place_in(&mut self, origin: &Arc<Origin>, start: usize) {
         let moved = |span: &Range<usize>| start + span.start..start + span.end;
@@ -129,6 +146,10 @@ impl Item {
 }
 
 impl Entry {
+    pub fn new(key: &str, item: Item, key_span: Range<usize>) -> Self {
+        Self { key: key.into(), key_span, item }
+    }
+
     /// A fault of the key.
     pub fn fault(&self, message: impl Into<String>, remedy: impl Into<String>) -> Fault {
         Fault::new(message, remedy).at(self.key_span.clone())

@@ -2,6 +2,7 @@
 
 mod commands;
 mod exec;
+mod exposing;
 mod nesting;
 mod sql;
 

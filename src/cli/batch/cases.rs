@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use thermopipe_nodes::Registry;
 use thermopipe_nodes::formats::table::{Heading, Table};
 
-use crate::spec::{Faults, PipelineFile, Sections, Setting};
+use crate::spec::{Faults, INPUT, PipelineFile, Sections, Setting};
 use crate::text::{nearest, short_names};
 
-const INPUT: &str = "input";
 /// The column that names a row's run.
 const NAME: &str = "name";
 const LONGEST_NAME: usize = 100;
@@ -69,8 +69,13 @@ fn matches(pattern: &str) -> Result<Vec<PathBuf>, String> {
 }
 
 /// A heading is a parameter's name, perhaps with a unit in brackets. An empty cell sets nothing.
-pub fn of_table(path: &Path, pipeline: &PipelineFile) -> Result<Vec<Case>, String> {
-    let declared = Sections::read(pipeline, 0, &mut Faults::default()).map(|it| it.params);
+pub fn of_table(
+    path: &Path,
+    pipeline: &PipelineFile,
+    registry: &Registry,
+) -> Result<Vec<Case>, String> {
+    let declared =
+        Sections::read(pipeline, 0, registry, &mut Faults::default()).map(|it| it.params);
     let known: Vec<&str> =
         declared.iter().flatten().map(|it| it.key.as_str()).chain([NAME]).collect();
     let heading = |name| Heading { name, units: &[] };
