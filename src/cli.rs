@@ -145,8 +145,8 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         Command::Schema => console::printed(console::print(&schema::text(registry))),
         Command::Completions { shell } => console::printed(console::print(&completions(shell))),
         Command::Plan(arguments) => experiment::run(&arguments, registry),
-        Command::Info(arguments) => info::run(&arguments),
-        Command::Convert(arguments) => convert::run(&arguments),
+        Command::Info(arguments) => info::run(&arguments, registry),
+        Command::Convert(arguments) => convert::run(&arguments, registry),
     };
     let (status, message) = match done {
         Ok(()) => return ExitCode::SUCCESS,

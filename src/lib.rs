@@ -49,6 +49,41 @@ pub mod experiment {
     pub use thermopipe_nodes::api::experiment::{Experiment, Forecast};
 }
 
+/// What a simulated experiment implements. [`Registry::with_scene`] adds it.
+///
+/// ```
+/// use thermopipe::scene::{CameraFields, Film, Scene, SceneError, SceneFile};
+/// use thermopipe::units::{Quantity, Time};
+///
+/// /// A plate that cools from 5 K above ambient.
+/// #[derive(serde::Deserialize)]
+/// #[serde(deny_unknown_fields)]
+/// struct Cooling {
+///     camera: CameraFields,
+///     time_constant: Quantity<Time>,
+/// }
+///
+/// impl Scene for Cooling {
+///     const KIND: &'static str = "cooling";
+///     type Gives = Film;
+///
+///     fn simulate(self, file: &SceneFile<'_>) -> Result<Film, SceneError> {
+///         let tau = self.time_constant.si();
+///         self.camera.film(file, 4.0 * tau, move |_x, _y, t| 5.0 * (-t / tau).exp())
+///     }
+/// }
+///
+/// let registry = thermopipe::Registry::builtin().with_scene::<Cooling>();
+/// ```
+pub mod scene {
+    pub use thermopipe_nodes::api::scene::{Scene, SceneFile, Simulated};
+    pub use thermopipe_nodes::formats::FormatError as SceneError;
+    pub use thermopipe_nodes::formats::spectra::{Label, Spectra};
+    pub use thermopipe_nodes::sources::scene::Film;
+    pub use thermopipe_nodes::sources::scene::camera::CameraFields;
+    pub use thermopipe_schemas::phases;
+}
+
 /// What flows between nodes.
 pub mod records {
     pub use thermopipe_schemas::{Header, Image, Kind, PixelType, column, field_with_unit};

@@ -15,3 +15,4 @@ pub(crate) mod region;
 pub mod registry;
 pub mod run;
 pub(crate) mod scale;
+pub mod scene;

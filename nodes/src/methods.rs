@@ -1,12 +1,12 @@
 //! One folder for each method, with its model, scene, forecast and figures.
 
-pub(crate) mod coating;
-pub(crate) mod depth;
-pub(crate) mod flying_spot;
-pub(crate) mod heterodyne;
-pub(crate) mod inspection;
-pub(crate) mod slopes;
-pub(crate) mod thermotransmittance;
+mod coating;
+mod depth;
+mod flying_spot;
+mod heterodyne;
+mod inspection;
+mod slopes;
+mod thermotransmittance;
 
 use crate::Registry;
 

@@ -1,8 +1,9 @@
 //! Where records come from: recordings, live input, tables and simulated scenes.
 
+pub(crate) mod image;
 mod phase_source;
 pub mod recording;
-pub(crate) mod scene;
+pub mod scene;
 pub(crate) mod source;
 mod spectrum_source;
 pub(crate) mod wave_source;

@@ -6,6 +6,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use thermopipe_nodes::Registry;
 use thermopipe_nodes::formats::Clock;
 use thermopipe_nodes::formats::export::{Pace, Stack, Target, Writer};
 
@@ -27,7 +28,7 @@ pub struct Arguments {
     column: Option<String>,
 }
 
-pub fn run(arguments: &Arguments) -> Result<(), Failure> {
+pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let Arguments { input, out, column, .. } = arguments;
     let output = Output::at(out, &input.files).map_err(Failure::WrongCall)?;
     match (&input.files[..], StoredTable::at(&input.files[0])) {
@@ -38,7 +39,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
             "{}: it is not one table of a run; name one, such as RUN/maps, or leave out --column",
             files[0].display()
         ))),
-        _ => convert_recording(arguments, &output),
+        _ => convert_recording(arguments, registry, &output),
     }
 }
 
@@ -56,8 +57,12 @@ fn convert_table(
     Ok(())
 }
 
-fn convert_recording(arguments: &Arguments, output: &Output) -> Result<(), Failure> {
-    let mut recording = arguments.input.open()?;
+fn convert_recording(
+    arguments: &Arguments,
+    registry: &Registry,
+    output: &Output,
+) -> Result<(), Failure> {
+    let mut recording = arguments.input.open(registry)?;
     if arguments.kelvin {
         recording.give_kelvin();
     }

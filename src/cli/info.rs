@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use chrono::{DateTime, SecondsFormat};
 use serde::Serialize;
-use thermopipe_nodes::Resource;
 use thermopipe_nodes::formats::{Axes, Clock, Description, Request};
 use thermopipe_nodes::sources::recording::Recording;
+use thermopipe_nodes::{Registry, Resource};
 
 use super::{Failure, console};
 
@@ -56,8 +56,8 @@ struct Info<'a> {
     notes: &'a [String],
 }
 
-pub fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let mut recording = arguments.input.open()?;
+pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
+    let mut recording = arguments.input.open(registry)?;
     let stored = recording.description().clone();
     recording.give_kelvin();
     let info = Info::of(&stored, &recording);
@@ -72,10 +72,10 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 
 impl Input {
     /// Opens the recording, and tells the user what is amiss with it and what was inferred.
-    pub fn open(&self) -> Result<Recording, Failure> {
+    pub fn open(&self, registry: &Registry) -> Result<Recording, Failure> {
         let files: Vec<Resource> = self.files.iter().cloned().map(Resource::Path).collect();
         let request = Request { dataset: self.dataset.clone(), axes: self.axes };
-        let recording = Recording::open_all(&files[0], &files[1..], &request);
+        let recording = Recording::open_all(&files[0], &files[1..], &request, registry.scenes());
         let recording = recording.map_err(|error| Failure::WrongCall(error.to_string()))?;
         let (described, path) = (recording.description(), recording.path());
         described

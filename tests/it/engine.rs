@@ -8,6 +8,7 @@ mod example;
 mod mocks;
 mod parameters;
 mod querying;
+mod scenes;
 mod storing;
 
 use std::process::{Command, ExitCode};
@@ -24,6 +25,9 @@ fn mock_pipe() {
     let arguments: Vec<String> = serde_json::from_str(&arguments).unwrap();
     let registry = match arguments.iter().any(|word| word.ends_with("own_nodes.yaml")) {
         true => example::with_own_nodes(thermopipe::Registry::builtin()),
+        false if arguments.iter().any(|word| word.ends_with("wedge.scene.yaml")) => {
+            thermopipe::Registry::builtin().with_scene::<scenes::Wedge>()
+        }
         false => mocks::registry(),
     };
     let code = thermopipe::run_command_line(arguments, &registry);

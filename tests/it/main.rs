@@ -10,6 +10,7 @@ mod engine;
 mod flying_spot;
 mod formats;
 mod heterodyne;
+mod layout;
 mod limits;
 mod line;
 mod lock_in;

@@ -1,4 +1,4 @@
-//! Frames and image files, in the form in which the physics takes them.
+//! Frames, in the form in which the physics takes them.
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int16Type, UInt8Type, UInt16Type};
@@ -8,8 +8,7 @@ use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::Header;
 use thermopipe_schemas::frames::Frames;
 
-use crate::sources::recording::{MeanImage, mean_image};
-use crate::{PlanContext, Refusal};
+use crate::Refusal;
 
 /// The shape of the images on an edge.
 pub fn shape_of(header: &Header) -> Result<Shape, Refusal> {
@@ -34,23 +33,4 @@ pub fn frames_of(batch: &RecordBatch) -> Result<Vec<Frame>, ArrowError> {
     types.iter().find_map(|typed| typed(&frames)).ok_or_else(|| {
         ArrowError::SchemaError(format!("pixels cannot be {}", frames.pixels.data_type()))
     })
-}
-
-/// The mean image of the file that `field` names, which must have the frames' `shape`.
-pub fn image_file(
-    context: &PlanContext<'_>,
-    field: &str,
-    path: &str,
-    shape: Shape,
-) -> Result<MeanImage, Refusal> {
-    let image = mean_image(&context.resolve(field, path));
-    let image = image.map_err(|error| Refusal::from(error).at(field))?;
-    if (image.height, image.width) == (shape.height, shape.width) {
-        return Ok(image);
-    }
-    let message = format!(
-        "{path} has {} rows of {} pixels, and the frames {} rows of {}",
-        image.height, image.width, shape.height, shape.width
-    );
-    Err(Refusal::new(message, "give an image of the frames' size").at(field))
 }

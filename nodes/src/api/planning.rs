@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use thermopipe_schemas::results::ResultWriter;
 use thermopipe_schemas::{Header, Kind, Measured};
 
+use crate::api::scene::SceneType;
 use crate::{Node, Source};
 
 /// A node's fields in a pipeline. Its doc comments are the node's manual.
@@ -113,6 +114,7 @@ pub struct PlanContext<'a> {
     run_id: &'a str,
     inputs: &'a [Vec<Header>],
     resolver: &'a dyn Resolver,
+    pub(crate) scenes: &'a [SceneType],
 }
 
 impl<'a> PlanContext<'a> {
@@ -128,7 +130,14 @@ impl<'a> PlanContext<'a> {
         inputs: &'a [Vec<Header>],
         resolver: &'a dyn Resolver,
     ) -> Self {
-        Self { name, run_id, inputs, resolver }
+        Self { name, run_id, inputs, resolver, scenes: &[] }
+    }
+
+    /// Lets the files that the node names be scenes of these kinds.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_scenes(self, scenes: &'a [SceneType]) -> Self {
+        Self { scenes, ..self }
     }
 
     /// The same for a part of the node, which has other `inputs`.

@@ -1,4 +1,4 @@
-//! The pixels that a user leaves out: edges, clamps and reflections.
+//! A rectangle of pixels, as a user writes it.
 
 use std::ops::Range;
 
@@ -6,8 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::frame::Shape;
 
-use crate::api::images::image_file;
-use crate::{PlanContext, Refusal};
+use crate::Refusal;
 
 /// A rectangle of pixels, counted from 0. Both ends are included.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
@@ -38,31 +37,4 @@ pub fn span(ends: Option<[usize; 2]>, size: usize, name: &str) -> Result<Range<u
             format!("give the first and the last, between 0 and {}", size - 1),
         )),
     }
-}
-
-/// Whether each pixel is to be used, by a node's fields `mask` and `exclude`.
-pub fn usable_pixels(
-    context: &PlanContext<'_>,
-    shape: Shape,
-    mask: Option<&str>,
-    exclude: &[Rectangle],
-) -> Result<Vec<bool>, Refusal> {
-    let mut usable = match mask {
-        Some(path) => {
-            let image = image_file(context, "mask", path, shape)?;
-            image.pixels.iter().map(|&value| value != 0.0 && !value.is_nan()).collect()
-        }
-        None => vec![true; shape.pixel_count()],
-    };
-    if !usable.contains(&true) {
-        let remedy = "make it 1 where pixels are to be used, and 0 elsewhere";
-        return Err(Refusal::new("the mask leaves out every pixel", remedy).at("mask"));
-    }
-    for rectangle in exclude {
-        rectangle.pixels(shape, "exclude")?.into_iter().for_each(|at| usable[at] = false);
-    }
-    if !usable.contains(&true) {
-        return Err(Refusal::new("no pixel is left", "exclude less").at("exclude"));
-    }
-    Ok(usable)
 }

@@ -4,6 +4,7 @@ use schemars::Schema;
 use serde_json::Value;
 
 use crate::api::experiment::{Experiment, ExperimentType};
+use crate::api::scene::{Scene, SceneType};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// A field that does not fit a node's config; its path leads to the field.
@@ -42,6 +43,7 @@ impl NodeType {
 pub struct Registry {
     nodes: Vec<NodeType>,
     experiments: Vec<ExperimentType>,
+    scenes: Vec<SceneType>,
 }
 
 impl Registry {
@@ -73,6 +75,19 @@ impl Registry {
     #[doc(hidden)]
     pub fn types(&self) -> &[NodeType] {
         &self.nodes
+    }
+
+    /// Adds a kind of scene. It takes the place of an earlier one of its name.
+    #[must_use]
+    pub fn with_scene<S: Scene>(mut self) -> Self {
+        self.scenes.push(SceneType::of::<S>());
+        self
+    }
+
+    /// Every kind of scene, in the order of registration.
+    #[doc(hidden)]
+    pub fn scenes(&self) -> &[SceneType] {
+        &self.scenes
     }
 
     /// Adds the planning of a model's experiments.

@@ -6,8 +6,9 @@ use thermopipe_schemas::Header;
 use thermopipe_schemas::results::Measurement;
 
 use super::estimator::DIFFUSIVITY_UNIT;
-use crate::sources::source::TILT;
 
+/// The name of the header's quantity that says how far the camera is from square, in degrees.
+pub(crate) const TILT: &str = "tilt";
 /// In degrees, for a camera of which nothing is stated.
 const USUAL_TILT: f64 = 3.0;
 

@@ -15,9 +15,10 @@ use thermopipe_schemas::{Header, Kind};
 
 use self::columns::Attacher;
 use self::lit::{Lit, is_noisy};
-use crate::api::images::{frames_of, image_file, shape_of};
-use crate::api::rectangle::{Rectangle, usable_pixels};
-use crate::sources::recording::{encode_image, mean_image};
+use crate::api::images::{frames_of, shape_of};
+use crate::api::rectangle::Rectangle;
+use crate::sources::image::{image_file, mean_image, usable_pixels};
+use crate::sources::recording::encode_image;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal, Resource, Run,
@@ -105,7 +106,7 @@ impl BackgroundNode {
     /// The dark map that an earlier start of this run has saved.
     fn left_behind(&self) -> Option<StoredDark> {
         let name = self.save_as.as_ref().filter(|_| self.run.resumed().is_some())?;
-        let file = mean_image(&Resource::Path(self.run.folder().join(name))).ok()?;
+        let file = mean_image(&Resource::Path(self.run.folder().join(name)), &[]).ok()?;
         let fits = (file.height, file.width) == (self.shape.height, self.shape.width);
         fits.then_some(StoredDark { image: file.pixels, frame_count: file.frame_count })
     }

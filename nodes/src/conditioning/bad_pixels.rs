@@ -12,7 +12,8 @@ use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::{Kind, PixelType, field_with_unit, maps};
 
 use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, plain_input, with_pixel_type};
-use crate::api::images::{image_file, shape_of};
+use crate::api::images::shape_of;
+use crate::sources::image::image_file;
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
 
 /// A larger share of bad pixels is a fault of the detection, or of the camera.

@@ -5,7 +5,8 @@ use serde::Deserialize;
 use thermopipe_physics::imaging::conditioning::Correction;
 
 use super::{FRAMES, FRAMES_IN, as_floats, each_frame, plain_input, with_image};
-use crate::api::images::{image_file, shape_of};
+use crate::api::images::shape_of;
+use crate::sources::image::image_file;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// Gives every pixel the gain and the offset of the median one, from two uniform scenes.

@@ -11,8 +11,8 @@ use thermopipe_physics::imaging::frame::{Frame, Shape, mean};
 
 use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, as_floats, plain_input, with_image};
 use crate::api::images::shape_of;
-use crate::api::rectangle::usable_pixels;
 use crate::api::region::{Region, covered};
+use crate::sources::image::usable_pixels;
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
 
 /// Leaves pixels out, by making them not a number. A pixel must pass every field that is given.

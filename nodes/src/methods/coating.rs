@@ -6,7 +6,7 @@ mod figures;
 mod fit;
 mod forecast;
 mod map;
-pub(crate) mod scene;
+mod scene;
 mod stack;
 
 use serde::Deserialize;
@@ -22,6 +22,8 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<calibrate::CoatingCalibrationConfig>()
         .with::<map::CoatingMapConfig>()
         .with_experiment::<forecast::Coating>()
+        .with_scene::<scene::PanelScene>()
+        .with_scene::<scene::SamplesScene>()
 }
 
 const SEE_MANUAL: &str = "docs/coatings.md describes this file";

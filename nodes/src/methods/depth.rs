@@ -3,7 +3,7 @@
 mod calibrate;
 mod fit;
 mod forecast;
-pub(crate) mod scene;
+mod scene;
 mod stack;
 
 use crate::Registry;
@@ -13,4 +13,5 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<calibrate::SpectrumCalibrateConfig>()
         .with::<fit::DepthConfig>()
         .with_experiment::<forecast::Depth>()
+        .with_scene::<scene::EmissionScene>()
 }

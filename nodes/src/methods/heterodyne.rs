@@ -2,10 +2,13 @@
 
 mod fit;
 mod forecast;
-pub(crate) mod scene;
+mod scene;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
-    registry.with::<fit::HeterodyneConfig>().with_experiment::<forecast::Heterodyne>()
+    registry
+        .with::<fit::HeterodyneConfig>()
+        .with_experiment::<forecast::Heterodyne>()
+        .with_scene::<scene::PulsedSpotScene>()
 }

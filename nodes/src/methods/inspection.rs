@@ -1,11 +1,14 @@
 //! Inspection: the place, size and depth of flaws, under a flash or a modulated lamp.
 
 mod defects;
-pub(crate) mod flash_scene;
-pub(crate) mod lock_in_scene;
+mod flash_scene;
+mod lock_in_scene;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
-    registry.with::<defects::DefectsConfig>()
+    registry
+        .with::<defects::DefectsConfig>()
+        .with_scene::<flash_scene::FlashScene>()
+        .with_scene::<lock_in_scene::LockInScene>()
 }

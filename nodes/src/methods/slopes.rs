@@ -1,10 +1,10 @@
 //! The slopes: diffusivity, from how a thermal wave dies away and lags with distance.
 
 mod fit;
-pub(crate) mod scene;
+mod scene;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
-    registry.with::<fit::SlopesConfig>()
+    registry.with::<fit::SlopesConfig>().with_scene::<scene::ModulatedSpotScene>()
 }

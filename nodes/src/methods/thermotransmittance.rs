@@ -2,7 +2,7 @@
 
 mod fit;
 mod forecast;
-pub(crate) mod scene;
+mod scene;
 mod temperature;
 
 use crate::Registry;
@@ -12,4 +12,5 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<fit::ThermotransmittanceConfig>()
         .with::<temperature::TransmittanceTemperatureConfig>()
         .with_experiment::<forecast::Thermotransmittance>()
+        .with_scene::<scene::WaferScene>()
 }

@@ -15,7 +15,7 @@ use thermopipe_schemas::{Kind, Quantity};
 use self::recordings::Recordings;
 use self::table::PhaseTable;
 use crate::api::rectangle::Rectangle;
-use crate::sources::recording::{path_of, yaml_of};
+use crate::sources::recording::path_of;
 use crate::sources::scene;
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
@@ -61,9 +61,14 @@ impl NodeConfig for PhaseSourceConfig {
         let resource = context.resolve("path", &self.path);
         let path = path_of(&resource);
         let read = match scene::is_scene(path) {
-            true => yaml_of(&resource)
-                .and_then(|text| crate::methods::coating::scene::samples(path, &text, self.coupons))
-                .map(|samples| (samples, Recordings::default())),
+            true => scene::simulate(&resource, context.scenes).map(|mut samples: Vec<Sample>| {
+                // A part's thickness is what is to be found.
+                samples
+                    .iter_mut()
+                    .filter(|_| !self.coupons)
+                    .for_each(|part| part.thickness.clear());
+                (samples, Recordings::default())
+            }),
             false => PhaseTable::read(path).and_then(|table| table.samples(&self, context)),
         };
         let (samples, recordings) = read.map_err(|error| Refusal::from(error).at("path"))?;

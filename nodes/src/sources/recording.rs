@@ -13,6 +13,7 @@ pub use thermopipe_formats::npy::encode_image;
 
 pub(crate) use self::files::{AxisOrder, Words};
 pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
+use crate::api::scene::SceneType;
 use crate::sources::scene;
 use crate::{Refusal, Resource};
 
@@ -30,9 +31,9 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Opens a camera file, a folder, a pattern of names, a named pipe or a scene.
-    pub fn open(resource: &Resource) -> Result<Self, FormatError> {
-        Self::open_all(resource, &[], &Request::default())
+    /// Opens a camera file, a folder, a pattern of names, a named pipe or one of the `scenes`.
+    pub fn open(resource: &Resource, scenes: &[SceneType]) -> Result<Self, FormatError> {
+        Self::open_all(resource, &[], &Request::default(), scenes)
     }
 
     /// Opens `first` and any `further` files as one recording.
@@ -40,6 +41,7 @@ impl Recording {
         first: &Resource,
         further: &[Resource],
         request: &Request,
+        scenes: &[SceneType],
     ) -> Result<Self, FormatError> {
         let path = path_of(first);
         let reader = match first {
@@ -47,7 +49,7 @@ impl Recording {
                 let all = [first].into_iter().chain(further).map(|it| path_of(it).to_owned());
                 thermopipe_formats::open_all(&all.collect::<Vec<_>>(), request)?
             }
-            _ => scene::open(path, &yaml_of(first)?)?,
+            _ => scene::project(path, scene::simulate(first, scenes)?)?,
         };
         Ok(Self::new(path, reader))
     }
@@ -102,37 +104,6 @@ impl Recording {
     pub fn into_reader(self) -> Box<dyn FrameReader> {
         self.reader
     }
-}
-
-/// The mean of a recording's frames.
-#[derive(Debug, Clone, PartialEq)]
-pub struct MeanImage {
-    /// Row by row.
-    pub pixels: Vec<f32>,
-    /// Rows.
-    pub height: usize,
-    /// Columns.
-    pub width: usize,
-    /// How many frames were averaged.
-    pub frame_count: u64,
-    /// What the user should be told, such as that the file is cut off.
-    pub warnings: Vec<String>,
-}
-
-/// Reads a mask or a background: one image, or the mean of many.
-pub fn mean_image(resource: &Resource) -> Result<MeanImage, FormatError> {
-    let mut recording = Recording::open(resource)?;
-    let Description { height, width, mut warnings, .. } = recording.description().clone();
-    let mut sums = vec![0.0; height * width];
-    let mut frame_count = 0;
-    while let Some(frames) = recording.read(recording.batch_frames(None), &mut warnings)? {
-        frame_count += (frames.len() / sums.len()) as u64;
-        for frame in to_f64(&frames).chunks(sums.len()) {
-            sums.iter_mut().zip(frame).for_each(|(sum, value)| *sum += value);
-        }
-    }
-    let pixels = sums.iter().map(|sum| (sum / frame_count as f64) as f32).collect();
-    Ok(MeanImage { pixels, height, width, frame_count, warnings })
 }
 
 /// The name of a file in messages.

@@ -21,14 +21,12 @@ use self::encoder::Encoder;
 use self::raw::Raw;
 use self::timing::Timing;
 pub(crate) use self::timing::{TIME, increasing_times};
+use crate::api::scale::TILT;
 use crate::sources::recording::{AxisOrder, Recording, Words, celsius_to_kelvin, path_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
 };
-
-/// The name of the header's quantity that says how far the camera is from square, in degrees.
-pub(crate) const TILT: &str = "tilt";
 
 /// Reads frames from a camera file, a folder of images, a named pipe or a simulated scene.
 ///
@@ -175,7 +173,7 @@ impl SourceConfig {
         let recording = match self.raw.as_ref().map(Raw::layout) {
             layout if spared => stand_in::recording(path, layout),
             Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
-            None => Recording::open_all(&files[0], &files[1..], &request),
+            None => Recording::open_all(&files[0], &files[1..], &request, context.scenes),
         };
         let mut recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
         if self.unit != Some(Unit::Counts) {

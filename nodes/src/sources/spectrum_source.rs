@@ -9,7 +9,7 @@ use thermopipe_schemas::spectra::{self, Origin, RADIANCE, REFLECTANCE, SIGNAL};
 use thermopipe_schemas::units::Length;
 use thermopipe_schemas::{Header, Kind, Quantity};
 
-use crate::sources::recording::{path_of, text_of, yaml_of};
+use crate::sources::recording::{path_of, text_of};
 use crate::sources::scene;
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
@@ -52,7 +52,7 @@ impl NodeConfig for SpectrumSourceConfig {
             }
             None => {
                 let read = match simulated {
-                    true => yaml_of(&file).and_then(|text| scene::spectra(path, &text)),
+                    true => scene::simulate(&file, context.scenes),
                     false => text_of(&file).and_then(|text| files::parse(path, text)),
                 };
                 (read.map_err(|error| Refusal::from(error).at("path"))?, None)

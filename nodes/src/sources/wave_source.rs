@@ -75,7 +75,8 @@ impl NodeConfig for WaveSourceConfig {
             return frames::plan(self, context);
         }
         let request = Request { dataset: self.dataset.clone(), axes: self.axes.map(|axes| axes.0) };
-        let waves = match (Recording::open_all(&first, &[], &request), &self.phase) {
+        let waves = match (Recording::open_all(&first, &[], &request, context.scenes), &self.phase)
+        {
             (Ok(amplitudes), Some(phase)) => {
                 exported::read(amplitudes, &context.resolve("phase", phase))?
             }

@@ -1,7 +1,5 @@
 //! Scenes of `kind: coated-panel`, which give frames, and `coated-samples`, which give phases.
 
-use std::path::Path;
-
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 use thermopipe_formats::FormatError;
@@ -15,10 +13,9 @@ use thermopipe_schemas::units::{
 
 use super::{Layers, Span, Substrate};
 use crate::api::fields::OrZero;
-use crate::sources::scene::SceneFile;
+use crate::api::scene::{Scene, SceneFile};
 use crate::sources::scene::camera::CameraFields;
 
-const SAMPLES: &str = "coated-samples";
 /// Pixels times frequencies. Each takes 16 bytes.
 const MAX_WAVES: usize = 1 << 26;
 /// Samples times frequencies.
@@ -26,7 +23,7 @@ const MAX_PHASES: usize = 1_000_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct PanelFields {
+pub(super) struct PanelScene {
     duration: Quantity<Time>,
     camera: CameraFields,
     stack: StackFields,
@@ -37,7 +34,7 @@ struct PanelFields {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct SamplesFields {
+pub(super) struct SamplesScene {
     stack: StackFields,
     frequencies: Vec<Quantity<Frequency>>,
     #[serde(default)]
@@ -105,48 +102,55 @@ impl StackFields {
     }
 }
 
-pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let PanelFields { duration, camera, stack, frequencies, amplitude, thickness } =
-        file.parse()?;
-    stack.check(file, &thickness)?;
-    let camera = camera.camera(file, duration.si())?;
-    if camera.height * camera.width * frequencies.value.len() > MAX_WAVES {
-        let cause = "so many frequencies on so many pixels take too much memory";
-        return Err(file.fault(frequencies.referenced, cause, "take fewer of either"));
+impl Scene for PanelScene {
+    const KIND: &'static str = "coated-panel";
+    type Gives = Film;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Film, FormatError> {
+        let Self { duration, camera, stack, frequencies, amplitude, thickness } = self;
+        stack.check(file, &thickness)?;
+        let camera = camera.camera(file, duration.si())?;
+        if camera.height * camera.width * frequencies.value.len() > MAX_WAVES {
+            let cause = "so many frequencies on so many pixels take too much memory";
+            return Err(file.fault(frequencies.referenced, cause, "take fewer of either"));
+        }
+        let ranges: Vec<[f64; 2]> = thickness.value.iter().map(|it| it.0).collect();
+        let frequencies: Vec<f64> = frequencies.value.iter().map(|it| it.si()).collect();
+        Ok(stack.coated().film(&ranges, &frequencies, amplitude.0, &camera, duration.si()))
     }
-    let ranges: Vec<[f64; 2]> = thickness.value.iter().map(|it| it.0).collect();
-    let frequencies: Vec<f64> = frequencies.value.iter().map(|it| it.si()).collect();
-    Ok(stack.coated().film(&ranges, &frequencies, amplitude.0, &camera, duration.si()))
 }
 
-/// The samples of the scene in `text`. If they are `coupons`, they state their thicknesses.
-pub(crate) fn samples(path: &Path, text: &str, coupons: bool) -> Result<Vec<Sample>, FormatError> {
-    let (file, _) = SceneFile::open(path, text, "phases", &[SAMPLES])?;
-    let scene: SamplesFields = file.parse()?;
-    if scene.samples.is_empty() || scene.frequencies.is_empty() {
-        return Err(FormatError::new(
-            path,
-            "it holds no phase",
-            "list `samples` and `frequencies`",
-        ));
-    }
-    if scene.samples.len() * scene.frequencies.len() > MAX_PHASES {
-        let cause = format!("it holds more than {MAX_PHASES} phases");
-        return Err(FormatError::new(path, cause, "list fewer `samples` or `frequencies`"));
-    }
-    let coated = scene.stack.coated();
-    let sample = |(index, sample): (usize, &SampleFields)| {
-        scene.stack.check(&file, &sample.thickness)?;
-        let truth: Vec<f64> = sample.thickness.value.iter().map(|it| it.0).collect();
-        let mut error = errors(scene.seed, index);
-        let row = |frequency: f64| {
-            let phase = coated.wave(&truth, frequency).arg().to_degrees();
-            Row { frequency, phase: Ok((phase + scene.phase_noise.0 * error(), 0.0)) }
+impl Scene for SamplesScene {
+    const KIND: &'static str = "coated-samples";
+    type Gives = Vec<Sample>;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Vec<Sample>, FormatError> {
+        let path = file.path;
+        if self.samples.is_empty() || self.frequencies.is_empty() {
+            return Err(FormatError::new(
+                path,
+                "it holds no phase",
+                "list `samples` and `frequencies`",
+            ));
+        }
+        if self.samples.len() * self.frequencies.len() > MAX_PHASES {
+            let cause = format!("it holds more than {MAX_PHASES} phases");
+            return Err(FormatError::new(path, cause, "list fewer `samples` or `frequencies`"));
+        }
+        let coated = self.stack.coated();
+        let sample = |(index, sample): (usize, &SampleFields)| {
+            self.stack.check(file, &sample.thickness)?;
+            let truth: Vec<f64> = sample.thickness.value.iter().map(|it| it.0).collect();
+            let mut error = errors(self.seed, index);
+            let row = |frequency: f64| {
+                let phase = coated.wave(&truth, frequency).arg().to_degrees();
+                Row { frequency, phase: Ok((phase + self.phase_noise.0 * error(), 0.0)) }
+            };
+            let rows = self.frequencies.iter().map(|it| it.si()).map(row).collect();
+            let stated = truth.iter().map(|it| (it + self.coupon_uncertainty.0 * error()).max(0.0));
+            let thickness = stated.collect();
+            Ok(Sample { name: sample.name.clone(), rows, thickness, simulated: true })
         };
-        let rows = scene.frequencies.iter().map(|it| it.si()).map(row).collect();
-        let stated = truth.iter().map(|it| (it + scene.coupon_uncertainty.0 * error()).max(0.0));
-        let thickness = if coupons { stated.collect() } else { Vec::new() };
-        Ok(Sample { name: sample.name.clone(), rows, thickness, simulated: true })
-    };
-    scene.samples.iter().enumerate().map(sample).collect()
+        self.samples.iter().enumerate().map(sample).collect()
+    }
 }

@@ -8,12 +8,12 @@ use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Diffusivity, Length, TemperatureDifference, Time};
 
 use super::lock_in_scene::VoidFields;
-use crate::sources::scene::SceneFile;
+use crate::api::scene::{Scene, SceneFile};
 use crate::sources::scene::camera::CameraFields;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Fields {
+pub(super) struct FlashScene {
     flash: FlashFields,
     sample: SampleFields,
     camera: CameraFields,
@@ -36,13 +36,18 @@ struct SampleFields {
     voids: Vec<VoidFields>,
 }
 
-pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, flash, duration } = file.parse()?;
-    let plate = FlashedPlate {
-        diffusivity: sample.diffusivity.si(),
-        thickness: sample.thickness.si(),
-        voids: sample.voids.iter().map(VoidFields::void).collect(),
-        rise: flash.rise.si(),
-    };
-    Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
+impl Scene for FlashScene {
+    const KIND: &'static str = "flash";
+    type Gives = Film;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Film, FormatError> {
+        let Self { camera, sample, flash, duration } = self;
+        let plate = FlashedPlate {
+            diffusivity: sample.diffusivity.si(),
+            thickness: sample.thickness.si(),
+            voids: sample.voids.iter().map(VoidFields::void).collect(),
+            rise: flash.rise.si(),
+        };
+        Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
+    }
 }

@@ -10,12 +10,12 @@ use thermopipe_schemas::units::{
 };
 
 use crate::api::fields::{Coordinate, OrZero, place};
-use crate::sources::scene::SceneFile;
+use crate::api::scene::{Scene, SceneFile};
 use crate::sources::scene::camera::CameraFields;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Fields {
+pub(super) struct LockInScene {
     duration: Quantity<Time>,
     camera: CameraFields,
     heating: Vec<HeatingFields>,
@@ -53,19 +53,24 @@ impl VoidFields {
     }
 }
 
-pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, heating, duration } = file.parse()?;
-    let heating = heating.iter().map(|lamp| Heating {
-        frequency: lamp.frequency.si(),
-        amplitude: lamp.amplitude.0,
-        phase: lamp.phase.map_or(0.0, Quantity::si),
-    });
-    let plate = ModulatedPlate {
-        diffusivity: sample.diffusivity.si(),
-        heating: heating.collect(),
-        voids: sample.voids.iter().map(VoidFields::void).collect(),
-        drift: sample.drift.map_or(0.0, Quantity::si),
-        duration: duration.si(),
-    };
-    Ok(plate.film(&camera.camera(file, duration.si())?))
+impl Scene for LockInScene {
+    const KIND: &'static str = "lock-in";
+    type Gives = Film;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Film, FormatError> {
+        let Self { camera, sample, heating, duration } = self;
+        let heating = heating.iter().map(|lamp| Heating {
+            frequency: lamp.frequency.si(),
+            amplitude: lamp.amplitude.0,
+            phase: lamp.phase.map_or(0.0, Quantity::si),
+        });
+        let plate = ModulatedPlate {
+            diffusivity: sample.diffusivity.si(),
+            heating: heating.collect(),
+            voids: sample.voids.iter().map(VoidFields::void).collect(),
+            drift: sample.drift.map_or(0.0, Quantity::si),
+            duration: duration.si(),
+        };
+        Ok(plate.film(&camera.camera(file, duration.si())?))
+    }
 }

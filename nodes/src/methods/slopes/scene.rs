@@ -11,12 +11,12 @@ use thermopipe_schemas::units::{
 };
 
 use crate::api::fields::{Coordinate, OrZero, place};
-use crate::sources::scene::SceneFile;
+use crate::api::scene::{Scene, SceneFile};
 use crate::sources::scene::camera::CameraFields;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Fields {
+pub(super) struct ModulatedSpotScene {
     duration: Quantity<Time>,
     camera: CameraFields,
     laser: Laser,
@@ -52,32 +52,37 @@ enum Geometry {
     Strip,
 }
 
-pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { camera, sample, laser, duration } = file.parse()?;
-    let (width, length) = (sample.width.map(Quantity::si), sample.length.map(Quantity::si));
-    let body = match (sample.geometry.value, width, length) {
-        (Geometry::Fibre, Some(width), None) => Body::Fibre { width },
-        (Geometry::Strip, Some(width), Some(length)) => Body::Strip { width, length },
-        (Geometry::Sheet, None, None) => Body::Sheet,
-        (Geometry::Bulk, None, None) if sample.cooling_time.is_none() => Body::Bulk,
-        _ => {
-            let remedy = "a fibre has a `width`, a strip also a `length`, and a bulk sample no `cooling_time`";
-            return Err(file.fault(
-                sample.geometry.referenced,
-                "the sample's fields do not suit it",
-                remedy,
-            ));
-        }
-    };
-    let spot = ModulatedSpot {
-        body,
-        diffusivity: sample.diffusivity.si(),
-        loss_rate: sample.cooling_time.map_or(0.0, |time| time.si().recip()),
-        direction: sample.direction.map_or(0.0, Quantity::si),
-        centre: place(laser.centre),
-        radius: laser.radius.si(),
-        frequency: laser.frequency.si(),
-        amplitude: laser.amplitude.0,
-    };
-    Ok(spot.film(&camera.camera(file, duration.si())?, duration.si()))
+impl Scene for ModulatedSpotScene {
+    const KIND: &'static str = "modulated-spot";
+    type Gives = Film;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Film, FormatError> {
+        let Self { camera, sample, laser, duration } = self;
+        let (width, length) = (sample.width.map(Quantity::si), sample.length.map(Quantity::si));
+        let body = match (sample.geometry.value, width, length) {
+            (Geometry::Fibre, Some(width), None) => Body::Fibre { width },
+            (Geometry::Strip, Some(width), Some(length)) => Body::Strip { width, length },
+            (Geometry::Sheet, None, None) => Body::Sheet,
+            (Geometry::Bulk, None, None) if sample.cooling_time.is_none() => Body::Bulk,
+            _ => {
+                let remedy = "a fibre has a `width`, a strip also a `length`, and a bulk sample no `cooling_time`";
+                return Err(file.fault(
+                    sample.geometry.referenced,
+                    "the sample's fields do not suit it",
+                    remedy,
+                ));
+            }
+        };
+        let spot = ModulatedSpot {
+            body,
+            diffusivity: sample.diffusivity.si(),
+            loss_rate: sample.cooling_time.map_or(0.0, |time| time.si().recip()),
+            direction: sample.direction.map_or(0.0, Quantity::si),
+            centre: place(laser.centre),
+            radius: laser.radius.si(),
+            frequency: laser.frequency.si(),
+            amplitude: laser.amplitude.0,
+        };
+        Ok(spot.film(&camera.camera(file, duration.si())?, duration.si()))
+    }
 }

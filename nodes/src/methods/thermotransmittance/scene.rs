@@ -12,7 +12,7 @@ use thermopipe_schemas::units::{
 };
 
 use crate::api::fields::{Coordinate, OrZero, Share, place};
-use crate::sources::scene::SceneFile;
+use crate::api::scene::{Scene, SceneFile};
 use crate::sources::scene::camera::CameraFields;
 
 /// The temperature of every time step is kept.
@@ -20,7 +20,7 @@ const MAX_PERIODS: f64 = 500.0;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Fields {
+pub(super) struct WaferScene {
     duration: Spanned<Quantity<Time>>,
     camera: CameraFields,
     heater: HeaterFields,
@@ -69,34 +69,39 @@ struct ScratchFields {
     to: [Coordinate; 2],
 }
 
-pub(crate) fn film(file: &SceneFile<'_>) -> Result<Film, FormatError> {
-    let Fields { duration, camera, heater, beam, sample } = file.parse()?;
-    let wafer = HeatedWafer {
-        diffusivity: sample.diffusivity.si(),
-        heat_capacity: sample.heat_capacity.si(),
-        thickness: sample.thickness.si(),
-        heat_transfer: sample.heat_transfer.0,
-        kappa: sample.kappa.si(),
-        scratches: sample.scratches.iter().map(|it| [place(it.from), place(it.to)]).collect(),
-        centre: place(heater.centre),
-        radius: heater.radius.si(),
-        frequency: heater.frequency.si(),
-        amplitude: heater.amplitude.0,
-        warm_up: heater.warm_up.0,
-        beam: beam.signal.0,
-        wander: beam.wander.0,
-        chopper: beam.chopper.si(),
-        chopper_stops: beam.chopper_stops.map_or(f64::INFINITY, |time| time.0),
-        duration: duration.value.si(),
-    };
-    if (wafer.warm_up + wafer.duration) * wafer.frequency > MAX_PERIODS {
-        let cause = format!("with its warm-up, the heater runs for over {MAX_PERIODS} periods");
-        return Err(file.fault(
-            duration.referenced,
-            cause,
-            "shorten either, or lower the frequency",
-        ));
+impl Scene for WaferScene {
+    const KIND: &'static str = "thermotransmittance";
+    type Gives = Film;
+
+    fn simulate(self, file: &SceneFile<'_>) -> Result<Film, FormatError> {
+        let Self { duration, camera, heater, beam, sample } = self;
+        let wafer = HeatedWafer {
+            diffusivity: sample.diffusivity.si(),
+            heat_capacity: sample.heat_capacity.si(),
+            thickness: sample.thickness.si(),
+            heat_transfer: sample.heat_transfer.0,
+            kappa: sample.kappa.si(),
+            scratches: sample.scratches.iter().map(|it| [place(it.from), place(it.to)]).collect(),
+            centre: place(heater.centre),
+            radius: heater.radius.si(),
+            frequency: heater.frequency.si(),
+            amplitude: heater.amplitude.0,
+            warm_up: heater.warm_up.0,
+            beam: beam.signal.0,
+            wander: beam.wander.0,
+            chopper: beam.chopper.si(),
+            chopper_stops: beam.chopper_stops.map_or(f64::INFINITY, |time| time.0),
+            duration: duration.value.si(),
+        };
+        if (wafer.warm_up + wafer.duration) * wafer.frequency > MAX_PERIODS {
+            let cause = format!("with its warm-up, the heater runs for over {MAX_PERIODS} periods");
+            return Err(file.fault(
+                duration.referenced,
+                cause,
+                "shorten either, or lower the frequency",
+            ));
+        }
+        let camera = camera.camera(file, wafer.duration)?;
+        Ok(wafer.film(&camera))
     }
-    let camera = camera.camera(file, wafer.duration)?;
-    Ok(wafer.film(&camera))
 }

@@ -45,7 +45,7 @@ type Demodulated = Result<(f64, f64), String>;
 
 /// The recordings that are still to be read. Each is read once, however many rows name it.
 #[derive(Default)]
-pub(super) struct Recordings(VecDeque<(Take, Vec<Request>)>);
+pub(super) struct Recordings(VecDeque<(Take, Vec<Request>)>, pub Vec<crate::api::scene::SceneType>);
 
 impl Recordings {
     pub fn add(&mut self, take: Take, request: Request) {
@@ -60,7 +60,7 @@ impl Recordings {
     pub fn read_next(&mut self, first: usize, samples: &mut [Sample], out: &mut Outputs) -> bool {
         let next = self.0.iter().position(|(_, rows)| rows.iter().any(|it| it.sample == first));
         let Some((take, requests)) = next.and_then(|at| self.0.remove(at)) else { return false };
-        let phases = take.demodulate(&requests, out);
+        let phases = take.demodulate(&requests, &self.1, out);
         for (index, request) in requests.iter().enumerate() {
             samples[request.sample - first].rows[request.row].phase = match &phases {
                 Ok(phases) => phases[index].clone(),
@@ -81,6 +81,7 @@ impl Take {
     fn demodulate(
         &self,
         requests: &[Request],
+        scenes: &[crate::api::scene::SceneType],
         out: &mut Outputs,
     ) -> Result<Vec<Demodulated>, NodeError> {
         let file = self.file.display();
@@ -90,7 +91,7 @@ impl Take {
         let frame_rate = self.frame_rate.map(|rate| format!("{rate}Hz"));
         let config: SourceConfig =
             serde_json::from_value(json!({"path": "", "frame_rate": frame_rate}))?;
-        let planned = config.plan(&PlanContext::new("", "", &[], self))?;
+        let planned = config.plan(&PlanContext::new("", "", &[], self).with_scenes(scenes))?;
         let shape = shape_of(&planned.outputs[0])?;
         let Worker::Source(mut source) = planned.worker else { return Err("no source".into()) };
         let region = |rectangle: Option<Rectangle>| -> Result<Region, String> {

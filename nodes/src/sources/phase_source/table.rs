@@ -91,6 +91,7 @@ impl<'a> PhaseTable<'a> {
         }
 
         let mut recordings = Recordings::default();
+        recordings.1 = context.scenes.to_vec();
         if !self.table.has(PHASE) {
             let requests = self.takes(config)?.into_iter().zip(self.regions(REGION)?).zip(places);
             for (((take, region), (sample, row)), &frequency) in requests.zip(&self.frequencies) {

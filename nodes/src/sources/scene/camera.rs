@@ -3,19 +3,20 @@
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 use thermopipe_formats::{FormatError, MAX_FRAME_PIXELS};
-use thermopipe_physics::simulate::{Camera, Counts};
+use thermopipe_physics::simulate::{self, Camera, Counts, Film};
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Frequency, Length, Temperature, TemperatureDifference};
 
-use super::SceneFile;
 use crate::api::fields::{Factor, Level, OrZero, Share};
+use crate::api::scene::SceneFile;
 
 /// Hours of a fast camera.
 const MAX_FRAMES: f64 = 1e7;
 
+/// A scene's field `camera`: the size, rate, noise and faults of its frames.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct CameraFields {
+pub struct CameraFields {
     shape: Spanned<[u32; 2]>,
     pixel: Quantity<Length>,
     frame_rate: Spanned<Quantity<Frequency>>,
@@ -45,8 +46,28 @@ struct CountsFields {
 }
 
 impl CameraFields {
+    /// Films for `duration` seconds a surface whose `rise(x, y, t)` above ambient is in kelvin.
+    ///
+    /// x and y are in metres from the middle of the first pixel. `rise` is taken at each pixel's
+    /// middle, so a camera with a `blur` is refused.
+    pub fn film(
+        self,
+        file: &SceneFile<'_>,
+        duration: f64,
+        rise: impl Fn(f64, f64, f64) -> f64 + Send + Sync + 'static,
+    ) -> Result<Film, FormatError> {
+        if self.blur.0 > 0.0 {
+            let cause = "this kind of scene cannot be blurred";
+            return Err(FormatError::new(file.path, cause, "delete the camera's `blur`"));
+        }
+        let camera = self.camera(file, duration)?;
+        // A film takes its first frame half a frame period after its start, and that is t = 0.
+        let start = -0.5 / camera.frame_rate;
+        Ok(Film::new(camera, Sampled(rise), start, start + duration))
+    }
+
     /// The camera, if it can film for `duration`.
-    pub fn camera(self, file: &SceneFile<'_>, duration: f64) -> Result<Camera, FormatError> {
+    pub(crate) fn camera(self, file: &SceneFile<'_>, duration: f64) -> Result<Camera, FormatError> {
         let [height, width] = self.shape.value;
         if !(1..=MAX_FRAME_PIXELS).contains(&(u64::from(height) * u64::from(width))) {
             let cause = format!("a frame cannot have {height} rows and {width} columns");
@@ -74,5 +95,17 @@ impl CameraFields {
             seed: self.seed,
             ..ideal
         })
+    }
+}
+
+struct Sampled<F>(F);
+
+impl<F: Fn(f64, f64, f64) -> f64 + Send + Sync> simulate::Scene for Sampled<F> {
+    fn draw(&self, camera: &Camera, time: f64, frame: &mut [f64]) {
+        for (row, pixels) in frame.chunks_mut(camera.width).enumerate() {
+            for (col, pixel) in pixels.iter_mut().enumerate() {
+                *pixel += self.0(col as f64 * camera.pixel, row as f64 * camera.pixel, time);
+            }
+        }
     }
 }

@@ -9,7 +9,7 @@ use thermopipe_formats::{SampleType, npy};
 use thermopipe_schemas::frames::Frames;
 
 use super::*;
-use crate::sources::recording::mean_image;
+use crate::sources::image::mean_image;
 use crate::{Emission, Resolver, Resource, Worker};
 
 struct Folder(TempDir);
@@ -138,7 +138,7 @@ fn bare_pixels_in_celsius_become_kelvin() {
 #[test]
 fn a_background_is_the_mean_of_its_frames() {
     let folder = Folder::with(SampleType::U8, &[1, 10, 2, 20, 6, 60, 1, 0]);
-    let mean = mean_image(&folder.resolve("background", "take.npy")).unwrap();
+    let mean = mean_image(&folder.resolve("background", "take.npy"), &[]).unwrap();
     assert_eq!(
         (mean.pixels, mean.height, mean.width, mean.frame_count),
         (vec![2.5, 22.5], 1, 2, 4)

@@ -24,7 +24,7 @@ pub(super) fn read(cube: &Resource, bands: &Resource) -> Result<(Spectra, usize)
 }
 
 fn transpose(cube: &Resource, wavelengths: &[f64]) -> Result<(Spectra, usize), FormatError> {
-    let mut recording = Recording::open(cube)?;
+    let mut recording = Recording::open(cube, &[])?;
     let &Description { height, width, frame_count, .. } = recording.description();
     let (bands, path) = (wavelengths.len(), path_of(cube));
     let mismatch = |found: u64| {

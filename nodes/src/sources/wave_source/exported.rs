@@ -24,7 +24,7 @@ fn image(mut recording: Recording, field: &str) -> Result<(Description, Vec<f64>
 }
 
 pub(super) fn read(amplitudes: Recording, phases: &Resource) -> Result<Waves, Refusal> {
-    let phases = Recording::open(phases).map_err(|error| Refusal::from(error).at("phase"))?;
+    let phases = Recording::open(phases, &[]).map_err(|error| Refusal::from(error).at("phase"))?;
     let ((first, amplitudes), (second, phases)) =
         (image(amplitudes, "path")?, image(phases, "phase")?);
     let is_angle = |of: &Description| matches!(of.unit.as_deref(), Some("deg" | "rad"));

@@ -78,7 +78,7 @@ impl Watched {
             let Some(path) = self.ready.pop_front() else { return Ok(None) };
             let written = path.metadata().and_then(|about| about.modified()).ok();
             let written = written.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
-            let mut recording = Recording::open(&Resource::Path(path))?;
+            let mut recording = Recording::open(&Resource::Path(path), &[])?;
             if self.kelvin {
                 recording.give_kelvin();
             }

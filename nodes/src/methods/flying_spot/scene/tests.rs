@@ -1,7 +1,12 @@
+use std::path::Path;
+
+use thermopipe_formats::{Clock, FormatError, FrameReader};
 use thermopipe_physics::simulate::flying_spot::{Extent, FlyingSpot, Moving, Pass, Region, Sample};
 use thermopipe_physics::simulate::{Camera, Counts, Texture};
 
-use super::*;
+use super::FlyingSpotScene;
+use crate::api::scene::{SceneFile, SceneType};
+use crate::sources::scene::project;
 
 const SCENE: &str = "\
 version: 1
@@ -39,7 +44,8 @@ passes:
 ";
 
 fn opened(text: &str) -> Result<Box<dyn FrameReader>, FormatError> {
-    open(Path::new("a.scene.yaml"), text)
+    let path = Path::new("a.scene.yaml");
+    project(path, SceneFile { path, text }.simulate(&[SceneType::of::<FlyingSpotScene>()])?)
 }
 
 #[test]
