@@ -3,6 +3,7 @@
 //! Each stage goes on past a fault as far as it can, and says nothing that merely follows from an
 //! earlier one.
 
+mod expansion;
 mod experiment;
 mod field_schema;
 mod fields;
@@ -21,6 +22,7 @@ use thermopipe_schemas::Header;
 
 use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, Value, find};
 use crate::text::suggest;
+pub use expansion::expand;
 pub use experiment::forecast;
 pub use field_schema::FieldSchema;
 pub use graph::{Graph, Layout};

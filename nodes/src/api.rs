@@ -1,6 +1,7 @@
 //! What a node implements, and what it is handed.
 
 pub mod address;
+pub mod composite;
 pub mod curve;
 pub(crate) mod estimator;
 pub mod experiment;

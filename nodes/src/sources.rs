@@ -1,19 +1,21 @@
 //! Where records come from: recordings, live input, tables and simulated scenes.
 
 pub(crate) mod image;
-mod phase_source;
+pub(crate) mod map_source;
+pub(crate) mod phase_table;
 pub mod recording;
+pub(crate) mod region_source;
 pub mod scene;
 pub(crate) mod source;
 mod spectrum_source;
-pub(crate) mod wave_source;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
     registry
         .with::<source::SourceConfig>()
-        .with::<phase_source::PhaseSourceConfig>()
+        .with::<phase_table::PhaseTableConfig>()
+        .with::<region_source::RegionSourceConfig>()
         .with::<spectrum_source::SpectrumSourceConfig>()
-        .with::<wave_source::WaveSourceConfig>()
+        .with::<map_source::MapSourceConfig>()
 }

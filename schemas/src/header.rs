@@ -21,6 +21,8 @@ pub enum Kind {
     Period,
     /// One row per sample and frequency.
     Phases,
+    /// One row per frame, for each row of a table that names recordings. Its columns are internal.
+    Signals,
     /// One row per wavelength of each spectrum.
     Spectra,
     /// One row per depth of each profile of temperature.
@@ -45,6 +47,7 @@ impl fmt::Display for Kind {
             Self::Modes => "modes",
             Self::Period => "period",
             Self::Phases => "phases",
+            Self::Signals => "signals",
             Self::Spectra => "spectra",
             Self::Profiles => "profiles",
             Self::Rows => "rows",

@@ -7,7 +7,7 @@ use thermopipe_schemas::Header;
 
 use super::rerun::Earlier;
 use super::{Failure, console};
-use crate::plan::{Graph, Plan, check_fields, plan};
+use crate::plan::{Graph, Plan, check_fields, expand, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
 
@@ -44,7 +44,8 @@ fn read(
     };
     let (mut faults, is_port) =
         (Faults::default(), |name: &str, field: &str| registry.is_port(name, field));
-    let pipeline = Pipeline::read(&file, &arguments.settings, &is_port, registry, &mut faults);
+    let mut pipeline = Pipeline::read(&file, &arguments.settings, &is_port, registry, &mut faults);
+    pipeline.iter_mut().for_each(|pipeline| expand(pipeline, registry));
     Ok((file, pipeline, faults))
 }
 
@@ -56,7 +57,7 @@ pub fn refuse(file: &PipelineFile, faults: Faults) -> Failure {
     Failure::WrongCall(format!("found {count} {faults}; `{}` did not run", file.label))
 }
 
-/// The graph of a pipeline, checked as far as that goes without opening an input.
+/// The graph of a pipeline, checked as far as that goes without planning a node.
 pub fn wiring(
     arguments: &Arguments,
     registry: &Registry,

@@ -249,6 +249,38 @@ fn rows_may_name_recordings_with_a_reference() {
 }
 
 #[test]
+fn any_number_of_recordings_takes_three_nodes_and_few_open_files() {
+    let (sandbox, mut table) = (sandbox(), String::from("sample,frequency_hz,file\n"));
+    sandbox.write("a.scene.yaml", PANEL.replace("[48, 64]", "[2, 2]"));
+    sandbox.pipe(&["convert", "a.scene.yaml", "a.npy"]).exits(0);
+    for part in 0..100 {
+        fs::copy(sandbox.path("a.npy"), sandbox.path(&format!("{part}.npy"))).unwrap();
+        writeln!(table, "part {part},4,{part}.npy").unwrap();
+    }
+    sandbox.write("7.npy", "spoilt").write("parts.csv", table).write(
+        "p.yaml",
+        "version: 1\nnodes: {parts: {type: phase-source, path: parts.csv, frame_rate: 200Hz}}\n\
+         store: {phases: parts}",
+    );
+    let mut limited = std::process::Command::new("sh");
+    limited.args([
+        "-c",
+        "ulimit -n 40; exec \"$0\" run p.yaml --out run",
+        env!("CARGO_BIN_EXE_pipe"),
+    ]);
+    crate::support::Finished::from(limited.current_dir(sandbox.path("")).output().unwrap())
+        .exits(0);
+    let nodes = &sandbox.manifest("run")["pipeline"]["nodes"];
+    let types: Vec<_> = nodes.as_object().unwrap().values().map(|node| &node["type"]).collect();
+    assert_eq!(types, ["phase-table", "region-source", "phase-lock-in"]);
+    let spoilt = sandbox.query("run", "SELECT sample FROM phases WHERE phase IS NULL");
+    assert!(spoilt.len() == 1 && spoilt[0]["sample"] == "part 7", "{spoilt:?}");
+    let same =
+        sandbox.query("run", "SELECT count(*) AS n FROM phases WHERE phase < 0 GROUP BY phase");
+    assert_eq!(same[0]["n"], 99);
+}
+
+#[test]
 fn coupons_may_be_recordings_and_state_their_thickness_once() {
     let (sandbox, mut table) =
         (sandbox(), String::from("sample;frequency_hz;file;thickness_1_um;thickness_2_um\n"));

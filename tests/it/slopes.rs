@@ -74,3 +74,31 @@ fn a_table_may_have_any_units_and_either_sign_of_phase() {
         .exits(2)
         .says("no column `phase_deg`");
 }
+
+#[test]
+fn the_source_stands_for_ordinary_nodes_whose_faults_point_to_its_own_line() {
+    let sandbox = Sandbox::new();
+    let graph = sandbox.pipe(&["graph", "lock_in_slopes"]).exits(0).stdout;
+    let graph = graph.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(graph.starts_with("wave-frames source └─> wave lock-in"), "{graph}");
+
+    let (value, _) = diffusivity(&sandbox, &["frequency=auto", "batch=5"]);
+    assert!((value / 0.75e-6 - 1.0).abs() < 0.02, "{value}");
+    let nodes = &sandbox.manifest("run")["pipeline"]["nodes"];
+    assert!(nodes["wave-frames"]["batch"] == 5 && nodes["wave"]["drift"] == "quadratic", "{nodes}");
+    sandbox.pipe(&["rerun", "run", "--out", "again"]).exits(0);
+    let query = "SELECT value FROM results";
+    assert_eq!(sandbox.query("again", query), sandbox.query("run", query));
+
+    sandbox.pipe(&["new", "lock_in_slopes"]).exits(0);
+    for (fields, said) in [
+        ("frequency: 2Hz\n    pixel: 30", "p.yaml:7:12"),
+        ("frequency: 2Hz\n    pixle: 30um", "did you mean `pixel`?"),
+        ("frequency: 2", "p.yaml:6:16"),
+        ("skip: 1s", "needs a `frequency`"),
+    ] {
+        let node = format!("type: wave-source\n    path: scenes/fibre.scene.yaml\n    {fields}");
+        sandbox.write("p.yaml", format!("version: 1\nnodes:\n  wave:\n    {node}"));
+        sandbox.pipe(&["check", "p.yaml"]).exits(2).says(said).says("found 1 fault;");
+    }
+}

@@ -2,7 +2,7 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int16Type, UInt8Type, UInt16Type};
-use arrow_array::{ArrowPrimitiveType, RecordBatch};
+use arrow_array::{ArrayRef, ArrowPrimitiveType, RecordBatch};
 use arrow_schema::ArrowError;
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::Header;
@@ -19,10 +19,18 @@ pub fn shape_of(header: &Header) -> Result<Shape, Refusal> {
 
 /// The frames of a batch, which share its pixels.
 pub fn frames_of(batch: &RecordBatch) -> Result<Vec<Frame>, ArrowError> {
-    fn typed<T: ArrowPrimitiveType<Native: Pixel>>(frames: &Frames<'_>) -> Option<Vec<Frame>> {
-        Some(Frame::split(frames.pixels.as_primitive_opt::<T>()?.values().clone(), frames.time))
-    }
     let frames = Frames::try_new(batch)?;
+    split_frames(frames.pixels, frames.time)
+}
+
+/// The same for bare `pixels`, which hold one frame for each of the `times`.
+pub fn split_frames(pixels: &ArrayRef, times: &[f64]) -> Result<Vec<Frame>, ArrowError> {
+    fn typed<T: ArrowPrimitiveType<Native: Pixel>>(
+        pixels: &ArrayRef,
+        times: &[f64],
+    ) -> Option<Vec<Frame>> {
+        Some(Frame::split(pixels.as_primitive_opt::<T>()?.values().clone(), times))
+    }
     let types = [
         typed::<UInt16Type>,
         typed::<Float32Type>,
@@ -30,7 +38,8 @@ pub fn frames_of(batch: &RecordBatch) -> Result<Vec<Frame>, ArrowError> {
         typed::<Int16Type>,
         typed::<Float64Type>,
     ];
-    types.iter().find_map(|typed| typed(&frames)).ok_or_else(|| {
-        ArrowError::SchemaError(format!("pixels cannot be {}", frames.pixels.data_type()))
-    })
+    types
+        .iter()
+        .find_map(|typed| typed(pixels, times))
+        .ok_or_else(|| ArrowError::SchemaError(format!("pixels cannot be {}", pixels.data_type())))
 }

@@ -140,11 +140,6 @@ impl<'a> PlanContext<'a> {
         Self { scenes, ..self }
     }
 
-    /// The same for a part of the node, which has other `inputs`.
-    pub(crate) fn with_inputs(self, inputs: &'a [Vec<Header>]) -> Self {
-        Self { inputs, ..self }
-    }
-
     /// The node's name in the pipeline.
     pub fn name(&self) -> &'a str {
         self.name

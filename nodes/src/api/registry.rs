@@ -3,6 +3,7 @@
 use schemars::Schema;
 use serde_json::Value;
 
+use crate::api::composite::{self, Composite, Expand};
 use crate::api::experiment::{Experiment, ExperimentType};
 use crate::api::scene::{Scene, SceneType};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
@@ -29,6 +30,8 @@ pub struct NodeType {
     pub schema: fn() -> Schema,
     /// Reads its fields.
     pub configure: fn(Value) -> Result<Configured, ConfigError>,
+    /// For a composite, chooses the nodes for which it stands.
+    pub expand: Option<Expand>,
 }
 
 impl NodeType {
@@ -51,6 +54,7 @@ impl Registry {
     #[must_use]
     pub fn with<C: NodeConfig>(mut self) -> Self {
         self.nodes.push(NodeType {
+            expand: None,
             name: C::TYPE,
             model: C::MODEL,
             inputs: C::INPUTS,
@@ -60,6 +64,20 @@ impl Registry {
                 let config: C = serde_path_to_error::deserialize(fields)?;
                 Ok(Box::new(move |context| config.plan(context)))
             },
+        });
+        self
+    }
+
+    /// Adds a node type that stands for others.
+    pub(crate) fn with_composite<C: Composite>(mut self) -> Self {
+        self.nodes.push(NodeType {
+            name: C::TYPE,
+            model: None,
+            inputs: &[],
+            outputs: C::OUTPUTS,
+            schema: composite::schema::<C>,
+            configure: composite::configure::<C>,
+            expand: Some(composite::expand::<C>),
         });
         self
     }

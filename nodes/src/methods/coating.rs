@@ -6,6 +6,8 @@ mod figures;
 mod fit;
 mod forecast;
 mod map;
+mod phase_lock_in;
+mod phase_source;
 mod scene;
 mod stack;
 
@@ -21,6 +23,8 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<fit::CoatingConfig>()
         .with::<calibrate::CoatingCalibrationConfig>()
         .with::<map::CoatingMapConfig>()
+        .with::<phase_lock_in::PhaseLockInConfig>()
+        .with_composite::<phase_source::PhaseSource>()
         .with_experiment::<forecast::Coating>()
         .with_scene::<scene::PanelScene>()
         .with_scene::<scene::SamplesScene>()

@@ -2,9 +2,13 @@
 
 mod fit;
 mod scene;
+mod wave_source;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
-    registry.with::<fit::SlopesConfig>().with_scene::<scene::ModulatedSpotScene>()
+    registry
+        .with_composite::<wave_source::WaveSource>()
+        .with::<fit::SlopesConfig>()
+        .with_scene::<scene::ModulatedSpotScene>()
 }

@@ -11,7 +11,7 @@ use thermopipe_schemas::PixelType;
 
 pub use thermopipe_formats::npy::encode_image;
 
-pub(crate) use self::files::{AxisOrder, Words};
+pub(crate) use self::files::{AxisOrder, OneOrMany};
 pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
 use crate::api::scene::SceneType;
 use crate::sources::scene;

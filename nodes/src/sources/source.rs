@@ -18,11 +18,11 @@ use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
 use self::encoder::Encoder;
+pub(crate) use self::live::is_address;
 use self::raw::Raw;
-use self::timing::Timing;
-pub(crate) use self::timing::{TIME, increasing_times};
+pub(crate) use self::timing::{TIME, Timing, increasing_times};
 use crate::api::scale::TILT;
-use crate::sources::recording::{AxisOrder, Recording, Words, celsius_to_kelvin, path_of};
+use crate::sources::recording::{AxisOrder, OneOrMany, Recording, celsius_to_kelvin, path_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
@@ -40,7 +40,7 @@ use crate::{
 pub struct SourceConfig {
     /// The recording: a file, a folder, a pattern such as `take_*.csv`, a list of those, or a
     /// `*.scene.yaml`.
-    path: Words,
+    path: OneOrMany,
     /// The array to read, where an HDF5 or MATLAB file holds several.
     dataset: Option<String>,
     /// That array's axes, as your own tool shows them, such as `row,col,frame`. The default is to
@@ -251,10 +251,7 @@ impl Source for Replay {
         let count = pixels.len() / (described.height * described.width);
         let index = self.next..self.next + count as u64;
         self.next = index.end;
-        let time = self.timing.times(index.clone()).map_err(|known| {
-            let path = self.recording.path().display();
-            format!("{path} has more frames than its {known} timestamps; give one for each frame")
-        })?;
+        let time = self.timing.times(index.clone(), self.recording.path())?;
         out.send(frames::batch(&self.header, index.collect(), time, pixels)?);
         Ok(Flow::Continue)
     }

@@ -22,7 +22,7 @@ use crate::api::images::shape_of;
 use crate::api::planning::required_quantity;
 use crate::api::scale::Scale;
 use crate::signal::lock_in::columns::{floats, waves};
-use crate::sources::wave_source::DISTANCE;
+use crate::sources::map_source::DISTANCE;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,

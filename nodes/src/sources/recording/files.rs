@@ -9,9 +9,9 @@ use thermopipe_formats::Axes;
 
 /// One text or a list of them.
 #[derive(Debug, Clone)]
-pub(crate) struct Words(pub Vec<String>);
+pub(crate) struct OneOrMany(pub Vec<String>);
 
-impl<'de> Deserialize<'de> for Words {
+impl<'de> Deserialize<'de> for OneOrMany {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(Visitor)
     }
@@ -20,25 +20,25 @@ impl<'de> Deserialize<'de> for Words {
 struct Visitor;
 
 impl<'de> de::Visitor<'de> for Visitor {
-    type Value = Words;
+    type Value = OneOrMany;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a text, or a list of texts")
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Words, E> {
-        Ok(Words(vec![text.into()]))
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<OneOrMany, E> {
+        Ok(OneOrMany(vec![text.into()]))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Words, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<OneOrMany, A::Error> {
         match Vec::<String>::deserialize(de::value::SeqAccessDeserializer::new(items))? {
-            words if words.is_empty() => Err(de::Error::custom("the list is empty")),
-            words => Ok(Words(words)),
+            texts if texts.is_empty() => Err(de::Error::custom("the list is empty")),
+            texts => Ok(OneOrMany(texts)),
         }
     }
 }
 
-impl JsonSchema for Words {
+impl JsonSchema for OneOrMany {
     fn inline_schema() -> bool {
         true
     }
@@ -54,14 +54,14 @@ impl JsonSchema for Words {
 
 /// `row,col,frame`, or the same as a list.
 #[derive(Debug, Clone, Copy, serde::Deserialize, JsonSchema)]
-#[serde(try_from = "Words")]
-#[schemars(inline, with = "Words")]
+#[serde(try_from = "OneOrMany")]
+#[schemars(inline, with = "OneOrMany")]
 pub(crate) struct AxisOrder(pub Axes);
 
-impl TryFrom<Words> for AxisOrder {
+impl TryFrom<OneOrMany> for AxisOrder {
     type Error = String;
 
-    fn try_from(words: Words) -> Result<Self, String> {
-        words.0.join(",").parse().map(Self)
+    fn try_from(texts: OneOrMany) -> Result<Self, String> {
+        texts.0.join(",").parse().map(Self)
     }
 }

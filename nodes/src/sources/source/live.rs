@@ -77,7 +77,7 @@ pub(super) struct Options {
     pub timeout: f64,
 }
 
-pub(super) fn is_address(path: &str) -> bool {
+pub(crate) fn is_address(path: &str) -> bool {
     path == "-" || path.split_once("://").is_some_and(|(scheme, _)| !scheme.contains(['/', '.']))
 }
 

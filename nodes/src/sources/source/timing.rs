@@ -1,6 +1,7 @@
 //! When each frame was taken.
 
 use std::ops::Range;
+use std::path::Path;
 
 use thermopipe_formats::table::{Heading, Table};
 use thermopipe_formats::{Clock, FormatError};
@@ -18,7 +19,7 @@ pub(crate) const TIME: Heading<'static> = Heading {
 /// A stated rate that differs from the file's by more than this share is worth a warning.
 const RATE_TOLERANCE: f64 = 0.01;
 
-pub(super) struct Timing {
+pub(crate) struct Timing {
     clock: Clock,
     /// The stated uncertainty of `frame_rate`, as a share of it.
     relative_uncertainty: f64,
@@ -67,14 +68,17 @@ impl Timing {
         Some(Measured { value, uncertainty: value * self.relative_uncertainty })
     }
 
-    /// The times of some frames or, if they run past the timestamps, how many of those there are.
-    pub fn times(&self, frames: Range<u64>) -> Result<Vec<f64>, usize> {
+    /// The times of some frames of the recording at `path`.
+    pub fn times(&self, frames: Range<u64>, path: &Path) -> Result<Vec<f64>, FormatError> {
         match &self.clock {
             Clock::Unknown => Ok(frames.map(|_| 0.0).collect()),
             Clock::Rate(rate) => Ok(frames.map(|index| index as f64 / rate).collect()),
             Clock::Times(times) => {
                 let part = times.get(frames.start as usize..frames.end as usize);
-                part.map(<[f64]>::to_vec).ok_or(times.len())
+                part.map(<[f64]>::to_vec).ok_or_else(|| {
+                    let cause = format!("it has more frames than its {} timestamps", times.len());
+                    FormatError::new(path, cause, "give one for each frame")
+                })
             }
         }
     }

@@ -1,7 +1,6 @@
-//! The `wave-source` node: amplitude and phase, from frames, from exported maps or from a table.
+//! The `map-source` node: amplitude and phase, from exported maps or from a table.
 
 mod exported;
-mod frames;
 mod table;
 
 use std::sync::Arc;
@@ -9,11 +8,11 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_formats::{Request, is_stream};
-use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
+use thermopipe_formats::Request;
+use thermopipe_schemas::units::{Angle, Frequency, Length};
 use thermopipe_schemas::{Image, Kind, Measured, PixelType, Quantity, field_with_unit, maps};
 
-use crate::sources::recording::{AxisOrder, Recording, Words, path_of};
+use crate::sources::recording::{AxisOrder, OneOrMany, Recording};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
@@ -22,35 +21,28 @@ use crate::{
 /// The column with which a table's rows state how far they are from the source.
 pub const DISTANCE: &str = "distance";
 
-/// Gives maps of amplitude and phase, whichever of three things `path` is.
+/// Reads amplitudes and phases that other software has demodulated.
 ///
-/// Frames go through a `lock-in` with a quadratic drift. With `phase`, it is a map of amplitudes that
-/// camera software exported. A table has the columns `distance`, `amplitude` and `phase`, and
-/// becomes a map of one row.
+/// With `phase`, `path` is a map of amplitudes that camera software exported. Otherwise it is a table
+/// with the columns `distance`, `amplitude` and `phase`, which becomes a map of one row.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct WaveSourceConfig {
-    /// A recording, a map of amplitudes, or a table.
-    path: Words,
+pub struct MapSourceConfig {
+    /// A map of amplitudes, or a table.
+    path: OneOrMany,
     /// The map of phases that goes with a map of amplitudes, in degrees or radians.
     phase: Option<String>,
     /// Of the modulation. An exported map may state its own.
     frequency: Option<Quantity<Frequency>>,
-    /// The size of a pixel on the sample. A scene states its own, and a table needs none.
+    /// The size of a pixel on the sample. A table needs none.
     pixel: Option<Quantity<Length>>,
     /// The angle between the camera's axis and the sample's normal. It is not corrected, and enters
-    /// the budget. The default is 3deg, and 0deg for a scene.
+    /// the budget. The default is 3deg.
     tilt: Option<Quantity<Angle>>,
-    /// Of a recording that holds no times.
-    frame_rate: Option<Quantity<Frequency>>,
-    /// A table with a column `time_s`, in place of `frame_rate`.
-    timestamps: Option<String>,
     /// The array to read, where an HDF5 or MATLAB file holds several.
     dataset: Option<String>,
     /// That array's axes, such as `row,col,frame`.
     axes: Option<AxisOrder>,
-    /// The warm-up of a recording, to be left out.
-    skip: Option<Quantity<Time>>,
 }
 
 /// Amplitudes and phases that were read, and not demodulated.
@@ -64,29 +56,28 @@ struct Waves {
     notes: Vec<String>,
 }
 
-impl NodeConfig for WaveSourceConfig {
-    const TYPE: &'static str = "wave-source";
+impl NodeConfig for MapSourceConfig {
+    const TYPE: &'static str = "map-source";
     const INPUTS: &'static [InputPort] = &[];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("maps", Kind::Maps)];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let first = context.resolve("path", &self.path.0[0]);
-        if self.path.0.len() > 1 || is_stream(path_of(&first)) {
-            return frames::plan(self, context);
-        }
+        let [path] = &self.path.0[..] else {
+            return Err(Refusal::new("it reads one file", "name only one").at("path"));
+        };
+        let first = context.resolve("path", path);
         let request = Request { dataset: self.dataset.clone(), axes: self.axes.map(|axes| axes.0) };
         let waves = match (Recording::open_all(&first, &[], &request, context.scenes), &self.phase)
         {
             (Ok(amplitudes), Some(phase)) => {
                 exported::read(amplitudes, &context.resolve("phase", phase))?
             }
-            (Ok(image), None) if image.description().frame_count == Some(1) => {
+            (Ok(image), None) => {
                 let remedy =
                     "give the map of phases as `phase`, or a table whose header names its columns";
-                let message = format!("{} holds one image, and no wave", image.path().display());
+                let message = format!("{} holds pixels, and no phases", image.path().display());
                 return Err(Refusal::new(message, remedy).missing("phase"));
             }
-            (Ok(_), None) => return frames::plan(self, context),
             (Err(error), None) => {
                 table::read(&first, error).map_err(|error| Refusal::from(error).at("path"))?
             }
@@ -102,7 +93,7 @@ fn no_frequency() -> Refusal {
         .missing("frequency")
 }
 
-impl WaveSourceConfig {
+impl MapSourceConfig {
     fn plan_waves(self, mut waves: Waves, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let frequency =
             self.frequency.map(Quantity::measured).or(waves.frequency.map(Measured::exact));

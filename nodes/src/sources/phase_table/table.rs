@@ -2,17 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::PI;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use thermopipe_formats::FormatError;
 use thermopipe_formats::table::{Heading, Table};
-use thermopipe_schemas::Quantity;
 use thermopipe_schemas::phases::{Row, Sample};
 
-use super::PhaseSourceConfig;
-use super::recordings::{Recordings, Request, Take};
-use crate::PlanContext;
 use crate::api::rectangle::Rectangle;
 use crate::sources::scene;
 
@@ -38,7 +34,22 @@ const REFERENCE: Heading<'static> = Heading { name: "reference", units: &[] };
 const FRAME_RATE: Heading<'static> =
     Heading { name: "frame_rate", units: &[("Hz", 1.0), ("fps", 1.0)] };
 
-pub(super) struct PhaseTable<'a> {
+/// A recording, how to read it, and the rows that name it.
+pub(crate) struct Take {
+    pub file: PathBuf,
+    pub frame_rate: Option<f64>,
+    pub reference: Option<Rectangle>,
+    pub rows: Vec<TakeRow>,
+}
+
+pub(crate) struct TakeRow {
+    pub sample: String,
+    pub frequency: f64,
+    /// The default is the whole frame.
+    pub region: Option<Rectangle>,
+}
+
+pub(crate) struct PhaseTable<'a> {
     path: &'a Path,
     table: Table,
     frequencies: Vec<f64>,
@@ -67,15 +78,15 @@ impl<'a> PhaseTable<'a> {
         Ok(Self { path, table, frequencies })
     }
 
-    /// The samples in the order of their first rows, and the recordings that are to fill them in.
-    pub fn samples(
-        &self,
-        config: &PhaseSourceConfig,
-        context: &PlanContext<'_>,
-    ) -> Result<(Vec<Sample>, Recordings), FormatError> {
-        let thickness = if config.coupons { self.thickness()? } else { Vec::new() };
+    pub fn names_recordings(&self) -> bool {
+        !self.table.has(PHASE)
+    }
+
+    /// The samples, in the order of their first rows.
+    pub fn samples(&self, coupons: bool) -> Result<Vec<Sample>, FormatError> {
+        let files = self.names_recordings().then(|| self.texts(FILE)).transpose()?;
+        let thickness = if coupons { self.thickness()? } else { Vec::new() };
         let (mut samples, mut by_name) = (Vec::<Sample>::new(), HashMap::new());
-        let mut places = Vec::new();
         for (index, (name, row)) in self.names()?.into_iter().zip(self.rows()?).enumerate() {
             let thickness: Vec<f64> = thickness.iter().map(|layer| layer[index]).collect();
             let at = *by_name.entry(name.clone()).or_insert(samples.len());
@@ -86,25 +97,11 @@ impl<'a> PhaseTable<'a> {
                 let remedy = "give each coupon its own name in a column `sample`";
                 return Err(self.table.fault_at(SAMPLE, index, cause, remedy));
             }
-            places.push((at, samples[at].rows.len()));
+            samples[at].simulated |=
+                files.as_ref().is_some_and(|files| scene::is_scene(Path::new(&files[index])));
             samples[at].rows.push(row);
         }
-
-        let mut recordings = Recordings::default();
-        recordings.1 = context.scenes.to_vec();
-        if !self.table.has(PHASE) {
-            let requests = self.takes(config)?.into_iter().zip(self.regions(REGION)?).zip(places);
-            for (((take, region), (sample, row)), &frequency) in requests.zip(&self.frequencies) {
-                if take.file.is_file() {
-                    context.resolve("path", &take.file.to_string_lossy());
-                }
-                samples[sample].simulated |= scene::is_scene(&take.file);
-                if frequency > 0.0 {
-                    recordings.add(take, Request { sample, row, frequency, region });
-                }
-            }
-        }
-        Ok((samples, recordings))
+        Ok(samples)
     }
 
     /// A column of text, which is empty if the table lacks it.
@@ -164,6 +161,7 @@ impl<'a> PhaseTable<'a> {
                 _ if frequency.is_nan() => Err("the frequency is not a number".into()),
                 _ if frequency <= 0.0 => Err("a frequency must be above zero".into()),
                 Some(phase) => Ok((phase, uncertainty.map_or(0.0, f64::abs))),
+                None if self.names_recordings() => Err("its recording was not demodulated".into()),
                 None => Err("the phase is not a number".into()),
             };
             Row { frequency, phase }
@@ -196,28 +194,50 @@ impl<'a> PhaseTable<'a> {
         names.iter().map(column).collect()
     }
 
-    fn takes(&self, config: &PhaseSourceConfig) -> Result<Vec<Take>, FormatError> {
+    /// Each recording once, in the order in which the samples need them. `frame_rate` and
+    /// `reference` are for rows that state none.
+    pub fn takes(
+        &self,
+        frame_rate: Option<f64>,
+        reference: Option<Rectangle>,
+    ) -> Result<Vec<Take>, FormatError> {
         let rates =
             self.table.has(FRAME_RATE).then(|| self.table.numbers(FRAME_RATE)).transpose()?;
-        let whole = std::path::absolute(self.path).map_err(|it| FormatError::io(self.path, &it))?;
-        let cells = self.texts(FILE)?.into_iter().zip(self.regions(REFERENCE)?).enumerate();
-        let take = |(index, (file, reference)): (usize, (String, Option<Rectangle>))| {
-            if file.is_empty() {
+        let whole =
+            std::path::absolute(self.path).map_err(|error| FormatError::io(self.path, &error))?;
+        let (names, files) = (self.names()?, self.table.texts(FILE)?);
+        let (regions, references) = (self.regions(REGION)?, self.regions(REFERENCE)?);
+        let first_rows: HashMap<&String, usize> = names.iter().zip(0..names.len()).rev().collect();
+        let mut order: Vec<usize> = (0..names.len()).collect();
+        order.sort_by_key(|&row| first_rows[&names[row]]);
+
+        let mut takes: Vec<Take> = Vec::new();
+        let mut by_file: HashMap<PathBuf, Vec<usize>> = HashMap::new();
+        for row in order.into_iter().filter(|&row| self.frequencies[row] > 0.0) {
+            if files[row].is_empty() {
                 let remedy = "name a recording, or delete the row";
-                return Err(self.table.fault_at(FILE, index, "`file` is empty", remedy));
+                return Err(self.table.fault_at(FILE, row, "`file` is empty", remedy));
             }
-            Ok(Take {
-                file: whole.with_file_name(file.replace('\\', "/")),
-                frame_rate: rates
-                    .as_ref()
-                    .map(|it| it[index])
-                    .or(config.frame_rate.map(Quantity::si)),
-                reference: reference.or(config.reference.map(|it| it.region)),
-                reference_phase: config.reference_phase.map_or(0.0, Quantity::si),
-                skip: config.skip.map_or(f64::NEG_INFINITY, Quantity::si),
-            })
-        };
-        cells.map(take).collect()
+            let frame_rate = rates.as_ref().map(|rates| rates[row]).or(frame_rate);
+            if frame_rate.is_some_and(|rate| rate <= 0.0) {
+                let cause = "a frame rate must be above zero";
+                return Err(self.table.fault_at(FRAME_RATE, row, cause, "correct it"));
+            }
+            let reference = references[row].or(reference);
+            let file = whole.with_file_name(files[row].replace('\\', "/"));
+            let known = by_file.entry(file.clone()).or_default();
+            let is_same = |at: &usize| {
+                (takes[*at].frame_rate, takes[*at].reference) == (frame_rate, reference)
+            };
+            let at = known.iter().copied().find(is_same).unwrap_or(takes.len());
+            if at == takes.len() {
+                known.push(at);
+                takes.push(Take { file, frame_rate, reference, rows: Vec::new() });
+            }
+            let (sample, frequency) = (names[row].clone(), self.frequencies[row]);
+            takes[at].rows.push(TakeRow { sample, frequency, region: regions[row] });
+        }
+        Ok(takes)
     }
 
     fn regions(&self, heading: Heading<'_>) -> Result<Vec<Option<Rectangle>>, FormatError> {

@@ -1,0 +1,66 @@
+//! The composite `wave-source`: amplitude and phase, from whatever the input is.
+
+use schemars::{JsonSchema, Schema};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use thermopipe_formats::{Request, is_stream};
+use thermopipe_schemas::Kind;
+
+use crate::api::composite::{Composite, Part, borrow_fields};
+use crate::signal::lock_in::LockInConfig;
+use crate::sources::map_source::MapSourceConfig;
+use crate::sources::recording::{AxisOrder, OneOrMany, Recording, path_of};
+use crate::sources::source::{SourceConfig, is_address};
+use crate::{OutputPort, PlanContext, Refusal};
+
+/// Gives maps of amplitude and phase, whatever `path` is. It stands for other nodes, which `pipe
+/// graph` shows.
+///
+/// Frames take a `source`, and a `lock-in` with a quadratic drift. Exported maps, or a table of
+/// `distance`, `amplitude` and `phase`, take a `map-source`. A field that none of the chosen nodes
+/// has is passed over.
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct WaveSource {
+    /// A recording, a map of amplitudes, or a table.
+    path: OneOrMany,
+    phase: Option<String>,
+    dataset: Option<String>,
+    axes: Option<AxisOrder>,
+    #[schemars(skip)]
+    raw: Option<IgnoredAny>,
+}
+
+impl Composite for WaveSource {
+    const TYPE: &'static str = "wave-source";
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("maps", Kind::Maps)];
+
+    fn borrow(schema: &mut Schema) {
+        borrow_fields::<LockInConfig>(schema, |field| ["frequency", "skip"].contains(&field));
+        borrow_fields::<MapSourceConfig>(schema, |field| field == "phase");
+        borrow_fields::<SourceConfig>(schema, |_| true);
+    }
+
+    fn expand(self, context: &PlanContext<'_>) -> Result<Vec<Part>, Refusal> {
+        let lock_in =
+            Part::of::<LockInConfig>("lock-in").fed("input", 0).with("drift", "quadratic");
+        Ok(match self.is_recording(context) {
+            true => vec![Part::of::<SourceConfig>("frames"), lock_in],
+            false => vec![Part::of::<MapSourceConfig>("maps")],
+        })
+    }
+}
+
+impl WaveSource {
+    fn is_recording(self, context: &PlanContext<'_>) -> bool {
+        let [path] = &self.path.0[..] else { return true };
+        let file = context.resolve("path", path);
+        // To look into a stream would use it up.
+        if is_address(path) || is_stream(path_of(&file)) || self.raw.is_some() {
+            return true;
+        }
+        let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
+        self.phase.is_none()
+            && Recording::open_all(&file, &[], &request, context.scenes)
+                .is_ok_and(|recording| recording.description().frame_count != Some(1))
+    }
+}
