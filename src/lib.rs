@@ -86,6 +86,7 @@ pub mod scene {
 
 /// What flows between nodes.
 pub mod records {
+    pub use thermopipe_schemas::doubts::{Blame, Code, Codes, Doubt, Flag};
     pub use thermopipe_schemas::{Header, Image, Kind, PixelType, column, field_with_unit};
 
     /// Frames: one row per image, with its `index` in the recording, its `time` and its `pixels`.
@@ -98,7 +99,12 @@ pub mod records {
 
     /// Maps: one row per pixel, with `node`, `time`, `row` and `col`, then the node's own columns.
     pub mod maps {
-        pub use thermopipe_schemas::maps::{batch, header, values};
+        pub use thermopipe_schemas::maps::{Map, MapColumns, ValueColumn, batch, header, values};
+    }
+
+    /// Traces: one row per time and channel.
+    pub mod traces {
+        pub use thermopipe_schemas::traces::{Channel, TraceColumns, Traces, header};
     }
 
     /// Results: one row per measured quantity, with its uncertainty, its status and its budget.

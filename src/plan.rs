@@ -109,7 +109,8 @@ pub fn plan(
         }
         let resolver = FileResolver { draft, found: &input_files };
         let context = PlanContext::new(draft.name(), run_id, &headers, &resolver);
-        let outcome = config(&context.with_scenes(registry.scenes()));
+        let outcome =
+            config(&context.with_names(&wires[index].names).with_scenes(registry.scenes()));
         match outcome.and_then(|node| keeps_its_word(node, draft)) {
             Ok(node) => planned[index] = Some(node),
             Err(refusal) => faults.add(refused(refusal, draft, pipeline)),

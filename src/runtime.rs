@@ -4,16 +4,18 @@
 //! because something failed); each node finishes once all its inputs have closed, and closes its
 //! own. The graph has no cycle and each node one inbox, so no thread can be left waiting.
 
+mod backlog;
 mod inbox;
 mod signals;
 mod worker;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
+use backlog::{Activity, Backlog};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use thermopipe_nodes::{Event, Input, Run, Worker};
 use thermopipe_schemas::Kind;
@@ -32,7 +34,12 @@ const MOST_WARNINGS: usize = 100;
 pub enum Message {
     Batch(Input, RecordBatch),
     Event(Input, Event),
-    File { name: String, bytes: Vec<u8> },
+    /// No more comes on an edge into a node.
+    End(Input),
+    File {
+        name: String,
+        bytes: Vec<u8>,
+    },
 }
 
 /// An edge that leads out of the graph: to the store, the screen or the dashboard.
@@ -126,7 +133,7 @@ pub struct Outcome {
 pub struct Runtime {
     control: Control,
     notices: Receiver<Notice>,
-    stopping: Arc<AtomicBool>,
+    activity: Arc<Activity>,
     /// The sources' edges, which can be closed even while a source waits for a silent input.
     source_outlets: Vec<(usize, SharedOutlet)>,
     cameras: Vec<Arc<Counters>>,
@@ -149,13 +156,20 @@ pub fn is_camera(node: &PlannedNode) -> bool {
         && node.outputs.first().is_some_and(|header| header.kind == Kind::Frames)
 }
 
+fn edges_into(node: &PlannedNode) -> impl Iterator<Item = (Input, Edge)> {
+    let ports = node.inputs.iter().enumerate();
+    ports.flat_map(|(port, edges)| {
+        (0..).zip(edges).map(move |(edge, from)| (Input::new(port, edge), *from))
+    })
+}
+
 impl Runtime {
     pub fn new() -> Self {
         let (sender, notices) = crossbeam_channel::unbounded();
         Self {
             control: Control(sender),
             notices,
-            stopping: Arc::default(),
+            activity: Arc::default(),
             source_outlets: Vec::new(),
             cameras: Vec::new(),
             running: Vec::new(),
@@ -178,19 +192,17 @@ impl Runtime {
         let (senders, inboxes): (Vec<_>, Vec<_>) = nodes.iter().map(|_| inbox()).unzip();
         let mut outlets: Vec<Outlet> = nodes
             .iter()
-            .map(|node| Outlet::new(node, store.clone(), self.control(), run))
+            .map(|node| Outlet::new(node, store.clone(), self.control(), &self.activity, run))
             .collect();
         for (node, sender) in nodes.iter().zip(senders) {
             let sender =
                 if run.is_live() { sender } else { sender.at_most(MOST_REPLAYED_MESSAGES) };
-            for (port, edges) in node.inputs.iter().enumerate() {
-                for (edge, from) in edges.iter().enumerate() {
-                    outlets[from.node].connect(from.port, sender.clone(), Input::new(port, edge));
-                }
+            for (lane, (input, from)) in edges_into(node).enumerate() {
+                outlets[from.node].connect(from.port, sender.clone().in_lane(lane), input);
             }
         }
         for Tap { edge, to, input } in taps {
-            outlets[edge.node].connect(edge.port, to, input);
+            outlets[edge.node].tap(edge.port, to, input);
         }
         let mut watched = Vec::new();
         for ((node, inbox), outlet) in nodes.into_iter().zip(inboxes).zip(outlets) {
@@ -205,12 +217,16 @@ impl Runtime {
         let (index, control, counters) = (self.running.len(), self.control(), outlet.counters());
         self.cameras.extend(is_camera(&node).then(|| counters.clone()));
         self.outcome.nodes.push((node.name.clone(), counters));
+        let backlog =
+            Backlog::new(edges_into(&node).map(|(input, _)| input).collect(), &self.activity);
         let work: Box<dyn FnOnce() + Send> = match node.worker {
-            Worker::Node(node) => Box::new(move || worker::drive_node(node, inbox, outlet)),
+            Worker::Node(node) => {
+                Box::new(move || worker::drive_node(node, inbox, outlet, backlog))
+            }
             Worker::Source(source) => {
-                let (outlet, stopping) = (SharedOutlet::new(outlet), self.stopping.clone());
+                let (outlet, activity) = (SharedOutlet::new(outlet), self.activity.clone());
                 self.source_outlets.push((index, outlet.clone()));
-                Box::new(move || worker::drive_source(source, &outlet, &stopping))
+                Box::new(move || worker::drive_source(source, &outlet, &activity))
             }
         };
         let name = node.name.clone();
@@ -281,7 +297,7 @@ impl Runtime {
 
     /// Whether any was still open. Their threads are not waited for: a read may never return.
     fn close_sources(&mut self) -> bool {
-        self.stopping.store(true, Relaxed);
+        self.activity.stopping.store(true, Relaxed);
         let mut any_open = false;
         for (node, outlet) in self.source_outlets.drain(..) {
             any_open |= outlet.close();

@@ -23,7 +23,7 @@ use crossbeam_channel::RecvTimeoutError;
 use thermopipe_nodes::api::run::events_batch;
 use thermopipe_nodes::{Event, Input, Run};
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
-use thermopipe_schemas::{Kind, column};
+use thermopipe_schemas::{Doubt, Kind, column, maps};
 
 use crate::plan::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
@@ -70,7 +70,7 @@ pub struct Store<'a> {
     statuses: BTreeMap<String, u64>,
     holds_a_value: bool,
     /// The first node to say that there is nothing to measure, and its reason.
-    unmeasurable: Option<(&'a str, String)>,
+    unmeasurable: Option<(&'a str, Doubt)>,
 }
 
 impl<'a> Store<'a> {
@@ -220,7 +220,7 @@ impl<'a> Store<'a> {
                 self.unmeasurable.get_or_insert((origin(input).1, reason));
                 Ok(())
             }
-            Message::Event(..) => Ok(()),
+            Message::Event(..) | Message::End(_) => Ok(()),
             Message::File { name, bytes } => {
                 let reserved = name.eq_ignore_ascii_case(MANIFEST);
                 if reserved
@@ -296,11 +296,9 @@ impl<'a> Store<'a> {
     }
 }
 
-/// A map's values are its columns that may be null; the others, such as a frequency, are keys.
 fn map_holds_a_value(map: &RecordBatch) -> bool {
     let columns = map.schema_ref().fields().iter().zip(map.columns());
-    let mut values =
-        columns.filter(|(field, _)| field.is_nullable() && field.name() != "time").peekable();
+    let mut values = columns.filter(|(field, _)| maps::is_image(field)).peekable();
     map.num_rows() > 0
         && (values.peek().is_none() || values.any(|(_, array)| array.null_count() < array.len()))
 }

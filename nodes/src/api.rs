@@ -1,13 +1,17 @@
 //! What a node implements, and what it is handed.
 
 pub mod address;
+pub mod align;
+pub(crate) mod channels;
 pub mod composite;
 pub mod curve;
 pub(crate) mod estimator;
 pub mod experiment;
 pub(crate) mod fields;
 pub(crate) mod figures;
+mod host;
 pub mod images;
+pub(crate) mod inlet;
 pub mod json;
 pub mod node;
 pub mod planning;

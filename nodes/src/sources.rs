@@ -8,6 +8,7 @@ pub(crate) mod region_source;
 pub mod scene;
 pub(crate) mod source;
 mod spectrum_source;
+mod table_source;
 
 use crate::Registry;
 
@@ -17,5 +18,6 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<phase_table::PhaseTableConfig>()
         .with::<region_source::RegionSourceConfig>()
         .with::<spectrum_source::SpectrumSourceConfig>()
+        .with::<table_source::TableSourceConfig>()
         .with::<map_source::MapSourceConfig>()
 }

@@ -1,11 +1,15 @@
 //! What is known about an edge of the graph before any data flows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::Arc;
 
 use arrow_schema::{DataType, SchemaRef};
 
 use crate::Measured;
+use crate::maps::MapColumns;
+use crate::smoothing::Smoothing;
+use crate::traces::TraceColumns;
 
 /// The kind of record that an edge carries. The columns of wakes, modes and periods are internal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +41,15 @@ pub enum Kind {
     Verdicts,
     /// One row per point of a control chart.
     Charts,
+    /// One row per time and channel.
+    Traces,
+}
+
+impl Kind {
+    /// Whether its records will do where those of the `wanted` kind are asked for.
+    pub fn serves_as(self, wanted: Self) -> bool {
+        self == wanted || (self, wanted) == (Self::Traces, Self::Rows)
+    }
 }
 
 impl fmt::Display for Kind {
@@ -55,6 +68,7 @@ impl fmt::Display for Kind {
             Self::Results => "results",
             Self::Verdicts => "verdicts",
             Self::Charts => "charts",
+            Self::Traces => "traces",
         })
     }
 }
@@ -109,6 +123,49 @@ impl Image {
     }
 }
 
+/// Further columns that records may have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Carried {
+    /// The dark map and the noise, from `background`.
+    Background,
+    /// The drift of that background.
+    Drift,
+    /// The baseline and the time of a flash, from `flash`.
+    Flash,
+    /// The belt's travel, from an encoder.
+    Travel,
+    /// A period's spatial modes, in place of whole frames.
+    Modes,
+}
+
+/// When each frame of a recording was taken, whichever of them are left on an edge.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Clock {
+    /// So many frames, at so many a second.
+    Even(u64, f64),
+    /// In seconds since the first.
+    Stamped(Arc<[f64]>),
+}
+
+impl Clock {
+    /// The time of each frame.
+    pub fn times(&self) -> Vec<f64> {
+        match self {
+            Self::Even(count, rate) => (0..*count).map(|index| index as f64 / rate).collect(),
+            Self::Stamped(times) => times.to_vec(),
+        }
+    }
+
+    /// How many frames the recording has.
+    pub fn frame_count(&self) -> u64 {
+        match self {
+            Self::Even(count, _) => *count,
+            Self::Stamped(times) => times.len() as u64,
+        }
+    }
+}
+
 /// The description of an edge, which planning hands from node to node.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -121,7 +178,7 @@ pub struct Header {
     pub image: Option<Image>,
     /// The wavelengths of each spectrum, in metres and rising; empty for other records.
     pub wavelengths: Vec<f64>,
-    /// Frames in the recording, if it says.
+    /// Frames that the edge will carry, if that is known.
     pub frame_count: Option<u64>,
     /// When time zero was, in microseconds since 1970 (UTC), if the recording says.
     pub start_utc: Option<i64>,
@@ -130,14 +187,29 @@ pub struct Header {
     /// SI values that set the scale of a result (`pixel`, `frame_rate`, `speed`), each with its
     /// stated uncertainty. A name here becomes a `source` in the budget.
     pub quantities: BTreeMap<String, Measured>,
+    /// The times of the recording's own frames, if they are known beforehand.
+    pub clock: Option<Clock>,
+    /// What averaging and filtering have done to the records.
+    pub smoothing: Smoothing,
+    /// The records' further columns.
+    pub carried: BTreeSet<Carried>,
+    /// What the columns mean, if the records are maps.
+    pub maps: Option<MapColumns>,
+    /// What the columns mean, if the records are traces.
+    pub traces: Option<TraceColumns>,
 }
 
 impl Header {
     /// A header that knows nothing but its records.
     pub fn new(kind: Kind, schema: SchemaRef) -> Self {
         Self {
+            maps: (kind == Kind::Maps).then(|| MapColumns::declared(&schema)),
             kind,
             schema,
+            clock: None,
+            smoothing: Smoothing::default(),
+            carried: BTreeSet::new(),
+            traces: None,
             image: None,
             wavelengths: Vec::new(),
             frame_count: None,
@@ -149,7 +221,25 @@ impl Header {
 
     /// The header of other records, made from this edge's.
     pub fn derive(&self, kind: Kind, schema: SchemaRef) -> Self {
-        Self { kind, schema, ..self.clone() }
+        let Self { schema, maps, .. } = Self::new(kind, schema);
+        let mut header = Self { kind, schema, maps, ..self.clone() };
+        // A node that drops columns no longer carries what they held.
+        let kept = |field: &arrow_schema::FieldRef| header.schema.index_of(field.name()).is_ok();
+        if kind != self.kind || !self.schema.fields().iter().all(kept) {
+            header.carried.clear();
+        }
+        header.traces.take_if(|_| kind != Kind::Traces);
+        header
+    }
+
+    /// Whether the records have these further columns.
+    pub fn carries(&self, columns: Carried) -> bool {
+        self.carried.contains(&columns)
+    }
+
+    /// The unit of the images' or the traces' values.
+    pub fn unit(&self) -> &str {
+        self.image.as_ref().map_or("counts", |image| &image.unit)
     }
 
     /// A quantity by name.

@@ -2,17 +2,21 @@
 //!
 //! This crate is internal. Only what the crate `thermopipe` exports is stable.
 
+pub mod doubts;
 pub mod figures;
 pub mod frames;
 pub mod header;
 pub mod maps;
 pub mod phases;
 pub mod results;
+pub mod smoothing;
 pub mod spectra;
 pub mod tensors;
+pub mod traces;
 pub mod units;
 
-pub use header::{Header, Image, Kind, PixelType};
+pub use doubts::{Code, Codes, Doubt, Flag};
+pub use header::{Carried, Clock, Header, Image, Kind, PixelType};
 pub use units::{Measured, Quantity};
 
 /// The field metadata key under which a column states its unit.

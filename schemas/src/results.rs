@@ -12,7 +12,8 @@ use arrow_array::{
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 
-use crate::{Header, Kind, UTC, column, field_with_unit, utc_field};
+use crate::doubts;
+use crate::{Code, Codes, Doubt, Header, Kind, UTC, column, field_with_unit, utc_field};
 
 /// One source of a result's uncertainty.
 #[derive(Debug, Clone, PartialEq)]
@@ -44,6 +45,7 @@ pub struct Measurement {
     value: Option<f64>,
     budget: Vec<Contribution>,
     notes: Vec<String>,
+    codes: Codes,
     place: Place,
 }
 
@@ -62,21 +64,24 @@ impl Measurement {
             .filter(|(_, amount)| *amount != 0.0)
             .map(|(source, amount)| Contribution { source: source.into(), amount: amount.abs() })
             .collect();
-        let unmeasured = Self::none(quantity, unit, "the data do not determine it");
+        let unmeasured =
+            Self::none(quantity, unit, Code::Undetermined.saying(Code::Undetermined.message()));
         if value.is_finite() && budget.iter().all(|part| part.amount.is_finite()) {
-            Self { value: Some(value), budget, notes: Vec::new(), ..unmeasured }
+            Self { value: Some(value), budget, notes: Vec::new(), codes: Codes::NONE, ..unmeasured }
         } else {
             unmeasured
         }
     }
 
     /// A quantity that could not be measured.
-    pub fn none(quantity: &str, unit: &str, reason: impl Into<String>) -> Self {
+    pub fn none(quantity: &str, unit: &str, reason: impl Into<Doubt>) -> Self {
+        let reason = reason.into();
         Self {
             quantity: quantity.into(),
             unit: unit.into(),
             value: None,
             budget: Vec::new(),
+            codes: reason.codes(),
             notes: vec![reason.into()],
             place: Place::default(),
         }
@@ -84,8 +89,13 @@ impl Measurement {
 
     /// Adds reasons to distrust the value; any one makes the status `warn`.
     #[must_use]
-    pub fn doubted<S: Into<String>>(mut self, doubts: impl IntoIterator<Item = S>) -> Self {
-        self.notes.extend(doubts.into_iter().map(Into::into));
+    pub fn doubted<D: Into<Doubt>>(mut self, doubts: impl IntoIterator<Item = D>) -> Self {
+        for doubt in doubts.into_iter().map(Into::<Doubt>::into) {
+            self.codes = self.codes | doubt.codes();
+            if !self.notes.iter().any(|note| note == doubt.note()) {
+                self.notes.push(doubt.into());
+            }
+        }
         self
     }
 
@@ -131,6 +141,26 @@ impl Measurement {
     /// The reasons to distrust it, or why there is no value.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// The same as one doubt, with its codes.
+    pub fn doubt(&self) -> Option<Doubt> {
+        Doubt::read(self.codes, &self.notes.join("; "))
+    }
+
+    /// What was measured.
+    pub fn quantity(&self) -> &str {
+        &self.quantity
+    }
+
+    /// The unit of the value.
+    pub fn unit(&self) -> &str {
+        &self.unit
+    }
+
+    /// Each source of the uncertainty, with its contribution.
+    pub fn budget(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.budget.iter().map(|part| (part.source.as_str(), part.amount))
     }
 
     /// `ok`, `warn` or `none`.
@@ -179,6 +209,7 @@ impl ResultWriter {
             .iter()
             .map(|row| self.start_utc?.checked_add((row.place.time? * 1e6).round() as i64));
         let notes = rows.iter().map(|row| (!row.notes.is_empty()).then(|| row.notes.join("; ")));
+        let codes = rows.iter().map(|row| (!row.codes.is_empty()).then(|| row.codes.to_string()));
         let columns: Vec<ArrayRef> = vec![
             Arc::new(ids.collect::<StringArray>()),
             Arc::new(StringArray::new_repeated(&self.node, rows.len())),
@@ -192,6 +223,7 @@ impl ResultWriter {
             texts(|row| Some(&row.unit)),
             texts(|row| Some(row.status())),
             Arc::new(notes.collect::<StringArray>()),
+            Arc::new(codes.collect::<StringArray>()),
             budgets(rows)?,
         ];
         self.written += rows.len() as u64;
@@ -237,6 +269,7 @@ static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
         text("unit", false),
         text("status", false),
         text("note", true),
+        doubts::field(),
         Field::new("budget", DataType::List(budget_item()), false),
     ]))
 });

@@ -1,6 +1,8 @@
 //! Spectra, and the profiles that are found from them: a row for each wavelength or depth.
 //!
-//! A batch holds whole spectra, each at the wavelengths of its header.
+//! A node is handed whole spectra, each at the wavelengths of its header.
+
+mod gather;
 
 use std::iter::repeat_n;
 use std::sync::Arc;
@@ -8,6 +10,7 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 use arrow_schema::{ArrowError, DataType, Field, Schema};
 
+pub use self::gather::Gather;
 use crate::{Header, Kind, column, field_with_unit};
 
 /// The unit of a spectral radiance.

@@ -51,7 +51,7 @@ pub(super) fn plan(
             let Some(kind) = kind.or(header.map(|header| header.kind)) else { continue };
             let from = item.text().unwrap_or_default();
             let held = *table_kind.get_or_insert(kind);
-            if held != kind {
+            if !kind.serves_as(held) && !held.serves_as(kind) {
                 let message = format!("the table `{name}` holds {held}, but `{from}` gives {kind}");
                 faults.add(item.fault(message, "store it in a table of another name"));
             } else if stored.contains(&edge) {

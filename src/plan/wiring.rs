@@ -12,6 +12,8 @@ const MOST_EDGES_ON_A_PORT: usize = 256;
 /// What a node's input ports are wired to.
 pub struct Wires {
     pub ports: Vec<Vec<Edge>>,
+    /// What the node calls each edge.
+    pub names: Vec<Vec<String>>,
     /// Whether every edge is there and of the right kind.
     sound: bool,
 }
@@ -65,6 +67,17 @@ pub(super) fn edge(
     }
 }
 
+/// The edges on a port as they were written, each with its name.
+fn written<'a>(draft: &Draft<'a>, port: &InputPort) -> Vec<(String, &'a Item)> {
+    match find(draft.fields, port.name).map(|field| (&field.item, &field.item.value)) {
+        Some((_, Value::Map(edges))) if port.named => {
+            edges.iter().map(|edge| (edge.key.clone(), &edge.item)).collect()
+        }
+        Some((item, _)) => item.one_or_many().iter().map(|item| (port.name.into(), item)).collect(),
+        None => Vec::new(),
+    }
+}
+
 /// Follows each of a node's input fields.
 pub(super) fn inputs(
     draft: &Draft,
@@ -72,18 +85,21 @@ pub(super) fn inputs(
     registry: &Registry,
     faults: &mut Faults,
 ) -> Wires {
-    let mut wires = Wires { ports: Vec::new(), sound: draft.node_type.is_some() };
+    let mut wires =
+        Wires { ports: Vec::new(), names: Vec::new(), sound: draft.node_type.is_some() };
     let Some(node_type) = draft.node_type else {
         // Whatever type was meant, a field that is a port of some type should name a node.
         let ports = || registry.types().iter().flat_map(|it| it.inputs);
         let fields = draft.fields.iter().filter(|field| ports().any(|port| port.name == field.key));
+        let fields = fields.filter(|field| !matches!(field.item.value, Value::Map(_)));
         let items = fields.flat_map(|field| field.item.one_or_many());
         wires.ports.push(items.filter_map(|item| Some(edge(item, drafts, faults)?.0)).collect());
         return wires;
     };
     for port in node_type.inputs {
-        let items = find(draft.fields, port.name).map_or(&[][..], |it| it.item.one_or_many());
-        wires.sound &= check_count(draft, port, items, faults);
+        let (names, items): (_, Vec<&Item>) = written(draft, port).into_iter().unzip();
+        wires.names.push(names);
+        wires.sound &= check_count(draft, port, &items, faults);
         let mut edges = Vec::new();
         for item in items {
             let Some((edge, kind)) = edge(item, drafts, faults) else {
@@ -110,8 +126,8 @@ pub(super) fn check_planned(
 ) -> bool {
     let before = faults.count();
     for (port, headers) in draft.node_type.iter().flat_map(|it| it.inputs).zip(headers) {
-        let items = find(draft.fields, port.name).map_or(&[][..], |it| it.item.one_or_many());
-        for (item, header) in items.iter().zip(headers).filter(|it| !port.takes(it.1.kind)) {
+        let items = written(draft, port).into_iter().map(|(_, item)| item);
+        for (item, header) in items.zip(headers).filter(|it| !port.takes(it.1.kind)) {
             faults.add(wrong_kind(draft, port, item, header.kind, registry));
         }
     }
@@ -130,16 +146,21 @@ fn wrong_kind(
     edge.fault(message, where_to_get(port, registry))
 }
 
-fn check_count(draft: &Draft, port: &InputPort, items: &[Item], faults: &mut Faults) -> bool {
+fn check_count(draft: &Draft, port: &InputPort, items: &[&Item], faults: &mut Faults) -> bool {
     let (node, name) = (draft.name(), port.name);
-    let most = if port.many { MOST_EDGES_ON_A_PORT } else { 1 };
+    let is_map = find(draft.fields, name).is_some_and(|it| matches!(it.item.value, Value::Map(_)));
+    let most = if port.many || (port.named && is_map) { MOST_EDGES_ON_A_PORT } else { 1 };
     if items.is_empty() && !port.optional {
         let remedy = format!("add `{name}:` with the name of a node that gives {}", kinds(port));
         faults.add(draft.entry.fault(format!("node `{node}` has no `{name}`"), remedy));
         false
     } else if let Some(extra) = items.get(most) {
         let message = format!("node `{node}` has {} edges on `{name}`", items.len());
-        faults.add(extra.fault(message, format!("it takes at most {most}")));
+        let remedy = match port.named && !is_map {
+            true => format!("name each, as in `{name}: {{a: one, b: other}}`"),
+            false => format!("it takes at most {most}"),
+        };
+        faults.add(extra.fault(message, remedy));
         false
     } else {
         true

@@ -19,7 +19,7 @@ const MOST_LISTED: usize = 30;
 const MOST_COLUMNS: usize = 24;
 const MOST_CURVES: usize = 7;
 /// The kinds of record that are read as a table.
-const KINDS: [&str; 3] = ["verdicts", "rows", "charts"];
+const KINDS: [&str; 4] = ["verdicts", "rows", "traces", "charts"];
 
 pub fn draw(run: &Run) -> Result<String, String> {
     let mut drawn = String::new();
@@ -40,8 +40,9 @@ pub fn draw(run: &Run) -> Result<String, String> {
             drawn += &(heading + &table(&rows));
             continue;
         }
-        let plot = against_time(&format!("{name}{lately}"), &rows)
-            .filter(|_| run.layouts.get(name).is_some_and(|it| it.kind == "rows"));
+        let plot = against_time(&format!("{name}{lately}"), &rows).filter(|_| {
+            run.layouts.get(name).is_some_and(|it| ["rows", "traces"].contains(&it.kind.as_str()))
+        });
         let last = table(&rows.slice(count - MOST_LISTED, MOST_LISTED));
         drawn += &match plot {
             Some(figure) => html::grid([plot::draw(&figure)]),

@@ -20,6 +20,8 @@ struct Level {
     messages: usize,
     abandoned: bool,
     dropped: u64,
+    /// The lanes whose senders wait, however empty the inbox is.
+    held: Vec<usize>,
 }
 
 /// How full an inbox is.
@@ -51,6 +53,7 @@ pub struct Sender<T> {
     gauge: Arc<Gauge>,
     waits: bool,
     most_messages: usize,
+    lane: Option<usize>,
 }
 
 /// The receiving end. Dropping it releases every sender that waits.
@@ -63,7 +66,13 @@ pub fn inbox<T>() -> (Sender<T>, Inbox<T>) {
     let (sender, receiver) = crossbeam_channel::unbounded();
     let gauge = Arc::new(Gauge::default());
     (
-        Sender { channel: sender, gauge: gauge.clone(), waits: true, most_messages: usize::MAX },
+        Sender {
+            channel: sender,
+            gauge: gauge.clone(),
+            waits: true,
+            most_messages: usize::MAX,
+            lane: None,
+        },
         Inbox { channel: receiver, gauge },
     )
 }
@@ -85,12 +94,24 @@ impl<T> Sender<T> {
         Self { most_messages, ..self }
     }
 
+    /// Gives it a number by which the receiver can hold it back.
+    pub fn in_lane(self, lane: usize) -> Self {
+        Self { lane: Some(lane), ..self }
+    }
+
+    /// Sends a last, empty message, for which there is always room.
+    pub fn close_with(self, message: T) {
+        locked(&self.gauge.level).messages += 1;
+        self.channel.send((message, 0)).ok();
+    }
+
     /// Waits for room. A message to a receiver that has failed is dropped: the run is ending.
     pub fn send(&self, message: T, bytes: usize) {
         let bytes = bytes + OVERHEAD;
         let full = |it: &mut Level| {
             let over = it.bytes + bytes > CAPACITY || it.messages >= self.most_messages;
-            over && !it.abandoned && it.messages > 0
+            let held = self.lane.is_some_and(|lane| it.held.contains(&lane));
+            (held || over && it.messages > 0) && !it.abandoned
         };
         let mut level = locked(&self.gauge.level);
         if !self.waits && full(&mut level) {
@@ -107,6 +128,11 @@ impl<T> Sender<T> {
 impl<T> Inbox<T> {
     pub fn gauge(&self) -> Arc<Gauge> {
         self.gauge.clone()
+    }
+
+    /// Makes the senders of these `lanes` wait, and lets all others go on.
+    pub fn hold(&self, lanes: Vec<usize>) {
+        self.gauge.lower(|level| level.held = lanes);
     }
 
     /// The next message, waiting no longer than `deadline` if there is one.

@@ -1,7 +1,7 @@
 //! The thread of one node: it calls the node, and passes on what the node gives out.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -11,14 +11,15 @@ use crossbeam_channel::RecvTimeoutError;
 use thermopipe_nodes::{Emission, Flow, Input, Node, NodeError, Outputs, Run, Source};
 use thermopipe_schemas::{UTC, column};
 
-use super::{Control, Counters, Inbox, Message, Notice, Sender, own_bytes};
+use super::{Activity, Backlog, Control, Counters, Inbox, Message, Notice, Sender, own_bytes};
 use crate::plan::PlannedNode;
 
 const TICK: Duration = Duration::from_millis(50);
 
 struct Port {
     schema: SchemaRef,
-    receivers: Vec<(Sender<Message>, Input)>,
+    /// Each with whether it is a node, which is told when the edge ends.
+    receivers: Vec<(Sender<Message>, Input, bool)>,
 }
 
 /// All the edges that leave a node. Dropping it closes them.
@@ -28,18 +29,38 @@ pub struct Outlet {
     store: Sender<Message>,
     control: Control,
     counters: Arc<Counters>,
+    activity: Arc<Activity>,
+}
+
+impl Drop for Outlet {
+    fn drop(&mut self) {
+        let receivers = self.ports.drain(..).flat_map(|port| port.receivers);
+        for (receiver, input, _) in receivers.filter(|(.., is_node)| *is_node) {
+            receiver.close_with(Message::End(input));
+        }
+    }
 }
 
 impl Outlet {
-    pub fn new(node: &PlannedNode, store: Sender<Message>, control: Control, run: &Run) -> Self {
+    pub fn new(
+        node: &PlannedNode,
+        store: Sender<Message>,
+        control: Control,
+        activity: &Arc<Activity>,
+        run: &Run,
+    ) -> Self {
         let ports =
             node.outputs.iter().map(|it| Port { schema: it.schema.clone(), receivers: vec![] });
         let (run, counters) = (run.for_node(&node.name), Arc::default());
-        Self { run, ports: ports.collect(), store, control, counters }
+        Self { run, ports: ports.collect(), store, control, counters, activity: activity.clone() }
     }
 
     pub fn connect(&mut self, port: usize, to: Sender<Message>, input: Input) {
-        self.ports[port].receivers.push((to, input));
+        self.ports[port].receivers.push((to, input, true));
+    }
+
+    pub fn tap(&mut self, port: usize, to: Sender<Message>, input: Input) {
+        self.ports[port].receivers.push((to, input, false));
     }
 
     pub fn counters(&self) -> Arc<Counters> {
@@ -59,7 +80,7 @@ impl Outlet {
         match emission {
             Emission::Batch { port, batch } => self.send_batch(port, &self.dated(batch)?)?,
             Emission::Event(event) => {
-                for (receiver, input) in self.ports.iter().flat_map(|port| &port.receivers) {
+                for (receiver, input, _) in self.ports.iter().flat_map(|port| &port.receivers) {
                     receiver.send(Message::Event(*input, event.clone()), 0);
                 }
             }
@@ -98,7 +119,7 @@ impl Outlet {
         let bytes = own_bytes(batch);
         self.counters.rows_out.fetch_add(batch.num_rows() as u64, Relaxed);
         self.counters.bytes_out.fetch_add(bytes as u64, Relaxed);
-        for (receiver, input) in &port.receivers {
+        for (receiver, input, _) in &port.receivers {
             receiver.send(Message::Batch(*input, batch.clone()), bytes);
         }
         Ok(())
@@ -146,12 +167,12 @@ pub fn guarded<T>(work: impl FnOnce() -> Result<T, NodeError>) -> Result<T, Node
     })
 }
 
-pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, stopping: &AtomicBool) {
+pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, activity: &Activity) {
     let mut run = outlet.lock().as_ref().map(|outlet| outlet.run.clone());
-    while !stopping.load(Relaxed) {
+    while !activity.stopping.load(Relaxed) {
         let pulled = match run.take() {
             Some(run) => call(|_| source.start(&run).map(|()| Flow::Continue)),
-            None => call(|out| source.pull(out)),
+            None => activity.during(|| call(|out| source.pull(out))),
         };
         if outlet.lock().as_ref().and_then(|outlet| outlet.deliver(pulled)) != Some(Flow::Continue)
         {
@@ -161,7 +182,12 @@ pub fn drive_source(mut source: Box<dyn Source>, outlet: &SharedOutlet, stopping
     }
 }
 
-pub fn drive_node(mut node: Box<dyn Node>, inbox: Inbox<Message>, outlet: Outlet) {
+pub fn drive_node(
+    mut node: Box<dyn Node>,
+    inbox: Inbox<Message>,
+    outlet: Outlet,
+    mut backlog: Backlog,
+) {
     if outlet.deliver(call(|_| node.start(&outlet.run))).is_none() {
         return;
     }
@@ -173,6 +199,9 @@ pub fn drive_node(mut node: Box<dyn Node>, inbox: Inbox<Message>, outlet: Outlet
             }
             next_tick = Instant::now() + TICK;
         }
+        if let Err(cause) = backlog.regulate(node.as_ref(), &inbox) {
+            return outlet.control.fail(format!("node `{}` failed: {cause}", outlet.run.node()));
+        }
         let message = match inbox.receive(Some(next_tick)) {
             Ok(message) => message,
             Err(RecvTimeoutError::Timeout) => continue,
@@ -182,14 +211,15 @@ pub fn drive_node(mut node: Box<dyn Node>, inbox: Inbox<Message>, outlet: Outlet
             Message::Batch(input, batch) => {
                 outlet.counters.rows_in.fetch_add(batch.num_rows() as u64, Relaxed);
                 outlet.counters.bytes_in.fetch_add(own_bytes(&batch) as u64, Relaxed);
-                call(|out| node.batch(input, batch, out))
+                outlet.activity.during(|| call(|out| node.batch(input, batch, out)))
             }
             Message::Event(input, event) => call(|out| node.event(input, event, out)),
+            Message::End(input) => outlet.activity.during(|| call(|out| node.ended(input, out))),
             Message::File { .. } => continue,
         };
         if outlet.deliver(taken).is_none() {
             return;
         }
     }
-    outlet.deliver(call(|out| node.finish(out)));
+    outlet.deliver(outlet.activity.during(|| call(|out| node.finish(out))));
 }

@@ -149,6 +149,9 @@ impl<'a> Nesting<'a> {
 impl Scope<'_> {
     /// Gives the edges that were written in this file their nodes' full names.
     fn link(&self, edges: &mut Item, faults: &mut Faults) -> Option<()> {
+        if let Value::Map(named) = &mut edges.value {
+            return named.iter_mut().try_for_each(|edge| self.link(&mut edge.item, faults));
+        }
         let is_own = |item: &Item| match &item.origin {
             Some(origin) => Arc::ptr_eq(origin, self.origin),
             None => self.prefix.is_empty(),

@@ -54,7 +54,7 @@ impl Store<'_> {
     /// Takes up the periods that were open, and says where the series goes on. `elapsed` is the
     /// time since its first start.
     pub fn resume(&mut self, elapsed: f64) -> Result<Resumed, String> {
-        self.tables.iter().try_for_each(|table| table.check_columns())?;
+        self.tables.iter().try_for_each(|table| table.take_up_parts())?;
         self.tables.iter_mut().for_each(|table| table.shelf.remove_provisional());
         let (run, mut resumed) = (self.folder.path(), Resumed { time: elapsed, position: None });
         let unreadable = |error: io::Error| format!("{error}; move it away, or start a new run");

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::thread;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, DictionaryArray, RecordBatch, StringArray, UInt8Array};
+use arrow_array::{
+    Array, ArrayRef, DictionaryArray, RecordBatch, StringArray, UInt8Array, new_null_array,
+};
 use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
@@ -51,11 +53,18 @@ pub fn read(path: &Path) -> io::Result<ParquetRecordBatchReader> {
     Ok(ParquetRecordBatchReaderBuilder::try_new(File::open(path)?)?.build()?)
 }
 
-/// Writes the rows of `parts`, in order, holding no more than one group of them.
+/// Writes the rows of `parts`, in order, holding no more than one group of them. A column that a
+/// part lacks is null.
 pub fn join(file: &mut File, schema: &SchemaRef, parts: &[PathBuf]) -> io::Result<()> {
     let mut writer = ArrowWriter::try_new(file, schema.clone(), Some(properties(schema)))?;
     for part in parts {
         for batch in read(part)? {
+            let batch = batch.map_err(io::Error::other)?;
+            let columns = schema.fields().iter().map(|field| {
+                let absent = || new_null_array(field.data_type(), batch.num_rows());
+                batch.column_by_name(field.name()).cloned().unwrap_or_else(absent)
+            });
+            let batch = RecordBatch::try_new(schema.clone(), columns.collect());
             writer.write(&batch.map_err(io::Error::other)?)?;
             if writer.memory_size() >= 2 * GROUP_BYTES {
                 writer.flush()?;

@@ -162,6 +162,14 @@ impl Shelf {
         Ok(())
     }
 
+    /// Replaces a part, in one step, with one of the same rows and age that has these columns.
+    pub fn rewrite(&self, part: &Part, schema: &SchemaRef) -> Result<(), String> {
+        write_durably(&self.folder, &part.name, |file| {
+            part::join(file, schema, &[self.path(part)])?;
+            file.set_modified(part.written)
+        })
+    }
+
     pub fn remove_provisional(&mut self) {
         for part in self.parts.extract_if(.., |part| part.name.contains(PROVISIONAL)) {
             fs::remove_file(self.folder.join(part.name)).ok();

@@ -13,7 +13,7 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use arrow_select::concat::concat_batches;
 use thermopipe_schemas::frames;
 
-use super::shelf::Shelf;
+use super::shelf::{Part, Shelf};
 use super::{Retention, part};
 use crate::runtime::own_bytes;
 
@@ -61,19 +61,31 @@ impl Table {
         })
     }
 
-    /// Whether the parts that an earlier start left have this table's columns.
-    pub fn check_columns(&self) -> Result<(), String> {
-        let Some(last) = self.shelf.parts().last() else { return Ok(()) };
-        let columns = |schema: &Schema| -> Vec<(String, DataType)> {
-            schema.fields().iter().map(|it| (it.name().clone(), it.data_type().clone())).collect()
+    /// Takes up the parts that an earlier start left. Those of an earlier release get the columns
+    /// that have been added since, so that any reader finds all parts of a table alike.
+    pub fn take_up_parts(&self) -> Result<(), String> {
+        let stored = |part: &Part| part::read(&self.shelf.path(part)).map(|reader| reader.schema());
+        let Some(Ok(last)) = self.shelf.parts().last().map(stored) else { return Ok(()) };
+        let lacks = |schema: &Schema, field: &Field| {
+            schema.field_with_name(field.name()).ok().map(Field::data_type)
+                != Some(field.data_type())
         };
-        match part::read(&self.shelf.path(last)) {
-            Ok(reader) if columns(&reader.schema()) != columns(&self.schema) => Err(format!(
+        let mut added = self.schema.fields().iter().filter(|field| lacks(&last, field)).peekable();
+        let is_current = added.peek().is_none();
+        if last.fields().iter().any(|field| lacks(&self.schema, field))
+            || !added.all(|field| field.is_nullable())
+        {
+            return Err(format!(
                 "the stored table `{}` has other columns; give --out a new folder",
                 self.name
-            )),
-            _ => Ok(()),
+            ));
         }
+        // The last part is rewritten last, so that a migration which was cut short goes on.
+        let is_old = |part: &&Part| {
+            stored(part).is_ok_and(|it| it.fields().len() < self.schema.fields().len())
+        };
+        let mut old = self.shelf.parts().iter().filter(|_| !is_current).filter(is_old);
+        old.try_for_each(|part| self.shelf.rewrite(part, &self.schema))
     }
 
     pub fn add(&mut self, node: &str, batch: &RecordBatch) -> Result<(), ArrowError> {

@@ -1,6 +1,7 @@
 //! Least squares for a curve y(x), for the author of a `fit` model.
 
 use thermopipe_physics::numerics::least_squares::{Fit, FitError, Problem};
+use thermopipe_schemas::Code;
 use thermopipe_schemas::figures::{Axis, Curve, Figure};
 use thermopipe_schemas::results::Measurement;
 
@@ -40,17 +41,23 @@ impl CurveFit {
         let fit = match &self.fit {
             Ok(fit) if fit.freedom >= 0.5 => fit,
             Ok(_) => {
-                return Measurement::none(quantity, unit, "there are too few points to test a fit");
+                return Measurement::none(
+                    quantity,
+                    unit,
+                    Code::TooFewPoints.saying("there are too few points to test a fit"),
+                );
             }
-            Err(reason) => return Measurement::none(quantity, unit, reason.to_string()),
+            Err(reason) => return Measurement::none(quantity, unit, *reason),
         };
         let test = fit.residual_test();
         let misfits = test.reduced_chi_squared > 1.0 + CHANCE * (2.0 / fit.freedom).sqrt()
             || test.serial_correlation > MOST_SERIAL_CORRELATION;
         let doubts = [
             misfits
-                .then_some("the residuals are not noise, so the model does not describe the data"),
-            (!fit.converged).then_some("the fit did not converge"),
+                .then_some(Code::Misfit.saying(
+                    "the residuals are not noise, so the model does not describe the data",
+                )),
+            (!fit.converged).then_some(Code::NotConverged.saying("the fit did not converge")),
         ];
         Scale::default()
             .measurement(quantity, unit, fit.derive(of))

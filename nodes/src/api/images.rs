@@ -7,6 +7,7 @@ use arrow_schema::ArrowError;
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::Header;
 use thermopipe_schemas::frames::Frames;
+use thermopipe_schemas::traces::Traces;
 
 use crate::Refusal;
 
@@ -15,6 +16,16 @@ pub fn shape_of(header: &Header) -> Result<Shape, Refusal> {
     let image = header.image.as_ref();
     let image = image.ok_or_else(|| Refusal::new("its input has no images", "give it frames"))?;
     Ok(Shape { height: image.height, width: image.width })
+}
+
+/// The frames of a batch or, for traces, an image of one row at each time.
+pub fn series_of(header: &Header, batch: &RecordBatch) -> Result<Vec<Frame>, ArrowError> {
+    match header.traces {
+        Some(_) => {
+            Traces::try_new(header, batch).map(|traces| Frame::split(traces.values, &traces.time))
+        }
+        None => frames_of(batch),
+    }
 }
 
 /// The frames of a batch, which share its pixels.

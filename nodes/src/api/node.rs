@@ -2,6 +2,8 @@
 //! takes what that thread has received at its next batch or tick.
 
 use arrow_array::RecordBatch;
+use thermopipe_schemas::Doubt;
+use thermopipe_schemas::maps::Map;
 
 use crate::Run;
 
@@ -32,8 +34,11 @@ pub enum Event {
     /// The data holds nothing to measure. The node that would have given results stores why.
     Unmeasurable {
         /// The cause and, where there is one, the remedy.
-        reason: String,
+        reason: Doubt,
     },
+    /// All that follows on this edge is in doubt. No node is handed this: it reaches every result
+    /// and map that is made from the edge by itself.
+    Doubt(Doubt),
     /// No usable data comes from before `until`. It is repeated for as long as the gap lasts.
     Gap {
         /// In the data's time.
@@ -53,12 +58,26 @@ pub trait Node: Send {
     }
 
     /// Takes the next batch of an edge. Edges are each in order, but interleave in any way.
+    ///
+    /// On a port that names its kinds, a batch is never empty, is in order of time, and holds whole
+    /// spectra, all the phases of one sample, all the channels of its times, or one whole map.
     fn batch(
         &mut self,
-        input: Input,
-        batch: RecordBatch,
-        out: &mut Outputs,
-    ) -> Result<(), NodeError>;
+        _input: Input,
+        _batch: RecordBatch,
+        _out: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        Err("it takes nothing but maps".into())
+    }
+
+    /// Takes the maps of one moment. By default each goes to [`Self::batch`], and a doubt about its
+    /// pixels stands over all that the node gives.
+    fn maps(&mut self, input: Input, maps: Vec<Map>, out: &mut Outputs) -> Result<(), NodeError> {
+        maps.into_iter().try_for_each(|map| {
+            map.doubt().into_iter().for_each(|doubt| out.doubt(doubt));
+            self.batch(input, map.batch().clone(), out)
+        })
+    }
 
     /// Takes an event. By default it is passed on.
     fn event(&mut self, _input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
@@ -69,6 +88,17 @@ pub trait Node: Send {
     /// Called about twenty times a second, whether or not data comes. No value may depend on it.
     fn tick(&mut self, _out: &mut Outputs) -> Result<(), NodeError> {
         Ok(())
+    }
+
+    /// One edge has ended.
+    fn ended(&mut self, _input: Input, _out: &mut Outputs) -> Result<(), NodeError> {
+        Ok(())
+    }
+
+    /// The bytes of an edge that the node holds until its other edges catch up. The runtime holds
+    /// back an edge that is far ahead.
+    fn backlog(&self, _input: Input) -> usize {
+        0
     }
 
     /// Every input has ended, whether at its end or because the run was stopped.
@@ -142,8 +172,17 @@ impl Outputs {
     }
 
     /// Says that there is nothing to measure, and why.
-    pub fn unmeasurable(&mut self, reason: impl ToString) {
-        self.event(Event::Unmeasurable { reason: reason.to_string() });
+    pub fn unmeasurable(&mut self, reason: impl Into<Doubt>) {
+        self.event(Event::Unmeasurable { reason: reason.into() });
+    }
+
+    /// Puts all that the node gives from now on in doubt, and all that is made from it.
+    pub fn doubt(&mut self, doubt: impl Into<Doubt>) {
+        self.event(Event::Doubt(doubt.into()));
+    }
+
+    pub(super) fn push(&mut self, emission: Emission) {
+        self.0.push(emission);
     }
 
     /// Logs a warning, which `run.json` keeps.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use thermopipe_schemas::results::ResultWriter;
-use thermopipe_schemas::{Header, Kind, Measured};
+use thermopipe_schemas::{Codes, Header, Kind, Measured};
 
 use crate::api::scene::SceneType;
 use crate::{Node, Source};
@@ -37,6 +37,8 @@ pub struct InputPort {
     pub kinds: &'static [Kind],
     /// Whether it takes a list of edges.
     pub many: bool,
+    /// Whether it takes a map of edges, as in `{a: one, b: other}`.
+    pub named: bool,
     /// Whether it may be left out.
     pub optional: bool,
 }
@@ -44,17 +46,22 @@ pub struct InputPort {
 impl InputPort {
     /// A port that takes exactly one edge.
     pub const fn new(name: &'static str, kinds: &'static [Kind]) -> Self {
-        Self { name, kinds, many: false, optional: false }
+        Self { name, kinds, many: false, named: false, optional: false }
     }
 
     /// Whether it takes records of `kind`.
     pub fn takes(&self, kind: Kind) -> bool {
-        self.kinds.is_empty() || self.kinds.contains(&kind)
+        self.kinds.is_empty() || self.kinds.iter().any(|&wanted| kind.serves_as(wanted))
     }
 
     /// Lets it take a list of edges.
     pub const fn many(self) -> Self {
         Self { many: true, ..self }
+    }
+
+    /// Lets it take several edges, each under a name that the pipeline chooses.
+    pub const fn named(self) -> Self {
+        Self { named: true, ..self }
     }
 
     /// Lets it be left out.
@@ -113,6 +120,7 @@ pub struct PlanContext<'a> {
     name: &'a str,
     run_id: &'a str,
     inputs: &'a [Vec<Header>],
+    names: &'a [Vec<String>],
     resolver: &'a dyn Resolver,
     pub(crate) scenes: &'a [SceneType],
 }
@@ -130,7 +138,14 @@ impl<'a> PlanContext<'a> {
         inputs: &'a [Vec<Header>],
         resolver: &'a dyn Resolver,
     ) -> Self {
-        Self { name, run_id, inputs, resolver, scenes: &[] }
+        Self { name, run_id, inputs, names: &[], resolver, scenes: &[] }
+    }
+
+    /// Adds the names of the edges on each port.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_names(self, names: &'a [Vec<String>]) -> Self {
+        Self { names, ..self }
     }
 
     /// Lets the files that the node names be scenes of these kinds.
@@ -153,6 +168,11 @@ impl<'a> PlanContext<'a> {
     /// The headers of the edges on a port.
     pub fn inputs(&self, port: usize) -> &'a [Header] {
         self.inputs.get(port).map_or(&[], Vec::as_slice)
+    }
+
+    /// The names of the edges on a port. An edge that was given none has that of the port.
+    pub fn input_names(&self, port: usize) -> &'a [String] {
+        self.names.get(port).map_or(&[], Vec::as_slice)
     }
 
     /// The header of the first edge on the first port.
@@ -197,6 +217,8 @@ pub struct Planned {
     pub simulated: bool,
     /// The command that it will start, which the caller of a run must allow.
     pub program: Option<String>,
+    /// The doubts about its inputs that it has dealt with, and that stop here.
+    pub cleared: Codes,
 }
 
 /// The two kinds of node.
@@ -232,7 +254,14 @@ impl Planned {
     }
 
     fn new(worker: Worker, outputs: Vec<Header>) -> Self {
-        Self { outputs, worker, notes: Vec::new(), simulated: false, program: None }
+        Self {
+            outputs,
+            worker,
+            notes: Vec::new(),
+            simulated: false,
+            program: None,
+            cleared: Codes::NONE,
+        }
     }
 }
 

@@ -3,6 +3,8 @@
 use schemars::Schema;
 use serde_json::Value;
 
+use super::host::Host;
+use crate::Worker;
 use crate::api::composite::{self, Composite, Expand};
 use crate::api::experiment::{Experiment, ExperimentType};
 use crate::api::scene::{Scene, SceneType};
@@ -62,7 +64,14 @@ impl Registry {
             schema: || schemars::schema_for!(C),
             configure: |fields| {
                 let config: C = serde_path_to_error::deserialize(fields)?;
-                Ok(Box::new(move |context| config.plan(context)))
+                Ok(Box::new(move |context| {
+                    let mut planned = config.plan(context)?;
+                    if let Worker::Node(node) = planned.worker {
+                        let host = Host::new(node, C::INPUTS, context, planned.cleared);
+                        planned.worker = Worker::Node(Box::new(host));
+                    }
+                    Ok(planned)
+                }))
             },
         });
         self

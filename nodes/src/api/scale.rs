@@ -4,6 +4,7 @@ use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_physics::numerics::tensor::Tensor;
 use thermopipe_schemas::Header;
 use thermopipe_schemas::results::Measurement;
+use thermopipe_schemas::{Code, Doubt};
 
 use super::estimator::DIFFUSIVITY_UNIT;
 
@@ -14,7 +15,11 @@ const USUAL_TILT: f64 = 3.0;
 
 /// The uncertainties that a result owes to the values which set its scale, as shares of it.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Scale(Vec<(&'static str, f64)>);
+pub struct Scale {
+    shares: Vec<(&'static str, f64)>,
+    /// The variance that smoothing in space has hidden from a fit, over that which the fit saw.
+    hidden_noise: f64,
+}
 
 impl Scale {
     /// For a result that goes as each of a header's quantities to a power.
@@ -22,7 +27,8 @@ impl Scale {
         let share = |&(name, power): &(&'static str, f64)| {
             Some((name, power * header.quantity(name)?.relative_uncertainty()))
         };
-        Self(powers.iter().filter_map(share).collect())
+        let hidden_noise = header.smoothing.pixels_sharing_noise - 1.0;
+        Self { shares: powers.iter().filter_map(share).collect(), hidden_noise }
     }
 
     /// For a result that goes as the square of a length in the image.
@@ -39,30 +45,32 @@ impl Scale {
 
     /// The share by which a tilt may favour one direction over another.
     fn distortion(&self) -> f64 {
-        self.0.iter().filter(|(source, _)| *source == TILT).map(|(_, share)| share).sum()
+        self.shares.iter().filter(|(source, _)| *source == TILT).map(|(_, share)| share).sum()
     }
 
     /// Adds a source, with its share of the result.
     #[must_use]
     pub fn and(mut self, source: &'static str, share: f64) -> Self {
-        self.0.push((source, share));
+        self.shares.push((source, share));
         self
     }
 
     /// A result with its whole budget.
     pub fn measurement(&self, quantity: &str, unit: &str, estimate: Estimate) -> Measurement {
         let Estimate { value, noise, model } = estimate;
-        let stated = self.0.iter().map(|&(source, share)| (source, share * value));
+        let stated = self.shares.iter().map(|&(source, share)| (source, share * value));
         Measurement::new(
             quantity,
             unit,
             value,
-            [("noise", noise), ("model", model)].into_iter().chain(stated),
+            [("noise", noise * (1.0 + self.hidden_noise).sqrt()), ("model", model)]
+                .into_iter()
+                .chain(stated),
         )
     }
 
     /// The components of a diffusivity tensor in the image's axes, or why there are none.
-    pub fn components(&self, tensor: Result<&Tensor, &str>) -> [Measurement; 3] {
+    pub fn components(&self, tensor: Result<&Tensor, &Doubt>) -> [Measurement; 3] {
         // A tilt shears the image too, so it gives an xy where there is none.
         let sheared = |tensor: &Tensor| tensor.with_distortion(self.distortion()).xy();
         [
@@ -73,10 +81,10 @@ impl Scale {
     }
 
     /// Its principal values, their ratio and their direction, or why there are none.
-    pub fn principal_axes(&self, tensor: Result<&Tensor, &str>) -> [Measurement; 4] {
-        let isotropic = "the sample is isotropic, within the uncertainty";
+    pub fn principal_axes(&self, tensor: Result<&Tensor, &Doubt>) -> [Measurement; 4] {
+        let isotropic = Code::Isotropic.saying("the sample is isotropic, within the uncertainty");
         let distorted = tensor.map(|tensor| tensor.with_distortion(self.distortion()));
-        let angle = distorted.and_then(|tensor| tensor.axis_angle().ok_or(isotropic));
+        let angle = distorted.and_then(|tensor| tensor.axis_angle().ok_or(&isotropic));
         let of_ratio = Self::default().and(TILT, self.distortion());
         [
             self.or_none("diffusivity_major", DIFFUSIVITY_UNIT, tensor.map(Tensor::major)),
@@ -91,7 +99,7 @@ impl Scale {
         &self,
         quantity: &str,
         unit: &str,
-        estimate: Result<Estimate, &str>,
+        estimate: Result<Estimate, impl Into<Doubt>>,
     ) -> Measurement {
         match estimate {
             Ok(estimate) => self.measurement(quantity, unit, estimate),

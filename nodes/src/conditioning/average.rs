@@ -13,6 +13,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::conditioning::read_unclipped;
 use thermopipe_physics::numerics::simd::vectorised;
+use thermopipe_schemas::Code;
 use thermopipe_schemas::Header;
 
 use super::choose::{renumbered, slow_down};
@@ -148,9 +149,9 @@ impl Node for Average {
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         match self.run {
             None => self.close()?.into_iter().for_each(|mean| out.send(mean)),
-            Some(_) if self.sent == 0 => {
-                out.unmeasurable("fewer frames came than `average` needs for one mean")
-            }
+            Some(_) if self.sent == 0 => out.unmeasurable(
+                Code::TooShort.saying("fewer frames came than `average` needs for one mean"),
+            ),
             Some(_) => {}
         }
         Ok(())

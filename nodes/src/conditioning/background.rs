@@ -10,6 +10,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::background::{Background, Opening, StoredDark, Tracker, Watch};
 use thermopipe_physics::imaging::frame::Shape;
+use thermopipe_schemas::Carried;
+use thermopipe_schemas::Code;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Header, Kind};
 
@@ -62,7 +64,7 @@ impl NodeConfig for BackgroundConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
         let shape = shape_of(input)?;
-        if columns::are_in(input) {
+        if input.carries(Carried::Background) {
             return Err(Refusal::new(
                 "its input has a background already",
                 "remove one of the two",
@@ -120,7 +122,9 @@ impl BackgroundNode {
         }
         let found = Background::new(opening, self.shape, &self.usable, self.stored.as_ref());
         let Some(background) = found else {
-            out.unmeasurable("no pixel can be used: all are masked, stuck or not numbers");
+            out.unmeasurable(
+                Code::NoPixels.saying("no pixel can be used: all are masked, stuck or not numbers"),
+            );
             return Ok(());
         };
         let name = self.save_as.take().filter(|_| !background.fitted);
@@ -128,7 +132,9 @@ impl BackgroundNode {
             out.file(name, encode_image(&background.dark, self.shape.height, self.shape.width));
         }
         let mut lit = Lit {
-            tracker: columns::are_tracked(&self.header)
+            tracker: self
+                .header
+                .carries(Carried::Drift)
                 .then(|| Tracker::new(&background, self.shape)),
             attacher: Attacher::new(background, &self.header),
             saved: name.map(|name| (name, self.shape, opening.lit[0].time)),
@@ -176,10 +182,10 @@ impl Node for BackgroundNode {
         let State::Watching(watch, _) = &mut self.state else { return Ok(()) };
         match watch.finish() {
             Some(opening) => return self.open(&opening, out),
-            None => out.unmeasurable(
+            None => out.unmeasurable(Code::NoHeating.saying(
                 "no laser spot is seen in any frame: is the laser on and in view, and the camera \
                  not saturated? If the spot is faint, state `dark_frames`",
-            ),
+            )),
         }
         Ok(())
     }

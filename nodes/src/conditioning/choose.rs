@@ -8,6 +8,7 @@ use arrow_schema::ArrowError;
 use arrow_select::filter::filter_record_batch;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use thermopipe_schemas::Code;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::units::Time;
 use thermopipe_schemas::{Header, Measured, Quantity};
@@ -112,7 +113,9 @@ impl Node for Choose {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         if self.sent == 0 {
-            out.unmeasurable("no frame lies in the range of `choose-frames`: widen it");
+            out.unmeasurable(
+                Code::NoData.saying("no frame lies in the range of `choose-frames`: widen it"),
+            );
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::conditioning::{Summary, summarise};
+use thermopipe_schemas::traces::{Channel, TraceColumns};
 use thermopipe_schemas::{Kind, field_with_unit, maps};
 
 use super::{EachBatch, FRAMES_IN};
@@ -30,7 +31,7 @@ pub struct RegionStatisticsConfig {
 impl NodeConfig for RegionStatisticsConfig {
     const TYPE: &'static str = "region-statistics";
     const INPUTS: &'static [InputPort] = FRAMES_IN;
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("traces", Kind::Rows)];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("traces", Kind::Traces)];
 
     fn plan(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
@@ -53,7 +54,14 @@ impl NodeConfig for RegionStatisticsConfig {
         let values = ["mean", "deviation", "minimum", "maximum"]
             .map(|name| field_with_unit(name, unit, true));
         let schema = Arc::new(Schema::new([&keys[..], &values].concat()));
-        let header = input.derive(Kind::Rows, schema.clone());
+        let channel = |(name, _): &(String, _)| Channel {
+            name: name.clone(),
+            unit: unit.into(),
+            position: None,
+        };
+        let channels = regions.iter().map(channel).collect();
+        let columns = TraceColumns { channel: "region".into(), value: "mean".into(), channels };
+        let header = columns.describe(input.derive(Kind::Rows, schema.clone()));
         let summarise_batch = move |batch: &RecordBatch| {
             let frames = frames_of(batch)?;
             let of_frames = frames.par_iter().flat_map_iter(|frame| {

@@ -9,6 +9,7 @@ use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Code, Doubt};
 use thermopipe_schemas::{Kind, Quantity};
 
 use self::band::{Band, Rule};
@@ -105,7 +106,7 @@ fn record(row: &Row, node: &str) -> Record {
         .text("scope", Some(if row.whole { "part" } else { "window" }))
         .text("verdict", Some(row.verdict.name()))
         .flag("alarm", row.alarm)
-        .text("note", row.note.as_deref())
+        .doubt(row.doubt.as_ref())
 }
 
 /// A part that is passing.
@@ -129,7 +130,7 @@ struct Limits {
     /// The end of the last gap that is no cause for alarm.
     excused_until: f64,
     /// What the nodes before have said about the present lack of results.
-    cause: Option<String>,
+    cause: Option<Doubt>,
     /// When the last verdict was given.
     heard: Instant,
     run: Run,
@@ -148,15 +149,15 @@ impl Limits {
             (Some((value, uncertainty)), Ok(band)) => {
                 let margin = band.margin(value);
                 // A window that was only partly heated can show any value.
-                let is_inconclusive = margin > -DOUBT * value.abs() || row.is_beside_an_edge();
-                if row.note.is_some() && is_inconclusive {
+                let is_inconclusive = margin > -DOUBT * value.abs() || row.is(Code::PartEdge);
+                if row.doubt.is_some() && is_inconclusive {
                     Verdict::Warn
                 } else {
                     self.rule.judge(margin, uncertainty, before)
                 }
             }
             (_, Err(cause)) => {
-                row.note = Some(cause);
+                row.doubt = Some(Code::NotStated.saying(cause));
                 Verdict::None
             }
         };
@@ -189,8 +190,9 @@ impl Limits {
         };
         let mut row = self.judged(row, &order, Verdict::None);
         if worst > row.verdict {
-            let cause = format!("a window's verdict is `{}`", worst.name());
-            row.note = Some(row.note.map_or(cause.clone(), |note| format!("{cause}; {note}")));
+            let code = if worst == Verdict::None { Code::PartIncomplete } else { Code::NotUniform };
+            let cause = code.saying(format!("a window's verdict is `{}`", worst.name()));
+            row.doubt = Doubt::merged([cause].into_iter().chain(row.doubt));
             row.verdict = worst;
         }
         Row { whole: true, alarm: row.verdict == Verdict::Fail, ..row }
@@ -207,7 +209,7 @@ impl Limits {
             row.alarm |= self.last.alarm && self.last.verdict == Verdict::None;
             if row.alarm {
                 run.clear(FAIL);
-                run.alarm(UNMEASURED, row.note.as_deref().unwrap_or_default());
+                run.alarm(UNMEASURED, row.doubt.as_ref().map_or("", Doubt::note));
             }
         } else {
             (self.unmeasured_since, self.cause) = (None, None);
@@ -249,7 +251,9 @@ impl Node for Limits {
             Event::Gap { until, expected: true, .. } => {
                 (self.excused_until, self.heard) = (until, Instant::now());
             }
-            Event::Gap { reason, .. } | Event::Unmeasurable { reason } => self.cause = Some(reason),
+            Event::Gap { reason, .. } => self.cause = Some(Code::NoFrames.saying(reason)),
+            Event::Unmeasurable { reason } => self.cause = Some(reason),
+            Event::Doubt(_) => {}
         }
         Ok(())
     }
@@ -261,10 +265,12 @@ impl Node for Limits {
         }
         let Row { quantity, unit, sample, lower, upper, .. } = self.last.clone();
         let cause = self.cause.clone().unwrap_or_else(|| {
-            format!("no `{quantity}` comes: is the laser on, and does the product move under it?")
+            Code::NoData.saying(format!(
+                "no `{quantity}` comes: is the laser on, and does the product move under it?"
+            ))
         });
-        let (time, note) = (Some(self.run.now()), Some(cause));
-        let row = Row { time, quantity, unit, sample, lower, upper, note, ..Row::default() };
+        let (time, doubt) = (Some(self.run.now()), Some(cause));
+        let row = Row { time, quantity, unit, sample, lower, upper, doubt, ..Row::default() };
         out.send(record(&self.watched(row), self.run.node()).batch()?);
         Ok(())
     }

@@ -5,9 +5,11 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::methods::flying_spot::Unmeasurable;
+
+use thermopipe_schemas::Codes;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::{Distance, Length};
+use thermopipe_schemas::{Code, Doubt};
 use thermopipe_schemas::{Kind, Quantity};
 
 use super::rows::{Row, rows};
@@ -66,8 +68,7 @@ struct Window {
 impl Window {
     /// Whether frames are missing, so that there may have been anything.
     fn is_unseen(&self) -> bool {
-        let unseen = Unmeasurable::NoFrames.to_string();
-        self.rows[0].note.as_ref().is_some_and(|note| note.starts_with(&unseen))
+        self.rows[0].value.is_none() && self.rows[0].is(Code::NoFrames)
     }
 }
 
@@ -79,6 +80,8 @@ struct Part {
     last: Row,
     measured: u32,
     doubted: u32,
+    /// Those of all its windows that have a value.
+    codes: Codes,
     missed: u32,
     sum: f64,
     /// The sum of each source's contributions; for the noise, of their squares.
@@ -94,7 +97,8 @@ impl Part {
         self.last = row.clone();
         let Some(value) = row.value else { return self.missed += 1 };
         self.measured += 1;
-        self.doubted += u32::from(row.note.is_some());
+        self.doubted += u32::from(row.doubt.is_some());
+        self.codes = self.codes | row.doubt.as_ref().map_or(Codes::NONE, Doubt::codes);
         self.sum += value;
         for (source, amount) in &row.budget {
             let term = if source == "noise" { amount * amount } else { *amount };
@@ -103,16 +107,22 @@ impl Part {
     }
 
     /// Only the noise averages out: the windows share every other error.
-    fn mean(&self, doubt: Option<String>) -> Measurement {
+    fn mean(&self, doubt: Option<Doubt>) -> Measurement {
         let (quantity, count) = (mean_of(&self.last.quantity), f64::from(self.measured));
         let budget = self.budget.iter().map(|(source, sum)| {
             (source, if source == "noise" { sum.sqrt() } else { *sum } / count)
         });
-        let counted = |n: u32, what| (n > 0).then(|| format!("{n} of its windows {what}"));
-        let doubts =
-            [counted(self.missed, "have no value"), counted(self.doubted, "are in doubt"), doubt];
+        let counted = |count: u32, codes: Codes, what| {
+            (count > 0).then(|| Doubt::read(codes, &format!("{count} of its windows {what}")))?
+        };
+        let missed = counted(self.missed, Code::PartIncomplete.into(), "have no value");
+        let doubts = [missed, counted(self.doubted, self.codes, "are in doubt"), doubt];
         let mean = match self.measured {
-            0 => Measurement::none(&quantity, &self.last.unit, "no window inside it has a value"),
+            0 => Measurement::none(
+                &quantity,
+                &self.last.unit,
+                Code::PartIncomplete.saying("no window inside it has a value"),
+            ),
             _ => Measurement::new(&quantity, &self.last.unit, self.sum / count, budget),
         };
         let position = Some((self.ends.0 + self.ends.1) / 2.0);
@@ -172,7 +182,7 @@ impl Parts {
         while let Some(mut window) = self.waiting.pop_front_if(|it| it.position < position) {
             let at = window.position;
             let edge =
-                self.edge() + if window.rows[0].is_beside_an_edge() { self.step() } else { 0.0 };
+                self.edge() + if window.rows[0].is(Code::PartEdge) { self.step() } else { 0.0 };
             let within =
                 |part: &Part, margin| part.ends.0 + margin <= at && at <= part.ends.1 - margin;
             match &mut self.part {
@@ -182,23 +192,33 @@ impl Parts {
                 }
                 part => {
                     let at_edge = part.as_ref().is_some_and(|part| within(part, 0.0));
-                    let outside = "no part is seen: is there a gap, or is the laser off?";
-                    let note = if at_edge { "this is the edge of a part" } else { outside };
-                    (window.rows[0].value, window.rows[0].note) = (None, Some(note.into()));
+                    let outside = Code::NoPart
+                        .saying("no part is seen: is there a gap, or is the laser off?");
+                    let note = if at_edge {
+                        Code::PartEdge.saying("this is the edge of a part")
+                    } else {
+                        outside
+                    };
+                    (window.rows[0].value, window.rows[0].doubt) = (None, Some(note));
                 }
             }
             given.extend(window.rows.iter().map(Row::measurement));
         }
     }
 
-    fn end_part(&mut self, doubt: Option<String>, given: &mut Vec<Measurement>) {
+    fn end_part(&mut self, doubt: Option<Doubt>, given: &mut Vec<Measurement>) {
         self.release(f64::INFINITY, given);
         let Some(part) = self.part.take() else { return };
         let step = self.step();
         let seen = part.ends.1 - part.ends.0 + step;
         let odd = self.config.length.filter(|length| (seen - length.si()).abs() > 2.5 * step);
-        let odd =
-            odd.map(|it| format!("{:.0} mm of it were seen, not {:.0}", 1e3 * seen, 1e3 * it.si()));
+        let odd = odd.map(|it| {
+            Code::PartIncomplete.saying(format!(
+                "{:.0} mm of it were seen, not {:.0}",
+                1e3 * seen,
+                1e3 * it.si()
+            ))
+        });
         given.push(part.mean(doubt.or(odd)));
     }
 
@@ -230,7 +250,10 @@ impl Node for Parts {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let mut given = Vec::new();
-        self.end_part(Some("the run ended before the part did".into()), &mut given);
+        self.end_part(
+            Some(Code::PartIncomplete.saying("the run ended before the part did")),
+            &mut given,
+        );
         self.send(&given, out)
     }
 }

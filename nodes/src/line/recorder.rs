@@ -9,6 +9,7 @@ use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::flying_spot::Wake;
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::units::Time;
 use thermopipe_schemas::{Header, Kind, Quantity};
@@ -16,7 +17,6 @@ use thermopipe_schemas::{Header, Kind, Quantity};
 use self::clip::Clip;
 use super::rows::{Verdict, rows};
 use crate::api::images::shape_of;
-use crate::conditioning::background::columns;
 use crate::signal::frame_change::wakes;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
@@ -57,7 +57,7 @@ impl NodeConfig for RecorderConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let frames = context.input()?;
-        if !columns::are_in(frames) {
+        if !frames.carries(Carried::Background) {
             let remedy = "give it the frames of the `background` node";
             return Err(Refusal::new("its frames have no dark map", remedy).at("input"));
         }

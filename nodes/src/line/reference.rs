@@ -3,6 +3,7 @@
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use thermopipe_schemas::Code;
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 
@@ -73,35 +74,38 @@ impl Reference {
         };
         let (&Check { count, sum, squares, .. }, unit) = (&check, check.last.unit.as_str());
         let few = format!("only {count} windows of the reference part were measured without doubt");
-        let rows = match known.mismatch(unit).or((count < LEAST_WINDOWS).then_some(few)) {
-            Some(cause) => {
-                self.run.alarm(ALARM, &cause);
-                ["bias", "repeatability"].map(|name| Measurement::none(name, unit, &cause))
-            }
-            None => {
-                let bias = sum / count;
-                let spread = ((squares - sum * bias).max(0.0) / (count - 1.0)).sqrt();
-                let stated = known.measured.uncertainty;
-                let explained =
-                    stated.hypot(check.uncertainties / count).hypot(spread / count.sqrt());
-                let doubt = (bias.abs() > SIGNIFICANT * explained).then(|| {
+        let mismatch = known.mismatch(unit).map(|cause| Code::NotStated.saying(cause));
+        let rows =
+            match mismatch.or((count < LEAST_WINDOWS).then(|| Code::TooFewPoints.saying(few))) {
+                Some(cause) => {
+                    self.run.alarm(ALARM, cause.note());
+                    ["bias", "repeatability"].map(|name| Measurement::none(name, unit, &cause))
+                }
+                None => {
+                    let bias = sum / count;
+                    let spread = ((squares - sum * bias).max(0.0) / (count - 1.0)).sqrt();
+                    let stated = known.measured.uncertainty;
+                    let explained =
+                        stated.hypot(check.uncertainties / count).hypot(spread / count.sqrt());
+                    let doubt = (bias.abs() > SIGNIFICANT * explained).then(|| {
                     let share = 100.0 * bias / known.value();
                     format!(
                         "the reference part reads {share:+.2} %, which the budget does not explain"
                     )
                 });
-                match &doubt {
-                    Some(doubt) => self.run.alarm(ALARM, doubt),
-                    None => self.run.clear(ALARM),
+                    match &doubt {
+                        Some(doubt) => self.run.alarm(ALARM, doubt),
+                        None => self.run.clear(ALARM),
+                    }
+                    let budget = [("noise", spread / count.sqrt()), ("reference", stated)];
+                    let of_spread = [("noise", spread / (2.0 * (count - 1.0)).sqrt())];
+                    [
+                        Measurement::new("bias", unit, bias, budget)
+                            .doubted(doubt.map(|note| Code::ReferenceOff.saying(note))),
+                        Measurement::new("repeatability", unit, spread, of_spread),
+                    ]
                 }
-                let budget = [("noise", spread / count.sqrt()), ("reference", stated)];
-                let of_spread = [("noise", spread / (2.0 * (count - 1.0)).sqrt())];
-                [
-                    Measurement::new("bias", unit, bias, budget).doubted(doubt),
-                    Measurement::new("repeatability", unit, spread, of_spread),
-                ]
-            }
-        };
+            };
         out.send(self.writer.batch(&rows.map(|row| row.at(check.last.place())))?);
         Ok(())
     }
@@ -124,7 +128,7 @@ impl Node for Reference {
                 continue;
             }
             let check = self.check.get_or_insert_default();
-            if let Some(value) = row.value.filter(|_| row.note.is_none()) {
+            if let Some(value) = row.value.filter(|_| row.doubt.is_none()) {
                 let error = value - known.value();
                 check.count += 1.0;
                 check.sum += error;

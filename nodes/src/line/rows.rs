@@ -9,7 +9,7 @@ use arrow_array::{
     TimestampMicrosecondArray,
 };
 use arrow_schema::{ArrowError, DataType, Field, Schema};
-use thermopipe_physics::methods::flying_spot::EDGE_DOUBT;
+use thermopipe_schemas::doubts::{Code, DOUBTS, Doubt, NOTE, RowDoubts};
 use thermopipe_schemas::results::{Measurement, Place};
 use thermopipe_schemas::{Header, Kind, UTC, field_with_unit, utc_field};
 
@@ -43,7 +43,7 @@ pub(super) struct Row {
     pub value: Option<f64>,
     pub uncertainty: Option<f64>,
     pub unit: String,
-    pub note: Option<String>,
+    pub doubt: Option<Doubt>,
     pub budget: Vec<(String, f64)>,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
@@ -57,17 +57,19 @@ impl Row {
     pub fn measurement(&self) -> Measurement {
         let measured = match self.value {
             Some(value) => Measurement::new(&self.quantity, &self.unit, value, self.budget.clone())
-                .doubted(&self.note),
-            None => {
-                Measurement::none(&self.quantity, &self.unit, self.note.as_deref().unwrap_or(""))
-            }
+                .doubted(&self.doubt),
+            None => Measurement::none(
+                &self.quantity,
+                &self.unit,
+                self.doubt.clone().unwrap_or_else(|| Code::NoData.into()),
+            ),
         };
         measured.at(self.place())
     }
 
-    /// Whether the heating begins or ends here, as at a part's edge or where the laser switches.
-    pub fn is_beside_an_edge(&self) -> bool {
-        self.note.as_ref().is_some_and(|note| note.contains(EDGE_DOUBT))
+    /// Whether it is in doubt, or has no value, for this reason.
+    pub fn is(&self, code: Code) -> bool {
+        self.doubt.as_ref().is_some_and(|doubt| doubt.is(code))
     }
 
     pub fn place(&self) -> Place {
@@ -94,7 +96,7 @@ pub(super) fn rows(batch: &RecordBatch) -> impl Iterator<Item = Row> + '_ {
             value: number("value"),
             uncertainty: number("uncertainty"),
             unit: text("unit").unwrap_or_default().into(),
-            note: text("note").map(Into::into),
+            doubt: RowDoubts::of(batch).doubt(row),
             budget: cell("budget").and_then(|lists| budget(lists, row)).unwrap_or_default(),
             lower: number("lower"),
             upper: number("upper"),
@@ -136,6 +138,11 @@ impl Record {
 
     pub fn text(self, name: &str, text: Option<&str>) -> Self {
         self.with(Field::new(name, DataType::Utf8, true), StringArray::from(vec![text]))
+    }
+
+    pub fn doubt(self, doubt: Option<&Doubt>) -> Self {
+        let codes = doubt.map(|doubt| doubt.codes().to_string());
+        self.text(NOTE, doubt.map(Doubt::note)).text(DOUBTS, codes.as_deref())
     }
 
     pub fn number(self, name: &str, number: Option<f64>) -> Self {

@@ -196,7 +196,7 @@ impl Node for Spc {
         for row in rows(&batch) {
             let SpcConfig { quantity, ignore, centre, .. } = &self.config;
             let product = ignore.is_none() || row.sample != *ignore;
-            let wanted = row.quantity == *quantity && row.note.is_none() && product;
+            let wanted = row.quantity == *quantity && row.doubt.is_none() && product;
             let Some(value) = row.value.filter(|_| wanted) else { continue };
             if let Some(cause) = centre.and_then(|centre| centre.mismatch(&row.unit)) {
                 return Err(cause.into());

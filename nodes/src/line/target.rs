@@ -62,7 +62,7 @@ impl Node for Target {
             Scale::default().and("length", share).or_none(
                 "pixel",
                 "m",
-                crossing.map(|it| over(it.length)),
+                crossing.clone().map(|it| over(it.length)),
             ),
             timed.or_none("speed", "m/s", crossing.map(|it| over(it.duration))),
         ])?);

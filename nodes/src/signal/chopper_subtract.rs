@@ -9,6 +9,7 @@ use serde::Deserialize;
 use thermopipe_physics::imaging::chopper::{Clipping, MAX_RUN, State, Step, Subtractor, Tracker};
 use thermopipe_physics::imaging::frame::{Frame, Shape};
 use thermopipe_physics::methods::lock_in::region::{Region, finite_sum};
+use thermopipe_schemas::Code;
 use thermopipe_schemas::units::Frequency;
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
@@ -16,7 +17,7 @@ use crate::api::estimator::Method;
 use crate::api::images::{frames_of, shape_of};
 use crate::api::planning::required_quantity;
 use crate::api::rectangle::Rectangle;
-use crate::signal::lock_in::columns::SERIAL_CORRELATION;
+
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -93,17 +94,24 @@ impl NodeConfig for ChopperSubtractConfig {
             let mut header =
                 frames::header(Image { height, width, pixel_type: PixelType::F32, unit });
             (header.start_utc, header.quantities) = (input.start_utc, quantities.clone());
+            (header.clock, header.smoothing) = (input.clock.clone(), input.smoothing.clone());
             header
         };
         let mut headers = [shape, shape, Shape { height: 1, width: 1 }].map(header);
         // Neighbouring centred differences share closed frames, with weights of −1/8, 6/8 and 3/8.
         // Each therefore lacks this much of the variance of one frame, and their long sums none.
         let shared = if averaged < 2.0 { 18.0 / 64.0 } else { 12.0 / 64.0 };
-        let (name, value) = match one_sided {
-            true => (EMISSION_LAG, 1.0 / rate.value),
-            false => (SERIAL_CORRELATION, 0.5 * shared / (2.0 * averaged - shared)),
-        };
-        headers[0].quantities.insert(name.into(), Measured::exact(value));
+        match one_sided {
+            true => drop(
+                headers[0]
+                    .quantities
+                    .insert(EMISSION_LAG.into(), Measured::exact(1.0 / rate.value)),
+            ),
+            false => {
+                headers[0].smoothing.noise_correlation =
+                    vec![0.5 * shared / (2.0 * averaged - shared)]
+            }
+        }
 
         let node = ChopperSubtract {
             subtractor: Subtractor::new(one_sided, averaged as usize, 1.0 / rate.value),
@@ -263,10 +271,10 @@ impl Node for ChopperSubtract {
         self.send(&steps, out)?;
         match self.first_stall {
             _ if self.explained => {}
-            _ if self.sent == 0 => out.unmeasurable(
+            _ if self.sent == 0 => out.unmeasurable(Code::NoBeam.saying(
                 "no chopped beam is seen: is the chopper turning, and the lamp on? For a faint \
                  beam, state its `region` or the chopper's `pattern`",
-            ),
+            )),
             Some(time) => out.warn(format!(
                 "the chopper stood still at about {time:.3} s; frames without it are left out"
             )),

@@ -11,7 +11,8 @@ use serde::Deserialize;
 use thermopipe_physics::methods::pulsed::{Cooling, Flash, FlashWatch};
 use thermopipe_schemas::frames::{self, Frames};
 use thermopipe_schemas::units::Time;
-use thermopipe_schemas::{Header, Kind, Quantity, column, field_with_unit};
+use thermopipe_schemas::{Carried, Code};
+use thermopipe_schemas::{Kind, Quantity, column, field_with_unit};
 
 use crate::api::images::frames_of;
 use crate::{
@@ -47,7 +48,7 @@ impl NodeConfig for FlashConfig {
                 return Err(Refusal::new(message, "give a `duration`").missing("duration"));
             }
         };
-        if follows_flash(input) {
+        if input.carries(Carried::Flash) {
             return Err(Refusal::new("its input has been through `flash` already", "remove one"));
         }
         let before = input.image.iter().map(|image| frames::attachment_field(BEFORE, image));
@@ -55,7 +56,8 @@ impl NodeConfig for FlashConfig {
         let schema = Arc::new(Schema::new(
             input.schema.fields().iter().cloned().chain(added).collect::<Fields>(),
         ));
-        let header = input.derive(Kind::Frames, schema.clone());
+        let mut header = input.derive(Kind::Frames, schema.clone());
+        header.carried.insert(Carried::Flash);
         let node = FlashNode {
             schema,
             extent,
@@ -65,11 +67,6 @@ impl NodeConfig for FlashConfig {
         };
         Ok(Planned::node(node, vec![header]))
     }
-}
-
-/// Whether the frames on an edge come from a `flash` node.
-pub(crate) fn follows_flash(header: &Header) -> bool {
-    header.schema.field_with_name(BEFORE).is_ok()
 }
 
 /// The cooling that the first frame of a batch belongs to.
@@ -154,10 +151,10 @@ impl Node for FlashNode {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         if self.found.is_none() {
-            out.unmeasurable(
+            out.unmeasurable(Code::NoHeating.saying(
                 "no flash is seen: the recording needs two frames or more before it, and frames \
                  that cool, unclipped, after it",
-            );
+            ));
         }
         Ok(())
     }

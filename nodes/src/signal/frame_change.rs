@@ -10,6 +10,7 @@ use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::flying_spot::{
     Belt, FrameChange, Scan, Unmeasurable, Wake, speed_doubt,
 };
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::units::{Length, Speed};
 use thermopipe_schemas::{Kind, Quantity};
 
@@ -17,7 +18,7 @@ use self::conveyor::{Conveyor, Geometry, Setup};
 use crate::api::images::{frames_of, shape_of};
 use crate::api::planning::required_quantity;
 use crate::conditioning::background::columns;
-use crate::sources::source::encoder;
+
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,
@@ -64,7 +65,7 @@ impl NodeConfig for FrameChangeConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
         let shape = shape_of(input)?;
-        if !columns::are_in(input) {
+        if !input.carries(Carried::Background) {
             let remedy = "put a `background` node before it";
             return Err(Refusal::new("its frames have no dark map", remedy).at("input"));
         }
@@ -92,7 +93,7 @@ impl NodeConfig for FrameChangeConfig {
                 return Err(Refusal::new(message, "give it, such as `50mm/s`").missing("speed"));
             }
         };
-        let (geometry, encoded) = (self.geometry, encoder::is_in(input));
+        let (geometry, encoded) = (self.geometry, input.carries(Carried::Travel));
         if geometry.is_some_and(|geometry| shape.index(geometry.spot.into()).is_none()) {
             let remedy = "give its column and its row";
             return Err(Refusal::new("the spot is not in the image", remedy).at("geometry"));

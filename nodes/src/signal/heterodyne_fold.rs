@@ -8,6 +8,8 @@ use serde::Deserialize;
 use thermopipe_physics::methods::heterodyne::Tuning;
 use thermopipe_physics::methods::heterodyne::fold::{Fold, Settings};
 use thermopipe_physics::methods::heterodyne::modes::Grid;
+use thermopipe_schemas::Carried;
+use thermopipe_schemas::Code;
 use thermopipe_schemas::units::Frequency;
 use thermopipe_schemas::{Kind, Measured, Quantity, column, tensors};
 
@@ -83,6 +85,7 @@ impl NodeConfig for HeterodyneFoldConfig {
         let writer = PeriodWriter::new(input, shape, grid, tuning.frequency);
         let mut header = input.derive(Kind::Period, writer.schema());
         header.frame_count = None;
+        header.carried.extend(grid.map(|_| Carried::Modes));
         header.quantities.insert("frequency".into(), self.frequency.measured());
         header.quantities.insert("beat".into(), beat);
         let fold = Some(Fold::new(settings));
@@ -182,16 +185,20 @@ impl Node for HeterodyneFold {
             None => {}
             Some(Err(reason)) => out.unmeasurable(reason),
             Some(Ok(folded)) => {
-                let doubts = [
-                    (self.clipped, "pixels are saturated: lower the power or the exposure"),
-                    (
-                        folded.unsteady,
-                        "the beats differ: the laser, the clocks or the sample changed",
-                    ),
-                ];
-                let doubts: Vec<&str> = doubts.iter().filter(|it| it.0).map(|it| it.1).collect();
-                let doubt = (!doubts.is_empty()).then(|| doubts.join("; "));
-                self.writer.batches(folded, doubt.as_deref())?.for_each(|batch| out.send(batch));
+                if self.clipped {
+                    out.doubt(
+                        Code::Saturated
+                            .saying("pixels are saturated: lower the power or the exposure"),
+                    );
+                }
+                if folded.unsteady {
+                    out.doubt(
+                        Code::UnsteadySource.saying(
+                            "the beats differ: the laser, the clocks or the sample changed",
+                        ),
+                    );
+                }
+                self.writer.batches(folded)?.for_each(|batch| out.send(batch));
             }
         }
         Ok(())

@@ -3,23 +3,25 @@
 pub mod columns;
 mod frequencies;
 mod reference;
+mod results;
 
 use std::num::{NonZeroU8, NonZeroU32};
 
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::methods::lock_in::{LockIn, Outcome, Settings, Slip, Verdict, design};
+use thermopipe_physics::methods::lock_in::{LockIn, Outcome, Reading, Settings, design, tones};
 use thermopipe_schemas::frames::Frames;
-use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
+use thermopipe_schemas::results::{Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Code, Doubt, Header};
 use thermopipe_schemas::{Kind, Measured, Quantity};
 
-use self::columns::MapWriter;
+use self::columns::{MapWriter, ToneMap};
 use self::frequencies::Frequencies;
 use self::reference::{Reference, ReferenceConfig};
 use crate::api::estimator::Method;
-use crate::api::images::{frames_of, shape_of};
+use crate::api::images::{series_of, shape_of};
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -27,13 +29,14 @@ use crate::{
 
 /// The header's quantity that says how many periods make one map, if there is more than one map.
 pub const PERIODS_PER_MAP: &str = "periods_per_map";
-const AMPLITUDE: &str = "amplitude_rms";
+/// A reference whose frequency is so many standard uncertainties from the stated one is believed.
+const CLEARLY_OFF: f64 = 5.0;
 
-/// Fits each pixel with a mean, a drift and sinusoids, in one pass.
+/// Fits each pixel or channel with a mean, a drift and sinusoids, in one pass.
 ///
 /// The fit is by least squares at the frames' true times, so it is exact for a broken number of
 /// periods, lost frames and undersampling. The port `results` says whether the image as a whole
-/// is modulated.
+/// is modulated or, for traces, gives each channel's `amplitude` and `phase`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LockInConfig {
@@ -51,7 +54,8 @@ pub struct LockInConfig {
     skip: Option<Quantity<Time>>,
     /// Periods of the lowest frequency in one map. The default is one map of the whole recording.
     every: Option<NonZeroU32>,
-    /// A recorded signal that sets the phase: `{region: {rows: [0, 7]}}` or `{table: lamp.csv}`.
+    /// A recorded signal that sets the phase: `{region: {rows: [0, 7]}}`, `{table: lamp.csv}` or,
+    /// on traces, `{channel: voltage}`.
     reference: Option<ReferenceConfig>,
     /// The value at which the camera clips. The default is the end of its integers' range.
     saturation: Option<f64>,
@@ -71,7 +75,7 @@ enum Drift {
 
 impl NodeConfig for LockInConfig {
     const TYPE: &'static str = "lock-in";
-    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames])];
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Traces])];
     const OUTPUTS: &'static [OutputPort] =
         &[OutputPort::new("maps", Kind::Maps), OutputPort::new("results", Kind::Results)];
 
@@ -97,7 +101,21 @@ impl NodeConfig for LockInConfig {
         frequencies::check(&settings, input)?;
 
         let maps = MapWriter::new(context.name(), input, shape);
-        let mut header = maps.header().clone();
+        let mut header = maps.header.clone();
+        if let Some(columns) = &mut header.maps {
+            columns.order = tones(&settings.frequencies, settings.harmonics)
+                .iter()
+                .map(|it| it.frequency)
+                .collect();
+            columns.count = Some(if columns.order.is_empty() {
+                settings.harmonics
+            } else {
+                columns.order.len()
+            });
+        }
+        if input.traces.is_some() {
+            header.quantities.retain(|name, _| name != "pixel" && name != "tilt");
+        }
         let every = self.every.map(|periods| Measured::exact(periods.get().into()));
         let lowest = self.frequency.0.iter().copied().min_by(|a, b| a.value.total_cmp(&b.value));
         for (name, value) in [("frequency", lowest), (PERIODS_PER_MAP, every)] {
@@ -106,14 +124,15 @@ impl NodeConfig for LockInConfig {
         let node = LockInNode {
             reference: self.reference.map(|it| it.open(context, shape)).transpose()?,
             timed: self.every.is_some(),
-            clock_uncertainty: input
-                .quantity("frame_rate")
-                .map_or(0.0, |it| it.relative_uncertainty()),
+            is_sought: settings.frequencies.is_empty(),
+            input: input.clone(),
+            has_had_a_value: vec![false; input.traces.as_ref().map_or(0, |it| it.channels.len())],
+            incomplete: 0,
             lock_in: Some(LockIn::new(settings, shape)),
             writer: context.result_writer(),
             maps,
         };
-        Ok(Planned::node(node, vec![header, results::header()]))
+        Ok(Planned::node(node, vec![header, thermopipe_schemas::results::header()]))
     }
 }
 
@@ -123,99 +142,150 @@ struct LockInNode {
     reference: Option<Reference>,
     /// Whether there are several maps, which their times tell apart.
     timed: bool,
-    clock_uncertainty: f64,
+    /// Whether the frequency is found from the data.
+    is_sought: bool,
+    input: Header,
+    /// For each channel of traces.
+    has_had_a_value: Vec<bool>,
+    /// The times of traces that were left out, since a channel had no value then.
+    incomplete: u64,
     maps: MapWriter,
     writer: ResultWriter,
 }
 
 impl LockInNode {
-    fn report(&mut self, outcomes: Vec<Outcome>, out: &mut Outputs) -> Result<(), NodeError> {
+    /// `found` is the first frequency and its uncertainty, if the data measure it.
+    fn report(
+        &mut self,
+        outcomes: Vec<Outcome>,
+        found: Option<(f64, f64)>,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
         for outcome in outcomes {
-            let reading = match outcome {
-                Ok(reading) => reading,
-                Err(reason) => {
-                    self.give_reason(&reason.to_string(), out)?;
-                    continue;
+            match outcome {
+                Ok(reading)
+                    if reading
+                        .tones
+                        .iter()
+                        .any(|it| !frequencies::survives(it.frequency, &self.input)) =>
+                {
+                    self.give_reason(Code::Smoothed.into(), out)?;
                 }
-            };
-            let time = self.timed.then_some(reading.time);
-            let mut rows = Vec::new();
-            for (index, (tone, verdict)) in reading.tones.iter().zip(&reading.verdicts).enumerate()
-            {
-                out.send(self.maps.batch(&reading, index, time)?);
-                // Harmonics are often fitted only to keep them out of the fundamental.
-                if tone.order == 1 || verdict.modulated {
-                    let sample = Some(format!("{} Hz", tone.frequency as f32));
-                    rows.push(self.summary(verdict).at(Place { time, sample, position: None }));
-                }
+                Ok(reading) => self.send(reading, found, out)?,
+                Err(reason) => self.give_reason(reason.into(), out)?,
             }
-            out.send_on(1, self.writer.batch(&rows)?);
         }
         Ok(())
     }
 
-    fn summary(&self, verdict: &Verdict) -> Measurement {
-        let unit = self.maps.unit();
-        let reason = match verdict {
-            Verdict { pixels: 0, .. } => "every pixel is saturated or not a number",
-            Verdict { modulated: false, slip: Some(slip), .. } => &off_frequency(slip),
-            Verdict { modulated: false, .. } => {
-                "no modulation above the noise at this frequency: check it, or set it to `auto`"
+    fn send(
+        &mut self,
+        mut reading: Reading,
+        found: Option<(f64, f64)>,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        let (smoothing, time) = (&self.input.smoothing, self.timed.then_some(reading.time));
+        let rate = self.input.quantity("frame_rate").map_or(f64::INFINITY, |rate| rate.value);
+        let colour = |frequency: f64| smoothing.noise_colour(frequency / rate);
+        if !smoothing.noise_correlation.is_empty() {
+            reading.allow_for_colour(colour);
+        }
+        let first = reading.tones[0].frequency;
+        let found = found
+            .filter(|(value, noise)| self.is_sought || (value - first).abs() > CLEARLY_OFF * noise);
+        let mut rows = Vec::new();
+        for (index, (tone, verdict)) in reading.tones.iter().zip(&reading.verdicts).enumerate() {
+            let (gain, label) =
+                (smoothing.gain(tone.frequency), format!("{} Hz", tone.frequency as f32));
+            let map = ToneMap::new(&reading, index, colour(tone.frequency), gain);
+            let place = |sample| Place { time, sample: Some(sample), position: None };
+            match &self.input.traces {
+                // Harmonics are often fitted only to keep them out of the fundamental.
+                _ if tone.order > 1 && !verdict.modulated => {}
+                None => rows.push(results::of_image(verdict, &self.input, gain).at(place(label))),
+                Some(traces) => {
+                    for (at, channel) in traces.channels.iter().enumerate() {
+                        let name = &channel.name;
+                        let sample = if reading.tones.len() > 1 {
+                            format!("{name}, {label}")
+                        } else {
+                            name.clone()
+                        };
+                        rows.extend(
+                            results::of_channel(&map, verdict, at, channel)
+                                .map(|row| row.at(place(sample.clone()))),
+                        );
+                    }
+                }
             }
-            Verdict { amplitude, uncertainty, overshadowed, slip, .. } => {
-                let leakage = overshadowed.then_some(
-                    "a stronger signal was not fitted, and leaks into the map: check the \
-                     frequency, add the other ones, or skip the warm-up",
-                );
-                let doubt = slip.as_ref().map(off_frequency).or(leakage.map(String::from));
-                let budget = [("noise", *uncertainty)];
-                return Measurement::new(AMPLITUDE, unit, *amplitude, budget).doubted(doubt);
-            }
-        };
-        Measurement::none(AMPLITUDE, unit, reason)
+            let order = tone.order as f64;
+            let followed =
+                found.filter(|_| tone.fundamental == 0).map(|it| (order * it.0, order * it.1));
+            let measured = verdict.slip.map(|slip| (slip.frequency, slip.uncertainty)).or(followed);
+            let measured = measured.map(|(value, uncertainty)| Measured { value, uncertainty });
+            out.send(self.maps.batch(map, time, tone.frequency, measured)?);
+        }
+        out.send_on(1, self.writer.batch(&rows)?);
+        Ok(())
     }
 
-    fn give_reason(&mut self, reason: &str, out: &mut Outputs) -> Result<(), NodeError> {
-        let row = Measurement::none(AMPLITUDE, self.maps.unit(), reason);
-        out.send_on(1, self.writer.batch(&[row])?);
+    fn give_reason(&mut self, reason: Doubt, out: &mut Outputs) -> Result<(), NodeError> {
+        let quantity =
+            if self.input.traces.is_some() { "amplitude" } else { results::AMPLITUDE_RMS };
+        out.send_on(
+            1,
+            self.writer.batch(&[Measurement::none(quantity, self.input.unit(), &reason)])?,
+        );
         out.unmeasurable(reason);
         Ok(())
     }
 }
 
-fn off_frequency(&Slip { frequency, uncertainty, loss }: &Slip) -> String {
-    let digits = (-uncertainty.log10()).ceil().clamp(1.0, 7.0) as usize;
-    format!(
-        "the signal is at {frequency:.digits$} Hz, so its amplitude comes out {:.1} % low and its \
-         phase is shifted: state that frequency, or `auto`, or give a `reference`",
-        100.0 * loss
-    )
-}
-
 impl Node for LockInNode {
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(lock_in) = &mut self.lock_in else { return Ok(()) };
-        let mut outcomes = Vec::new();
-        for (frame, &index) in frames_of(&batch)?.into_iter().zip(Frames::try_new(&batch)?.index) {
-            let reference = self.reference.as_ref().map_or(f64::NAN, |it| it.at(index, &frame));
-            lock_in.push(frame, reference, &mut outcomes);
+        let (mut outcomes, mut found) = (Vec::new(), Vec::new());
+        let indices = Frames::try_new(&batch).map(|frames| frames.index).unwrap_or_default();
+        for (row, frame) in series_of(&self.input, &batch)?.into_iter().enumerate() {
+            let reference = self
+                .reference
+                .as_mut()
+                .map_or(f64::NAN, |it| it.at(indices.get(row).copied(), &frame));
+            // All channels are fitted at the same times, so one empty cell must not void a channel.
+            let mut is_complete = true;
+            for (place, has_had_one) in self.has_had_a_value.iter_mut().enumerate() {
+                let has_one = frame.pixel(place).is_finite();
+                is_complete &= has_one || !*has_had_one;
+                *has_had_one |= has_one;
+            }
+            match is_complete {
+                true => lock_in.push(frame, reference, &mut outcomes),
+                false => self.incomplete += 1,
+            }
+            if !outcomes.is_empty() {
+                found.push((std::mem::take(&mut outcomes), lock_in.measured_frequency()));
+            }
         }
-        self.report(outcomes, out)
+        found
+            .into_iter()
+            .try_for_each(|(outcomes, frequency)| self.report(outcomes, frequency, out))
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
         let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.lock_in = None;
-        self.give_reason(&reason, out)
+        self.give_reason(reason, out)
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(mut lock_in) = self.lock_in.take() else { return Ok(()) };
         let mut outcomes = Vec::new();
         lock_in.finish(&mut outcomes);
-        self.report(outcomes, out)?;
+        self.report(outcomes, lock_in.measured_frequency(), out)?;
         if let Some((value, noise)) = lock_in.measured_frequency() {
-            let budget = [("noise", noise), ("frame_rate", value * self.clock_uncertainty)];
+            let clock =
+                self.input.quantity("frame_rate").map_or(0.0, Measured::relative_uncertainty);
+            let budget = [("noise", noise), ("frame_rate", value * clock)];
             out.send_on(
                 1,
                 self.writer.batch(&[Measurement::new("frequency", "Hz", value, budget)])?,
@@ -224,6 +294,12 @@ impl Node for LockInNode {
         if let missed @ 1.. = lock_in.frames_missed() {
             out.warn(format!(
                 "{missed} frames went by before the frequency was found; state it to use them too"
+            ));
+        }
+        if self.incomplete > 0 {
+            out.warn(format!(
+                "{} times are left out, at which a channel has no value",
+                self.incomplete
             ));
         }
         Ok(())

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::pulsed::{Components, PulsePhase, Reconstruction};
 use thermopipe_schemas::Kind;
+use thermopipe_schemas::maps::WaveColumns;
 
 use self::node::{Key, Table, plan};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
@@ -62,7 +63,10 @@ impl NodeConfig for PulsePhaseConfig {
             key: Key::Measure("frequency", "Hz"),
             values: &[("amplitude", unit), ("phase", "deg")],
         };
-        plan(context, &[table], move |cooling| PulsePhase::new(cooling, bins))
+        let mut planned = plan(context, &[table], move |cooling| PulsePhase::new(cooling, bins))?;
+        let waves = WaveColumns { after_flash: true, by_distance: false };
+        planned.outputs[0].maps.iter_mut().for_each(|maps| maps.waves = Some(waves));
+        Ok(planned)
     }
 }
 

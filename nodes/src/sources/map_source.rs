@@ -9,6 +9,7 @@ use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_formats::Request;
+use thermopipe_schemas::maps::{DISTANCE, WaveColumns};
 use thermopipe_schemas::units::{Angle, Frequency, Length};
 use thermopipe_schemas::{Image, Kind, Measured, PixelType, Quantity, field_with_unit, maps};
 
@@ -17,9 +18,6 @@ use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
 };
-
-/// The column with which a table's rows state how far they are from the source.
-pub const DISTANCE: &str = "distance";
 
 /// Reads amplitudes and phases that other software has demodulated.
 ///
@@ -108,10 +106,17 @@ impl MapSourceConfig {
             field_with_unit("amplitude", &unit, true),
             field_with_unit("phase", "deg", true),
         ];
-        fields.extend(waves.distances.as_ref().map(|_| field_with_unit(DISTANCE, "m", true)));
+        fields.extend(
+            waves
+                .distances
+                .as_ref()
+                .map(|_| maps::describing(field_with_unit(DISTANCE, "m", true))),
+        );
         let image = Image { height, width, pixel_type: PixelType::F64, unit };
         let mut header = maps::header(&thermopipe_schemas::frames::header(image), fields);
         header.quantities.insert("frequency".into(), frequency);
+        let waves_are = WaveColumns { after_flash: false, by_distance: waves.distances.is_some() };
+        header.maps.iter_mut().for_each(|maps| maps.waves = Some(waves_are));
         let pixel = self.pixel.filter(|_| waves.distances.is_none());
         header.quantities.extend(pixel.map(|pixel| ("pixel".into(), pixel.measured())));
 

@@ -20,7 +20,7 @@ use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, fra
 use self::encoder::Encoder;
 pub(crate) use self::live::is_address;
 use self::raw::Raw;
-pub(crate) use self::timing::{TIME, Timing, increasing_times};
+pub(crate) use self::timing::{TIME, Timing, increasing_times, usual_rate};
 use crate::api::scale::TILT;
 use crate::sources::recording::{AxisOrder, OneOrMany, Recording, celsius_to_kelvin, path_of};
 use crate::{
@@ -188,6 +188,7 @@ impl SourceConfig {
         let mut header = frames::header(image(&recording, unit));
         header.frame_count = described.frame_count;
         header.start_utc = described.start_utc;
+        header.clock = timing.clock(described.frame_count);
         let pixel = self.pixel.map(Quantity::measured).or(described.pixel.map(Measured::exact));
         for (name, value) in [("pixel", pixel), ("frame_rate", timing.frame_rate())] {
             header.quantities.extend(value.map(|value| (name.to_owned(), value)));

@@ -4,6 +4,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
 use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field};
+use thermopipe_schemas::maps;
 
 use crate::report::run::{Run, numbers, texts, unit_of};
 use crate::report::units::Unit;
@@ -71,6 +72,7 @@ fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
     let fields = batch.schema_ref().fields().iter().map(|field| &**field);
     let fields = fields.filter(|field| !["row", "col", "node"].contains(&field.name().as_str()));
     // A map's values are its columns that may be null.
+    let fields = fields.filter(|field| !maps::describes(field));
     let (keys, values): (Vec<_>, Vec<_>) = fields
         .map(|field| (field, numbers(batch, field.name())))
         .partition(|(field, _)| !field.is_nullable() || field.name() == "time");

@@ -70,7 +70,7 @@ fn a_wrong_query_is_found_before_the_run() {
         ("SELECT * FROM maps", "the table is `input`"),
         ("COPY input TO 'stolen.csv'", "can only be read"),
         ("SELECT * INTO other FROM input", "p.yaml:5:"),
-        ("SELECT count(*) FROM input", "takes frames, but `step` gives rows"),
+        ("SELECT count(*) FROM input", "takes frames or traces, but `step` gives rows"),
     ] {
         let sandbox = plate_with(&format!(
             "step: {{type: sql, input: waves, query: \"{query}\"}}

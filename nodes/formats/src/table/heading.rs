@@ -16,6 +16,11 @@ pub struct Heading<'a> {
 }
 
 impl Heading<'_> {
+    /// Whether a header's `cell` is that of this column.
+    pub fn heads(&self, cell: &str) -> bool {
+        self.scale_of(cell).is_some()
+    }
+
     /// The size of the unit in which `cell` heads this column, if it does.
     pub(super) fn scale_of(&self, cell: &str) -> Option<f64> {
         let cell = essence(cell);

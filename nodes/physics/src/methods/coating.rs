@@ -14,6 +14,7 @@ mod tests;
 mod waves;
 
 use nalgebra::DMatrix;
+use thermopipe_doubts::{Code, Doubt};
 
 pub use self::gauge::{Doubts, Gauge, Reader, Thickness};
 pub use self::held_out::{HeldOut, Miss};
@@ -154,6 +155,27 @@ pub enum Unmeasurable {
         "the phases hardly depend on the thickness: `pipe plan coating` finds better frequencies"
     )]
     Insensitive,
+}
+
+impl Unmeasurable {
+    /// Its place in the catalogue.
+    pub fn code(self) -> Code {
+        match self {
+            Self::TooFewFrequencies { .. } | Self::TooFewPhases { .. } => Code::TooFewPoints,
+            Self::OneThickness | Self::OddCoupon(_) => Code::Coupons,
+            Self::OppositeSign | Self::WithoutLag | Self::Radians => Code::PhaseConvention,
+            Self::Misfit => Code::Misfit,
+            Self::TooThick => Code::OutsideRange,
+            Self::NoInterface => Code::NoInterface,
+            Self::Insensitive => Code::Insensitive,
+        }
+    }
+}
+
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        reason.code().saying(reason)
+    }
 }
 
 /// Turns a phase of another convention into ours.

@@ -18,6 +18,7 @@ mod smooth;
 mod tests;
 
 use num_complex::Complex64;
+use thermopipe_doubts::{Code, Doubt};
 
 pub use estimator::{Estimator, Settings};
 pub use outcome::{Point, Profile, Reading};
@@ -163,4 +164,17 @@ pub enum Unmeasurable {
     /// The search failed.
     #[error("the fit does not settle: check the radiance's unit, the material and the shape")]
     Unsettled,
+}
+
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::Transparent => Code::Insensitive,
+            Unmeasurable::Dark => Code::WeakSignal,
+            Unmeasurable::UnknownNoise => Code::TooFewPoints,
+            Unmeasurable::Misfit(_) => Code::Misfit,
+            Unmeasurable::Unsettled => Code::NotConverged,
+        };
+        code.saying(reason)
+    }
 }

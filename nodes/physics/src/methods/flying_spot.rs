@@ -29,6 +29,7 @@ pub use selection::Peak;
 
 use crate::imaging::background::Background;
 use crate::imaging::frame::Frame;
+use thermopipe_doubts::{Code, Doubt};
 
 /// What moves in the image.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,7 +69,7 @@ pub struct Setting {
     /// The errors of the rise.
     pub noise: Noise,
     /// A reason to distrust whatever is measured from it.
-    pub doubt: Option<String>,
+    pub doubt: Option<Doubt>,
 }
 
 /// The errors of a rise, as standard deviations in the frames' unit.
@@ -139,15 +140,28 @@ pub enum Unmeasurable {
     Fit(#[from] crate::numerics::least_squares::FitError),
 }
 
-/// The doubt about a window whose neighbour is heated quite differently.
-pub const EDGE_DOUBT: &str = "the heating changes beside this window, as at the end of a part";
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::NoWake | Unmeasurable::NoTrack | Unmeasurable::NoSpread => Code::NoMotion,
+            Unmeasurable::TooShort => Code::TooShort,
+            Unmeasurable::NoFrames => Code::NoFrames,
+            Unmeasurable::NotSteady => Code::NotSteady,
+            Unmeasurable::TooFewCells => Code::TooFewPoints,
+            Unmeasurable::TooFaint => Code::WeakSignal,
+            Unmeasurable::Misshapen => Code::Misfit,
+            Unmeasurable::Fit(error) => return error.into(),
+        };
+        code.saying(reason)
+    }
+}
 
 /// The doubt about a wake that is seen to move at `pace` times the stated speed.
-pub fn speed_doubt(pace: f64) -> String {
+pub fn speed_doubt(pace: f64) -> Doubt {
     let pace = if pace > 0.0 && pace < 20.0 { format!("{pace:.2}") } else { "many".into() };
-    format!(
+    Code::WrongSpeed.saying(format!(
         "the frames show {pace} times the stated speed: check `speed`, `pixel` and `frame_rate`"
-    )
+    ))
 }
 
 /// Turns lit frames into wakes, as they come.

@@ -18,6 +18,7 @@ mod verdict;
 use std::num::NonZeroU32;
 
 use num_complex::Complex64;
+use thermopipe_doubts::{Code, Doubt};
 
 use self::clock::Clock;
 pub use self::demodulator::Demodulator;
@@ -100,6 +101,18 @@ pub enum Unmeasurable {
     NoReference(f64),
 }
 
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::NoFrames | Unmeasurable::TooShort { .. } => Code::TooShort,
+            Unmeasurable::Unresolved | Unmeasurable::EmptyQuarter => Code::Sampling,
+            Unmeasurable::NoTone => Code::NoModulation,
+            Unmeasurable::NoReference(_) => Code::NoReference,
+        };
+        code.saying(reason)
+    }
+}
+
 /// What one stretch of frames shows.
 pub struct Reading {
     /// The middle of the stretch.
@@ -110,6 +123,15 @@ pub struct Reading {
     pub maps: Maps,
     /// For each tone, whether the image as a whole shows it.
     pub verdicts: Vec<Verdict>,
+}
+
+impl Reading {
+    /// Judges the tones anew, for noise whose power at each is `colour` times its mean power.
+    pub fn allow_for_colour(&mut self, colour: impl Fn(f64) -> f64) {
+        for (index, (tone, verdict)) in self.tones.iter().zip(&mut self.verdicts).enumerate() {
+            *verdict = Verdict::on(&self.maps, index, colour(tone.frequency));
+        }
+    }
 }
 
 /// Frames in, readings out.
@@ -259,7 +281,8 @@ impl Locked {
             if settings.referenced {
                 self.refer(&mut maps, &reference)?;
             }
-            let verdicts = (0..self.tones.len()).map(|tone| Verdict::on(&maps, tone)).collect();
+            let verdicts =
+                (0..self.tones.len()).map(|tone| Verdict::on(&maps, tone, 1.0)).collect();
             Ok(Reading { time: maps.time(), tones: self.tones.clone(), maps, verdicts })
         }))
     }

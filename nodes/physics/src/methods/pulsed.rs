@@ -12,6 +12,7 @@ pub use phase::PulsePhase;
 pub use reconstruction::Reconstruction;
 
 use crate::imaging::frame::Frame;
+use thermopipe_doubts::{Code, Doubt};
 
 /// Frames are summed in blocks of this many, so that results do not depend on batches.
 pub const BLOCK: usize = 32;
@@ -61,6 +62,15 @@ pub enum Unmeasurable {
         "the frames end before the duration that sets the frequencies: state a shorter `duration`"
     )]
     EndsEarly,
+}
+
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::TooFewFrames | Unmeasurable::EndsEarly => Code::TooShort,
+        };
+        code.saying(reason)
+    }
 }
 
 /// A transform of the cooling.

@@ -13,6 +13,7 @@ mod tests;
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
+use thermopipe_doubts::{Code, Doubt};
 
 use self::fit::{Fit, fit};
 pub use self::profile::{Layout, Point, ordered, profile};
@@ -77,6 +78,17 @@ pub enum Unmeasurable {
     BeyondTheEnd,
 }
 
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::TooFewPoints => Code::TooFewPoints,
+            Unmeasurable::NoWave => Code::NoModulation,
+            Unmeasurable::Implausible | Unmeasurable::BeyondTheEnd => Code::WrongScale,
+        };
+        code.saying(reason)
+    }
+}
+
 /// A measurement. Lengths are in metres.
 #[derive(Debug, Clone)]
 pub struct Slopes {
@@ -91,7 +103,7 @@ pub struct Slopes {
     /// The logarithm of the fitted wave at each point, or NaN outside the range.
     pub fitted: Vec<Complex64>,
     /// Reasons to distrust it.
-    pub doubts: Vec<&'static str>,
+    pub doubts: Vec<Doubt>,
 }
 
 /// Where the mean lag passes [`LAGS`], or the last two thirds of a profile that ends sooner.
@@ -199,26 +211,32 @@ pub fn measure(
     let doubts = [
         (
             differ(&of_ranges) || of_ranges.len() < 2,
+            Code::FitRange,
             "it depends on the fitted range: check the geometry, and fit further from the spot",
         ),
         (
             differ(&of_sides),
+            Code::NotUniform,
             "it differs from side to side: check the centre, or give a `direction` if the sample is anisotropic",
         ),
         (
             q.im > 1.1 * q.re + 4.0 * whole.noise,
+            Code::Misfit,
             "the phase falls faster than the amplitude, which no loss explains: check the geometry",
         ),
         (
             q.re > 1.1 * q.im + 4.0 * whole.noise && geometry == Geometry::Bulk,
+            Code::Misfit,
             "the slopes differ, and on a bulk sample losses do not cancel: raise the frequency",
         ),
         (
             q.re > 2.0 * q.im,
+            Code::Insensitive,
             "losses dominate the wave: raise the frequency, or measure in a vacuum",
         ),
         (
             q.im * (to - from) < 0.5,
+            Code::FitRange,
             "the fitted range is under half a diffusion length: raise the frequency, or widen it",
         ),
     ];
@@ -234,6 +252,10 @@ pub fn measure(
         phase_slope: estimate(&|it| (it.q.im, it.noise)),
         starts_near: from < 0.6 * usual[0],
         fitted: points.iter().zip(seen).map(fitted).collect(),
-        doubts: doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect(),
+        doubts: doubts
+            .into_iter()
+            .filter(|(holds, ..)| *holds)
+            .map(|(_, code, note)| code.saying(note))
+            .collect(),
     })
 }

@@ -5,6 +5,7 @@
 //! time of a change is the centroid of the signal's derivative, which no even blur shifts.
 
 use nalgebra::{Matrix3, Vector3};
+use thermopipe_doubts::{Code, Doubt};
 
 use crate::imaging::frame::{Frame, Shape};
 use crate::numerics::least_squares::Estimate;
@@ -65,7 +66,7 @@ impl Passage {
     }
 
     /// The crossing, or why there is none.
-    pub fn measure(&self) -> Result<Crossing, &'static str> {
+    pub fn measure(&self) -> Result<Crossing, Doubt> {
         const UNSEEN: &str = "no target is seen to come and go: it must be warmer or colder than \
                               the belt, and pass a part of the view wholly";
         let sizes = self.steps.iter().map(|[rises, falls]| rises.0.min(falls.0));
@@ -79,16 +80,21 @@ impl Passage {
         });
         let mut crossed: Vec<Crossed> = crossed.collect();
         // A step of noise at a distant time moves a centroid far, so such pixels are left out.
-        let usual = median(crossed.iter().map(|it| it.duration)).ok_or(UNSEEN)?;
+        let usual = median(crossed.iter().map(|it| it.duration))
+            .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
         let scatter = deviation(crossed.iter().map(|it| it.duration - usual)).unwrap_or(0.0);
         crossed.retain(|it| (it.duration - usual).abs() <= 5.0 * scatter + 0.002 * usual);
-        let (plane, _) = fit(&crossed).filter(|_| crossed.len() >= LEAST_PIXELS).ok_or(UNSEEN)?;
+        let (plane, _) = fit(&crossed)
+            .filter(|_| crossed.len() >= LEAST_PIXELS)
+            .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
         let slowness = plane.y.hypot(plane.z);
         let missed = deviation(crossed.iter().map(|it| it.middle - plane.dot(&it.place)));
         let times = || crossed.iter().map(|it| it.middle);
         let span = times().fold(f64::MIN, f64::max) - times().fold(f64::MAX, f64::min);
         if scatter > 0.05 * usual || missed.unwrap_or(0.0) >= 0.03 * span || slowness == 0.0 {
-            return Err("what is seen does not move as one target at one speed");
+            return Err(
+                Code::NoMotion.saying("what is seen does not move as one target at one speed")
+            );
         }
 
         // Strips across the motion disagree if the speed changes or the lens distorts.

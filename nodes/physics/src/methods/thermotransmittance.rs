@@ -12,6 +12,7 @@ mod paper;
 mod tests;
 
 use num_complex::Complex64;
+use thermopipe_doubts::{Code, Doubt};
 
 pub use self::disc::{Circle, lit_level};
 pub use self::lamp::{Lamp, Leak};
@@ -75,7 +76,7 @@ pub struct Wafer {
     /// The pixels inside it that the model does not describe, such as scratches.
     pub outliers: Vec<usize>,
     /// Reasons to distrust all of this.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
     /// The data beside the model, from the centre outwards.
     pub rings: Vec<Ring>,
 }
@@ -110,6 +111,18 @@ pub enum Unmeasurable {
     NoWave,
     #[error("the wave does not lag from the rim inwards: raise the frequency")]
     NoLag,
+}
+
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::NoBeam => Code::NoBeam,
+            Unmeasurable::NoRim => Code::NotStated,
+            Unmeasurable::NoWave => Code::NoModulation,
+            Unmeasurable::NoLag => Code::Insensitive,
+        };
+        code.saying(reason)
+    }
 }
 
 impl From<FitError> for Unmeasurable {

@@ -6,6 +6,7 @@
 mod outcome;
 
 use nalgebra::{DMatrix, DVector};
+use thermopipe_doubts::{Code, Doubt};
 
 use crate::numerics::simd;
 pub use outcome::{Estimate, Fit, Omission, ResidualTest};
@@ -78,6 +79,16 @@ pub enum FitError {
     /// Some combination of parameters changes nothing.
     #[error("the data do not determine the model's parameters")]
     Undetermined,
+}
+
+impl From<FitError> for Doubt {
+    fn from(reason: FitError) -> Self {
+        let code = match reason {
+            FitError::NotFinite => Code::NotConverged,
+            FitError::Undetermined => Code::Undetermined,
+        };
+        code.saying(reason)
+    }
 }
 
 /// The unknowns, and what is known of them beforehand.

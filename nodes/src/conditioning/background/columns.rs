@@ -6,19 +6,10 @@ use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, RecordBatch};
 use arrow_buffer::ScalarBuffer;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use thermopipe_physics::imaging::background::Background;
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::{Header, column, field_with_unit, frames};
 
 const DRIFT: &str = "drift";
-
-/// Whether the frames on an edge come with a background.
-pub fn are_in(header: &Header) -> bool {
-    header.schema.field_with_name("dark").is_ok()
-}
-
-/// Whether that background follows a drift.
-pub fn are_tracked(header: &Header) -> bool {
-    header.schema.field_with_name(DRIFT).is_ok()
-}
 
 /// How far the cold part of each frame lies above the dark map, if that is tracked.
 pub fn drift_of(batch: &RecordBatch) -> Option<&[f64]> {
@@ -40,7 +31,11 @@ pub fn added_to(header: &Header, tracked: bool) -> Header {
     ]);
     let image = header.image.as_ref().filter(|_| tracked);
     fields.extend(image.map(|image| field_with_unit(DRIFT, &image.unit, false)));
-    header.derive(header.kind, Arc::new(Schema::new(fields)))
+    let mut header = header.derive(header.kind, Arc::new(Schema::new(fields)));
+    header
+        .carried
+        .extend([Carried::Background].into_iter().chain(tracked.then_some(Carried::Drift)));
+    header
 }
 
 /// Attaches one background to batch after batch, without copying its images.

@@ -7,6 +7,7 @@ use arrow_schema::{ArrowError, DataType, Schema};
 use thermopipe_formats::SampleType;
 use thermopipe_formats::export::Stack;
 use thermopipe_schemas::column;
+use thermopipe_schemas::maps;
 
 use crate::Refusal;
 
@@ -42,9 +43,7 @@ impl Picture {
     ) -> Result<Self, Refusal> {
         let values = schema.fields().iter().filter_map(|field| {
             let sample = match field.data_type() {
-                DataType::Float64 if field.is_nullable() && field.name() != "time" => {
-                    SampleType::F64
-                }
+                _ if maps::is_image(field) => SampleType::F64,
                 DataType::FixedSizeList(pixel, _) if field.name() == PIXELS => {
                     match pixel.data_type() {
                         DataType::UInt8 => SampleType::U8,

@@ -7,12 +7,12 @@ use std::path::Path;
 use arrow_array::{Array, RecordBatch};
 use thermopipe_formats::{SampleType, npy};
 use thermopipe_physics::methods::flying_spot::Wake;
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Header, Image, Measured, PixelType};
 
 use crate::NodeError;
 use crate::conditioning::background::columns;
-use crate::sources::source::encoder;
 use crate::sources::source::encoder::travel_of;
 
 /// Written data is synced in steps, so that it cannot hold up the results' own small writes.
@@ -137,8 +137,8 @@ store: {{results: fit}}
 ",
             alarm = self.time,
             first = times[0],
-            encoder = only_if(encoder::is_in(&self.header), "\n    encoder: encoder.csv"),
-            track = only_if(columns::are_tracked(&self.header), ", track: true"),
+            encoder = only_if(self.header.carries(Carried::Travel), "\n    encoder: encoder.csv"),
+            track = only_if(self.header.carries(Carried::Drift), ", track: true"),
             stated_pixel = stated(pixel, "m"),
             stated_speed = stated(speed, "m/s"),
             unit = image.unit,

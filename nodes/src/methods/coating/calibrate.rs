@@ -10,6 +10,7 @@ use thermopipe_physics::methods::coating::{Miss, Unmeasurable};
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::phases::{self, Sample};
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
+use thermopipe_schemas::{Code, Doubt};
 
 use super::calibration::{CalibrationFile, FILE_NAME};
 use super::figures::Sweeps;
@@ -82,7 +83,7 @@ struct Coupons {
     coupons: Vec<Coupon>,
     simulated: bool,
     /// Why there may be nothing to calibrate on.
-    reason: Option<String>,
+    reason: Option<Doubt>,
     node: String,
     writer: ResultWriter,
 }
@@ -93,13 +94,15 @@ impl Coupons {
     }
 
     /// Up to a quarter of the coupons may be set aside as spoilt. Their names go to `odd`.
-    fn calibrate(&mut self, odd: &mut Vec<String>) -> Result<Calibrated, String> {
+    fn calibrate(&mut self, odd: &mut Vec<String>) -> Result<Calibrated, Doubt> {
         let (count, most) = (self.coupons.len(), MAX_THICKNESSES / self.stack.names.len());
         if count == 0 {
-            return Err(self.reason.clone().unwrap_or("there is no coupon".into()));
+            return Err(self.reason.clone().unwrap_or(Code::NoData.saying("there is no coupon")));
         }
         if count > most {
-            return Err(format!("{count} coupons are too many for this stack: take up to {most}"));
+            return Err(Code::Coupons.saying(format!(
+                "{count} coupons are too many for this stack: take up to {most}"
+            )));
         }
         let guess = self.as_method(self.stack.guess.clone());
         loop {
@@ -108,7 +111,7 @@ impl Coupons {
                     self.coupons.remove(index);
                     odd.push(self.names.remove(index));
                 }
-                outcome => return outcome.map_err(|reason| reason.to_string()),
+                outcome => return outcome.map_err(Doubt::from),
             }
         }
     }
@@ -176,9 +179,9 @@ impl Coupons {
             let (value, scale) = width.map_or((value, 1.0), |_| (value.exp(), value.exp()));
             let budget = own.into_iter().chain(stated).map(|(source, it)| (source, it * scale));
             let is_guessed = width.is_some_and(|width| leant > 0.5 * width || noise > 0.5);
-            Measurement::new(&name, unit, value, budget).doubted(
-                is_guessed.then_some("the coupons say little of it, so it rests on the guess"),
-            )
+            Measurement::new(&name, unit, value, budget).doubted(is_guessed.then_some(
+                Code::Coupons.saying("the coupons say little of it, so it rests on the guess"),
+            ))
         };
         names.enumerate().map(row).collect()
     }
@@ -188,13 +191,17 @@ impl Coupons {
         let count = held_out.misses.iter().flatten().count() as f64;
         let summary = |(name, &rms): (&String, &f64)| match rms.is_finite() {
             true => Measurement::new(name, "m", rms, [("noise", rms / (2.0 * count).sqrt())]),
-            false => Measurement::none(name, "m", "no coupon could be held out and measured"),
+            false => Measurement::none(
+                name,
+                "m",
+                Code::Coupons.saying("no coupon could be held out and measured"),
+            ),
         };
         let mut rows: Vec<_> =
             with_total("held_out_rms", layers).iter().zip(&held_out.rms).map(summary).collect();
         let names = with_total(HELD_OUT_ERROR, layers);
         let row = |(name, miss): (&String, &Miss)| {
-            let doubt = "far from the stated thickness: check this coupon";
+            let doubt = Code::Coupons.saying("far from the stated thickness: check this coupon");
             Measurement::new(
                 name,
                 "m",
@@ -206,7 +213,7 @@ impl Coupons {
         for (coupon, misses) in self.names.iter().zip(&held_out.misses) {
             let own = match misses {
                 Ok(misses) => names.iter().zip(misses).map(row).collect(),
-                Err(reason) => unmeasured(HELD_OUT_ERROR, layers, &reason.to_string()),
+                Err(reason) => unmeasured(HELD_OUT_ERROR, layers, &(*reason).into()),
             };
             rows.extend(own.into_iter().map(|row| row.at(place_of(coupon))));
         }
@@ -219,7 +226,8 @@ impl Node for Coupons {
         let sample = Sample::read(&batch)?;
         let (phases, lost) = phases_of(&sample);
         if let Some(lost) = lost.map(|lost| format!("coupon `{}`: {lost}", sample.name)) {
-            out.warn(self.reason.insert(lost).clone());
+            out.warn(&lost);
+            self.reason = Some(Code::LeftOut.saying(lost));
         }
         if !phases.is_empty() {
             self.simulated |= sample.simulated;
@@ -259,15 +267,18 @@ impl Node for Coupons {
                 crate::api::figures::store(&self.node, sweeps.figures("stated"), out)?;
                 let properties = self.property_rows(&found).into_iter();
                 properties
-                    .map(|row| row.doubted(&file.warnings))
+                    .map(|row| {
+                        row.doubted(file.warnings.iter().map(|note| Code::Calibration.saying(note)))
+                    })
                     .chain(self.held_out_rows(&found))
                     .collect()
             }
         };
         for coupon in odd {
-            let reason = "its phases do not fit the stack that the others show, so it is left out";
+            let reason = Code::Coupons
+                .saying("its phases do not fit the stack that the others show, so it is left out");
             out.warn(format!("coupon `{coupon}`: {reason}"));
-            let own = unmeasured(HELD_OUT_ERROR, self.stack.names.len(), reason);
+            let own = unmeasured(HELD_OUT_ERROR, self.stack.names.len(), &reason);
             rows.extend(own.into_iter().map(|row| row.at(place_of(&coupon))));
         }
         out.send(self.writer.batch(&rows)?);

@@ -7,6 +7,7 @@ use thermopipe_physics::methods::coating::{Doubts, Gauge, Phase, Thickness};
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::phases::Sample;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
+use thermopipe_schemas::{Code, Doubt};
 
 use super::calibration::CalibrationFile;
 use super::figures::Sweeps;
@@ -75,7 +76,7 @@ impl Parts {
                 with_total("thickness", layers).iter().enumerate().map(row).collect()
             }
             Err(reason) => {
-                let rows = unmeasured("thickness", layers, &reason.to_string()).into_iter();
+                let rows = unmeasured("thickness", layers, &reason.into()).into_iter();
                 rows.map(|row| row.doubted(lost.clone())).collect()
             }
         }
@@ -110,7 +111,7 @@ pub(super) fn place_of(sample: &str) -> Place {
 }
 
 /// A sample's phases by rising frequency, and a note on those of its rows that have none.
-pub(super) fn phases_of(sample: &Sample) -> (Vec<Phase>, Option<String>) {
+pub(super) fn phases_of(sample: &Sample) -> (Vec<Phase>, Option<Doubt>) {
     let (mut phases, mut lost) = (Vec::new(), Vec::new());
     for row in &sample.rows {
         match &row.phase {
@@ -129,7 +130,7 @@ pub(super) fn phases_of(sample: &Sample) -> (Vec<Phase>, Option<String>) {
             more => format!("{row} and {more} more are left out: {reason}"),
         }
     });
-    (phases, note)
+    (phases, note.map(|note| Code::LeftOut.saying(note)))
 }
 
 pub(super) fn measurement(name: &str, thickness: &Thickness) -> Measurement {
@@ -139,7 +140,7 @@ pub(super) fn measurement(name: &str, thickness: &Thickness) -> Measurement {
     Measurement::new(name, "m", value, budget)
 }
 
-pub(super) fn unmeasured(stem: &str, layers: usize, reason: &str) -> Vec<Measurement> {
+pub(super) fn unmeasured(stem: &str, layers: usize, reason: &Doubt) -> Vec<Measurement> {
     with_total(stem, layers).iter().map(|name| Measurement::none(name, "m", reason)).collect()
 }
 
@@ -149,32 +150,43 @@ pub(crate) fn notes(
     found: &[Thickness],
     doubts: Doubts,
     index: usize,
-) -> Vec<String> {
+) -> Vec<Doubt> {
     let mut notes = Vec::new();
     for (layer, _) in found.iter().enumerate().filter(|(_, it)| it.outside) {
         let [low, high] = file.calibration.calibrated[layer].map(|it| it * 1e6);
         let label = layer_label(&file.names, layer);
-        notes.push(format!("{label} is outside the calibrated range, {low:.1} to {high:.1} um"));
+        notes.push(
+            Code::OutsideRange.saying(format!(
+                "{label} is outside the calibrated range, {low:.1} to {high:.1} um"
+            )),
+        );
     }
     if found[index].unresolved {
         let label = layer_label(&file.names, index);
-        notes.push(match file.names.len() {
+        notes.push(Code::Unresolved.saying(match file.names.len() {
             1 => format!("the phases say little more of {label} than its expected range does"),
             _ => format!("{label} cannot be told apart from the other layers: rely on the total"),
-        });
+        }));
     }
-    notes.extend(
-        doubts
-            .misfit
-            .map(|ratio| format!("the phases miss the model by {ratio:.1} times their noise")),
-    );
+    notes.extend(doubts.misfit.map(|ratio| {
+        Code::Misfit.saying(format!("the phases miss the model by {ratio:.1} times their noise"))
+    }));
     notes.extend(doubts.rival.map(|total| {
-        format!("a total of {:.1} um fits about as well: measure at more frequencies", total * 1e6)
+        Code::Ambiguous.saying(format!(
+            "a total of {:.1} um fits about as well: measure at more frequencies",
+            total * 1e6
+        ))
     }));
     if doubts.outside_band {
         let [lowest, highest] = file.calibration.band;
-        notes.push(format!("a frequency is outside the calibrated band, {lowest} to {highest} Hz"));
+        notes.push(Code::OutsideBand.saying(format!(
+            "a frequency is outside the calibrated band, {lowest} to {highest} Hz"
+        )));
     }
-    notes.extend(file.warnings.iter().map(|warning| format!("in the calibration, {warning}")));
+    notes.extend(
+        file.warnings
+            .iter()
+            .map(|warning| Code::Calibration.saying(format!("in the calibration, {warning}"))),
+    );
     notes
 }

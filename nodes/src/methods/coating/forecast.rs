@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::coating::design::Setup;
+use thermopipe_schemas::Doubt;
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Angle, Frequency, Length};
 
@@ -128,8 +129,7 @@ impl Experiment for Coating {
             match &outcome {
                 Err(reason) => line.noted(reason),
                 Ok((found, doubts)) => Forecast {
-                    note: Some(notes(&file, found, *doubts, index).join("; "))
-                        .filter(|it| !it.is_empty()),
+                    note: Doubt::merged(notes(&file, found, *doubts, index)).map(String::from),
                     ..line.measured(sensitivities[index], found[index].uncertainty())
                 },
             }

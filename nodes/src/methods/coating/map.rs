@@ -2,22 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use arrow_array::{Float64Array, RecordBatch};
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::coating::{Doubts, Gauge, Thickness, Unmeasurable};
+use thermopipe_schemas::maps::Map;
+use thermopipe_schemas::maps::MapColumns;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 use thermopipe_schemas::units::Angle;
-use thermopipe_schemas::{Header, Kind, Quantity, column, field_with_unit, maps};
+use thermopipe_schemas::{Code, Doubt, Flag};
+use thermopipe_schemas::{Header, Kind, Quantity, field_with_unit, maps};
 
 use super::calibration::CalibrationFile;
 use super::fit::{measurement, unmeasured};
 use super::with_total;
 use crate::api::estimator::Method;
 use crate::api::images::shape_of;
-use crate::signal::lock_in::columns::{Flag, OK, flag_columns, flag_fields, floats};
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -53,16 +54,16 @@ impl NodeConfig for CoatingMapConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
-        if ["frequency", "phase", "phase_uncertainty"]
-            .iter()
-            .any(|it| input.schema.index_of(it).is_err())
-        {
+        let has_phases = |maps: &MapColumns| {
+            maps.waves.is_some() && maps.value("phase").is_some_and(|it| it.uncertainty.is_some())
+        };
+        if !input.maps.as_ref().is_some_and(has_phases) {
             return Err(Refusal::new("it needs maps of phase", "give it a `lock-in`").at("input"));
         }
         let file = CalibrationFile::of_node(context, &self.calibration)?;
         let names = with_total("thickness", file.names.len()).into_iter();
         let names = names.flat_map(|name| [name.clone(), name + "_uncertainty"]);
-        let fields = names.map(|name| field_with_unit(&name, "m", true)).chain(flag_fields());
+        let fields = names.map(|name| field_with_unit(&name, "m", true)).chain(Flag::fields());
         let header = maps::header(input, fields);
         let node = Panel {
             name: context.name().into(),
@@ -71,8 +72,7 @@ impl NodeConfig for CoatingMapConfig {
             reference_phase: self.reference_phase.map_or(0.0, Quantity::si),
             shape: shape_of(input)?,
             header: header.clone(),
-            time: None,
-            tones: Vec::new(),
+
             writer: context.result_writer(),
         };
         Ok(file.label(Planned::node(node, vec![header, results::header()])))
@@ -84,6 +84,7 @@ struct Tone {
     frequency: f64,
     phase: Vec<f64>,
     uncertainty: Vec<f64>,
+    flags: Vec<Flag>,
 }
 
 struct Panel {
@@ -93,9 +94,6 @@ struct Panel {
     reference_phase: f64,
     shape: Shape,
     header: Header,
-    /// That of the maps in `tones`, which wait for the others of that time.
-    time: Option<f64>,
-    tones: Vec<Tone>,
     writer: ResultWriter,
 }
 
@@ -123,15 +121,16 @@ impl Tally {
 }
 
 impl Panel {
-    fn fit(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        let tones = std::mem::take(&mut self.tones);
-        if tones.is_empty() {
-            return Ok(());
-        }
+    fn fit(
+        &mut self,
+        time: Option<f64>,
+        tones: &[Tone],
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
         let frequencies: Vec<f64> = tones.iter().map(|tone| tone.frequency).collect();
         let gauge = Gauge::new(&self.file.calibration, &frequencies, self.method == Method::Paper);
         let (pixels, columns) = (self.shape.pixel_count(), 2 * self.file.names.len() + 2);
-        let (mut values, mut flags) = (vec![f64::NAN; pixels * columns], vec![OK; pixels]);
+        let (mut values, mut flags) = (vec![f64::NAN; pixels * columns], vec![Flag::OK; pixels]);
         let tasks = values.par_chunks_mut(TASK * columns).zip(flags.par_chunks_mut(TASK));
         let tallies: Vec<Tally> = tasks
             .enumerate()
@@ -148,10 +147,16 @@ impl Panel {
                             for (pair, it) in values.as_chunks_mut::<2>().0.iter_mut().zip(found) {
                                 *pair = [it.value, it.uncertainty()];
                             }
-                            *flag = self.flag(found, doubts);
+                            let used =
+                                tones.iter().map(|tone| tone.flags[pixel]).filter(|it| it.measured);
+                            let codes =
+                                used.map(|it| it.codes.without(Code::WithinNoise.into())).collect();
+                            *flag = self.flag(found, doubts).and(Flag { codes, measured: true });
                             tally.add(found, 1);
                         }
-                        Err(reason) => (*flag, tally.failure) = (flag_of(reason), Some(reason)),
+                        Err(reason) => {
+                            (*flag, tally.failure) = (Flag::none(reason.code()), Some(reason))
+                        }
                     }
                 }
                 tally
@@ -161,10 +166,10 @@ impl Panel {
         let column =
             |column: usize| maps::values(values.iter().skip(column).step_by(columns).copied());
         let mut arrays: Vec<_> = (0..columns).into_par_iter().map(column).collect();
-        arrays.extend(flag_columns(&flags));
+        arrays.extend(Flag::columns(&flags));
         let size = (self.shape.height, self.shape.width);
-        out.send(maps::batch(&self.header.schema, &self.name, self.time, size, arrays)?);
-        let place = Place { time: self.time, ..Place::default() };
+        out.send(maps::batch(&self.header.schema, &self.name, time, size, arrays)?);
+        let place = Place { time, ..Place::default() };
         let rows: Vec<_> =
             self.summary(&tallies, &flags).into_iter().map(|it| it.at(place.clone())).collect();
         out.send_on(1, self.writer.batch(&rows)?);
@@ -173,38 +178,35 @@ impl Panel {
 
     /// A pixel's gravest doubt.
     fn flag(&self, found: &[Thickness], doubts: Doubts) -> Flag {
-        match doubts {
-            Doubts { misfit: Some(_), .. } => &("warn", "misses the model"),
-            Doubts { rival: Some(_), .. } => &("warn", "another thickness fits as well"),
-            _ if found.iter().any(|it| it.outside) => &("warn", "outside the calibrated range"),
-            _ if found.iter().any(|it| it.unresolved) => &("warn", "a layer cannot be told apart"),
-            Doubts { outside_band: true, .. } => &("warn", "outside the calibrated band"),
-            _ if !self.file.warnings.is_empty() => &("warn", "the calibration has warnings"),
-            _ => OK,
-        }
+        let all = [
+            (doubts.misfit.is_some(), Code::Misfit),
+            (doubts.rival.is_some(), Code::Ambiguous),
+            (found.iter().any(|layer| layer.outside), Code::OutsideRange),
+            (found.iter().any(|layer| layer.unresolved), Code::Unresolved),
+            (doubts.outside_band, Code::OutsideBand),
+            (!self.file.warnings.is_empty(), Code::Calibration),
+        ];
+        all.into_iter().find(|(holds, _)| *holds).map_or(Flag::OK, |(_, code)| Flag::warn(code))
     }
 
     fn summary(&self, tallies: &[Tally], flags: &[Flag]) -> Vec<Measurement> {
         let (layers, mut whole) = (self.file.names.len(), Tally::default());
         tallies.iter().for_each(|it| whole.add(&it.sums, it.measured));
-        let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
-        flags
-            .iter()
-            .filter(|it| !it.1.is_empty())
-            .for_each(|it| *counts.entry(it.1).or_default() += 1);
+        let mut counts: BTreeMap<Code, usize> = BTreeMap::new();
+        for run in flags.chunk_by(PartialEq::eq) {
+            run[0].codes.iter().for_each(|code| *counts.entry(code).or_default() += run.len());
+        }
         if whole.measured == 0 {
             let failures = tallies.iter().filter_map(|it| it.failure);
-            let commonest = failures.max_by_key(|&it| counts.get(flag_of(it).1));
-            return unmeasured(
-                MEAN,
-                layers,
-                &commonest.unwrap_or(Unmeasurable::Misfit).to_string(),
-            );
+            let commonest = failures.max_by_key(|&it| counts.get(&it.code()));
+            return unmeasured(MEAN, layers, &commonest.unwrap_or(Unmeasurable::Misfit).into());
         }
-        let shares = counts.iter().map(|(note, &count)| (note, count as f64 / flags.len() as f64));
+        let shares = counts.iter().map(|(code, &count)| (code, count as f64 / flags.len() as f64));
         let common = shares.filter(|it| it.1 > COMMON);
         let notes: Vec<_> = common
-            .map(|(note, share)| format!("{:.0} % of the pixels: {note}", 100.0 * share))
+            .map(|(code, share)| {
+                code.saying(format!("{:.0} % of the pixels: {}", 100.0 * share, code.message()))
+            })
             .collect();
         let row = |(name, sum): (&String, &Thickness)| {
             let sums = [sum.value, sum.noise, sum.calibration, sum.range, sum.model];
@@ -217,45 +219,33 @@ impl Panel {
     }
 }
 
-fn flag_of(reason: Unmeasurable) -> Flag {
-    match reason {
-        Unmeasurable::TooFewFrequencies { .. } => {
-            &("none", "fewer frequencies with a signal than layers")
-        }
-        Unmeasurable::OppositeSign => &("none", "opposite sign convention"),
-        Unmeasurable::NoInterface => &("none", "no interface shows"),
-        Unmeasurable::TooThick => &("none", "far thicker than the calibrated range"),
-        Unmeasurable::Insensitive => &("none", "the phases hardly depend on the thickness"),
-        _ => &("none", "does not fit the stack"),
-    }
-}
-
 impl Node for Panel {
-    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
-        if batch.num_rows() != self.shape.pixel_count() {
-            return Err(format!("a map of {} pixels is not a whole image", batch.num_rows()).into());
+    fn maps(&mut self, input: Input, maps: Vec<Map>, out: &mut Outputs) -> Result<(), NodeError> {
+        // A frequency that is off turns every phase by the same angle, as another thickness would.
+        if let Some(reason) =
+            maps.iter().filter_map(Map::doubt).find(|it| it.is(Code::OffFrequency))
+        {
+            let reason = Doubt::from(Code::OffFrequency).and(reason);
+            return self.event(input, Event::Unmeasurable { reason }, out);
         }
-        let time = column::<Float64Array>(&batch, "time")?.iter().next().flatten();
-        if time != self.time {
-            self.fit(out)?;
-            self.time = time;
-        }
-        self.tones.push(Tone {
-            frequency: column::<Float64Array>(&batch, "frequency")?.value(0),
-            phase: floats(&batch, "phase")?,
-            uncertainty: floats(&batch, "phase_uncertainty")?,
-        });
-        Ok(())
+        let tone = |map: &Map| {
+            Ok(Tone {
+                frequency: map
+                    .measured_frequency()
+                    .map(|it| it.value)
+                    .or(map.key)
+                    .unwrap_or(f64::NAN),
+                phase: map.image("phase")?,
+                uncertainty: map.image("phase_uncertainty")?,
+                flags: map.flags(),
+            })
+        };
+        self.fit(maps[0].time, &maps.iter().map(tone).collect::<Result<Vec<_>, NodeError>>()?, out)
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
         let Event::Unmeasurable { reason } = event else { return Ok(()) };
-        self.fit(out)?;
         out.send_on(1, self.writer.batch(&unmeasured(MEAN, self.file.names.len(), &reason))?);
         Ok(())
-    }
-
-    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        self.fit(out)
     }
 }

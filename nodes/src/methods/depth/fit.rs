@@ -9,6 +9,7 @@ use std::ops::Range;
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
 use thermopipe_physics::methods::depth::{Estimator, Profile, Settings, Spectrum};
+use thermopipe_schemas::Doubt;
 use thermopipe_schemas::results::{self, ResultWriter};
 use thermopipe_schemas::spectra::{self, Origin, RADIANCE, REFLECTANCE, SHIFTS, UNCERTAINTY};
 use thermopipe_schemas::{Kind, Quantity};
@@ -152,7 +153,7 @@ impl Depth {
     fn send(
         &mut self,
         origins: &[Origin],
-        found: &[Result<Profile, String>],
+        found: &[Result<Profile, Doubt>],
         out: &mut Outputs,
     ) -> Result<(), NodeError> {
         self.warnings.drain(..).for_each(|warning| out.warn(warning));
@@ -169,9 +170,8 @@ impl Depth {
 impl Node for Depth {
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         let origins = spectra::origins(&batch, self.wavelengths)?;
-        let estimate = |index| {
-            self.estimator.estimate(&self.spectrum(&batch, index)).map_err(|why| why.to_string())
-        };
+        let estimate =
+            |index| self.estimator.estimate(&self.spectrum(&batch, index)).map_err(Doubt::from);
         let found: Vec<_> = (0..origins.len()).into_par_iter().map(estimate).collect();
         if let Some(first) = found.first()
             && let Some(wavelengths) = self.undrawn.take()

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::depth::forecast::Prospect;
 use thermopipe_physics::methods::depth::{Estimator, Profile, Sample, Settings, Shape};
+use thermopipe_schemas::Doubt;
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Angle, Length, Ratio, Temperature};
 
@@ -125,7 +126,7 @@ impl Depth {
             is_one_material: true,
         };
         let prospect = Prospect::new(&sample, self.line(), noise);
-        let found = estimator.estimate(&prospect.spectrum()).map_err(|why| why.to_string());
+        let found = estimator.estimate(&prospect.spectrum()).map_err(Doubt::from);
         let lines = self.lines(&report, &found, prospect.sensitivities());
         Ok((prospect, lines))
     }
@@ -133,7 +134,7 @@ impl Depth {
     fn lines(
         &self,
         report: &Report,
-        found: &Result<Profile, String>,
+        found: &Result<Profile, Doubt>,
         sensitivities: [f64; 2],
     ) -> Vec<Forecast> {
         let ([surface, rise], thickness) = (self.line(), self.thickness.si());
@@ -158,7 +159,7 @@ impl Depth {
                 point.map(|it| format!("resolution {:.0} um", it.resolution * thickness * 1e6));
             lines.push(Forecast {
                 uncertainty: point.map(|point| point.temperature.uncertainty()),
-                note: note.or(resolved),
+                note: note.map(String::from).or(resolved),
                 ..Forecast::figure(name, "K", surface + rise * depth)
             });
         }

@@ -65,7 +65,7 @@ impl Experiment for FlyingSpot {
                     true => along.measured(sensitivity.along, tensor.xx().uncertainty()),
                     false => along.noted("the spot is too fast to show it"),
                 };
-                vec![Forecast { note: found.doubt, ..across }, along]
+                vec![Forecast { note: found.doubt.map(String::from), ..across }, along]
             }
         };
         lines.push(Forecast::figure("run_in", "m", setup.run_in() * pixel));

@@ -13,6 +13,7 @@ use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_physics::numerics::tensor::Tensor;
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Carried, Code, Doubt, Measured};
 use thermopipe_schemas::{Kind, Quantity};
 
 use crate::api::estimator::{DIFFUSIVITY_UNIT, Method};
@@ -20,8 +21,6 @@ use crate::api::images::shape_of;
 use crate::api::planning::required_quantity;
 use crate::api::scale::Scale;
 use crate::signal::heterodyne_fold::records;
-use crate::signal::heterodyne_fold::records::Remarks;
-use crate::signal::spatial_modes::MODES;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -57,7 +56,7 @@ impl NodeConfig for HeterodyneConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
-        if input.schema.column_with_name(MODES).is_none() {
+        if !input.carries(Carried::Modes) {
             let remedy = "put a `spatial-modes` node before the fold";
             return Err(Refusal::new("its input is a period of whole frames", remedy));
         }
@@ -78,7 +77,7 @@ impl NodeConfig for HeterodyneConfig {
             bins: Ok(Bins::new(Grid::of(shape_of(input)?))),
             name: context.name().into(),
             shape: shape_of(input)?,
-            remarks: Remarks::default(),
+            beat: None,
             writer: context.result_writer(),
             reading: Reading {
                 method: self.method,
@@ -94,10 +93,11 @@ impl NodeConfig for HeterodyneConfig {
 
 struct Heterodyne {
     /// Or why there will be none.
-    bins: Result<Bins, String>,
+    bins: Result<Bins, Doubt>,
     name: String,
     shape: Shape,
-    remarks: Remarks,
+    /// Where the data gave it.
+    beat: Option<Measured>,
     reading: Reading,
     writer: ResultWriter,
 }
@@ -105,7 +105,7 @@ struct Heterodyne {
 impl Node for Heterodyne {
     fn batch(&mut self, _: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
         if let Ok(bins) = &mut self.bins {
-            self.remarks = records::read(&batch, self.reading.setup.frequency, bins)?;
+            self.beat = records::read(&batch, self.reading.setup.frequency, bins)?;
         }
         Ok(())
     }
@@ -118,19 +118,18 @@ impl Node for Heterodyne {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let (setup, mut drawn) = (self.reading.setup, Vec::new());
-        let rows = std::mem::replace(&mut self.bins, Err(String::new())).and_then(|bins| {
+        let rows = std::mem::replace(&mut self.bins, Err(Code::NoData.into())).and_then(|bins| {
             let rows = bins.period(setup).and_then(|period| {
                 // The published estimator tests nothing, so the checks of the other one guard it too.
                 let best = best::estimate(&period);
                 let groups = best.as_ref().map_or(&[][..], |best| &best.groups);
                 drawn = figures::draw(&period, groups, self.shape, setup.pixel);
-                self.reading.rows(&period, best?, &self.remarks)
+                self.reading.rows(&period, best?, self.beat)
             });
-            rows.map_err(|reason| reason.to_string())
+            rows.map_err(Doubt::from)
         });
         crate::api::figures::store(&self.name, drawn, out)?;
         let rows = rows.unwrap_or_else(|reason| tensor_rows(&Scale::default(), Err(&reason)));
-        let rows: Vec<_> = rows.into_iter().map(|row| row.doubted(&self.remarks.doubt)).collect();
         out.send(self.writer.batch(&rows)?);
         Ok(())
     }
@@ -151,10 +150,10 @@ impl Reading {
         &self,
         period: &Period,
         best: best::Outcome,
-        remarks: &Remarks,
+        beat: Option<Measured>,
     ) -> Result<Vec<Measurement>, Unmeasurable> {
         let best::Outcome { tensor, stretch, mut doubts, .. } = best;
-        let beat = match remarks.beat {
+        let beat = match beat {
             Some(beat) => beat.relative_uncertainty(),
             None => self.time_by_pulse(stretch, &mut doubts),
         };
@@ -163,19 +162,26 @@ impl Reading {
             Method::Best => {
                 let minor = tensor.minor();
                 if minor.uncertainty() > MAX_UNCERTAINTY * minor.value {
-                    doubts.push("the signal is weak: raise the power, or state a `region`".into());
+                    doubts.push(
+                        Code::WeakSignal
+                            .saying("the signal is weak: raise the power, or state a `region`"),
+                    );
                 }
                 tensor_rows(&scale, Ok(&tensor))
             }
             Method::Paper => {
-                let unknown = "the paper's method gives only the values along x and y";
-                let mut rows = tensor_rows(&scale, Err(unknown));
+                let unknown = Code::PaperMethod
+                    .saying("the paper's method gives only the values along x and y");
+                let mut rows = tensor_rows(&scale, Err(&unknown));
                 let pairs = paper::estimate(period)?.into_iter().zip([tensor.xx(), tensor.yy()]);
                 for (axis, (own, best)) in pairs.enumerate() {
                     let own = Estimate { model: own.model.hypot(own.value - best.value), ..own };
                     let bias = own.value / best.value - 1.0;
                     let doubt = (bias.abs() > MAX_BIAS).then(|| {
-                        format!("the paper's method lies {:+.0} % from `best`", 100.0 * bias)
+                        Code::PaperMethod.saying(format!(
+                            "the paper's method lies {:+.0} % from `best`",
+                            100.0 * bias
+                        ))
                     });
                     let quantity = ["diffusivity_xx", "diffusivity_yy"][axis];
                     rows[axis] = scale.measurement(quantity, DIFFUSIVITY_UNIT, own).doubted(doubt);
@@ -191,18 +197,18 @@ impl Reading {
     }
 
     /// The relative doubt in a beat that only the pulse's length can check.
-    fn time_by_pulse(&self, stretch: f64, doubts: &mut Vec<String>) -> f64 {
+    fn time_by_pulse(&self, stretch: f64, doubts: &mut Vec<Doubt>) -> f64 {
         let trust = PULSE_CLOCK.hypot(self.stated_pulse);
         if (stretch - 1.0).abs() > trust {
-            doubts.push(format!(
+            doubts.push(Code::WrongScale.saying(format!(
                 "the pulse looks {stretch:.3} times as long as stated, and is seen only once, so \
                  the beat may be as far off: check `pulse` and the rates, or record two beats"
-            ));
+            )));
         }
         (stretch - 1.0).hypot(self.stated_beat.min(trust))
     }
 }
 
-fn tensor_rows(scale: &Scale, tensor: Result<&Tensor, &str>) -> Vec<Measurement> {
+fn tensor_rows(scale: &Scale, tensor: Result<&Tensor, &Doubt>) -> Vec<Measurement> {
     scale.components(tensor).into_iter().chain(scale.principal_axes(tensor)).collect()
 }

@@ -4,10 +4,8 @@ mod rows;
 
 use std::num::NonZeroUsize;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
-use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
-use arrow_schema::{ArrowError, DataType};
+use arrow_array::{Array, Float64Array, RecordBatch};
+use arrow_schema::ArrowError;
 use num_complex::Complex64;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -16,15 +14,16 @@ use thermopipe_physics::methods::defects::{
     Contrast, Heating, Indication, Plate, Sounding, indications,
 };
 use thermopipe_physics::numerics::statistics::median;
+use thermopipe_schemas::maps::Map;
 use thermopipe_schemas::results::{self, Measurement, ResultWriter};
 use thermopipe_schemas::units::{Diffusivity, Length};
+use thermopipe_schemas::{Carried, Code, Doubt};
 use thermopipe_schemas::{Kind, Quantity, UNIT_KEY, column};
 
 use self::rows::{COUNT, Finding, Table};
 use crate::api::images::shape_of;
 use crate::api::region::Region;
-use crate::signal::flash::{cooling_of, follows_flash};
-use crate::signal::lock_in::columns::WITHIN_NOISE;
+use crate::signal::flash::cooling_of;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -67,36 +66,34 @@ impl NodeConfig for DefectsConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
         let (shape, name) = (shape_of(input)?, self.column.unwrap_or(PHASE.into()));
-        let own = || input.schema.fields().iter().skip_while(|it| it.name() != "col").skip(1);
-        let values = || own().filter(|it| it.is_nullable() && it.data_type() == &DataType::Float64);
-        let Some(searched) = values().find(|field| *field.name() == name) else {
-            let names: Vec<&str> = values().map(|field| field.name().as_str()).collect();
+        let columns = input.maps.clone().unwrap_or_default();
+        if columns.images().all(|image| image != name) {
+            let names: Vec<&str> = columns.images().collect();
             let remedy = format!("set `column` to one of: {}", names.join(", "));
             return Err(Refusal::new(format!("its maps have no values called `{name}`"), remedy)
                 .at("column"));
-        };
+        }
         let threshold = self.threshold.unwrap_or(5.0);
         if !(2.0..).contains(&threshold) {
             return Err(Refusal::new("noise would pass that threshold", "make it 2 or more")
                 .at("threshold"));
         }
-        let has = |name: &str| input.schema.index_of(name).is_ok();
-        let (is_lock_in, flash) = (has("mean"), context.inputs(FLASH).first());
-        if flash.is_some_and(|frames| is_lock_in || !follows_flash(frames)) {
+        let is_lock_in = columns.waves.is_some_and(|waves| !waves.after_flash);
+        let flash = context.inputs(FLASH).first();
+        if flash.is_some_and(|frames| is_lock_in || !frames.carries(Carried::Flash)) {
             let remedy = "name the `flash` node that feeds the `pulse-phase`, or leave it out";
             return Err(Refusal::new("that is not the flash of these maps", remedy).at("flash"));
         }
-        let sounds = name == PHASE
-            && has("frequency")
-            && has("amplitude")
-            && (is_lock_in || flash.is_some());
-        if self.diffusivity.is_some() && !sounds {
+        let gives_depth =
+            name == PHASE && columns.waves.is_some() && (is_lock_in || flash.is_some());
+        if self.diffusivity.is_some() && !gives_depth {
             let remedy =
                 "search the `phase` of a `lock-in`, or that of a `pulse-phase` with its `flash`";
             return Err(Refusal::new("these maps give no depth", remedy).at("diffusivity"));
         }
-        let unit = searched.metadata().get(UNIT_KEY).map_or("1", |unit| unit);
-        let key = own().find(|it| !it.is_nullable() && it.data_type().is_numeric());
+        let field = |name: &str| input.schema.fields().find(name).map(|(_, field)| field);
+        let unit = field(&name).and_then(|it| it.metadata().get(UNIT_KEY)).map_or("1", |unit| unit);
+        let key = columns.key.as_deref().and_then(field);
         let table = Table::new(input, key.cloned(), unit, self.diffusivity.map(Quantity::measured));
         let headers = vec![input.derive(Kind::Rows, table.schema.clone()), results::header()];
         let node = Defects {
@@ -129,35 +126,24 @@ struct Defects {
     thickness: Option<f64>,
     heating: Option<Heating>,
     /// The maps of one moment, and the contrast of each.
-    maps: Vec<RecordBatch>,
+    maps: Vec<Map>,
     layers: Vec<Contrast>,
     /// Why the input has nothing, if it said.
-    absence: Option<String>,
+    absence: Option<Doubt>,
     reported: bool,
     table: Table,
     writer: ResultWriter,
 }
 
-fn time_of(map: &RecordBatch) -> Option<f64> {
-    map.column_by_name("time")?.as_primitive_opt::<Float64Type>()?.iter().next()?
-}
-
 impl Defects {
     /// The searched column. The phase of a wave that is lost in the noise is no value.
-    fn image(&self, map: &RecordBatch) -> Result<Vec<f32>, ArrowError> {
-        let values = column::<Float64Array>(map, &self.column)?;
-        let mut image: Vec<f32> = values.values().iter().map(|&value| value as f32).collect();
-        if let Some(valid) = values.nulls().filter(|valid| valid.null_count() > 0) {
-            image
-                .iter_mut()
-                .zip(valid)
-                .filter(|(_, valid)| !valid)
-                .for_each(|(it, _)| *it = f32::NAN);
-        }
-        if let (true, Ok(notes)) = (self.is_angle, column::<StringArray>(map, "note")) {
-            let lost = image.iter_mut().zip(notes).filter(|(_, note)| *note == Some(WITHIN_NOISE));
-            lost.for_each(|(it, _)| *it = f32::NAN);
-        }
+    fn image(&self, map: &Map) -> Result<Vec<f32>, ArrowError> {
+        let mut image: Vec<f32> =
+            map.image(&self.column)?.into_iter().map(|it| it as f32).collect();
+        let flags = if self.is_angle { map.flags() } else { Vec::new() };
+        let lost =
+            image.iter_mut().zip(flags).filter(|(_, it)| it.codes.contains(Code::WithinNoise));
+        lost.for_each(|(phase, _)| *phase = f32::NAN);
         Ok(image)
     }
 
@@ -167,8 +153,8 @@ impl Defects {
         name: &str,
         pixels: impl Fn(&'a Contrast) -> &'a [usize],
     ) -> Result<Vec<f64>, ArrowError> {
-        let of_map = |(map, layer): (&RecordBatch, &'a Contrast)| {
-            let values = column::<Float64Array>(map, name)?;
+        let of_map = |(map, layer): (&Map, &'a Contrast)| {
+            let values = column::<Float64Array>(map.batch(), name)?;
             let valid = pixels(layer).iter().filter(|&&at| values.is_valid(at));
             Ok(median(valid.map(|&at| values.value(at))).unwrap_or(f64::NAN))
         };
@@ -184,13 +170,15 @@ impl Defects {
                 .map(|indication| Finding { indication, depth: None })
                 .collect());
         };
-        let [frequencies, amplitudes, phases] =
-            ["frequency", "amplitude", PHASE].map(|name| self.medians(name, |it| &it.sound));
+        let frequency = |map: &Map| map.measured_frequency().map(|it| it.value).or(map.key);
+        let frequencies: Vec<f64> = self.maps.iter().filter_map(frequency).collect();
+        let [amplitudes, phases] =
+            ["amplitude", PHASE].map(|name| self.medians(name, |it| &it.sound));
         let (amplitudes, phases) = (amplitudes?, phases?);
         let sound: Vec<Complex64> =
             phases.iter().map(|phase| Complex64::cis(phase.to_radians())).collect();
-        let plate = Plate::new(heating, &frequencies?, diffusivity.value, self.thickness, &sound);
-        let sound_one = |indication: Indication| {
+        let plate = Plate::new(heating, &frequencies, diffusivity.value, self.thickness, &sound);
+        let with_depth = |indication: Indication| {
             let own = self.medians("amplitude", |_| &indication.core)?;
             let sounding = |(k, layer): (usize, &Contrast)| {
                 let (contrast, noise) = layer.over(&indication.core);
@@ -202,14 +190,14 @@ impl Defects {
                 plate.depth(&self.layers.iter().enumerate().map(sounding).collect::<Vec<_>>());
             Ok(Finding { indication, depth })
         };
-        found.into_iter().map(sound_one).collect()
+        found.into_iter().map(with_depth).collect()
     }
 
     fn report(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(first) = self.maps.first() else { return Ok(()) };
         let findings =
             self.findings(indications(&self.layers, self.shape, self.threshold, self.smallest))?;
-        let (rows, results) = self.table.rows(&findings, &self.maps, time_of(first))?;
+        let (rows, results) = self.table.rows(&findings, &self.maps, first.time)?;
         out.send(rows);
         out.send_on(1, self.writer.batch(&results)?);
         (self.maps, self.layers, self.reported) = (Vec::new(), Vec::new(), true);
@@ -218,34 +206,29 @@ impl Defects {
 }
 
 impl Node for Defects {
-    fn batch(
-        &mut self,
-        from: Input,
-        batch: RecordBatch,
-        out: &mut Outputs,
-    ) -> Result<(), NodeError> {
-        if from.port == FLASH {
-            if self.heating.is_none() {
-                let cooling = cooling_of(&batch)?;
-                let (delay, interval) = (cooling.start - cooling.flash, cooling.interval);
-                self.heating = Some(Heating::Flash {
-                    delay,
-                    interval,
-                    frames: (cooling.duration / interval).round(),
-                });
-            }
-            return Ok(());
-        }
-        if self.maps.first().is_some_and(|first| time_of(first) != time_of(&batch)) {
-            self.report(out)?;
-        }
-        if let Some(layer) =
-            Contrast::new(&self.image(&batch)?, self.shape, self.sound.as_deref(), self.is_angle)
-        {
-            self.layers.push(layer);
-            self.maps.push(batch);
+    fn batch(&mut self, _: Input, flash: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
+        if self.heating.is_none() {
+            let cooling = cooling_of(&flash)?;
+            let (delay, interval) = (cooling.start - cooling.flash, cooling.interval);
+            self.heating = Some(Heating::Flash {
+                delay,
+                interval,
+                frames: (cooling.duration / interval).round(),
+            });
         }
         Ok(())
+    }
+
+    fn maps(&mut self, _: Input, maps: Vec<Map>, out: &mut Outputs) -> Result<(), NodeError> {
+        for map in maps {
+            if let Some(layer) =
+                Contrast::new(&self.image(&map)?, self.shape, self.sound.as_deref(), self.is_angle)
+            {
+                self.layers.push(layer);
+                self.maps.push(map);
+            }
+        }
+        self.report(out)
     }
 
     fn event(&mut self, _: Input, event: Event, _: &mut Outputs) -> Result<(), NodeError> {
@@ -256,10 +239,9 @@ impl Node for Defects {
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        self.report(out)?;
         if !self.reported {
             let few = "too few pixels rise above the noise to tell what is sound: heat more, or check `sound`";
-            let reason = self.absence.as_deref().unwrap_or(few);
+            let reason = self.absence.take().unwrap_or(Code::WeakSignal.saying(few));
             out.send_on(1, self.writer.batch(&[Measurement::none(COUNT, "1", reason)])?);
         }
         Ok(())

@@ -4,9 +4,9 @@ mod figures;
 mod map;
 mod rows;
 
+use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float32Type;
-use arrow_array::{Float64Array, RecordBatch, StringArray};
 use arrow_schema::ArrowError;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -17,7 +17,8 @@ use thermopipe_physics::methods::thermotransmittance::{
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::results::{self, ResultWriter};
 use thermopipe_schemas::units::{HeatCapacity, Length, Ratio, TemperatureDifference};
-use thermopipe_schemas::{Header, Kind, PixelType, Quantity, column};
+use thermopipe_schemas::{Code, Doubt, maps};
+use thermopipe_schemas::{Header, Kind, PixelType, Quantity};
 
 use self::rows::Stated;
 use crate::api::estimator::Method;
@@ -26,7 +27,7 @@ use crate::api::images::shape_of;
 use crate::api::planning::required_quantity;
 use crate::signal::chopper_subtract::EMISSION_LAG;
 use crate::signal::lock_in::PERIODS_PER_MAP;
-use crate::signal::lock_in::columns::{LEAKAGE, floats, waves};
+use crate::signal::lock_in::columns::waves;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -126,9 +127,15 @@ impl NodeConfig for ThermotransmittanceConfig {
 
 fn check_inputs(context: &PlanContext<'_>, beam: &Header) -> Result<(), Refusal> {
     let frequency = |maps: &Header| maps.quantity("frequency").map(|it| it.value);
+    let is_whole = |columns: &maps::MapColumns| {
+        columns.waves.is_some()
+            && ["mean", "amplitude_uncertainty", "phase_uncertainty"]
+                .iter()
+                .all(|name| columns.images().any(|it| it == *name))
+    };
     for (port, field) in [(BEAM, "input"), (EMISSION, "emission")] {
         let Some(maps) = context.inputs(port).first() else { continue };
-        let is_lock_in = maps.schema.index_of("mean").is_ok() && frequency(maps).is_some();
+        let is_lock_in = maps.maps.as_ref().is_some_and(is_whole) && frequency(maps).is_some();
         if !is_lock_in || maps.quantity(PERIODS_PER_MAP).is_some() {
             let remedy = "give it a `lock-in` with a stated frequency, and without `every`";
             return Err(Refusal::new("it needs one map of amplitude and phase", remedy).at(field));
@@ -154,7 +161,7 @@ struct Thermotransmittance {
     setup: Setup,
     stated: Stated,
     /// The maps of beam and emission, or why there are none. They wait for the end.
-    inputs: [Option<Result<RecordBatch, String>>; 2],
+    inputs: [Option<Result<maps::Map, Doubt>>; 2],
     lamp: Lamp,
     stalled: bool,
     name: String,
@@ -163,51 +170,56 @@ struct Thermotransmittance {
 }
 
 impl Thermotransmittance {
-    fn images(&self, beam: &RecordBatch) -> Result<Images, ArrowError> {
+    fn images(&self, beam: &maps::Map) -> Result<Images, ArrowError> {
         let emission = self.inputs[EMISSION].iter().flatten().next();
         Ok(Images {
             shape: self.shape,
-            frequency: self.frequency,
-            mean: floats(beam, "mean")?,
+            frequency: beam.measured_frequency().map_or(self.frequency, |it| it.value),
+            mean: beam.image("mean")?,
             wave: waves(beam)?,
-            noise: floats(beam, "amplitude_uncertainty")?,
+            noise: beam.image("amplitude_uncertainty")?,
             emission: emission.map(waves).transpose()?.unwrap_or_default(),
         })
     }
 
-    fn measure(&self, images: &Images, leaks: bool) -> Result<Wafer, String> {
+    fn measure(&self, images: &Images, beam: &maps::Map) -> Result<Wafer, Doubt> {
         let setup = Setup { leak: self.lamp.leak(), ..self.setup };
         let wafer = match self.method {
             Method::Best => measure(images, &setup),
             Method::Paper => measure_as_published(images, &setup),
         };
-        let mut wafer = wafer.map_err(|reason| reason.to_string())?;
-        let doubts = [
-            (self.stalled, "the chopper stood still for a part of the recording"),
-            (leaks, "most of the modulation is at another frequency"),
-        ];
-        wafer.doubts.extend(doubts.iter().filter(|it| it.0).map(|it| it.1.into()));
+        let mut wafer = wafer?;
+        let stalled =
+            Code::ChopperStalled.saying("the chopper stood still for a part of the recording");
+        let leaks = Code::Leakage.saying("most of the modulation is at another frequency");
+        let inherited =
+            beam.doubt().map(|own| if own.is(Code::Leakage) { own.and(leaks) } else { own });
+        wafer.doubts.extend(self.stalled.then_some(stalled).into_iter().chain(inherited));
         Ok(wafer)
     }
 }
 
 impl Node for Thermotransmittance {
-    fn batch(&mut self, from: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
-        if from.port == LAMP {
-            let frames = Frames::try_new(&batch)?;
-            let levels = frames.pixels.as_primitive::<Float32Type>().values();
-            for (&time, &level) in frames.time.iter().zip(levels) {
-                match level.is_finite() {
-                    true => self.lamp.push(time, level.into()),
-                    false => self.stalled = true,
-                }
+    fn batch(&mut self, _: Input, lamp: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
+        let frames = Frames::try_new(&lamp)?;
+        let levels = frames.pixels.as_primitive::<Float32Type>().values();
+        for (&time, &level) in frames.time.iter().zip(levels) {
+            match level.is_finite() {
+                true => self.lamp.push(time, level.into()),
+                false => self.stalled = true,
             }
-        } else if column::<Float64Array>(&batch, "frequency")?
-            .values()
-            .starts_with(&[self.frequency])
-        {
-            self.inputs[from.port] = Some(Ok(batch));
         }
+        Ok(())
+    }
+
+    fn maps(
+        &mut self,
+        from: Input,
+        maps: Vec<maps::Map>,
+        _: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        self.inputs[from.port] =
+            maps.into_iter().find(|map| map.key == Some(self.frequency)).map(Ok);
         Ok(())
     }
 
@@ -220,16 +232,18 @@ impl Node for Thermotransmittance {
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        let beam = match self.inputs[BEAM].take().unwrap_or(Err("no map of the beam came".into())) {
+        let beam = match self.inputs[BEAM]
+            .take()
+            .unwrap_or(Err(Code::NoData.saying("no map of the beam came")))
+        {
             Ok(beam) => beam,
             Err(reason) => {
                 out.send(self.writer.batch(&Stated::no_rows(&reason))?);
                 return Ok(());
             }
         };
-        let leaks = column::<StringArray>(&beam, "note")?.iter().any(|it| it == Some(LEAKAGE));
         let images = self.images(&beam)?;
-        match self.measure(&images, leaks) {
+        match self.measure(&images, &beam) {
             Ok(wafer) => {
                 out.send(self.writer.batch(&self.stated.rows(&wafer))?);
                 crate::api::figures::store(

@@ -8,12 +8,11 @@ use thermopipe_physics::methods::lock_in::design::Design;
 use thermopipe_physics::methods::lock_in::{Demodulator, Maps};
 use thermopipe_physics::methods::thermotransmittance::lit_level;
 use thermopipe_schemas::units::{PerKelvin, Time};
+use thermopipe_schemas::{Code, Flag};
 use thermopipe_schemas::{Header, Kind, Measured, Quantity, field_with_unit, maps};
 
 use crate::api::images::{frames_of, shape_of};
-use crate::signal::lock_in::columns::{
-    Flag, OK, SERIAL_CORRELATION, flag_columns, flag_fields, flag_of,
-};
+use crate::signal::lock_in::columns::flag_of;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -63,14 +62,14 @@ impl NodeConfig for TransmittanceTemperatureConfig {
         }
         let values = ["temperature_rise", "temperature_rise_uncertainty"];
         let values = values.map(|name| field_with_unit(name, "K", true));
-        let header = maps::header(input, values.into_iter().chain(flag_fields()));
+        let header = maps::header(input, values.into_iter().chain(Flag::fields()));
         let node = Thermometer {
             name: context.name().into(),
             header: header.clone(),
             shape: shape_of(input)?,
             kappa: self.kappa.measured(),
             lamp_stability: self.lamp_stability,
-            colour: 1.0 + 2.0 * input.quantity(SERIAL_CORRELATION).map_or(0.0, |it| it.value),
+            colour: input.smoothing.noise_colour(0.0),
             stretch: None,
             reference: None,
             has_spoken: false,
@@ -111,10 +110,10 @@ impl Thermometer {
         }
         let Some((start, level)) = &self.reference else { return Ok(()) };
         let rises: Vec<_> = pixels.map(|pixel| self.rise(start, *level, &now, pixel)).collect();
-        let flags: Vec<Flag> = rises.iter().map(|rise| rise.err().unwrap_or(OK)).collect();
+        let flags: Vec<Flag> = rises.iter().map(|rise| rise.err().unwrap_or(Flag::OK)).collect();
         let column =
             |at: usize| maps::values(rises.iter().map(|it| it.map_or(f64::NAN, |it| it[at])));
-        let columns = [column(0), column(1)].into_iter().chain(flag_columns(&flags)).collect();
+        let columns = [column(0), column(1)].into_iter().chain(Flag::columns(&flags)).collect();
         let size = (self.shape.height, self.shape.width);
         out.send(maps::batch(&self.header.schema, &self.name, Some(now.time()), size, columns)?);
         self.has_spoken = true;
@@ -128,7 +127,7 @@ impl Thermometer {
         }
         let beam = start.mean(pixel);
         if beam <= level {
-            return Err(&("none", "no beam"));
+            return Err(Flag::none(Code::NoBeam));
         }
         let rise = (now.mean(pixel) / beam - 1.0) / self.kappa.value;
         let variance = |maps: &Maps| self.colour * maps.variance(pixel) / maps.frame_count();
@@ -161,12 +160,12 @@ impl Node for Thermometer {
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         self.end_stretch(out)?;
         if !self.has_spoken {
-            out.unmeasurable(match self.reference {
+            out.unmeasurable(Code::TooShort.saying(match self.reference {
                 Some(_) => {
                     "the recording ends with the baseline: shorten that, or record for longer"
                 }
                 None => "the baseline holds too few frames of the beam: lengthen it",
-            });
+            }));
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::flying_spot::{Belt, FrameChange, Odometer, Unmeasurable, Wake};
+use thermopipe_schemas::Code;
 use thermopipe_schemas::units::{Angle, Distance};
 use thermopipe_schemas::{Quantity, frames};
 
@@ -72,7 +73,8 @@ impl Conveyor {
     fn give(&mut self, found: Vec<Wake>, out: &mut Outputs) -> Result<(), NodeError> {
         for mut wake in found {
             if wake.cells.is_empty() {
-                wake.setting.doubt = self.gap.as_ref().map(|(_, reason)| reason.clone());
+                wake.setting.doubt =
+                    self.gap.as_ref().map(|(_, reason)| Code::NoFrames.saying(reason));
             }
             self.odometer.iter().for_each(|odometer| odometer.correct(&mut wake));
             self.gap.take_if(|(until, _)| !wake.cells.is_empty() && wake.time > *until);
@@ -84,7 +86,7 @@ impl Conveyor {
 
     fn explain(&mut self, outcome: Result<(), Unmeasurable>, out: &mut Outputs) {
         if let Some(reason) = outcome.err().filter(|it| !self.failures.contains(it)) {
-            out.unmeasurable(&reason);
+            out.unmeasurable(reason.clone());
             self.failures.push(reason);
         }
     }

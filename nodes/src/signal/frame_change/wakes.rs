@@ -10,6 +10,7 @@ use arrow_array::{
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use thermopipe_physics::methods::flying_spot::{Cell, Moving, Noise, Setting, Wake, Window};
+use thermopipe_schemas::doubts::{self, Doubt, NOTE, RowDoubts};
 use thermopipe_schemas::{Header, Kind, column, field_with_unit};
 
 /// A number that a record holds: its column, its unit, and where it comes from.
@@ -58,7 +59,8 @@ static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
         Field::new("pass", DataType::UInt32, false),
         Field::new("moving", DataType::Utf8, false),
         Field::new("dark_is_fitted", DataType::Boolean, false),
-        Field::new("doubt", DataType::Utf8, true),
+        Field::new(NOTE, DataType::Utf8, true),
+        doubts::field(),
         Field::new("cells", DataType::List(cell_item()), false),
     ];
     let numbers = WAKE_NUMBERS.map(|(name, unit, _)| field_with_unit(name, unit, true));
@@ -91,11 +93,14 @@ pub fn batch(wake: &Wake) -> Result<RecordBatch, ArrowError> {
     let number =
         |(_, _, of): Number<Wake, _>| -> ArrayRef { Arc::new(Float64Array::from(vec![of(wake)])) };
     let moving = if setting.moving == Moving::Laser { "laser" } else { "sample" };
-    let others: [ArrayRef; 5] = [
+    let others: [ArrayRef; 6] = [
         Arc::new(UInt32Array::from(vec![setting.pass])),
         Arc::new(StringArray::from(vec![moving])),
         Arc::new(BooleanArray::from(vec![setting.noise.fitted_background])),
-        Arc::new(StringArray::from(vec![setting.doubt.as_deref()])),
+        Arc::new(StringArray::from(vec![setting.doubt.as_ref().map(Doubt::note)])),
+        Arc::new(StringArray::from(vec![
+            setting.doubt.as_ref().map(|doubt| doubt.codes().to_string()),
+        ])),
         Arc::new(ListArray::try_new(cell_item(), offsets, structs, None)?),
     ];
     RecordBatch::try_new(
@@ -107,7 +112,7 @@ pub fn batch(wake: &Wake) -> Result<RecordBatch, ArrowError> {
 /// The wake in one row of a batch.
 pub fn read(batch: &RecordBatch, row: usize) -> Result<Wake, ArrowError> {
     let number = |name| column::<Float64Array>(batch, name).map(|values| values.value(row));
-    let doubts: &StringArray = column(batch, "doubt")?;
+
     let laser_moves = column::<StringArray>(batch, "moving")?.value(row) == "laser";
     let setting = Setting {
         moving: if laser_moves { Moving::Laser } else { Moving::Sample },
@@ -122,7 +127,7 @@ pub fn read(batch: &RecordBatch, row: usize) -> Result<Wake, ArrowError> {
             wander: number("wander")?,
             fitted_background: column::<BooleanArray>(batch, "dark_is_fitted")?.value(row),
         },
-        doubt: doubts.is_valid(row).then(|| doubts.value(row).into()),
+        doubt: RowDoubts::of(batch).doubt(row),
     };
     let window = Window {
         position: number("position")?,

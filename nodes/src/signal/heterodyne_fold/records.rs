@@ -8,7 +8,7 @@ use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::heterodyne::fold::Folded;
 use thermopipe_physics::methods::heterodyne::modes::Grid;
 use thermopipe_physics::methods::heterodyne::period::Bins;
-use thermopipe_schemas::{Header, Measured, column, field_with_unit, tensors};
+use thermopipe_schemas::{Header, Measured, column, doubts, field_with_unit, tensors};
 
 use crate::signal::spatial_modes::MODES;
 
@@ -30,7 +30,7 @@ impl PeriodWriter {
             Field::new("frames", DataType::UInt64, false),
             field_with_unit("beat", "Hz", false),
             field_with_unit("beat_uncertainty", "Hz", true),
-            Field::new("doubt", DataType::Utf8, true),
+            doubts::field(),
             match grid {
                 Some(grid) => tensors::field(MODES, &grid.dimensions(), unit),
                 None => tensors::field("pixels", &[shape.height, shape.width], unit),
@@ -46,7 +46,6 @@ impl PeriodWriter {
     pub fn batches(
         &self,
         folded: Folded,
-        doubt: Option<&str>,
     ) -> Result<impl Iterator<Item = RecordBatch> + use<>, ArrowError> {
         let Folded { bins, mut values, beat, beat_uncertainty, .. } = folded;
         let width = values.len() / bins.len();
@@ -62,7 +61,7 @@ impl PeriodWriter {
             Arc::new(UInt64Array::from_iter_values(tallies().map(|it| it.frames as u64))),
             Arc::new(Float64Array::from_value(beat, count)),
             Arc::new(Float64Array::from(vec![beat_uncertainty; count])),
-            Arc::new(StringArray::from(vec![doubt; count])),
+            Arc::new(StringArray::new_null(count)),
             tensors::array(values, width)?,
         ];
         let whole = RecordBatch::try_new(self.schema(), columns)?;
@@ -71,25 +70,17 @@ impl PeriodWriter {
     }
 }
 
-/// What every row of a period says alike.
-#[derive(Debug, Default)]
-pub struct Remarks {
-    /// The beat, if the data gave it.
-    pub beat: Option<Measured>,
-    pub doubt: Option<String>,
-}
-
-/// Adds a batch of a period of modes to `bins`.
-pub fn read(batch: &RecordBatch, frequency: f64, bins: &mut Bins) -> Result<Remarks, ArrowError> {
+/// Adds a batch of a period of modes to `bins`, and gives the beat if the data gave it.
+pub fn read(
+    batch: &RecordBatch,
+    frequency: f64,
+    bins: &mut Bins,
+) -> Result<Option<Measured>, ArrowError> {
     let numbers = |name| column::<Float64Array>(batch, name);
     let frames = column::<UInt64Array>(batch, "frames")?.values().iter();
     let rows = numbers("time")?.values().iter().zip(frames).zip(tensors::rows(batch, MODES)?);
     rows.for_each(|((time, &frames), modes)| bins.add(time * frequency, frames as f64, modes));
     let first = |name| numbers(name).map(|column| column.iter().next().flatten());
     let beat = first("beat")?.zip(first("beat_uncertainty")?);
-    let doubt = column::<StringArray>(batch, "doubt")?.iter().next().flatten();
-    Ok(Remarks {
-        beat: beat.map(|(value, uncertainty)| Measured { value, uncertainty }),
-        doubt: doubt.map(Into::into),
-    })
+    Ok(beat.map(|(value, uncertainty)| Measured { value, uncertainty }))
 }

@@ -1,6 +1,5 @@
 //! The columns of a lock-in's maps.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
@@ -9,71 +8,75 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::lock_in::{Flaw, PolarMap, Reading, Verdict};
-use thermopipe_schemas::{Header, column, field_with_unit, maps};
+use thermopipe_schemas::maps::{
+    self, DISTANCE, MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY, Map, WaveColumns,
+};
+use thermopipe_schemas::traces::Channel;
+use thermopipe_schemas::{Code, Flag, Header, Measured, field_with_unit};
 
-/// The header's quantity that says how the noise of each frame follows that of the one before.
-pub const SERIAL_CORRELATION: &str = "serial_correlation";
-/// The `note` of a pixel into which a stronger signal leaks.
-pub const LEAKAGE: &str = "leakage";
-/// The `note` of a pixel whose wave may be noise.
-pub const WITHIN_NOISE: &str = "within the noise";
-/// An amplitude of fewer standard uncertainties may be noise.
+/// An amplitude of fewer standard uncertainties may be noise, which reaches it once in a hundred.
 const SIGNIFICANT: f64 = 3.0;
-
-/// A pixel's `status` and `note`.
-pub type Flag = &'static (&'static str, &'static str);
-
-/// The flag of a sound pixel.
-pub const OK: Flag = &("ok", "");
-const NOISE: Flag = &("warn", WITHIN_NOISE);
 
 /// The flag of a pixel without a value.
 pub fn flag_of(flaw: Flaw) -> Flag {
-    match flaw {
-        Flaw::NotFinite => &("none", "not a number"),
-        Flaw::Saturated => &("none", "saturated"),
-    }
-}
-
-/// The fields `status` and `note`. A note is empty and never null, since it is no value.
-pub fn flag_fields() -> [Field; 2] {
-    ["status", "note"].map(|name| Field::new(name, DataType::Utf8, false))
-}
-
-/// The columns of [`flag_fields`].
-pub fn flag_columns(flags: &[Flag]) -> [ArrayRef; 2] {
-    let column = |of: fn(&Flag) -> &'static str| -> ArrayRef {
-        Arc::new(match flags {
-            [first, rest @ ..] if rest.iter().all(|flag| std::ptr::eq(*flag, *first)) => {
-                StringArray::new_repeated(of(first), flags.len())
-            }
-            _ => StringArray::from_iter_values(flags.iter().map(of)),
-        })
-    };
-    rayon::join(|| column(|flag| flag.0), || column(|flag| flag.1)).into()
-}
-
-/// A column of a map, with NaN where it has no value.
-pub fn floats(map: &RecordBatch, name: &str) -> Result<Vec<f64>, ArrowError> {
-    Ok(column::<Float64Array>(map, name)?.iter().map(|it| it.unwrap_or(f64::NAN)).collect())
+    Flag::none(match flaw {
+        Flaw::NotFinite => Code::NotANumber,
+        Flaw::Saturated => Code::Saturated,
+    })
 }
 
 /// Each pixel's amplitude·exp(i·phase).
-pub fn waves(map: &RecordBatch) -> Result<Vec<Complex64>, ArrowError> {
-    let pixels = floats(map, "amplitude")?.into_par_iter().zip(floats(map, "phase")?);
+pub fn waves(map: &Map) -> Result<Vec<Complex64>, ArrowError> {
+    let pixels = map.image("amplitude")?.into_par_iter().zip(map.image("phase")?);
     Ok(pixels.map(|(size, phase)| Complex64::from_polar(size, phase.to_radians())).collect())
+}
+
+/// One tone's images, as they were before any smoothing.
+pub(super) struct ToneMap {
+    pub images: PolarMap,
+    pub flags: Vec<Flag>,
+}
+
+impl ToneMap {
+    /// `colour` is the noise's power at the tone over its mean, and `gain` what is left of the tone.
+    pub fn new(reading: &Reading, tone: usize, colour: f64, gain: f64) -> Self {
+        let mut images = reading.maps.polar(tone, colour);
+        if gain != 1.0 {
+            let sizes = images.amplitude.iter_mut().chain(&mut images.amplitude_uncertainty);
+            sizes.for_each(|size| *size /= gain);
+        }
+        let Verdict { modulated, overshadowed, slip, .. } = reading.verdicts[tone];
+        let doubts = [
+            (!modulated, Code::WithinNoise),
+            (modulated && overshadowed, Code::Leakage),
+            (slip.is_some(), Code::OffFrequency),
+        ];
+        let codes = doubts.into_iter().filter(|(holds, _)| *holds).map(|(_, code)| code).collect();
+        let flag = |pixel: usize| match reading.maps.flaw(pixel) {
+            Some(flaw) => flag_of(flaw),
+            None if images.amplitude[pixel]
+                <= SIGNIFICANT * images.amplitude_uncertainty[pixel] =>
+            {
+                Flag::warn(Code::WithinNoise)
+            }
+            None => Flag { codes, measured: true },
+        };
+        Self { flags: (0..images.mean.len()).map(flag).collect(), images }
+    }
 }
 
 pub(super) struct MapWriter {
     node: String,
-    header: Header,
+    pub header: Header,
     shape: Shape,
+    /// For traces: the channels' names and, if they have positions, their distances.
+    channel_columns: Vec<ArrayRef>,
 }
 
 impl MapWriter {
-    pub fn new(node: &str, frames: &Header, shape: Shape) -> Self {
-        let unit = unit_of(frames);
-        let values = [
+    pub fn new(node: &str, input: &Header, shape: Shape) -> Self {
+        let unit = input.unit();
+        let mut fields = vec![
             field_with_unit("frequency", "Hz", false),
             field_with_unit("mean", unit, true),
             field_with_unit("amplitude", unit, true),
@@ -81,62 +84,63 @@ impl MapWriter {
             field_with_unit("amplitude_uncertainty", unit, true),
             field_with_unit("phase_uncertainty", "deg", true),
         ];
-        let header = maps::header(frames, values.into_iter().chain(flag_fields()));
-        Self { node: node.into(), header, shape }
+        fields.extend(Flag::fields());
+        let measured = [MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY];
+        fields.extend(measured.map(|name| maps::describing(field_with_unit(name, "Hz", true))));
+        let channels: &[Channel] = input.traces.as_ref().map_or(&[], |traces| &traces.channels);
+        let mut channel_columns: Vec<ArrayRef> = Vec::new();
+        if !channels.is_empty() {
+            fields.push(Field::new("channel", DataType::Utf8, true));
+            channel_columns
+                .push(Arc::new(StringArray::from_iter_values(channels.iter().map(|it| &it.name))));
+        }
+        let by_distance = channels.iter().any(|channel| channel.position.is_some());
+        if by_distance {
+            fields.push(maps::describing(field_with_unit(DISTANCE, "m", true)));
+            channel_columns.push(maps::values(
+                channels.iter().map(|it| it.position.map_or(f64::NAN, |at| at.value)),
+            ));
+        }
+        let mut header = maps::header(input, fields);
+        header
+            .maps
+            .iter_mut()
+            .for_each(|maps| maps.waves = Some(WaveColumns { after_flash: false, by_distance }));
+        Self { node: node.into(), header, shape, channel_columns }
     }
 
-    pub fn header(&self) -> &Header {
-        &self.header
-    }
-
-    pub fn unit(&self) -> &str {
-        unit_of(&self.header)
-    }
-
-    /// The map of one tone.
+    /// The map of one tone. `measured` is its frequency as the data show it.
     pub fn batch(
         &self,
-        reading: &Reading,
-        tone: usize,
+        ToneMap { images, flags }: ToneMap,
         time: Option<f64>,
+        frequency: f64,
+        measured: Option<Measured>,
     ) -> Result<RecordBatch, ArrowError> {
-        let (maps, frequency) = (&reading.maps, reading.tones[tone].frequency);
-        let count = maps.pixel_count();
-        let PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty } =
-            maps.polar(tone, self.colour(frequency));
-        let significant = flag_of_tone(&reading.verdicts[tone]);
-        let flag = |pixel: usize| match maps.flaw(pixel) {
-            Some(flaw) => flag_of(flaw),
-            None if amplitude[pixel] <= SIGNIFICANT * amplitude_uncertainty[pixel] => NOISE,
-            None => significant,
+        let PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty } = images;
+        let count = flags.len();
+        let repeated = |number: Option<f64>| -> ArrayRef {
+            Arc::new(number.map_or_else(
+                || Float64Array::new_null(count),
+                |it| Float64Array::from_value(it, count),
+            ))
         };
-        let flags: Vec<Flag> = (0..count).map(flag).collect();
         let values = [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty];
-        let mut columns: Vec<ArrayRef> = vec![Arc::new(Float64Array::from_value(frequency, count))];
-        columns.par_extend(values.into_par_iter().map(maps::values));
-        columns.extend(flag_columns(&flags));
-        let size = (self.shape.height, self.shape.width);
-        maps::batch(&self.header.schema, &self.node, time, size, columns)
+        let mut columns = vec![repeated(Some(frequency))];
+        let ((), flags) = rayon::join(
+            || columns.par_extend(values.into_par_iter().map(maps::values)),
+            || Flag::columns(&flags),
+        );
+        columns.extend(flags);
+        columns
+            .extend([measured.map(|it| it.value), measured.map(|it| it.uncertainty)].map(repeated));
+        columns.extend(self.channel_columns.iter().cloned());
+        maps::batch(
+            &self.header.schema,
+            &self.node,
+            time,
+            (self.shape.height, self.shape.width),
+            columns,
+        )
     }
-
-    /// The noise's power at a frequency, over its mean power.
-    fn colour(&self, frequency: f64) -> f64 {
-        let stated =
-            self.header.quantity(SERIAL_CORRELATION).zip(self.header.quantity("frame_rate"));
-        stated.map_or(1.0, |(it, rate)| 1.0 + 2.0 * it.value * (TAU * frequency / rate.value).cos())
-    }
-}
-
-/// The flag of a pixel whose wave stands out from its own noise.
-fn flag_of_tone(verdict: &Verdict) -> Flag {
-    match verdict {
-        Verdict { modulated: false, .. } => NOISE,
-        Verdict { overshadowed: true, .. } => &("warn", LEAKAGE),
-        Verdict { slip: Some(_), .. } => &("warn", "off frequency"),
-        _ => OK,
-    }
-}
-
-fn unit_of(header: &Header) -> &str {
-    header.image.as_ref().map_or("counts", |image| &image.unit)
 }

@@ -15,6 +15,10 @@ use crate::Refusal;
 /// Each takes 16 bytes a pixel, and a map.
 const MAX_TONES: usize = 64;
 
+/// A tone of which smoothing leaves less is refused, since what leaks in from elsewhere would be
+/// magnified with it.
+const LEAST_GAIN: f64 = 0.2;
+
 /// The stated frequencies; none for `auto`.
 #[derive(Debug)]
 pub(super) struct Frequencies(pub Vec<Measured>);
@@ -68,6 +72,11 @@ impl JsonSchema for Frequencies {
     }
 }
 
+/// Whether enough of a tone is left to tell what it was before `input` was smoothed.
+pub(super) fn survives(frequency: f64, input: &Header) -> bool {
+    input.smoothing.gain(frequency) >= LEAST_GAIN
+}
+
 /// Refuses what the frames of `input` cannot tell apart.
 pub(super) fn check(settings: &Settings, input: &Header) -> Result<(), Refusal> {
     let refuse = |message: String, remedy: &str| Err(Refusal::new(message, remedy).at("frequency"));
@@ -83,6 +92,12 @@ pub(super) fn check(settings: &Settings, input: &Header) -> Result<(), Refusal> 
     let Some(Measured { value: rate, .. }) = input.quantity("frame_rate") else { return Ok(()) };
     let tones = tones(&settings.frequencies, settings.harmonics);
     let frequencies: Vec<f64> = tones.iter().map(|tone| tone.frequency).collect();
+    if let Some(lost) = frequencies.iter().find(|&&frequency| !survives(frequency, input)) {
+        return refuse(
+            format!("averaging or filtering has left too little of {lost} Hz"),
+            "smooth over fewer frames",
+        );
+    }
     let Some((frequency, alias)) = first_clash(&frequencies, rate, input.frame_count) else {
         return Ok(());
     };

@@ -6,10 +6,11 @@ use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch};
 use arrow_schema::{DataType, Field, SchemaRef};
 use thermopipe_physics::imaging::frame::{Frame, Shape};
 use thermopipe_physics::methods::pulsed::{BLOCK, Cooling, Layer, Transform};
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::{field_with_unit, maps};
 
 use crate::api::images::{frames_of, shape_of};
-use crate::signal::flash::{cooling_of, follows_flash};
+use crate::signal::flash::cooling_of;
 use crate::{Input, Node, NodeError, Outputs, PlanContext, Planned, Refusal};
 
 /// The column that tells a port's layers apart.
@@ -33,7 +34,7 @@ pub fn plan<T: Transform + 'static>(
     new: impl Fn(Cooling) -> T + Send + 'static,
 ) -> Result<Planned, Refusal> {
     let input = context.input()?;
-    if !follows_flash(input) {
+    if !input.carries(Carried::Flash) {
         let refusal = Refusal::new("its frames are not a cooling", "put a `flash` node before it");
         return Err(refusal.at("input"));
     }

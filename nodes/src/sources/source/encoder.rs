@@ -6,6 +6,7 @@ use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use arrow_schema::{ArrowError, Schema};
 use thermopipe_formats::FormatError;
 use thermopipe_formats::table::{Heading, Table};
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::frames::{self, Frames};
 use thermopipe_schemas::{Header, column, field_with_unit};
 
@@ -64,11 +65,6 @@ fn read(table: &Resource) -> Result<(Vec<f64>, Vec<f64>), FormatError> {
     Ok((times, table.numbers(TRAVEL)?))
 }
 
-/// Whether the frames on an edge come with their travel.
-pub(crate) fn is_in(header: &Header) -> bool {
-    header.schema.index_of(TRAVEL.name).is_ok()
-}
-
 /// Each frame's travel in metres, which is NaN where the encoder did not say.
 pub(crate) fn travel_of(batch: &RecordBatch) -> Option<&[f64]> {
     Some(
@@ -82,7 +78,9 @@ pub(crate) fn travel_of(batch: &RecordBatch) -> Option<&[f64]> {
 pub(super) fn with_travel(header: &Header) -> Header {
     let mut fields = header.schema.fields().to_vec();
     fields.push(field_with_unit(TRAVEL.name, "m", false).into());
-    header.derive(header.kind, Arc::new(Schema::new(fields)))
+    let mut header = header.derive(header.kind, Arc::new(Schema::new(fields)));
+    header.carried.insert(Carried::Travel);
+    header
 }
 
 pub(super) fn batch(

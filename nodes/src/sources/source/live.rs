@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 use arrow_array::ArrayRef;
 use thermopipe_formats::Description;
 use thermopipe_formats::raw::Layout;
+use thermopipe_schemas::Carried;
 use thermopipe_schemas::{Header, Image, Measured, PixelType, frames};
 
 use self::intake::Intake;
@@ -173,7 +174,7 @@ pub(super) fn paced(replay: Planned, pace: f64, options: Options) -> Planned {
     let options = Options {
         frame_rate: header.quantity("frame_rate"),
         unit: None,
-        encoder: encoder::is_in(&header).then_some(Encoder::Input),
+        encoder: header.carries(Carried::Travel).then_some(Encoder::Input),
         ..options
     };
     let feed = Box::new(paced::Paced::new(source, &header, pace));

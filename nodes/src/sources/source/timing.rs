@@ -59,6 +59,15 @@ impl Timing {
         Ok(Self { clock, relative_uncertainty })
     }
 
+    /// The times of a recording of `count` frames.
+    pub fn clock(&self, count: Option<u64>) -> Option<thermopipe_schemas::Clock> {
+        match &self.clock {
+            Clock::Unknown => None,
+            Clock::Rate(rate) => Some(thermopipe_schemas::Clock::Even(count?, *rate)),
+            Clock::Times(times) => Some(thermopipe_schemas::Clock::Stamped(times[..].into())),
+        }
+    }
+
     /// The camera's rate, which lost frames do not lower.
     pub fn frame_rate(&self) -> Option<Measured> {
         let value = match &self.clock {
@@ -85,7 +94,7 @@ impl Timing {
 }
 
 /// The rate over the steps in which no frame was lost.
-fn usual_rate(times: &[f64]) -> Option<f64> {
+pub(crate) fn usual_rate(times: &[f64]) -> Option<f64> {
     let mut steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
     steps.sort_by(f64::total_cmp);
     let median = *steps.get(steps.len().checked_sub(1)? / 2)?;

@@ -1,6 +1,7 @@
 //! From spectra to profiles. All that depends only on the sample is worked out once.
 
 use nalgebra::{DMatrix, DVector};
+use thermopipe_doubts::{Code, Doubt};
 
 use super::linearised::{Linearised, Solution};
 use super::outcome::{Estimation, View};
@@ -93,8 +94,9 @@ impl Estimator {
         let noise = match (stated, problem.scatter(spectrum, NOISE_FLOOR)) {
             (Some(stated), Some(found)) if found > NOISE_MARGIN * stated => {
                 let found_percent = 100.0 * found;
-                doubts
-                    .push(format!("the spectrum scatters by {found_percent:.2} %, above `noise`"));
+                doubts.push(Code::Noisy.saying(format!(
+                    "the spectrum scatters by {found_percent:.2} %, above `noise`"
+                )));
                 found
             }
             (stated, found) => stated.or(found).ok_or(Unmeasurable::UnknownNoise)?,
@@ -224,12 +226,15 @@ impl Estimator {
             }
         }
         if fit.on_bound {
-            profile.doubts.push("the paper's method ended on a bound of its search".into());
+            profile.doubts.push(
+                Code::PaperMethod.saying("the paper's method ended on a bound of its search"),
+            );
         }
         if profile.points.iter().any(|point| point.temperature.uncertainty() > paper::WINDOW) {
-            profile
-                .doubts
-                .push("the paper's method has more unknowns than a spectrum holds".into());
+            profile.doubts.push(
+                Code::PaperMethod
+                    .saying("the paper's method has more unknowns than a spectrum holds"),
+            );
         }
         Ok(profile)
     }
@@ -248,13 +253,13 @@ fn places(shape: Shape, depths: &[f64]) -> Vec<f64> {
 fn test_residuals(
     problem: &Linearised,
     solution: &Solution,
-    doubts: &mut Vec<String>,
+    doubts: &mut Vec<Doubt>,
 ) -> Result<f64, Unmeasurable> {
     let left = &problem.residuals - &problem.basis * &solution.explained;
     let residuals: Vec<f64> = problem.used().map(|row| left[row]).collect();
     let spare = residuals.len() as f64 - solution.freedom(problem);
     if spare < 1.0 {
-        doubts.push("there are too few wavelengths to test the fit".into());
+        doubts.push(Code::TooFewPoints.saying("there are too few wavelengths to test the fit"));
         return Ok(1.0);
     }
     let (test, chance) = (ResidualTest::of(&residuals, spare), 2.0 / spare.sqrt());
@@ -265,10 +270,10 @@ fn test_residuals(
         return Err(Unmeasurable::Misfit(misfit));
     }
     if reduced_chi_squared > 1.2 + 3.0 * chance || serial_correlation > 0.2 {
-        doubts.push(format!(
+        doubts.push(Code::Misfit.saying(format!(
             "the residuals are not noise (reduced chi-squared {reduced_chi_squared:.1}): check \
              the shape, the material's table, the heater and the calibration"
-        ));
+        )));
     }
     Ok(test.inflation())
 }

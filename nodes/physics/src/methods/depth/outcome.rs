@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
+use thermopipe_doubts::Doubt;
 
 use super::linearised::Linearised;
 use super::sample::{Kernel, Sample};
@@ -60,7 +61,7 @@ pub struct Profile {
     /// How many independent features of a smooth profile the spectrum holds.
     pub freedom: f64,
     /// Reasons to distrust it.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
     /// The model's radiance at each wavelength.
     pub fitted: Vec<f64>,
     /// The spectrum less the model, over its standard uncertainty; NaN where it is left out.

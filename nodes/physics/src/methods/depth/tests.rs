@@ -118,7 +118,7 @@ fn the_budget_foretells_what_a_wrong_table_does() {
 fn a_wrong_shape_is_doubted_and_a_wrong_unit_is_refused() {
     let estimator = Estimator::new(&window(), settings(Shape::Linear, Some(0.002)));
     let mut spectrum = spectra(&window(), Shape::Gaussian, &[560.0, 80.0, 0.2, -2.0], 0.002, 1);
-    assert!(estimator.estimate(&spectrum[0]).unwrap().doubts[0].contains("not noise"));
+    assert!(estimator.estimate(&spectrum[0]).unwrap().doubts[0].note().contains("not noise"));
     spectrum[0].radiance.iter_mut().for_each(|radiance| *radiance *= 1e3);
     assert!(!estimator.estimate(&spectrum[0]).is_ok_and(|profile| profile.doubts.is_empty()));
     spectrum[0].radiance.fill(0.0);

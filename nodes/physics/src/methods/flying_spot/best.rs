@@ -4,6 +4,7 @@ mod bench;
 pub mod forecast;
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
+use thermopipe_doubts::{Code, Doubt};
 
 use super::evidence::Fitted;
 use super::model::index::*;
@@ -51,7 +52,7 @@ pub struct Diffusivity {
     /// Whether the wake shows more than the component across it.
     pub shows_along: bool,
     /// A reason to distrust it.
-    pub doubt: Option<String>,
+    pub doubt: Option<Doubt>,
 }
 
 impl Diffusivity {
@@ -237,24 +238,29 @@ impl Solution {
         (1..self.cells.len() / 50).contains(&count).then(|| sound.map(|(cell, _)| *cell).collect())
     }
 
-    fn doubt(&self) -> Option<String> {
+    fn doubt(&self) -> Option<Doubt> {
         let chi_squared = self.fit.residual_test().reduced_chi_squared;
         if self.floor > DOUBTFUL_FLOOR {
-            Some(format!(
+            Some(Code::Misfit.saying(format!(
                 "the model misses the wake by {:.0} %: mask edges, clamps and reflections",
                 100.0 * self.floor
-            ))
+            )))
         } else if chi_squared > DOUBTFUL_CHI_SQUARED {
-            Some(format!(
+            Some(Code::Misfit.saying(format!(
                 "the residuals are {:.1} times the noise: mask edges, clamps and reflections",
                 chi_squared.sqrt()
-            ))
+            )))
         } else if self.fit.prior_misfit > DOUBTFUL_PRIOR_MISFIT {
-            Some("only an implausible beam, detector or cooling would give this wake".into())
+            Some(
+                Code::Misfit
+                    .saying("only an implausible beam, detector or cooling would give this wake"),
+            )
         } else if self.fit.values[ACROSS].exp() > self.reach / 4.0 {
-            Some("the wake is hardly longer than it is wide: move faster, or widen the view".into())
+            Some(Code::Insensitive.saying(
+                "the wake is hardly longer than it is wide: move faster, or widen the view",
+            ))
         } else {
-            (!self.fit.converged).then(|| "the fit did not converge".into())
+            (!self.fit.converged).then(|| Code::NotConverged.saying("the fit did not converge"))
         }
     }
 

@@ -144,7 +144,9 @@ fn a_wrong_speed_is_doubted_and_a_still_sample_has_no_wake() {
     let mut experiment = experiment(scene::Moving::Sample, 0.0);
     for factor in [0.7, 1.3] {
         let wake = &wakes(&experiment, &camera(), factor * SPEED, None).unwrap()[0];
-        assert!(wake.setting.doubt.as_ref().is_some_and(|doubt| doubt.contains("stated speed")));
+        assert!(
+            wake.setting.doubt.as_ref().is_some_and(|doubt| doubt.note().contains("stated speed"))
+        );
     }
     experiment.passes[0] = Pass { speed: 1e-7, start: [48.0, 48.0], ..experiment.passes[0] };
     assert_eq!(wakes(&experiment, &camera(), SPEED, None).err(), Some(Unmeasurable::NoWake));

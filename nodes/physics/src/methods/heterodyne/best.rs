@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, Matrix3, Vector3};
 use ndarray::ArrayView1;
 use num_complex::Complex64;
+use thermopipe_doubts::{Code, Doubt};
 
 use super::evidence::{Group, groups};
 use super::harmonics::Harmonics;
@@ -46,7 +47,7 @@ pub struct Outcome {
     /// How many times longer than stated the pulse looks on the fast time axis.
     pub stretch: f64,
     /// Reasons to distrust it.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
 /// A fit, with the covariance that its residuals show.
@@ -113,17 +114,16 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
         || is_doubtful(tensor.yy())
         || !chosen.fit.converged
     {
-        doubts.push(
+        doubts.push(Code::Misfit.saying(
             "the model does not fit: look for flaws or bad pixels near the spot, a layered sample, \
-             or a rise so large that the signal is not linear in it"
-                .into(),
-        );
+             or a rise so large that the signal is not linear in it",
+        ));
     }
     if data.numbers[0] * period.setup.rise() > 1.0 {
         let first = data.numbers[0];
-        doubts.push(format!(
+        doubts.push(Code::OutOfView.saying(format!(
             "the spot is so near an edge that waves below harmonic {first} leave the image"
-        ));
+        )));
     }
     let sizes = Trial::new(&data, &chosen.fit.values, chosen.body).pulse;
     let sizes = sizes.iter().zip(&data.scales).map(|(p, scale)| p.norm() * scale);

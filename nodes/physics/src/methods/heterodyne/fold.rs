@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 
 use rayon::prelude::*;
+use thermopipe_doubts::{Code, Doubt};
 
 use super::beat::{self, Sample, Slip, Template};
 use super::{Tuning, wrapped};
@@ -118,6 +119,16 @@ pub enum FoldError {
          `frequency`, `frame_rate` and `points_per_period` right?"
     )]
     NoRepetition,
+}
+
+impl From<FoldError> for Doubt {
+    fn from(reason: FoldError) -> Self {
+        let code = match reason {
+            FoldError::TooShort { .. } => Code::TooShort,
+            FoldError::NoRepetition => Code::NoModulation,
+        };
+        code.saying(reason)
+    }
 }
 
 /// What the first beats taught.

@@ -5,6 +5,7 @@ use super::modes::Grid;
 use super::wrapped;
 use crate::numerics::least_squares::FitError;
 use crate::numerics::statistics::{deviation, median};
+use thermopipe_doubts::{Code, Doubt};
 
 /// Finer bins than these are merged. The harmonics that are fitted are far slower.
 const CELLS: usize = 1024;
@@ -65,6 +66,19 @@ pub enum Unmeasurable {
     Fit(#[from] FitError),
 }
 
+impl From<Unmeasurable> for Doubt {
+    fn from(reason: Unmeasurable) -> Self {
+        let code = match reason {
+            Unmeasurable::NoModulation => Code::NoModulation,
+            Unmeasurable::EmptyBins(_) | Unmeasurable::Backwards => Code::Sampling,
+            Unmeasurable::LeavesImage => Code::OutOfView,
+            Unmeasurable::TooLittleSpread => Code::Insensitive,
+            Unmeasurable::Fit(error) => return error.into(),
+        };
+        code.saying(reason)
+    }
+}
+
 /// The mean of the frames in one cell of phase.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Point {
@@ -119,7 +133,10 @@ impl Bins {
         }
         if widest > DOUBTED_GAP {
             let share = 100.0 * widest;
-            period.doubts.push(format!("the phase bins are empty over {share:.1} % of the period"));
+            period.doubts.push(
+                Code::Sampling
+                    .saying(format!("the phase bins are empty over {share:.1} % of the period")),
+            );
         }
         Ok(period)
     }
@@ -136,7 +153,7 @@ pub struct Period {
     /// The phase at which the spot is hottest, which is near the pulse's end.
     pub(super) hottest: f64,
     /// Reasons to distrust any result.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl Period {

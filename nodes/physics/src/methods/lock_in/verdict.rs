@@ -39,10 +39,11 @@ struct Tally {
 }
 
 impl Verdict {
-    pub(super) fn on(maps: &Maps, tone: usize) -> Self {
+    pub(super) fn on(maps: &Maps, tone: usize, colour: f64) -> Self {
         let part = maps.pixel_count().div_ceil(WITNESSES);
-        let tally =
-            |start: usize| Tally::of(maps, tone, start..maps.pixel_count().min(start + part));
+        let tally = |start: usize| {
+            Tally::of(maps, tone, colour, start..maps.pixel_count().min(start + part))
+        };
         let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
         let tallies: Vec<Tally> = starts.map(tally).collect();
         let total = |of: fn(&Tally) -> f64| tallies.iter().map(of).sum::<f64>();
@@ -67,8 +68,8 @@ impl Verdict {
 }
 
 impl Tally {
-    fn of(maps: &Maps, tone: usize, pixels: std::ops::Range<usize>) -> Self {
-        let spread = maps.solution.spreads[tone];
+    fn of(maps: &Maps, tone: usize, colour: f64, pixels: std::ops::Range<usize>) -> Self {
+        let spread = maps.solution.spreads[tone] * colour;
         let whitening = spread.try_inverse().unwrap_or_default();
         // The logarithm of a product is quicker than a sum of logarithms.
         let (mut tally, mut odds, freedom) = (Self::default(), 1.0_f64, maps.solution.freedom);

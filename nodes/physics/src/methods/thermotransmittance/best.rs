@@ -11,6 +11,7 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use rayon::prelude::*;
+use thermopipe_doubts::Code;
 
 use self::cells::{Cell, Round};
 use self::verdict::conclude;
@@ -161,7 +162,9 @@ pub(super) fn fit(images: &Images, setup: &Setup, disc: &Disc) -> Result<Wafer, 
         let settled = number > SOFT_ROUNDS && (0..values.len()).all(rests);
         if settled || number == MAX_ROUNDS {
             let mut wafer = conclude(images, setup, disc, &fit, &round)?;
-            wafer.doubts.extend((!settled).then(|| "the fit did not settle".into()));
+            wafer
+                .doubts
+                .extend((!settled).then(|| Code::NotConverged.saying("the fit did not settle")));
             return Ok(wafer);
         }
         (values, number) = (fit.values, number + 1);

@@ -3,6 +3,7 @@
 use nalgebra::{Matrix3, Vector3};
 use num_complex::Complex64;
 use rayon::prelude::*;
+use thermopipe_doubts::{Code, Doubt};
 
 use super::{Images, Sample, Setup, Unmeasurable};
 use crate::imaging::frame::Shape;
@@ -44,7 +45,7 @@ pub(super) struct Disc {
     pub samples: Vec<Sample>,
     /// For each sample, whether it is clearly dimmer than its neighbours, or noisier than most.
     pub flawed: Vec<bool>,
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
 }
 
 /// The level above which a pixel of the beam's mean image counts as lit.
@@ -68,17 +69,19 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     };
     let mut doubts = Vec::new();
     if !rim.fits_in(shape) {
-        doubts.push("the rim lies outside the image, in part or whole".into());
+        doubts.push(Code::OutOfView.saying("the rim lies outside the image, in part or whole"));
     }
     match seen.map(|seen| seen.radius) {
         Some(seen) if (seen - rim.radius).abs() > 1.0 + RADIUS_TOLERANCE * rim.radius => {
-            doubts.push(format!(
+            doubts.push(Code::WrongScale.saying(format!(
                 "the lit disc has a radius of {seen:.1} pixels, and the stated one is {:.1}: check \
                  `pixel` and `radius`",
                 rim.radius
-            ));
+            )));
         }
-        None if doubts.is_empty() => doubts.push("the beam shows no round rim".into()),
+        None if doubts.is_empty() => {
+            doubts.push(Code::Misfit.saying("the beam shows no round rim"))
+        }
         _ => {}
     }
     let inside = |point, circle: Circle| circle.rho(point) < 1.0 - MARGIN / circle.radius;

@@ -95,7 +95,7 @@ fn the_published_fit_is_near_and_owns_up_to_its_distance() {
 fn a_wrong_shape_is_doubted_and_widens_the_uncertainty() {
     let wafer =
         measure(&images(2, SWING, |rho| 1.0 + 0.05 * (9.0 * rho).cos()), &steady()).unwrap();
-    assert!(wafer.doubts[0].contains("radial shape"), "{:?}", wafer.doubts);
+    assert!(wafer.doubts[0].note().contains("radial shape"), "{:?}", wafer.doubts);
     assert!(wafer.diffusivity.model > 2.0 * wafer.diffusivity.noise);
 }
 
@@ -107,7 +107,10 @@ fn what_cannot_be_measured_says_why() {
     }
     let mut images = images(3, SWING, |_| 1.0);
     let wide = measure(&images, &Setup { radius: Some(30.0), ..steady() }).unwrap();
-    assert!(wide.doubts[0].contains("outside the image") && wide.doubts[1].contains("22.0 pixels"));
+    assert!(
+        wide.doubts[0].note().contains("outside the image")
+            && wide.doubts[1].note().contains("22.0 pixels")
+    );
     images.emission.clear();
     assert!(!measure(&images, &steady()).unwrap().signed);
     images.mean.fill(1000.0);

@@ -5,6 +5,9 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{ArrowError, DataType, Field, Schema};
 use thermopipe_physics::methods::depth::{Point, Profile, Reading, Shape};
+use thermopipe_schemas::Code;
+use thermopipe_schemas::Doubt;
+use thermopipe_schemas::doubts;
 use thermopipe_schemas::results::{Measurement, Place};
 use thermopipe_schemas::spectra::{Origin, origin_columns, origin_fields};
 use thermopipe_schemas::{Header, Kind, Measured, field_with_unit};
@@ -33,6 +36,7 @@ pub(super) fn profile_header() -> Header {
         field_with_unit("resolution", "m", true),
         Field::new("status", DataType::Utf8, false),
         Field::new("note", DataType::Utf8, true),
+        doubts::field(),
     ];
     let keys = [Field::new("node", DataType::Utf8, false)].into_iter().chain(origin_fields());
     Header::new(Kind::Profiles, Arc::new(Schema::new(keys.chain(values).collect::<Vec<_>>())))
@@ -55,7 +59,7 @@ pub(super) fn place(origin: &Origin) -> Place {
     }
 }
 
-fn measurement(quantity: &str, unit: &str, reading: Result<Reading, String>) -> Measurement {
+fn measurement(quantity: &str, unit: &str, reading: Result<Reading, Doubt>) -> Measurement {
     match reading {
         Ok(Reading { value, budget }) => Measurement::new(quantity, unit, value, budget),
         Err(reason) => Measurement::none(quantity, unit, reason),
@@ -64,19 +68,19 @@ fn measurement(quantity: &str, unit: &str, reading: Result<Reading, String>) -> 
 
 impl Report {
     /// Why depths beyond the reach have no value, or a doubtful one.
-    fn blindness(&self) -> String {
+    fn blindness(&self) -> Doubt {
         let reach = self.reach * self.thickness.value * 1e6;
-        match self.reach < OPAQUE {
+        Code::Opaque.saying(match self.reach < OPAQUE {
             true => format!(
                 "the sample is opaque at these wavelengths, which see only its first {reach:.1} um: \
                  add some that it transmits"
             ),
             false => format!("the spectrum sees only the first {reach:.0} um; the rest is assumed"),
-        }
+        })
     }
 
-    pub fn results(&self, found: &Result<Profile, String>) -> Vec<Measurement> {
-        let found = found.as_ref().map_err(String::clone);
+    pub fn results(&self, found: &Result<Profile, Doubt>) -> Vec<Measurement> {
+        let found = found.as_ref().map_err(Doubt::clone);
         let parameter = |index: usize| match found.clone()? {
             _ if self.reach < OPAQUE => Err(self.blindness()),
             profile => Ok(profile.parameters[index].clone()),
@@ -108,19 +112,21 @@ impl Report {
         reading
     }
 
-    fn line(&self, rise: Result<Reading, String>) -> Vec<Measurement> {
+    fn line(&self, rise: Result<Reading, Doubt>) -> Vec<Measurement> {
         let gradient = rise.map(|rise| self.in_metres(&rise, -1));
         let conductivity = self.heat_flux.map(|flux| {
             let conductivity = gradient.clone().and_then(|gradient| {
                 if gradient.value.abs() < SIGNIFICANT * gradient.uncertainty() {
-                    return Err("the gradient is too uncertain: raise the heat flux".into());
+                    return Err(Code::WeakSignal
+                        .saying("the gradient is too uncertain: raise the heat flux"));
                 }
                 let value = flux.value / gradient.value.abs();
                 let mut conductivity = Reading { value, ..gradient.times(value / gradient.value) };
                 conductivity.add("heat_flux", value * flux.relative_uncertainty());
                 Ok(conductivity)
             });
-            let mixed = (!self.is_one_material).then_some("it is a mean over several materials");
+            let mixed = (!self.is_one_material)
+                .then_some(Code::NotUniform.saying("it is a mean over several materials"));
             measurement("conductivity", "W/m/K", conductivity).doubted(mixed)
         });
         [measurement("gradient", "K/m", gradient)].into_iter().chain(conductivity).collect()
@@ -128,30 +134,32 @@ impl Report {
 
     fn hot_layer(
         &self,
-        rise: Result<Reading, String>,
-        centre: Result<Reading, String>,
+        rise: Result<Reading, Doubt>,
+        centre: Result<Reading, Doubt>,
     ) -> Vec<Measurement> {
         let is_faint = rise.as_ref().is_ok_and(|it| it.value < SIGNIFICANT * it.uncertainty());
-        let doubt = is_faint.then_some("the spectrum hardly fixes the hot layer's rise and width");
+        let doubt = is_faint.then_some(
+            Code::Insensitive.saying("the spectrum hardly fixes the hot layer's rise and width"),
+        );
         let depth = centre.map(|centre| self.in_metres(&centre, 1));
         let rows = [measurement("peak_rise", "K", rise), measurement("peak_depth", "m", depth)];
-        rows.map(|row| row.doubted(doubt)).into()
+        rows.map(|row| row.doubted(&doubt)).into()
     }
 
     /// The temperature at one of the depths, if there is one, and the reason or the doubts.
     pub fn point<'a>(
         &self,
-        found: &'a Result<Profile, String>,
+        found: &'a Result<Profile, Doubt>,
         index: usize,
-    ) -> (Option<&'a Point>, Option<String>) {
+    ) -> (Option<&'a Point>, Option<Doubt>) {
         let unseen = (self.depths[index] > self.reach).then(|| self.blindness());
         match found {
             Err(reason) => (None, Some(reason.clone())),
             Ok(_) if unseen.is_some() && self.reach < OPAQUE => (None, unseen),
-            Ok(profile) => {
-                let notes: Vec<String> = profile.doubts.iter().cloned().chain(unseen).collect();
-                (profile.points.get(index), (!notes.is_empty()).then(|| notes.join("; ")))
-            }
+            Ok(profile) => (
+                profile.points.get(index),
+                Doubt::merged(profile.doubts.iter().cloned().chain(unseen)),
+            ),
         }
     }
 
@@ -159,7 +167,7 @@ impl Report {
         &self,
         node: &str,
         origins: &[Origin],
-        found: &[Result<Profile, String>],
+        found: &[Result<Profile, Doubt>],
     ) -> Result<RecordBatch, ArrowError> {
         let (count, thickness) = (self.depths.len(), self.thickness.value);
         let points = found.iter().flat_map(|it| (0..count).map(move |at| self.point(it, at)));
@@ -182,7 +190,18 @@ impl Report {
             numbers(&|point| point.temperature.uncertainty()),
             numbers(&|point| point.resolution * thickness),
             Arc::new(statuses.map(Some).collect::<StringArray>()),
-            Arc::new(points.iter().map(|(_, note)| note.as_deref()).collect::<StringArray>()),
+            Arc::new(
+                points
+                    .iter()
+                    .map(|(_, doubt)| doubt.as_ref().map(Doubt::note))
+                    .collect::<StringArray>(),
+            ),
+            Arc::new(
+                points
+                    .iter()
+                    .map(|(_, doubt)| Some(doubt.as_ref()?.codes().to_string()))
+                    .collect::<StringArray>(),
+            ),
         ]);
         RecordBatch::try_new(profile_header().schema, columns)
     }

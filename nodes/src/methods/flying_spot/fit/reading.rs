@@ -6,6 +6,7 @@ use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_physics::numerics::tensor::Tensor;
 use thermopipe_schemas::Header;
 use thermopipe_schemas::results::{Measurement, Place};
+use thermopipe_schemas::{Code, Doubt};
 
 use crate::Refusal;
 use crate::api::estimator::{DIFFUSIVITY_UNIT, Method};
@@ -27,7 +28,7 @@ pub struct Reading {
     place: Place,
     method: Method,
     /// In SI units, or the reason why there is none.
-    diffusivity: Result<Diffusivity, String>,
+    diffusivity: Result<Diffusivity, Doubt>,
     scale: Scale,
     speed: Measurement,
     peak: Option<Measurement>,
@@ -61,7 +62,7 @@ impl Camera {
             setting: wake.setting.clone(),
             place: Place { time: Some(wake.time), position, sample: None },
             method,
-            diffusivity: diffusivity.map(in_si).map_err(|reason| reason.to_string()),
+            diffusivity: diffusivity.map(in_si).map_err(Doubt::from),
             scale: scale.foreshortened(&self.header),
             speed: self.speed(&wake.setting),
             peak: peak.ok().map(|peak| self.peak_rise(peak)),
@@ -79,7 +80,9 @@ impl Camera {
 
     fn peak_rise(&self, peak: Peak) -> Measurement {
         let unit = self.header.image.as_ref().map_or("counts", |image| &image.unit);
-        let clipped = peak.clipped.then_some("the camera clips here, so the true peak is higher");
+        let clipped = peak
+            .clipped
+            .then_some(Code::Saturated.saying("the camera clips here, so the true peak is higher"));
         Scale::default().measurement("peak_rise", unit, peak.rise).doubted(clipped)
     }
 }
@@ -115,8 +118,7 @@ impl Reading {
     }
 
     fn across(&self) -> Measurement {
-        let across =
-            self.diffusivity.as_ref().map(|found| found.tensor.yy()).map_err(String::as_str);
+        let across = self.diffusivity.as_ref().map(|found| found.tensor.yy());
         self.own_scale().or_none("diffusivity_across", DIFFUSIVITY_UNIT, across)
     }
 
@@ -125,20 +127,20 @@ impl Reading {
     }
 
     /// The diffusivity, if the wake shows all of its tensor.
-    fn whole_tensor(&self) -> Result<&Diffusivity, &str> {
+    fn whole_tensor(&self) -> Result<&Diffusivity, Doubt> {
         match &self.diffusivity {
-            Err(reason) => Err(reason),
+            Err(reason) => Err(reason.clone()),
             Ok(found) if found.shows_along => Ok(found),
             Ok(_) if self.method == Method::Paper => {
-                Err("the paper's method measures across the track only")
+                Err(Code::PaperMethod.saying("the paper's method measures across the track only"))
             }
             Ok(_) => Err(
-                "the spot is too fast to show the diffusivity along its track: slow it, or add passes in other directions",
+                Code::Insensitive.saying("the spot is too fast to show the diffusivity along its track: slow it, or add passes in other directions"),
             ),
         }
     }
 
-    fn doubts(&self) -> impl Iterator<Item = &String> {
+    fn doubts(&self) -> impl Iterator<Item = &Doubt> {
         let of_fit = self.diffusivity.iter().flat_map(|found| &found.doubt);
         self.setting.doubt.iter().chain(of_fit)
     }
@@ -155,7 +157,7 @@ impl Reading {
 
 /// The rows of the one tensor that whole passes give.
 pub fn tensor_rows(readings: &[&Reading]) -> Vec<Measurement> {
-    let rows = |scale: &Scale, tensor: Result<&Tensor, &str>| {
+    let rows = |scale: &Scale, tensor: Result<&Tensor, &Doubt>| {
         scale
             .components(tensor)
             .into_iter()
@@ -165,8 +167,7 @@ pub fn tensor_rows(readings: &[&Reading]) -> Vec<Measurement> {
     };
     if let [only] = readings {
         let tensor = only.whole_tensor().map(Diffusivity::in_image_axes);
-        return only
-            .placed(rows(&only.own_scale(), tensor.as_ref().map_err(|reason| *reason)), None);
+        return only.placed(rows(&only.own_scale(), tensor.as_ref()), None);
     }
     let Some(first) = readings.first() else { return Vec::new() };
     let measured = || {
@@ -178,13 +179,17 @@ pub fn tensor_rows(readings: &[&Reading]) -> Vec<Measurement> {
     };
     let combined = passes::combine(&measured().map(with_speed).collect::<Vec<_>>());
     let tensor = combined.as_ref().map(|combined| &combined.tensor);
-    let tensor = tensor.ok_or("the passes do not determine the tensor: it takes three directions");
+    let few = Code::Undetermined
+        .saying("the passes do not determine the tensor: it takes three directions");
+    let tensor = tensor.ok_or(&few);
     let doubts = [
-        combined
-            .filter(|combined| combined.reduced_chi_squared > DISAGREEMENT)
-            .map(|_| "the passes disagree: is the sample uniform, and did it cool between them?"),
-        measured().find_map(|(reading, _)| reading.doubts().next()).map(|_| "a pass is in doubt"),
+        combined.filter(|combined| combined.reduced_chi_squared > DISAGREEMENT).map(|_| {
+            Code::NotUniform
+                .saying("the passes disagree: is the sample uniform, and did it cool between them?")
+        }),
+        Doubt::merged(measured().flat_map(|(reading, _)| reading.doubts().cloned()))
+            .and_then(|all| Doubt::read(all.codes(), "a pass is in doubt")),
     ];
-    let doubted = |row: Measurement| row.doubted(doubts.into_iter().flatten());
+    let doubted = |row: Measurement| row.doubted(doubts.iter().flatten());
     rows(&first.scale, tensor).into_iter().flatten().map(doubted).collect()
 }

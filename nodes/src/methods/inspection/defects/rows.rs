@@ -7,7 +7,9 @@ use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray, 
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema, SchemaRef};
 use arrow_select::concat::concat;
 use thermopipe_physics::methods::defects::{Depth, Indication};
+use thermopipe_schemas::maps::Map;
 use thermopipe_schemas::results::{Measurement, Place};
+use thermopipe_schemas::{Code, Doubt, doubts};
 use thermopipe_schemas::{Header, Measured, field_with_unit};
 
 use crate::api::scale::Scale;
@@ -64,6 +66,7 @@ impl Table {
         fields.extend([
             Field::new("status", DataType::Utf8, false),
             Field::new("note", DataType::Utf8, true),
+            doubts::field(),
         ]);
         Self {
             schema: Arc::new(Schema::new(fields)),
@@ -84,9 +87,9 @@ impl Table {
             ("model", 0.5 * pixel.value),
             ("pixel", value * pixel.relative_uncertainty()),
         ];
-        let doubt = indication
-            .truncated
-            .then_some("it reaches the edge of what is seen, and may be larger");
+        let doubt = indication.truncated.then_some(
+            Code::OutOfView.saying("it reaches the edge of what is seen, and may be larger"),
+        );
         Some(Measurement::new("diameter", "m", value, budget).doubted(doubt))
     }
 
@@ -97,16 +100,22 @@ impl Table {
             return Some(Measurement::none(
                 "depth",
                 "m",
-                "no void within reach of these frequencies gives its contrast",
+                Code::Misfit.saying("no void within reach of these frequencies gives its contrast"),
             ));
         };
         let doubts = [
             rival.map(|depth| {
-                format!("a depth of {:.3} mm fits too: add another frequency", depth * 1e3)
+                Code::Ambiguous.saying(format!(
+                    "a depth of {:.3} mm fits too: add another frequency",
+                    depth * 1e3
+                ))
             }),
-            (misfit > WORST_MISFIT).then(|| "its contrast is not that of a void".into()),
+            (misfit > WORST_MISFIT)
+                .then(|| Code::Misfit.saying("its contrast is not that of a void")),
             diameter.filter(|&it| it < LEAST_ASPECT * estimate.value).map(|_| {
-                "it is narrow for its depth, so heat flows around it and the depth is biased".into()
+                Code::NarrowFlaw.saying(
+                    "it is narrow for its depth, so heat flows around it and the depth is biased",
+                )
             }),
         ];
         Some(scale.measurement("depth", "m", estimate).doubted(doubts.into_iter().flatten()))
@@ -116,11 +125,12 @@ impl Table {
     pub fn rows(
         &self,
         findings: &[Finding],
-        maps: &[RecordBatch],
+        maps: &[Map],
         time: Option<f64>,
     ) -> Result<(RecordBatch, Vec<Measurement>), ArrowError> {
         let count = Measurement::new::<&str>(COUNT, "1", findings.len() as f64, []);
         let mut results = vec![count.at(Place { time, ..Place::default() })];
+        let inherited = Doubt::merged(maps.iter().filter_map(Map::doubt));
         let (mut numbers, mut notes) = (Vec::new(), Vec::new());
         for (finding, number) in findings.iter().zip(1..) {
             let Indication { centre, contrast, signal_to_noise, ref pixels, .. } =
@@ -148,9 +158,9 @@ impl Table {
                 uncertainty,
             ]);
             let own: Vec<Measurement> = diameter.into_iter().chain(depth).collect();
-            let doubts: Vec<&str> =
-                own.iter().flat_map(Measurement::notes).map(String::as_str).collect();
-            notes.push((!doubts.is_empty()).then(|| doubts.join("; ")));
+            notes.push(Doubt::merged(
+                own.iter().filter_map(Measurement::doubt).chain(inherited.clone()),
+            ));
             let place =
                 Place { time, sample: Some(format!("indication {number}")), position: None };
             results.extend(own.into_iter().map(|it| it.at(place.clone())));
@@ -166,7 +176,7 @@ impl Table {
         }));
         if let Some(key) = &self.key {
             let of_layer = |it: &Finding| {
-                Some(maps[it.indication.layer].column_by_name(key.name())?.slice(0, 1))
+                Some(maps[it.indication.layer].batch().column_by_name(key.name())?.slice(0, 1))
             };
             let parts: Vec<ArrayRef> = findings
                 .iter()
@@ -178,7 +188,11 @@ impl Table {
         columns.push(Arc::new(StringArray::from_iter_values(
             notes.iter().map(|it| if it.is_some() { "warn" } else { "ok" }),
         )));
-        columns.push(Arc::new(StringArray::from(notes)));
+        let texts = |of: fn(&Doubt) -> String| -> ArrayRef {
+            Arc::new(notes.iter().map(|doubt| doubt.as_ref().map(of)).collect::<StringArray>())
+        };
+        columns.extend([texts(Doubt::to_string), texts(|doubt| doubt.codes().to_string())]);
+        let results = results.into_iter().map(|result| result.doubted(&inherited)).collect();
         Ok((RecordBatch::try_new(self.schema.clone(), columns)?, results))
     }
 }

@@ -5,9 +5,8 @@ use arrow_schema::ArrowError;
 use rayon::prelude::*;
 use thermopipe_physics::methods::thermotransmittance::{Images, Wafer, lit_level};
 use thermopipe_schemas::results::Measurement;
+use thermopipe_schemas::{Code, Flag};
 use thermopipe_schemas::{Header, field_with_unit, maps};
-
-use crate::signal::lock_in::columns::{OK, flag_columns, flag_fields, floats};
 
 const COLUMNS: [(&str, &str); 7] = [
     ("amplitude", "1"),
@@ -27,7 +26,7 @@ pub struct Map {
 impl Map {
     pub fn new(node: &str, beam: &Header) -> Self {
         let values = COLUMNS.map(|(name, unit)| field_with_unit(name, unit, true));
-        let header = maps::header(beam, values.into_iter().chain(flag_fields()));
+        let header = maps::header(beam, values.into_iter().chain(Flag::fields()));
         Self { node: node.into(), header }
     }
 
@@ -38,24 +37,28 @@ impl Map {
     /// `beam` is the lock-in's map, from which `images` were read.
     pub fn batch(
         &self,
-        beam: &RecordBatch,
+        beam: &maps::Map,
         images: &Images,
         wafer: &Wafer,
         kappa: &Measurement,
     ) -> Result<RecordBatch, ArrowError> {
         let (shape, level) = (images.shape, lit_level(&images.mean));
+        let own = beam.flags();
         let flag = |pixel: usize| match images.mean[pixel] {
-            _ if wafer.rim.rho(shape.point(pixel)) > 1.0 => &("none", "outside the rim"),
-            mean if mean.is_nan() => &("none", "saturated or not a number"),
-            mean if mean <= level => &("none", "no beam"),
-            _ => OK,
+            _ if wafer.rim.rho(shape.point(pixel)) > 1.0 => Flag::none(Code::OutsideRim),
+            mean if mean.is_nan() => own[pixel].and(Flag { measured: false, ..Flag::OK }),
+            mean if mean <= level => Flag::none(Code::NoBeam),
+            _ => Flag { codes: own[pixel].codes.without(Code::WithinNoise.into()), measured: true },
         };
         let mut flags: Vec<_> = (0..shape.pixel_count()).into_par_iter().map(flag).collect();
-        wafer.outliers.iter().for_each(|&pixel| flags[pixel] = &("warn", "does not fit the model"));
+        wafer
+            .outliers
+            .iter()
+            .for_each(|&pixel| flags[pixel] = flags[pixel].and(Flag::warn(Code::Outlier)));
 
-        let (amplitude, phase) = (floats(beam, "amplitude")?, floats(beam, "phase")?);
-        let amplitude_noise = floats(beam, "amplitude_uncertainty")?;
-        let phase_noise = floats(beam, "phase_uncertainty")?;
+        let (amplitude, phase) = (beam.image("amplitude")?, beam.image("phase")?);
+        let amplitude_noise = beam.image("amplitude_uncertainty")?;
+        let phase_noise = beam.image("phase_uncertainty")?;
         let size = kappa.value().map_or(f64::NAN, f64::abs);
         let share = kappa.uncertainty().unwrap_or(f64::NAN) / size;
         let values = |pixel: usize| {
@@ -63,17 +66,17 @@ impl Map {
             let noise = amplitude_noise[pixel] / images.mean[pixel];
             let lead = phase[pixel] - wafer.rim_phase.to_degrees();
             let from_rim = lead - 360.0 * ((lead - 180.0) / 360.0).ceil();
-            let doubt = (noise.powi(2) + (relative * share).powi(2)).sqrt() / size;
-            [relative, phase[pixel], relative / size, from_rim, noise, phase_noise[pixel], doubt]
+            let spread = (noise.powi(2) + (relative * share).powi(2)).sqrt() / size;
+            [relative, phase[pixel], relative / size, from_rim, noise, phase_noise[pixel], spread]
         };
         let column = |column: usize| {
             let pixels = flags.iter().enumerate();
             maps::values(
-                pixels.map(|(at, it)| if it.0 == "none" { f64::NAN } else { values(at)[column] }),
+                pixels.map(|(at, it)| if it.measured { values(at)[column] } else { f64::NAN }),
             )
         };
         let mut columns: Vec<_> = (0..COLUMNS.len()).into_par_iter().map(column).collect();
-        columns.extend(flag_columns(&flags));
+        columns.extend(Flag::columns(&flags));
         maps::batch(&self.header.schema, &self.node, None, (shape.height, shape.width), columns)
     }
 }

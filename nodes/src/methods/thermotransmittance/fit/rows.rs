@@ -3,6 +3,7 @@
 use thermopipe_physics::methods::thermotransmittance::{Wafer, heat_transfer};
 use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_schemas::results::Measurement;
+use thermopipe_schemas::{Code, Doubt};
 use thermopipe_schemas::{Header, Measured};
 
 use crate::api::estimator::DIFFUSIVITY_UNIT;
@@ -32,7 +33,7 @@ pub struct Stated {
 }
 
 impl Stated {
-    pub fn no_rows(reason: &str) -> [Measurement; 5] {
+    pub fn no_rows(reason: &Doubt) -> [Measurement; 5] {
         [DIFFUSIVITY, LOSS_FACTOR, CONDUCTIVITY, HEAT_TRANSFER, KAPPA]
             .map(|(quantity, unit)| Measurement::none(quantity, unit, reason))
     }
@@ -58,29 +59,41 @@ impl Stated {
             let per_rate = heat_transfer(1.0, capacity.value, thickness.value);
             row(HEAT_TRANSFER, &scale, wafer.loss_rate.times(per_rate))
         });
-        let faint =
-            (loss.value < 2.0 * loss.uncertainty()).then_some("too small to tell from zero");
+        let faint = (loss.value < 2.0 * loss.uncertainty())
+            .then_some(Code::WithinNoise.saying("too small to tell from zero"));
         let rough = diffusivity.value < 5.0 * diffusivity.uncertainty();
-        let rough = rough.then_some("the wave lags too little, or is too faint, to fix it well");
+        let rough = rough.then_some(
+            Code::Insensitive.saying("the wave lags too little, or is too faint, to fix it well"),
+        );
         let thick = self.thickness.filter(|it| loss.value * it.value.powi(2) / 2.0 > MAX_BIOT);
-        let thick = thick.map(|_| "the wafer is too thick to have one temperature through it");
+        let thick = thick.map(|_| {
+            Code::Misfit.saying("the wafer is too thick to have one temperature through it")
+        });
         let rows = [
-            row(DIFFUSIVITY, &of_diffusivity, diffusivity).doubted(rough),
-            row(LOSS_FACTOR, &of_loss, loss).doubted(faint),
-            conductivity.map_or(unstated(CONDUCTIVITY, "`heat_capacity`"), |it| it.doubted(rough)),
+            row(DIFFUSIVITY, &of_diffusivity, diffusivity).doubted(&rough),
+            row(LOSS_FACTOR, &of_loss, loss).doubted(&faint),
+            conductivity.map_or(unstated(CONDUCTIVITY, "`heat_capacity`"), |it| it.doubted(&rough)),
             transfer.map_or(unstated(HEAT_TRANSFER, "`heat_capacity` and `thickness`"), |it| {
-                it.doubted(faint)
+                it.doubted(&faint)
             }),
             self.kappa(wafer),
         ];
         let doubted = rows.into_iter().map(|row| match row.value() {
-            Some(_) => row.doubted(&wafer.doubts).doubted(thick),
+            Some(_) => row.doubted(&wafer.doubts).doubted(&thick),
             None => row,
         });
         doubted.chain(self.geometry(wafer)).collect()
     }
 
     pub fn kappa(&self, wafer: &Wafer) -> Measurement {
+        if let Some(doubt) = wafer.doubts.iter().find(|doubt| doubt.is(Code::OffFrequency)) {
+            // The lock-in has lost an unknown share of the amplitude, to which κ is proportional.
+            return Measurement::none(
+                KAPPA.0,
+                KAPPA.1,
+                Doubt::from(Code::OffFrequency).and(doubt.clone()),
+            );
+        }
         let Some(edge) = self.edge_amplitude else { return unstated(KAPPA, "`edge_amplitude`") };
         // The wave is extrapolated to the rim, whose place in pixels is radius over pixel.
         let scale = match self.radius {
@@ -91,8 +104,9 @@ impl Stated {
         };
         let scale =
             scale.and("edge_amplitude", edge.relative_uncertainty()).foreshortened(&self.header);
-        let unsigned =
-            (!wafer.signed).then_some("its sign is not known: the emission does not show it");
+        let unsigned = (!wafer.signed).then_some(
+            Code::Undetermined.saying("its sign is not known: the emission does not show it"),
+        );
         row(KAPPA, &scale, wafer.swing.times(1.0 / edge.value)).doubted(unsigned)
     }
 
@@ -116,7 +130,7 @@ fn row((quantity, unit): Name, scale: &Scale, estimate: Estimate) -> Measurement
 }
 
 fn unstated((quantity, unit): Name, fields: &str) -> Measurement {
-    Measurement::none(quantity, unit, format!("it needs {fields}"))
+    Measurement::none(quantity, unit, Code::NotStated.saying(format!("it needs {fields}")))
 }
 
 #[cfg(test)]

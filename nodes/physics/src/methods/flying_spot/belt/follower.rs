@@ -1,13 +1,14 @@
 //! Follows the product down a wake that has been found.
 
 use rayon::prelude::*;
+use thermopipe_doubts::Code;
 
 use super::Belt;
 use super::band::{Band, Exposure};
 use crate::imaging::frame::Frame;
 use crate::methods::flying_spot::cells::Grid;
 use crate::methods::flying_spot::stretches::{Layout, Stretches};
-use crate::methods::flying_spot::{Axes, Cell, EDGE_DOUBT, Setting, Unmeasurable, Wake, Window};
+use crate::methods::flying_spot::{Axes, Cell, Setting, Unmeasurable, Wake, Window};
 use crate::numerics::statistics::{level_and_spread, median};
 
 /// Frames go to the threads in blocks of this many, so that sums do not depend on batches.
@@ -156,7 +157,11 @@ impl Follower {
                 let clear = 10.0 * (self.setting.noise.frame + self.setting.noise.texture);
                 let mut pairs = neighbours.into_iter().filter_map(|other| other.zip(peak));
                 if pairs.any(|(a, b)| b > clear && a.min(b) < EVEN_HEATING * a.max(b)) {
-                    wake.setting.doubt.get_or_insert_with(|| EDGE_DOUBT.into());
+                    wake.setting.doubt.get_or_insert_with(|| {
+                        Code::PartEdge.saying(
+                            "the heating changes beside this window, as at the end of a part",
+                        )
+                    });
                 }
                 wakes.push(wake);
                 self.gave_wake = true;

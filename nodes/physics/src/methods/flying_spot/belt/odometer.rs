@@ -5,6 +5,7 @@
 //! to where heat of its age would lie at the speed at which the window passed the spot.
 
 use std::collections::VecDeque;
+use thermopipe_doubts::Code;
 
 use crate::methods::flying_spot::Wake;
 
@@ -104,11 +105,14 @@ impl Odometer {
         (wake.setting.speed, wake.setting.speed_noise) = (speed, ERROR_PER_CHANGE * (ratio - 1.0));
         if !(1.0..HOPELESS_RATIO).contains(&ratio) {
             wake.cells.clear();
-            wake.setting.doubt = Some("the belt stopped or started while it was in view".into());
+            wake.setting.doubt =
+                Some(Code::SpeedChanged.saying("the belt stopped or started while it was in view"));
         } else if ratio > DOUBTFUL_RATIO {
             let change = 100.0 * (ratio - 1.0);
-            wake.setting.doubt =
-                Some(format!("the speed changed by {change:.0} % while it was in view"));
+            wake.setting.doubt = Some(
+                Code::SpeedChanged
+                    .saying(format!("the speed changed by {change:.0} % while it was in view")),
+            );
         }
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
 use num_complex::Complex64;
+use thermopipe_doubts::Code;
 
 use super::cells::{Cell, Round};
 use super::{CENTRE, GAIN, Model, RINGS, SQUARE, lamp_leak, pair};
@@ -99,18 +100,40 @@ pub(super) fn conclude(
     let outliers: Vec<usize> =
         flawed.map(|(it, _)| it.index).chain(round.rejected.clone()).collect();
     let doubts = [
-        (radial > MISFIT.0, "the wave's radial shape is not that of a thin, uniform wafer"),
-        (test.reduced_chi_squared > MISFIT.1, "the wave differs from place to place at one radius"),
-        (outliers.len() * 5 > disc.samples.len(), "over a fifth of the pixels do not fit"),
-        (!fit.at_bound.is_empty(), "the fit ended on a limit"),
+        (
+            radial > MISFIT.0,
+            Code::Misfit,
+            "the wave's radial shape is not that of a thin, uniform wafer",
+        ),
+        (
+            test.reduced_chi_squared > MISFIT.1,
+            Code::NotUniform,
+            "the wave differs from place to place at one radius",
+        ),
+        (
+            outliers.len() * 5 > disc.samples.len(),
+            Code::Outlier,
+            "over a fifth of the pixels do not fit",
+        ),
+        (!fit.at_bound.is_empty(), Code::NotConverged, "the fit ended on a limit"),
         (
             lamp_leak(images, setup, round).is_some_and(|leak| leak > 0.03 * swing.value),
+            Code::UnsteadySource,
             "the lamp is unsteady, the wafer still warms up, or the frequency is off",
         ),
-        (bent.evidence > BENDING.1, "the beam follows the emission: is the camera linear?"),
-        (emission_leak > 0.1, "the emission leaks into the one-sided differences"),
+        (
+            bent.evidence > BENDING.1,
+            Code::NonLinear,
+            "the beam follows the emission: is the camera linear?",
+        ),
+        (
+            emission_leak > 0.1,
+            Code::PaperMethod,
+            "the emission leaks into the one-sided differences",
+        ),
     ];
-    let doubts = doubts.into_iter().filter(|(holds, _)| *holds).map(|(_, doubt)| doubt.into());
+    let doubts =
+        doubts.into_iter().filter(|(holds, ..)| *holds).map(|(_, code, note)| code.saying(note));
     let centre = |at: usize| fit.derive(|values| values[at]).uncertainty() * round.inefficiency;
     Ok(Wafer {
         diffusivity: estimate(&|values| omega * area / values[SQUARE + 1]),
