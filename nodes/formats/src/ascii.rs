@@ -10,7 +10,7 @@ use std::io::{Cursor, Read, Seek};
 use std::path::PathBuf;
 
 use arrow_buffer::Buffer;
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::UTF_8;
 
 use self::dialect::Dialect;
 use self::grid::Grid;
@@ -28,16 +28,15 @@ pub(crate) fn open(mut input: Input) -> Result<Option<Box<dyn FrameReader>>, For
     if input.length.is_none() {
         return Ok(None);
     }
-    let mut head = [0; 512];
+    let mut head = vec![0; SAMPLE_BYTES];
     let count = input.read_at(0, &mut head)?;
-    let wide =
-        Some(text::encoding_of(&head[..count])).filter(|it| [UTF_16LE, UTF_16BE].contains(it));
+    let encoding = text::encoding_of(&head[..count], count < SAMPLE_BYTES);
     let path = input.path.clone();
     let sheet = match input.starts_with(workbook::SIGNATURE) {
         true => text::read(&path).ok(),
         false => None,
     };
-    if sheet.is_none() && wide.is_none() && head[..count].contains(&0) {
+    if sheet.is_none() && !text::is_text(&encoding.decode(&head[..count]).0) {
         return Ok(None);
     }
     let failed = |error| FormatError::io(&path, &error);
@@ -46,13 +45,13 @@ pub(crate) fn open(mut input: Input) -> Result<Option<Box<dyn FrameReader>>, For
             Some(sheet) => Box::new(Cursor::new(sheet.clone())),
             None => Box::new(input.file.try_clone().and_then(|mut it| it.rewind().map(|()| it))?),
         };
-        Ok(Lines::new(source, wide.filter(|_| sheet.is_none())))
+        Ok(Lines::new(source, if sheet.is_some() { UTF_8 } else { encoding }))
     };
 
     let (mut lines, mut sample, mut bytes) = (from_the_top().map_err(failed)?, Vec::new(), 0);
     while let (..SAMPLE_BYTES, Some(line)) = (bytes, lines.next().map_err(failed)?) {
         bytes += line.len() + 1;
-        sample.push(line.to_vec());
+        sample.push(line.to_owned());
     }
     let Some((dialect, mark_doubt)) = Dialect::of(&sample) else { return Ok(None) };
     let Some(grid) = Grid::of(&sample, dialect) else { return Ok(None) };

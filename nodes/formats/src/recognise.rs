@@ -89,7 +89,7 @@ pub(crate) fn open_file(path: &Path, request: &Request) -> Opened {
         )),
         (None, None) => Err(FormatError::new(
             path,
-            "it is not a recording in a known format",
+            "it is not a recording in a known format, or it is UTF-16 without a byte-order mark",
             "export it as .npy, TIFF, HDF5, MATLAB or CSV, or if it is bare pixels state their \
              layout in the source's `raw`",
         )),

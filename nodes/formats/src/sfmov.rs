@@ -15,7 +15,7 @@ pub(crate) fn open(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError
     let last = lines().position(|line| line.trim_ascii().eq_ignore_ascii_case(b"DATA"));
     let last = last.ok_or_else(|| FormatError::damaged(&path, "its header has no end"))?;
     let offset = lines().take(last + 1).map(<[u8]>::len).sum::<usize>();
-    let header = String::from_utf8_lossy(&bytes[..offset]).to_lowercase();
+    let header = crate::text::decode(&bytes[..offset]).to_lowercase();
 
     let tag = |name: &str| {
         let value = |line| {

@@ -49,7 +49,8 @@ impl Table {
         }
         let top = &text[..text.floor_char_boundary(TITLE_BYTES)];
         let found = Separator::ALL.into_iter().filter_map(|separator| {
-            heading::find_header(top, separator, required).map(|header| (separator, header))
+            let top = separator.prepare(top);
+ heading::find_header(&top, separator, required).map(|header| (separator, header))
         });
         // Names ignore punctuation, so `time_s,` is a header under any separator. The one that
         // splits it is meant.
@@ -71,7 +72,7 @@ impl Table {
             header: header.cells,
             header_line: header.line,
             body_after: header.last_line,
-            text,
+            text: match separator.prepare(&text) { Cow::Owned(changed) => changed, Cow::Borrowed(_) => text },
         })
     }
 
@@ -237,9 +238,6 @@ fn no_header(path: &Path, text: &str, required: &[Heading<'_>]) -> FormatError {
     let Some(first) = text.split(['\n', '\r']).map(str::trim).find(|line| !line.is_empty()) else {
         return FormatError::new(path, "it is empty", "save the table again");
     };
-    if text.contains('\0') {
-        return FormatError::new(path, "it is not text", "save the table as CSV");
-    }
     let names: Vec<String> = required.iter().map(|heading| format!("`{heading}`")).collect();
     let units = required.iter().filter(|heading| heading.units.len() > 1).map(|heading| {
         let symbols = heading.units.iter().map(|(symbol, _)| *symbol);

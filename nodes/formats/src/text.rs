@@ -4,20 +4,39 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::Encoding;
 
 use crate::{FormatError, workbook};
 
 /// Room for the timestamps of ten million frames.
 pub const MAX_TEXT_BYTES: u64 = 256 << 20;
 
-/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
+/// The detector is slow once it has met a byte beyond ASCII, and sees this much from there on.
+const DETECTED_BYTES: usize = 4096;
+/// A zero within this much shows that a file is no text.
+const OPENING_BYTES: usize = 512;
+
+/// What to say of a file for which [`is_text`] does not hold.
+pub const NOT_TEXT: &str = "it is not text, or it is UTF-16 without a byte-order mark";
+
+/// Decodes text. A byte-order mark overrides what is detected.
 pub fn decode(bytes: &[u8]) -> String {
-    encoding_of(bytes).decode_with_bom_removal(bytes).0.into_owned()
+    encoding_of(bytes, true).decode(bytes).0.into_owned()
 }
 
-pub(crate) fn encoding_of(bytes: &[u8]) -> &'static Encoding {
-    Encoding::for_bom(bytes).map_or_else(|| guess(bytes), |(encoding, _)| encoding)
+/// The encoding of a text that begins with `bytes`, or `is_whole` in them.
+pub(crate) fn encoding_of(bytes: &[u8], is_whole: bool) -> &'static Encoding {
+    let end = bytes.len().min(Encoding::ascii_valid_up_to(bytes) + DETECTED_BYTES);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..end], is_whole && end == bytes.len());
+    // Without a western domain, it takes the `µ` of Windows for a Slovak letter.
+    detector.guess(Some(b"de"), Utf8Detection::Allow)
+}
+
+/// Whether what was decoded is text at all.
+pub fn is_text(decoded: &str) -> bool {
+    !decoded.bytes().take(OPENING_BYTES).any(|byte| byte == 0)
 }
 
 /// Reads and decodes a text file. Of a workbook it gives the first sheet, separated by tabs.
@@ -43,25 +62,14 @@ pub fn read_at_most(path: &Path, limit: u64) -> Result<String, FormatError> {
         return Err(too_long());
     }
     if !bytes.starts_with(workbook::SIGNATURE) {
-        return Ok(decode(&bytes));
+        let text = Some(decode(&bytes)).filter(|text| is_text(text));
+        return text.ok_or_else(|| FormatError::new(path, NOT_TEXT, "save it as UTF-8"));
     }
     let sheet = workbook::first_sheet(&bytes, limit).map_err(|error| {
         let cause = format!("it is neither text nor a readable workbook ({error})");
         FormatError::new(path, cause, "save it as .xlsx or CSV")
     })?;
     sheet.ok_or_else(too_long)
-}
-
-fn guess(bytes: &[u8]) -> &'static Encoding {
-    // In UTF-16, every second byte of Latin text is zero.
-    let (pairs, _) = bytes[..bytes.len().min(512)].as_chunks::<2>();
-    let mostly_zero = |k: usize| 2 * pairs.iter().filter(|pair| pair[k] == 0).count() > pairs.len();
-    match (mostly_zero(0), mostly_zero(1)) {
-        (false, true) => UTF_16LE,
-        (true, false) => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
 }
 
 #[cfg(test)]
@@ -71,13 +79,25 @@ mod tests {
     #[test]
     fn every_encoding_gives_the_same_text() {
         let text = "pixel: 30 µm ± 1% – €";
-        for marked in [text.to_owned(), format!("\u{feff}{text}")] {
-            let little: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
-            let big: Vec<u8> = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
-            for bytes in [marked.as_bytes(), &little, &big] {
-                assert_eq!(decode(bytes), text);
-            }
+        let marked = format!("\u{feff}{text}");
+        let little: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [text.as_bytes(), marked.as_bytes(), &little, &big] {
+            assert_eq!(decode(bytes), text);
         }
+        assert!(!is_text(&decode(&little[2..])) && !is_text(&decode(&big[2..])));
         assert_eq!(decode(b"pixel: 30 \xb5m \xb1 1% \x96 \x80"), text);
+    }
+
+    #[test]
+    fn the_signs_of_units_come_through_from_windows() {
+        for text in [
+            "30µm", "30 µm ± 1%", "T (°C)", "Phase (°);Dicke (µm)", "mm²/s", "W/m²/sr/µm", "J/m³/K",
+            "1\u{a0}024;2\u{a0}048", "±", "Tür;Température (°C)", "TempUnit=°C", "-45°",
+        ] {
+            let windows: Vec<u8> = text.chars().map(|letter| letter as u8).collect();
+            assert_eq!(decode(&windows), text);
+            assert_eq!(decode(text.as_bytes()), text);
+        }
     }
 }

@@ -3,11 +3,11 @@
 use crate::table::number::{self, Mark};
 
 /// In order of preference. A space stands for any run of blanks.
-const SEPARATORS: [u8; 5] = *b";\t,| ";
+const SEPARATORS: [char; 5] = [';', '\t', ',', '|', ' '];
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Dialect {
-    separator: u8,
+    separator: char,
     /// `None` while it is being found out: either will do.
     mark: Option<Mark>,
 }
@@ -31,23 +31,23 @@ pub(super) enum Line {
 
 impl Dialect {
     /// The dialect in which most of `sample` is numbers, and any doubt about its decimal mark.
-    pub fn of(sample: &[Vec<u8>]) -> Option<(Self, Option<String>)> {
+    pub fn of(sample: &[String]) -> Option<(Self, Option<String>)> {
         let mut values = Vec::new();
-        let mut rows = |dialect: Self| -> Vec<&Vec<u8>> {
-            let is_row = |line: &&Vec<u8>| {
+        let mut rows = |dialect: Self| -> Vec<&String> {
+            let is_row = |line: &&String| {
                 matches!(dialect.read(line, &mut values), Line::Row { .. }) && values.len() > 1
             };
             sample.iter().filter(is_row).collect()
         };
         let tried =
             SEPARATORS.map(|separator| Self { separator, mark: None }).map(|it| (it, rows(it)));
-        let weight = |rows: &[&Vec<u8>]| rows.iter().map(|row| row.len()).sum::<usize>();
+        let weight = |rows: &[&String]| rows.iter().map(|row| row.len()).sum::<usize>();
         let (dialect, rows) = tried.into_iter().rev().max_by_key(|(_, rows)| weight(rows))?;
         // A header may have another mark than the pixels, whose rows are the long ones.
         let longest = rows.iter().map(|row| row.len()).max()?;
         let rows = || rows.iter().filter(|row| 2 * row.len() > longest);
         let cells =
-            || rows().flat_map(|row| dialect.cells(row)).filter_map(|it| str::from_utf8(it).ok());
+            || rows().flat_map(|row| dialect.cells(row));
         let with = |mark| Self { mark: Some(mark), ..dialect };
         if let Some(mark) = cells().find_map(number::evident_mark) {
             return Some((with(mark), None));
@@ -59,7 +59,7 @@ impl Dialect {
         let grouped = cells().any(|cell| cell.parse().is_ok_and(|whole: i64| whole >= 500));
         let mark = if example.contains(',') == grouped { Mark::Point } else { Mark::Comma };
         // Where cells end in semicolons, a point often separates thousands.
-        let is_usual = !grouped && mark == Mark::Point && dialect.separator != b';';
+        let is_usual = !grouped && mark == Mark::Point && dialect.separator != ';';
         let doubt = number::parse(example, mark).filter(|_| !is_usual);
         let doubt = doubt.map(|value| {
             format!("`{example}` is read as {value}; if it is not, save it without separators of thousands")
@@ -68,30 +68,25 @@ impl Dialect {
     }
 
     /// The cells of a line, without blanks and quotes around them.
-    fn cells(self, line: &[u8]) -> impl Iterator<Item = &[u8]> {
-        let (spaces, mut quoted) = (self.separator == b' ', false);
-        let separates = move |&byte: &u8| {
-            quoted ^= byte == b'"';
-            !quoted && (byte == self.separator || spaces && byte == b'\t')
+    fn cells(self, line: &str) -> impl Iterator<Item = &str> {
+        let (spaces, mut quoted) = (self.separator == ' ', false);
+        let separates = move |letter: char| {
+            quoted ^= letter == '"';
+            !quoted && (letter == self.separator || spaces && letter == '\t')
         };
-        line.split(separates).filter(move |cell| !spaces || !cell.is_empty()).map(|cell| match cell
-            .trim_ascii()
-        {
-            [b'"', inner @ .., b'"'] => inner.trim_ascii(),
-            bare => bare,
+        line.split(separates).filter(move |cell| !spaces || !cell.is_empty()).map(|cell| {
+            let cell = cell.trim_ascii();
+            let quoted = cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+            quoted.map_or(cell, str::trim_ascii)
         })
     }
 
     /// How many cells of `line` are words.
-    pub fn names(self, line: &[u8]) -> usize {
+    pub fn names(self, line: &str) -> usize {
         self.cells(line).filter(|cell| !cell.is_empty() && self.number(cell).is_none()).count()
     }
 
-    fn number(self, cell: &[u8]) -> Option<f64> {
-        let Ok(text) = str::from_utf8(cell) else {
-            // Windows-1252 has a space that does not break, for thousands.
-            return self.number(crate::text::decode(cell).as_bytes());
-        };
+    fn number(self, text: &str) -> Option<f64> {
         let quick = match self.mark {
             Some(Mark::Comma) if text.contains('.') => None,
             Some(Mark::Comma) => text.replacen(',', ".", 1).parse::<f64>().ok(),
@@ -114,9 +109,9 @@ impl Dialect {
     }
 
     /// Tells what `line` is, and leaves its numbers in `values`. An empty cell among them is NaN.
-    pub fn read(self, line: &[u8], values: &mut Vec<f64>) -> Line {
+    pub fn read(self, line: &str, values: &mut Vec<f64>) -> Line {
         values.clear();
-        if line.trim_ascii_start().starts_with(b"# ") {
+        if line.trim_ascii_start().starts_with("# ") {
             return Line::Text { numbers: 0, column: 0, cell: String::new() };
         }
         let (mut label, mut fault, mut pending, mut empty_cells) = (None, None, 0, 0);
@@ -134,7 +129,7 @@ impl Dialect {
         }
         match fault.or(label.filter(|_| values.is_empty())) {
             Some((column, cell)) => {
-                let cell = crate::text::decode(&cell[..cell.len().min(40)]);
+                let cell = cell[..cell.floor_char_boundary(40)].into();
                 Line::Text { numbers: values.len() - empty_cells, column, cell }
             }
             None if values.is_empty() => Line::Blank,

@@ -24,8 +24,8 @@ fn counts_up(values: &[f64]) -> bool {
 
 impl Grid {
     /// The grid of the first lines of a file.
-    pub fn of(sample: &[Vec<u8>], dialect: Dialect) -> Option<Self> {
-        let numbers = |line: &Vec<u8>| {
+    pub fn of(sample: &[String], dialect: Dialect) -> Option<Self> {
+        let numbers = |line: &String| {
             let mut values = Vec::new();
             matches!(dialect.read(line, &mut values), Line::Row { .. }).then_some(values)
         };

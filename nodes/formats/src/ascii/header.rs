@@ -14,8 +14,8 @@ pub(super) struct Header {
 
 impl Header {
     /// Takes note of a line that is not pixels.
-    pub fn read(&mut self, line: &[u8]) {
-        let line = crate::text::decode(&line[..line.len().min(512)]);
+    pub fn read(&mut self, line: &str) {
+        let line = &line[..line.floor_char_boundary(512)];
         let padding = [' ', '\t', ',', ';', '"', '#'];
         let line = line.trim_matches(padding);
         let Some((key, value)) =

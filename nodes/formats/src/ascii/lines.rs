@@ -10,9 +10,8 @@ const MAX_LINE_BYTES: usize = 1 << 20;
 
 pub(super) struct Lines {
     source: Box<dyn Read + Send>,
-    /// Turns UTF-16 into UTF-8. Other text stays as it is, since numbers are ASCII.
-    decoder: Option<Decoder>,
-    bytes: Vec<u8>,
+    decoder: Decoder,
+    text: String,
     start: usize,
     ended: bool,
     /// Of the latest line, from 1.
@@ -22,12 +21,11 @@ pub(super) struct Lines {
 }
 
 impl Lines {
-    pub fn new(source: Box<dyn Read + Send>, wide: Option<&'static Encoding>) -> Self {
-        let decoder = wide.map(Encoding::new_decoder_with_bom_removal);
+    pub fn new(source: Box<dyn Read + Send>, encoding: &'static Encoding) -> Self {
         Self {
             source,
-            decoder,
-            bytes: Vec::new(),
+            decoder: encoding.new_decoder(),
+            text: String::new(),
             start: 0,
             ended: false,
             number: 0,
@@ -36,25 +34,22 @@ impl Lines {
     }
 
     fn refill(&mut self) -> io::Result<()> {
-        self.bytes.drain(..std::mem::take(&mut self.start));
-        if self.bytes.len() > MAX_LINE_BYTES {
+        self.text.drain(..std::mem::take(&mut self.start));
+        if self.text.len() > MAX_LINE_BYTES {
             return Err(io::Error::new(ErrorKind::InvalidData, "a line is over 1 MiB long"));
         }
         let mut block = Vec::with_capacity(BLOCK_BYTES);
         self.ended =
             self.source.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut block)? < BLOCK_BYTES;
-        if let Some(decoder) = &mut self.decoder {
-            let mut text = String::with_capacity(2 * BLOCK_BYTES);
-            let _ = decoder.decode_to_string(&block, &mut text, self.ended);
-            block = text.into_bytes();
-        }
-        self.bytes.extend(block);
+        // With this much room, the decoder takes the whole block.
+        self.text.reserve(self.decoder.max_utf8_buffer_length(block.len()).unwrap_or_default());
+        let _ = self.decoder.decode_to_string(&block, &mut self.text, self.ended);
         Ok(())
     }
 
-    pub fn next(&mut self) -> io::Result<Option<&[u8]>> {
+    pub fn next(&mut self) -> io::Result<Option<&str>> {
         let end = loop {
-            let rest = &self.bytes[self.start..];
+            let rest = &self.text.as_bytes()[self.start..];
             match rest.iter().position(|&byte| byte == b'\n' || byte == b'\r') {
                 Some(end) if end + 2 < rest.len() || self.ended => break end,
                 None if self.ended && rest.is_empty() => return Ok(None),
@@ -62,15 +57,16 @@ impl Lines {
                 _ => self.refill()?,
             }
         };
-        let (line, rest) = self.bytes[self.start..].split_at(end);
+        let (line, rest) = self.text[self.start..].split_at(end);
         // Python on Windows doubles the carriage return.
-        let endings: [&[u8]; 4] = [b"\r\r\n", b"\r\n", b"\r", b"\n"];
+        let endings = ["\r\r\n", "\r\n", "\r", "\n"];
         let ending =
-            endings.iter().find(|ending| rest.starts_with(ending)).map_or(0, |it| it.len());
+            endings.iter().find(|ending| rest.starts_with(*ending)).map_or(0, |it| it.len());
         self.start += end + ending;
         (self.number, self.terminated) = (self.number + 1, ending > 0);
         // DOS programs end a file with Ctrl-Z.
-        let line = line.strip_suffix(b"\x1a").unwrap_or(line);
-        Ok(Some(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line)))
+        let line = line.strip_suffix('\x1a').unwrap_or(line);
+        // Files that were joined keep their byte-order marks.
+        Ok(Some(line.strip_prefix('\u{feff}').unwrap_or(line)))
     }
 }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+
 /// As many as a spreadsheet has. A longer row keeps one cell more, to show that it is too long.
 pub(super) const MAX_COLUMNS: usize = 16_384;
 
@@ -17,11 +19,9 @@ impl Separator {
     pub const ALL: [Self; 5] =
         [Self::Char(';'), Self::Char('\t'), Self::Char(','), Self::Char('|'), Self::Spaces];
 
-    fn is(self, c: char) -> bool {
-        match self {
-            Self::Char(separator) => c == separator,
-            Self::Spaces => c == ' ' || c == '\t',
-        }
+    /// `text` as [`Rows`] takes it. The parser knows one separator, so tabs become spaces.
+    pub fn prepare(self, text: &str) -> Cow<'_, str> {
+        if self == Self::Spaces { text.replace('\t', " ").into() } else { text.into() }
     }
 }
 
@@ -52,54 +52,75 @@ impl Row<'_> {
     }
 }
 
+/// The `csv` crate's parser, driven cell by cell: its own reader takes no blank before a quote,
+/// counts only lines that end in a line feed, and holds a row of any length.
 pub(super) struct Rows<'a> {
     rest: &'a str,
-    separator: Separator,
+    parser: Reader,
+    /// Whether a tab is a blank.
+    skips_tabs: bool,
     line: usize,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(text: &'a str, separator: Separator) -> Self {
+        let delimiter = if let Separator::Char(own) = separator { own as u8 } else { b' ' };
+        let parser = ReaderBuilder::new().delimiter(delimiter).build();
         // DOS programs end a file with Ctrl-Z.
-        Self { rest: text.trim_end_matches('\x1a'), separator, line: 1 }
+        Self { rest: text.trim_end_matches('\x1a'), parser, skips_tabs: delimiter != b'\t', line: 1 }
+    }
+
+    /// Passes over `bytes`, and counts the lines that end in them.
+    fn advance(&mut self, bytes: usize) -> &'a str {
+        let all = self.rest.as_bytes();
+        let ends_line = |at: &usize| all[*at] == b'\n' || all[*at] == b'\r' && all.get(at + 1) != Some(&b'\n');
+        self.line += (0..bytes).filter(ends_line).count();
+        let (passed, rest) = self.rest.split_at(bytes);
+        self.rest = rest;
+        passed
+    }
+
+    /// Passes over blanks and, between rows, over empty lines.
+    fn skip_blanks(&mut self, between_rows: bool) {
+        let is_blank = |byte: &u8| match byte {
+            b'\t' => self.skips_tabs,
+            b'\r' | b'\n' => between_rows,
+            other => *other == b' ',
+        };
+        self.advance(self.rest.bytes().take_while(is_blank).count());
     }
 
     fn row(&mut self) -> Row<'a> {
+        self.skip_blanks(true);
         let mut row = Row { line: self.line, cells: Vec::new(), unclosed: false };
-        loop {
-            let keeps_tabs = self.separator == Separator::Char('\t');
-            self.rest = self.rest.trim_start_matches(|c| c == ' ' || c == '\t' && !keeps_tabs);
-            let quoted = self.quoted();
-            row.unclosed |= quoted.is_none() && self.rest.starts_with('"');
-            let end = self.rest.find(|c| c == '\n' || c == '\r' || self.separator.is(c));
-            let (bare, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
-            let cell: Cow<'a, str> = match quoted {
-                Some(text) => (text + bare).trim().to_owned().into(),
-                None => bare.trim().into(),
+        let (mut content, mut piece, mut is_last) = (Vec::new(), [0; 64], false);
+        while !is_last {
+            self.skip_blanks(false);
+            let mut length = 0;
+            is_last = loop {
+                let (state, read, written) =
+                    self.parser.read_field(&self.rest.as_bytes()[length..], &mut piece);
+                length += read;
+                content.extend_from_slice(&piece[..written]);
+                match state {
+                    ReadFieldResult::Field { record_end } => break record_end,
+                    ReadFieldResult::End => break true,
+                    ReadFieldResult::InputEmpty | ReadFieldResult::OutputFull => {}
+                }
             };
+            let typed = self.advance(length);
+            let is_quoted = typed.starts_with('"');
+            row.unclosed |= is_quoted && self.rest.is_empty() && typed.matches('"').count() % 2 == 1;
+            let cell: Cow<'a, str> = match typed.get(..content.len()) {
+                Some(bare) if bare.as_bytes() == content => bare.trim().into(),
+                _ => str::from_utf8(&content).unwrap_or_default().trim().to_owned().into(),
+            };
+            content.clear();
             let has_room = row.cells.len() + usize::from(cell.is_empty()) <= MAX_COLUMNS;
             row.cells.extend(has_room.then_some(cell));
-            let ending = if rest.starts_with("\r\n") { 2 } else { rest.len().min(1) };
-            self.rest = &rest[ending..];
-            if !rest.starts_with(|c| self.separator.is(c)) {
-                break;
-            }
         }
-        self.line += 1;
         while row.cells.pop_if(|cell| cell.is_empty()).is_some() {}
         row
-    }
-
-    /// Takes a quoted text, which may hold separators, line breaks and doubled quotes.
-    fn quoted(&mut self) -> Option<String> {
-        let inside = self.rest.strip_prefix('"')?;
-        let mut end = inside.find('"')?;
-        while inside[end..].starts_with("\"\"") {
-            end += 2 + inside[end + 2..].find('"')?;
-        }
-        self.line += inside[..end].matches('\n').count();
-        self.rest = &inside[end + 1..];
-        Some(inside[..end].replace("\"\"", "\""))
     }
 }
 

@@ -36,11 +36,7 @@ pub(super) fn read(resource: &Resource, as_recording: FormatError) -> Result<Wav
             "{}; nor has it the columns `distance_m`, `amplitude` and `phase_deg`",
             as_recording.cause
         );
-        return Err(if text.contains('\0') {
-            as_recording
-        } else {
-            FormatError { cause, ..as_recording }
-        });
+        return Err(FormatError { cause, ..as_recording });
     };
     let find = |names: &[&'static str], units| {
         names.iter().map(|&name| Heading { name, units }).find(|it| table.has(*it))
