@@ -95,6 +95,16 @@ enum Failure {
     NothingMeasured(String),
 }
 
+impl Failure {
+    fn failed(error: impl std::error::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
+
+    fn wrong_call(error: impl std::error::Error) -> Self {
+        Self::WrongCall(error.to_string())
+    }
+}
+
 impl From<OpenError> for Failure {
     fn from(error: OpenError) -> Self {
         Self::WrongCall(format!("{error}; {}", error.remedy()))

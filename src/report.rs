@@ -26,13 +26,15 @@ use thermopipe_schemas::figures::Figure;
 use results::Results;
 use run::Run;
 
+use crate::store::StoreError;
+
 /// The report's name in a run's folder.
 pub const FILE_NAME: &str = "report.html";
 /// Of all the nodes of a run.
 const MOST_FIGURES: usize = 32;
 
 /// Writes the report of one run, or a comparison of several, in place of any file at `out`.
-pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), String> {
+pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
     let draw = || match folders {
         [only] => page(&Run::open(only)?),
         several => comparison::page(several),
@@ -43,11 +45,11 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), String> {
     let written = std::fs::File::create(&draft).and_then(|mut it| it.write_all(page.as_bytes()));
     written.and_then(|()| std::fs::rename(&draft, out)).map_err(|error| {
         std::fs::remove_file(&draft).ok();
-        format!("cannot write `{}`: {error}", out.display())
+        StoreError::unwritable(out, error)
     })
 }
 
-fn page(run: &Run) -> Result<String, String> {
+fn page(run: &Run) -> Result<String, StoreError> {
     let (numbers, pictures) = rayon::join(|| numbers(run), || pictures(run));
     let ([answer, budget], pictures) = (numbers?, pictures?);
     let body = [
@@ -67,13 +69,13 @@ fn page(run: &Run) -> Result<String, String> {
 }
 
 /// The answer and its budget.
-fn numbers(run: &Run) -> Result<[String; 2], String> {
+fn numbers(run: &Run) -> Result<[String; 2], StoreError> {
     let results = Results::of(run)?;
     let trends = plots(&trends::figures(run, &results)?);
     Ok([answer::draw(&results) + &trends + &answer::list(&results), budget::draw(run, &results)?])
 }
 
-fn evidence(run: &Run) -> Result<String, String> {
+fn evidence(run: &Run) -> Result<String, StoreError> {
     let nodes = run.figures()?;
     let named = |(node, figures): &(&str, Vec<Figure>)| {
         let prefix = if nodes.len() > 1 { format!("{node}: ") } else { String::new() };
@@ -83,7 +85,7 @@ fn evidence(run: &Run) -> Result<String, String> {
     Ok(plots(&nodes.iter().flat_map(named).take(MOST_FIGURES).collect::<Vec<_>>()))
 }
 
-fn pictures(run: &Run) -> Result<String, String> {
+fn pictures(run: &Run) -> Result<String, StoreError> {
     let mut galleries = maps::galleries(run)?;
     galleries.retain(|gallery| !gallery.figures.is_empty());
     let draw = |gallery: &maps::Gallery| {

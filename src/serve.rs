@@ -2,10 +2,10 @@
 //! waits for it.
 
 mod access;
-mod board;
 mod image;
 mod listener;
 mod metrics;
+mod readings;
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, Mutex};
@@ -24,8 +24,8 @@ use thermopipe_nodes::{Input, Run, Worker};
 use thermopipe_schemas::{Image, Kind};
 
 use self::access::Access;
-use self::board::Board;
 use self::listener::Limited;
+use self::readings::Readings;
 use crate::plan::{BY_HOUR, BY_MINUTE, Edge, Plan};
 use crate::runtime::{Inbox, Message, Tap, Watched, inbox};
 use crate::store::read_since;
@@ -49,24 +49,33 @@ struct View {
     image: Option<Image>,
     run: Run,
     nodes: Vec<Watched>,
-    board: Mutex<Board>,
+    readings: Mutex<Readings>,
 }
 
 /// A dashboard that is connected to a graph's edges.
 pub struct Connected {
     dashboard: Dashboard,
     inbox: Inbox<Message>,
-    board: Board,
+    readings: Readings,
     image: Option<Image>,
     simulated: bool,
 }
 
+/// Why there can be no dashboard.
+#[derive(Debug, thiserror::Error)]
+pub enum ServeError {
+    #[error("a dashboard at {0} can be reached from other computers; set {name} to a secret of \
+             {length} characters or more", name = access::TOKEN, length = access::SHORTEST_TOKEN)]
+    Unprotected(SocketAddr),
+    #[error("cannot serve at {0}: {1}; give --serve another port")]
+    PortTaken(SocketAddr, std::io::Error),
+}
+
 impl Dashboard {
-    pub fn bind(address: SocketAddr) -> Result<Self, String> {
+    pub fn bind(address: SocketAddr) -> Result<Self, ServeError> {
         let access = Access::new(address)?;
-        let listener = TcpListener::bind(address).map_err(|error| {
-            format!("cannot serve at {address}: {error}; give --serve another port")
-        })?;
+        let listener =
+            TcpListener::bind(address).map_err(|error| ServeError::PortTaken(address, error))?;
         Ok(Self { listener, access })
     }
 
@@ -88,23 +97,24 @@ impl Dashboard {
         }
         let image =
             first(Kind::Frames).and_then(|it| plan.nodes[it.node].outputs[it.port].image.clone());
-        let (board, simulated) = (Board::new(judged), plan.simulated);
-        Connected { dashboard: self, inbox, board, image, simulated }
+        let (readings, simulated) = (Readings::new(judged), plan.simulated);
+        Connected { dashboard: self, inbox, readings, image, simulated }
     }
 }
 
 impl Connected {
     /// Serves until the process ends.
     pub fn serve(self, pipeline: &str, run: &Run, nodes: Vec<Watched>) -> std::io::Result<()> {
-        let Self { dashboard: Dashboard { listener, access }, inbox, board, image, simulated } =
+        let Self { dashboard: Dashboard { listener, access }, inbox, readings, image, simulated } =
             self;
-        let (pipeline, run, board) = (pipeline.into(), run.for_node("run"), Mutex::new(board));
-        let view = Arc::new(View { pipeline, simulated, image, run: run.clone(), nodes, board });
+        let (pipeline, run, readings) =
+            (pipeline.into(), run.for_node("run"), Mutex::new(readings));
+        let view = Arc::new(View { pipeline, simulated, image, run: run.clone(), nodes, readings });
         let routes = routes(view.clone(), access);
-        thread::Builder::new().name("board".into()).spawn(move || {
+        thread::Builder::new().name("readings".into()).spawn(move || {
             while let Ok(message) = inbox.receive(None) {
                 if let Message::Batch(input, batch) = message {
-                    locked(&view.board).take(SHOWN[input.port], batch);
+                    locked(&view.readings).take(SHOWN[input.port], batch);
                 }
             }
         })?;
@@ -146,10 +156,10 @@ fn objects(entries: &[Entry]) -> Value {
 }
 
 async fn state(State(view): State<Arc<View>>) -> Json<Value> {
-    let mut board = locked(&view.board);
-    let mut state = board.to_json();
-    state["events"] = objects(board.recent_events(&view.run));
-    drop(board);
+    let mut readings = locked(&view.readings);
+    let mut state = readings.to_json();
+    state["events"] = objects(readings.recent_events(&view.run));
+    drop(readings);
     state["pipeline"] = json!(view.pipeline);
     state["simulated"] = json!(view.simulated);
     state["alarms"] = objects(&view.run.alarms());
@@ -165,7 +175,7 @@ struct Span {
 /// The latest summaries of the quantity that is shown.
 async fn summary(State(view): State<Arc<View>>, Query(span): Query<Span>) -> Response {
     let (table, seconds) = if span.hours { (BY_HOUR, 3600.0) } else { (BY_MINUTE, 60.0) };
-    let (quantity, latest) = locked(&view.board).subject();
+    let (quantity, latest) = locked(&view.readings).subject();
     let since = latest - MOST_PERIODS * seconds;
     let read = tokio::task::spawn_blocking(move || {
         let mut rows = Vec::new();
@@ -184,7 +194,7 @@ async fn summary(State(view): State<Arc<View>>, Query(span): Query<Span>) -> Res
 }
 
 async fn image(State(view): State<Arc<View>>) -> Response {
-    let frames = locked(&view.board).frames();
+    let frames = locked(&view.readings).frames();
     match frames.zip(view.image.as_ref()).and_then(|(frames, image)| image::png(&frames, image)) {
         Some(png) => ([(header::CONTENT_TYPE, "image/png")], png).into_response(),
         None => StatusCode::NO_CONTENT.into_response(),
@@ -192,7 +202,7 @@ async fn image(State(view): State<Arc<View>>) -> Response {
 }
 
 async fn metrics(State(view): State<Arc<View>>) -> Response {
-    let text = metrics::text(&view.nodes, &locked(&view.board), &view.run.alarms());
+    let text = metrics::text(&view.nodes, &locked(&view.readings), &view.run.alarms());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
 }
 

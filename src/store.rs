@@ -2,6 +2,7 @@
 //! half a file.
 
 mod catalogue;
+mod error;
 mod fingerprint;
 mod folder;
 mod live;
@@ -18,7 +19,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use arrow_array::{Array, RecordBatch, StringArray};
-use arrow_schema::{ArrowError, Schema};
+use arrow_schema::Schema;
 use crossbeam_channel::RecvTimeoutError;
 use thermopipe_nodes::api::run::events_batch;
 use thermopipe_nodes::{Event, Input, Run};
@@ -28,6 +29,7 @@ use thermopipe_schemas::{Doubt, Kind, column, maps};
 use crate::plan::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
 pub use catalogue::{parts_in, runs_in, tables_in};
+pub use error::StoreError;
 pub use fingerprint::Fingerprint;
 pub use folder::{MANIFEST, RunFolder, write_durably};
 pub use live::Stall;
@@ -81,7 +83,7 @@ impl<'a> Store<'a> {
         plans: &'a [TablePlan],
         retention: Option<Retention>,
         stall: &'a Stall,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, StoreError> {
         let mut store = Self {
             folder,
             run_id,
@@ -119,14 +121,14 @@ impl<'a> Store<'a> {
         run: &Run,
         manifest: &mut Manifest,
         inbox: &Inbox<Message>,
-    ) -> Result<Option<RecordBatch>, String> {
+    ) -> Result<Option<RecordBatch>, StoreError> {
         self.run = run.clone();
         if self.live {
             // From its first moment, each table can be opened. A bad disk is reported further on.
             self.flush(true).ok();
         }
         match manifest.write_first(self.folder) {
-            Err(cause) if run.resumed().is_some() => run.note("disk", cause),
+            Err(cause) if run.resumed().is_some() => run.note("disk", cause.to_string()),
             written => written?,
         }
         let received = self.receive(inbox).and_then(|()| self.explain_absence());
@@ -134,7 +136,7 @@ impl<'a> Store<'a> {
         received.and_then(|explanation| closed.map(|()| explanation))
     }
 
-    fn close(&mut self) -> Result<(), String> {
+    fn close(&mut self) -> Result<(), StoreError> {
         self.add_events()?;
         let long =
             self.summaries[0].has_closed() || self.tables.iter().any(|it| it.name == BY_MINUTE);
@@ -160,7 +162,7 @@ impl<'a> Store<'a> {
         }
     }
 
-    fn receive(&mut self, inbox: &Inbox<Message>) -> Result<(), String> {
+    fn receive(&mut self, inbox: &Inbox<Message>) -> Result<(), StoreError> {
         let mut due = Instant::now() + LONGEST_WAIT;
         loop {
             match inbox.receive(Some(due)) {
@@ -186,24 +188,28 @@ impl<'a> Store<'a> {
         self.tables.iter().map(|table| table.waiting_bytes).sum()
     }
 
-    fn add_events(&mut self) -> Result<(), String> {
+    fn add_events(&mut self) -> Result<(), StoreError> {
         let entries = self.run.entries_since(&mut self.next_event);
         if entries.is_empty() {
             return Ok(());
         }
-        self.add(EVENTS, "", &events_batch(&entries).map_err(|error| misshapen(EVENTS, &error))?)
+        self.add(
+            EVENTS,
+            "",
+            &events_batch(&entries).map_err(|error| StoreError::misshapen(EVENTS, error))?,
+        )
     }
 
     /// Adds the periods that have closed or, to open their tables `anyway`, none.
-    fn add_summaries(&mut self, anyway: bool) -> Result<(), String> {
+    fn add_summaries(&mut self, anyway: bool) -> Result<(), StoreError> {
         let due = self.summaries.iter_mut().filter(|summary| anyway || summary.has_closed());
         for (name, rows) in due.map(|it| (it.table, it.take())).collect::<Vec<_>>() {
-            self.add(name, "", &rows.map_err(|error| misshapen(name, &error))?)?;
+            self.add(name, "", &rows.map_err(|error| StoreError::misshapen(name, error))?)?;
         }
         Ok(())
     }
 
-    fn take(&mut self, message: Message) -> Result<(), String> {
+    fn take(&mut self, message: Message) -> Result<(), StoreError> {
         let plans = self.plans;
         let origin =
             |input: Input| (&plans[input.port], plans[input.port].edges[input.edge].1.as_str());
@@ -228,10 +234,10 @@ impl<'a> Store<'a> {
                     || name.starts_with('.')
                     || name.contains(['/', '\\', ':'])
                 {
-                    return Err(format!("a node cannot store a file named `{name}`"));
+                    return Err(StoreError::ReservedName(name));
                 }
                 match self.stall.during(|| self.folder.write(&name, &bytes)) {
-                    Err(cause) if self.live => self.run.note("disk", cause),
+                    Err(cause) if self.live => self.run.note("disk", cause.to_string()),
                     written => written?,
                 }
                 Ok(())
@@ -239,24 +245,26 @@ impl<'a> Store<'a> {
         }
     }
 
-    fn open_table(&mut self, name: &str, schema: &Schema, shared: bool) -> Result<(), String> {
+    fn open_table(&mut self, name: &str, schema: &Schema, shared: bool) -> Result<(), StoreError> {
         self.tables.push(Table::open(self.folder.path(), name, schema, shared, self.live)?);
         Ok(())
     }
 
     /// Adds rows to a table, which takes their columns if it is new.
-    fn add(&mut self, name: &str, node: &str, batch: &RecordBatch) -> Result<(), String> {
+    fn add(&mut self, name: &str, node: &str, batch: &RecordBatch) -> Result<(), StoreError> {
         let index = self.tables.iter().position(|table| table.name == name);
         let index = index.unwrap_or(self.tables.len());
         if index == self.tables.len() {
             self.open_table(name, batch.schema_ref(), false)?;
         }
-        self.tables[index].add(node, batch).map_err(|error| misshapen(name, &error))
+        self.tables[index].add(node, batch).map_err(|error| StoreError::misshapen(name, error))
     }
 
-    fn add_results(&mut self, name: &str, batch: &RecordBatch) -> Result<(), String> {
-        let (rows, budget) = results::split(batch).map_err(|error| misshapen(name, &error))?;
-        let statuses: &StringArray = column(&rows, "status").map_err(|it| misshapen(name, &it))?;
+    fn add_results(&mut self, name: &str, batch: &RecordBatch) -> Result<(), StoreError> {
+        let (rows, budget) =
+            results::split(batch).map_err(|error| StoreError::misshapen(name, error))?;
+        let statuses: &StringArray =
+            column(&rows, "status").map_err(|error| StoreError::misshapen(name, error))?;
         for status in statuses.iter().flatten() {
             *self.statuses.entry(status.into()).or_default() += 1;
             self.holds_a_value |= status != "none";
@@ -264,25 +272,27 @@ impl<'a> Store<'a> {
         self.add(name, "", &rows)?;
         self.add(BUDGET, "", &budget)?;
         let mut summaries = self.summaries.iter_mut();
-        summaries.try_for_each(|it| it.add(&rows, false)).map_err(|it| misshapen(name, &it))
+        summaries
+            .try_for_each(|it| it.add(&rows, false))
+            .map_err(|error| StoreError::misshapen(name, error))
     }
 
     /// A run with nothing to measure has a result that says why, even if no node gave one.
-    fn explain_absence(&mut self) -> Result<Option<RecordBatch>, String> {
+    fn explain_absence(&mut self) -> Result<Option<RecordBatch>, StoreError> {
         let Some((node, reason)) = self.unmeasurable.as_ref().filter(|_| self.statuses.is_empty())
         else {
             return Ok(None);
         };
         let row = Measurement::none("any", "", reason);
         let batch = ResultWriter::new(self.run_id, node, None).batch(&[row]);
-        let batch = batch.map_err(|error| misshapen(RESULTS, &error))?;
+        let batch = batch.map_err(|error| StoreError::misshapen(RESULTS, error))?;
         self.add_results(RESULTS, &batch)?;
         // The tables' folders may be new.
         self.folder.sync().map(|()| Some(batch))
     }
 
     /// Writes the tables side by side, since most of a small part's time is spent on syncing.
-    fn flush(&mut self, columns: bool) -> Result<(), String> {
+    fn flush(&mut self, columns: bool) -> Result<(), StoreError> {
         let mut due = self.tables.iter_mut().filter(|table| table.needs_part(columns));
         let Some(first) = due.next() else { return Ok(()) };
         thread::scope(|scope| {
@@ -301,8 +311,4 @@ fn map_holds_a_value(map: &RecordBatch) -> bool {
     let mut values = columns.filter(|(field, _)| maps::is_image(field)).peekable();
     map.num_rows() > 0
         && (values.peek().is_none() || values.any(|(_, array)| array.null_count() < array.len()))
-}
-
-fn misshapen(table: &str, error: &ArrowError) -> String {
-    format!("cannot store rows in the table `{table}`: {error}")
 }

@@ -1,6 +1,7 @@
 //! `pipe batch`: one run for each recording, or for each row of a table.
 
 mod cases;
+mod error;
 mod folder;
 mod record;
 mod slurm;
@@ -60,7 +61,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         Some(table) => cases::of_table(table, &file, registry),
         None => cases::of_inputs(&arguments.inputs, &arguments.out),
     };
-    let cases = cases.map_err(Failure::WrongCall)?;
+    let cases = cases.map_err(Failure::wrong_call)?;
     // A fault that every run would meet is told once, and before any run.
     let mut first = own.clone();
     first.settings.extend(cases.iter().take(1).flat_map(|case| case.settings.clone()));
@@ -69,19 +70,19 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let runner = Runner {
         pipeline: own.pipeline.clone(),
         settings: own.settings.clone(),
-        working_folder: std::env::current_dir().map_err(|it| Failure::Failed(it.to_string()))?,
+        working_folder: std::env::current_dir().map_err(Failure::failed)?,
         allow_exec: own.allow_exec,
         report: !arguments.no_report,
     };
     let (batch, _lock) =
-        Batch::begin(&arguments.out, runner, &file, cases).map_err(Failure::WrongCall)?;
+        Batch::begin(&arguments.out, runner, &file, cases).map_err(Failure::wrong_call)?;
     let pending: Vec<&Case> = batch.pending().collect();
     let (count, done) = (batch.cases().len(), batch.cases().len() - pending.len());
     if done > 0 {
         tracing::info!("resuming: {done} of {count} runs are done");
     }
     if arguments.slurm && !pending.is_empty() {
-        slurm::submit(&batch, arguments).map_err(Failure::Failed)?;
+        slurm::submit(&batch, arguments).map_err(Failure::failed)?;
     } else {
         run_here(&batch, &pending, arguments.jobs);
     }
@@ -104,7 +105,7 @@ fn run_here(batch: &Batch, pending: &[&Case], jobs: Option<u16>) {
 }
 
 fn conclude(batch: &Batch, arguments: &Arguments) -> Result<(), Failure> {
-    let (failures, out) = (batch.finish().map_err(Failure::Failed)?, arguments.out.display());
+    let (failures, out) = (batch.finish().map_err(Failure::failed)?, arguments.out.display());
     let runs = batch.finished_runs();
     if !arguments.no_report && !runs.is_empty() {
         let written = report::write(&runs, &arguments.out.join(report::FILE_NAME));

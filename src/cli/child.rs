@@ -1,12 +1,12 @@
 //! A run in a process of its own, which can crash or run out of memory alone.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
 use serde::{Deserialize, Serialize};
 
 use crate::spec::Setting;
-use crate::store::read_manifest;
+use crate::store::{StoreError, read_manifest};
 
 /// What the runs of one `pipe test` or `pipe batch` share.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -19,6 +19,22 @@ pub struct Runner {
     pub report: bool,
 }
 
+/// Why a run did not finish.
+#[derive(Debug, thiserror::Error)]
+pub enum RunError {
+    #[error("cannot start `pipe` again: {0}")]
+    Unstarted(#[from] std::io::Error),
+    #[error("the run was stopped")]
+    Stopped,
+    /// In the run's own words.
+    #[error("{0}")]
+    Failed(String),
+    #[error("the run ended with {0}\n{1}")]
+    Crashed(ExitStatus, String),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
 impl Runner {
     /// Runs to the end into `out`, which is absolute, or gives what the run said of its failure.
     pub fn run(
@@ -26,23 +42,22 @@ impl Runner {
         settings: &[Setting],
         out: &Path,
         threads: Option<usize>,
-    ) -> Result<(), String> {
-        let unstarted = |error| format!("cannot start `pipe` again: {error}");
-        let mut command = Command::new(std::env::current_exe().map_err(unstarted)?);
+    ) -> Result<(), RunError> {
+        let mut command = Command::new(std::env::current_exe()?);
         command.args(["run", "--quiet", "--out"]).arg(out).current_dir(&self.working_folder);
         command.args(self.settings.iter().chain(settings).map(|it| format!("--set={it}")));
         command.args(threads.map(|threads| format!("--threads={threads}")));
         command.args(self.allow_exec.then_some("--allow-exec"));
         command.args((!self.report).then_some("--no-report"));
         command.arg("--").arg(&self.pipeline).stdin(Stdio::null()).stdout(Stdio::null());
-        let output = command.output().map_err(unstarted)?;
+        let output = command.output()?;
         let said = String::from_utf8_lossy(&output.stderr);
         match output.status.code() {
             // A run that finds nothing to measure has stored why.
             Some(0 | 3) if read_manifest(out)?["status"] == "finished" => Ok(()),
-            Some(0 | 3) => Err("the run was stopped".into()),
-            Some(1 | 2) => Err(cause(&said)),
-            _ => Err(format!("the run ended with {}\n{}", output.status, said.trim())),
+            Some(0 | 3) => Err(RunError::Stopped),
+            Some(1 | 2) => Err(RunError::Failed(cause(&said))),
+            _ => Err(RunError::Crashed(output.status, said.trim().into())),
         }
     }
 }

@@ -7,8 +7,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use thermopipe_nodes::Registry;
-use thermopipe_nodes::formats::Clock;
 use thermopipe_nodes::formats::export::{Pace, Stack, Target, Writer};
+use thermopipe_nodes::formats::{Clock, FormatError};
 
 use self::table::StoredTable;
 use super::{Failure, console, info};
@@ -30,7 +30,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let Arguments { input, out, column, .. } = arguments;
-    let output = Output::at(out, &input.files).map_err(Failure::WrongCall)?;
+    let output = Output::at(out, &input.files).map_err(Failure::wrong_call)?;
     match (&input.files[..], StoredTable::at(&input.files[0])) {
         ([_], Some(table)) if !arguments.kelvin => {
             convert_table(&table, column.as_deref(), &output)
@@ -48,9 +48,11 @@ fn convert_table(
     column: Option<&str>,
     output: &Output,
 ) -> Result<(), Failure> {
-    let (mut picture, rows) = table.picture(column).map_err(Failure::WrongCall)?;
+    let (mut picture, rows) = table.picture(column).map_err(Failure::wrong_call)?;
     let images = output.write(picture.stack(), None, |write| {
-        table.each_batch(rows, |batch| write(&picture.pixels(batch).map_err(|it| it.to_string())?))
+        table.each_batch(rows, |batch| {
+            write(&picture.pixels(batch).map_err(|error| table.damaged(error))?)
+        })
     })?;
     let noun = if images == 1 { "image" } else { "images" };
     tracing::info!("wrote {images} {noun} to {}", output.name.display());
@@ -89,7 +91,7 @@ fn convert_recording(
     let (batch, mut reader) = (recording.batch_frames(None), recording.into_reader());
     let mut warnings = Vec::new();
     let frames = output.write(stack, interval, |write| {
-        while let Some(frames) = reader.read(batch, &mut warnings).map_err(|it| it.to_string())? {
+        while let Some(frames) = reader.read(batch, &mut warnings)? {
             write(&frames)?;
             bar.inspect(|bar| bar.inc((frames.len() / described.frame_bytes()) as u64));
         }
@@ -107,7 +109,7 @@ fn convert_recording(
     Ok(())
 }
 
-type Append<'a> = &'a mut dyn FnMut(&[u8]) -> Result<(), String>;
+type Append<'a> = &'a mut dyn FnMut(&[u8]) -> Result<(), FormatError>;
 
 /// A file that may be replaced.
 struct Output {
@@ -118,22 +120,28 @@ struct Output {
 }
 
 impl Output {
-    fn at(name: &Path, inputs: &[PathBuf]) -> Result<Self, String> {
+    fn at(name: &Path, inputs: &[PathBuf]) -> Result<Self, FormatError> {
         let path = name.canonicalize().unwrap_or_else(|_| name.into());
         let is_input = |input: &PathBuf| input.canonicalize().is_ok_and(|input| input == path);
-        let fault = match Target::of(&path) {
-            _ if inputs.iter().any(is_input) => "is the input itself; choose another name",
-            None => "is not a .npy or .tif file; name the recording first, and then such a file",
+        let (cause, remedy) = match Target::of(&path) {
+            _ if inputs.iter().any(is_input) => {
+                ("the output is the input itself", "choose another name")
+            }
+            None => (
+                "the output is not a .npy or .tif file",
+                "name the recording first, and then such a file",
+            ),
             _ if path.metadata().is_ok_and(|about| !about.is_file()) => {
-                "is a folder or a pipe; name a plain file"
+                ("the output is a folder or a pipe", "name a plain file")
             }
             // `pipe convert *.tif` would take the last frame for the output.
-            _ if inputs.len() > 1 && path.exists() => {
-                "exists, and may be one of the inputs; delete it first, or choose another name"
-            }
+            _ if inputs.len() > 1 && path.exists() => (
+                "the output exists, and may be one of the inputs",
+                "delete it first, or choose another name",
+            ),
             Some(format) => return Ok(Self { name: name.into(), path, format }),
         };
-        Err(format!("the output {} {fault}", name.display()))
+        Err(FormatError::new(name, cause, remedy))
     }
 
     /// Writes what `fill` appends, and counts the images.
@@ -141,11 +149,16 @@ impl Output {
         &self,
         stack: Stack,
         interval: Option<f64>,
-        fill: impl FnOnce(Append<'_>) -> Result<(), String>,
+        fill: impl FnOnce(Append<'_>) -> Result<(), FormatError>,
     ) -> Result<u64, Failure> {
-        let unwritable =
-            |error: io::Error| format!("cannot write {}: {error}", self.name.display());
-        let write = || {
+        let unwritable = |error: io::Error| {
+            FormatError::new(
+                &self.name,
+                format!("cannot write it: {error}"),
+                "check its folder and disk",
+            )
+        };
+        let write = || -> Result<u64, FormatError> {
             let draft = Draft::beside(&self.path).map_err(unwritable)?;
             let mut writer = Writer::new(&draft.file, self.format, stack).map_err(unwritable)?;
             fill(&mut |pixels| writer.write(pixels).map_err(unwritable))?;
@@ -153,7 +166,7 @@ impl Output {
             draft.publish(&self.path).map_err(unwritable)?;
             Ok(images)
         };
-        write().map_err(Failure::Failed)
+        write().map_err(Failure::failed)
     }
 }
 

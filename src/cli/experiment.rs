@@ -48,11 +48,10 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let mut lines: Vec<Line> = Vec::new();
     for (value, setting) in variations.into_iter().map(Option::unzip) {
         let settings: Vec<Setting> = settings.iter().cloned().chain(setting).collect();
-        let found = forecast(experiment, &settings).map_err(Failure::WrongCall)?;
+        let found = forecast(experiment, &settings).map_err(Failure::wrong_call)?;
         lines.extend(found.into_iter().map(|line| (value, line)));
     }
-    let batch =
-        batch(&lines, sweep.as_ref()).map_err(|error| Failure::Failed(error.to_string()))?;
+    let batch = batch(&lines, sweep.as_ref()).map_err(Failure::failed)?;
     let (schema, out) = (batch.schema(), io::stdout());
     let mut batches = std::iter::once(batch);
     console::printed(rows::write(

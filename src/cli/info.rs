@@ -62,8 +62,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     recording.give_kelvin();
     let info = Info::of(&stored, &recording);
     let text = if arguments.json {
-        serde_json::to_string_pretty(&info).map_err(|error| Failure::Failed(error.to_string()))?
-            + "\n"
+        serde_json::to_string_pretty(&info).map_err(Failure::failed)? + "\n"
     } else {
         info.lines()
     };
@@ -76,7 +75,7 @@ impl Input {
         let files: Vec<Resource> = self.files.iter().cloned().map(Resource::Path).collect();
         let request = Request { dataset: self.dataset.clone(), axes: self.axes };
         let recording = Recording::open_all(&files[0], &files[1..], &request, registry.scenes());
-        let recording = recording.map_err(|error| Failure::WrongCall(error.to_string()))?;
+        let recording = recording.map_err(Failure::wrong_call)?;
         let (described, path) = (recording.description(), recording.path());
         described
             .warnings_as_recording(path)

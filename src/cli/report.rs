@@ -17,7 +17,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
-    let runs = runs_in(folders).map_err(Failure::WrongCall)?;
+    let runs = runs_in(folders).map_err(Failure::wrong_call)?;
     let out = out.clone().unwrap_or_else(|| match folders.as_slice() {
         [only] => only.join(report::FILE_NAME),
         _ => "comparison.html".into(),
@@ -26,7 +26,7 @@ pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
         let out = out.display();
         return Err(Failure::WrongCall(format!("`{out}` is no name for a page; end it in .html")));
     }
-    report::write(&runs, &out).map_err(Failure::Failed)?;
+    report::write(&runs, &out).map_err(Failure::failed)?;
     tracing::info!("wrote {}", out.display());
     Ok(())
 }

@@ -27,7 +27,7 @@ pub fn run(mut arguments: run::Arguments, registry: &Registry) -> Result<(), Fai
     }
     let named = &arguments.pipeline.pipeline;
     let folder = if named.ends_with(MANIFEST) { named.with_file_name(".") } else { named.clone() };
-    let manifest = read_manifest(&folder).map_err(Failure::WrongCall)?;
+    let manifest = read_manifest(&folder).map_err(Failure::wrong_call)?;
     arguments.pipeline.earlier = Some(earlier(&folder, &manifest));
     run::run(&arguments, registry)
 }

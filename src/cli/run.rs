@@ -18,7 +18,9 @@ use crate::plan::Plan;
 use crate::report;
 use crate::runtime::{Message, Outcome, Runtime, Signals, Tap, expected_frames, inbox, is_live};
 use crate::serve::Dashboard;
-use crate::store::{Keep, Manifest, Retention, RunFolder, Stall, Store, Stored, new_run_id};
+use crate::store::{
+    Keep, Manifest, Retention, RunFolder, Stall, Store, StoreError, Stored, new_run_id,
+};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -59,9 +61,10 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     }
     // Before planning, which may already take the header of a live input.
     if let Some(out) = arguments.out.as_ref().filter(|_| !arguments.resume) {
-        RunFolder::check_free(out).map_err(Failure::WrongCall)?;
+        RunFolder::check_free(out).map_err(Failure::wrong_call)?;
     }
-    let dashboard = arguments.serve.map(Dashboard::bind).transpose().map_err(Failure::WrongCall)?;
+    let dashboard =
+        arguments.serve.map(Dashboard::bind).transpose().map_err(Failure::wrong_call)?;
     let run_id = new_run_id(started);
     let Checked { file, pipeline, plan } = check::check(&arguments.pipeline, registry, &run_id)?;
     let mut manifest = Manifest::new(&run_id, started, &file, &pipeline, &plan);
@@ -75,12 +78,12 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let _signals = Signals::watch(runtime.control())
         .map_err(|error| Failure::Failed(format!("cannot watch for Ctrl-C: {error}")))?;
     let folder = match &arguments.out {
-        Some(out) if arguments.resume => Ok(RunFolder::resumed(out).map_err(Failure::WrongCall)?),
+        Some(out) if arguments.resume => Ok(RunFolder::resumed(out).map_err(Failure::wrong_call)?),
         Some(out) => RunFolder::at(out),
         None => RunFolder::for_pipeline(&pipeline.name, started),
     };
     let folder = if live { folder.and_then(RunFolder::locked) } else { folder };
-    let folder = folder.map_err(Failure::Failed)?;
+    let folder = folder.map_err(Failure::failed)?;
 
     let session = Session { arguments, name: &pipeline.name, folder: &folder, run_id: &run_id };
     let (outcome, stored) = session.execute(runtime, plan, dashboard, &mut manifest)?;
@@ -124,11 +127,12 @@ impl Session<'_> {
         let (Plan { nodes, tables, .. }, stall) = (plan, Stall::default());
         let (live, print) = (is_live(&nodes), arguments.print);
 
-        let elapsed = manifest.resume(folder).map_err(Failure::WrongCall)?;
+        let elapsed = manifest.resume(folder).map_err(Failure::wrong_call)?;
         let retention = live.then(|| Retention::new(&arguments.keep));
         let mut store =
-            Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::Failed)?;
-        let resumed = elapsed.map(|it| store.resume(it)).transpose().map_err(Failure::WrongCall)?;
+            Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::failed)?;
+        let resumed =
+            elapsed.map(|it| store.resume(it)).transpose().map_err(Failure::wrong_call)?;
         let run = Run::new(Start { folder: folder.path().into(), live, resumed });
         if resumed.is_some() {
             run.for_node("run").note("resumed", "the run goes on after a restart");
@@ -155,8 +159,7 @@ impl Session<'_> {
             let storing = scope.spawn(move || {
                 let _going_on = going_on;
                 let stored = AssertUnwindSafe(|| store.run(run, manifest, &store_inbox));
-                let stored =
-                    catch_unwind(stored).unwrap_or_else(|_| Err("a bug in the store".into()));
+                let stored = catch_unwind(stored).unwrap_or(Err(StoreError::Panicked));
                 drop(store_inbox);
                 match &stored {
                     Ok(Some(explanation)) => {
@@ -164,9 +167,9 @@ impl Session<'_> {
                         to_screen.send(Message::Batch(input, explanation.clone()), 0);
                     }
                     Ok(None) => {}
-                    Err(cause) => control.fail(cause.clone()),
+                    Err(cause) => control.fail(cause.to_string()),
                 }
-                (store.stored(), stored.err(), manifest)
+                (store.stored(), stored.err().map(|error| error.to_string()), manifest)
             });
 
             let show = |frames| bar.iter().for_each(|bar| bar.set_position(frames));
@@ -175,7 +178,8 @@ impl Session<'_> {
             let (stored, failure, manifest) = joined;
             // The store may have failed after the last node ended.
             outcome.failures.extend(failure.filter(|cause| !outcome.failures.contains(cause)));
-            let unrecorded = manifest.write_last(folder, &outcome, &stored).err();
+            let unrecorded =
+                manifest.write_last(folder, &outcome, &stored).err().map(|error| error.to_string());
             outcome.failures.extend(unrecorded.filter(|cause| !outcome.failures.contains(cause)));
             bar.iter().for_each(|bar| bar.finish_and_clear());
             (outcome, stored)

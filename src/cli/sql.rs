@@ -28,7 +28,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         let example = r#"pipe sql runs "SELECT * FROM results""#;
         return Err(Failure::WrongCall(format!("name runs and then a query, as in: {example}")));
     };
-    let database = Database(tables_in(runs).map_err(Failure::WrongCall)?);
+    let database = Database(tables_in(runs).map_err(Failure::wrong_call)?);
     let mut answer = database.query(&query.to_string_lossy()).map_err(failure)?;
     let schema = answer.schema();
     // A query that fails at once prints nothing, not even a heading.

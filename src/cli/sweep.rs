@@ -14,17 +14,27 @@ pub struct Sweep {
     ends: (f64, f64),
 }
 
-impl FromStr for Sweep {
-    type Err = String;
+/// Why a text is no [`Sweep`].
+#[derive(Debug, thiserror::Error)]
+pub enum SweepError {
+    #[error("write NAME=FROM..TO, as in frequency=1mHz..100mHz")]
+    Form,
+    #[error("write both ends in one unit, not `{0}` and `{1}`")]
+    Units(String, String),
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let form = "write NAME=FROM..TO, as in frequency=1mHz..100mHz";
-        let (name, range) = text.split_once('=').ok_or(form)?;
-        let (from, to) = range.split_once("..").ok_or(form)?;
-        let ((from, from_unit), (to, unit)) =
-            (number_and_unit(from).ok_or(form)?, number_and_unit(to).ok_or(form)?);
+impl FromStr for Sweep {
+    type Err = SweepError;
+
+    fn from_str(text: &str) -> Result<Self, SweepError> {
+        let (name, range) = text.split_once('=').ok_or(SweepError::Form)?;
+        let (from, to) = range.split_once("..").ok_or(SweepError::Form)?;
+        let ((from, from_unit), (to, unit)) = (
+            number_and_unit(from).ok_or(SweepError::Form)?,
+            number_and_unit(to).ok_or(SweepError::Form)?,
+        );
         if !from_unit.is_empty() && from_unit != unit {
-            return Err(format!("write both ends in one unit, not `{from_unit}` and `{unit}`"));
+            return Err(SweepError::Units(from_unit.into(), unit.into()));
         }
         Ok(Self { name: name.trim().into(), unit: unit.into(), ends: (from, to) })
     }
@@ -72,6 +82,6 @@ mod tests {
     fn a_wide_range_is_geometric_and_a_narrow_one_even() {
         assert_eq!(values("f=1e-1 mHz..10 mHz"), ["0.1mHz", "1mHz", "10mHz"]);
         assert_eq!(values("r=0..13µm"), ["0µm", "6.5µm", "13µm"]);
-        assert!("f=1mHz..1Hz".parse::<Sweep>().unwrap_err().contains("one unit"));
+        assert!("f=1mHz..1Hz".parse::<Sweep>().unwrap_err().to_string().contains("one unit"));
     }
 }

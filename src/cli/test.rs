@@ -10,10 +10,10 @@ use arrow_schema::DataType;
 use serde_json::Value as Json;
 use thermopipe_sql::Database;
 
-use super::child::Runner;
+use super::child::{RunError, Runner};
 use super::{Failure, check, console};
 use crate::spec::{Case, Expectation, Faults, PipelineFile, Sections, shipped_pipelines};
-use crate::store::tables_in;
+use crate::store::{StoreError, tables_in};
 use crate::text::printable;
 
 #[derive(Debug, clap::Args)]
@@ -24,6 +24,23 @@ pub struct Arguments {
     /// Let `exec` nodes start their programs
     #[arg(long)]
     allow_exec: bool,
+}
+
+/// Why a case, or one of its expectations, is not met.
+#[derive(Debug, thiserror::Error)]
+enum Miss {
+    #[error("cannot make a temporary folder: {0}")]
+    NoFolder(#[from] std::io::Error),
+    #[error(transparent)]
+    Run(#[from] RunError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Query(#[from] thermopipe_sql::Error),
+    #[error("there is no row")]
+    NoRow,
+    #[error("row {row} is {found}, and not {expected}")]
+    Differs { row: usize, found: String, expected: String },
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
@@ -37,7 +54,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     for (file, case) in
         files.iter().zip(&cases).flat_map(|(file, it)| it.iter().map(move |it| (file, it)))
     {
-        let misses = misses(file, case, arguments.allow_exec).unwrap_or_else(|cause| vec![cause]);
+        let misses = misses(file, case, arguments.allow_exec)
+            .unwrap_or_else(|cause| vec![cause.to_string()]);
         let (count, word) =
             if misses.is_empty() { (&mut passed, "ok") } else { (&mut failed, "FAILED") };
         *count += 1;
@@ -66,9 +84,8 @@ fn cases(file: &PipelineFile) -> Result<Vec<Case>, Failure> {
 }
 
 /// Each expectation that a case does not meet, in words.
-fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<String>, String> {
-    let scratch =
-        tempfile::tempdir().map_err(|it| format!("cannot make a temporary folder: {it}"))?;
+fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<String>, Miss> {
+    let scratch = tempfile::tempdir()?;
     let runner = Runner {
         pipeline: file.identity(),
         settings: Vec::new(),
@@ -80,7 +97,7 @@ fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<Stri
         allow_exec,
         report: false,
     };
-    let out = std::path::absolute(scratch.path().join("run")).map_err(|it| it.to_string())?;
+    let out = std::path::absolute(scratch.path().join("run"))?;
     runner.run(&case.settings, &out, None)?;
     let database = Database(tables_in(&[out])?);
     let miss = |expected: &Expectation| {
@@ -90,10 +107,10 @@ fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<Stri
     Ok(case.expectations.iter().filter_map(miss).collect())
 }
 
-fn meet(database: &Database, expected: &Expectation) -> Result<(), String> {
+fn meet(database: &Database, expected: &Expectation) -> Result<(), Miss> {
     let mut rows = 0;
-    for batch in database.query(&expected.query).map_err(|error| error.to_string())? {
-        let batch = batch.map_err(|error| error.to_string())?;
+    for batch in database.query(&expected.query)? {
+        let batch = batch?;
         let column = batch.column(0);
         if let Some(at) = (0..column.len()).find(|&at| !agrees(&column.slice(at, 1), expected)) {
             let found = array_value_to_string(column, at).ok().filter(|_| column.is_valid(at));
@@ -103,11 +120,15 @@ fn meet(database: &Database, expected: &Expectation) -> Result<(), String> {
                 String::new()
             };
             let (found, row) = (found.unwrap_or("null".into()), rows + at + 1);
-            return Err(format!("row {row} is {found}, and not {}{margin}", expected.value));
+            return Err(Miss::Differs {
+                row,
+                found,
+                expected: format!("{}{margin}", expected.value),
+            });
         }
         rows += column.len();
     }
-    if rows == 0 { Err("there is no row".into()) } else { Ok(()) }
+    if rows == 0 { Err(Miss::NoRow) } else { Ok(()) }
 }
 
 fn agrees(cell: &ArrayRef, Expectation { value, within, .. }: &Expectation) -> bool {

@@ -2,7 +2,7 @@
 
 use serde_json::Map;
 use thermopipe_nodes::api::experiment::{ExperimentType, Forecast};
-use thermopipe_nodes::{Resolver, Resource};
+use thermopipe_nodes::{Refusal, Resolver, Resource};
 
 use super::field_schema::FieldSchema;
 use super::fields::in_plain_words;
@@ -10,11 +10,24 @@ use super::resolver::in_home;
 use crate::spec::{Setting, Value};
 use crate::text::suggest;
 
+/// What is wrong with the settings of an experiment.
+#[derive(Debug, thiserror::Error)]
+pub enum ForecastError {
+    #[error("`{model}` has no setting `{name}`; {remedy}")]
+    Unknown { model: &'static str, name: String, remedy: String },
+    #[error("give these with `--set NAME=VALUE`:\n{missing}and, if you wish:\n{optional}")]
+    Missing { missing: String, optional: String },
+    #[error("`{name}`: {cause}{}", remedy.as_ref().map_or(String::new(), |remedy| format!("; {remedy}")))]
+    BadValue { name: String, cause: String, remedy: Option<String> },
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
+
 /// The forecast for `settings`, or what is wrong with them.
 pub fn forecast(
     experiment: &ExperimentType,
     settings: &[Setting],
-) -> Result<Vec<Forecast>, String> {
+) -> Result<Vec<Forecast>, ForecastError> {
     let root = (experiment.schema)().to_value();
     let schema = FieldSchema::new(&root);
     let mut fields = Map::new();
@@ -22,7 +35,11 @@ pub fn forecast(
         let (name, item) = (&setting.name, setting.item());
         if schema.field_names().all(|known| known != name) {
             let remedy = suggest(name, "settings", schema.field_names());
-            return Err(format!("`{}` has no setting `{name}`; {remedy}", experiment.model));
+            return Err(ForecastError::Unknown {
+                model: experiment.model,
+                name: name.clone(),
+                remedy,
+            });
         }
         match item.value {
             Value::Null => fields.shift_remove(name),
@@ -36,15 +53,13 @@ pub fn forecast(
             schema.field_names().filter(|name| schema.required_names().all(|it| it != *name));
         let [missing, optional] =
             [missing, optional.collect()].map(|names| described(&schema, &names));
-        return Err(format!(
-            "give these with `--set NAME=VALUE`:\n{missing}and, if you wish:\n{optional}"
-        ));
+        return Err(ForecastError::Missing { missing, optional });
     }
     let settled = (experiment.configure)(fields.into()).map_err(|error| {
         let (cause, remedy) = in_plain_words(&error.inner().to_string());
-        format!("`{}`: {cause}; {}", error.path(), remedy.as_deref().unwrap_or("correct the value"))
+        ForecastError::BadValue { name: error.path().to_string(), cause, remedy }
     })?;
-    settled(&WorkingFolder).map_err(|refusal| refusal.to_string())
+    Ok(settled(&WorkingFolder)?)
 }
 
 fn described(schema: &FieldSchema, names: &[&str]) -> String {

@@ -107,7 +107,7 @@ fn bad_value(draft: &Draft, field: &Entry, error: &ConfigError, schema: &FieldSc
     item.fault(message, remedy.unwrap_or_else(|| "correct the value".into()))
 }
 
-/// Splits a message of serde's, or of a value's own parser, into a cause and a remedy.
+/// Rewords a message of serde's as a cause and a remedy. A value's own parser speaks for itself.
 pub(super) fn in_plain_words(message: &str) -> (String, Option<String>) {
     for (prefix, what) in [("unknown variant `", "choice"), ("unknown field `", "field")] {
         let parts = message.strip_prefix(prefix).and_then(|rest| rest.rsplit_once("`, expected "));
@@ -135,8 +135,5 @@ pub(super) fn in_plain_words(message: &str) -> (String, Option<String>) {
         let found = if found == "sequence" { "list" } else { found };
         return (format!("the {found} does not fit"), Some(format!("write {expected}")));
     }
-    match message.split_once("; ") {
-        Some((cause, remedy)) => (cause.into(), Some(remedy.into())),
-        None => (message.into(), None),
-    }
+    (message.into(), None)
 }

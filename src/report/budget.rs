@@ -5,11 +5,12 @@ use super::results::{MOST_ROWS, Results, Row, Series};
 use super::run::{Run, numbers, texts};
 use super::units::Unit;
 use crate::plan::BUDGET;
+use crate::store::StoreError;
 
 const MOST_QUANTITIES: usize = 16;
 const BAR_PIXELS: f64 = 160.0;
 
-pub fn draw(run: &Run, results: &Results) -> Result<String, String> {
+pub fn draw(run: &Run, results: &Results) -> Result<String, StoreError> {
     let typical = results.series.iter().filter_map(|series| Some((series, series.typical()?)));
     let chosen: Vec<(&Series, &Row)> = typical.take(MOST_QUANTITIES).collect();
     let mut budgets = vec![Vec::new(); chosen.len()];

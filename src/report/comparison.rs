@@ -10,6 +10,7 @@ use super::html::{self, badge, paragraph, text};
 use super::results::{Results, Series};
 use super::run::Run;
 use super::{answer, maps, plot, provenance, trends};
+use crate::store::StoreError;
 use crate::text::short_names;
 
 const MOST_QUANTITIES: usize = 8;
@@ -31,13 +32,16 @@ impl Compared {
     }
 }
 
-pub fn page(folders: &[PathBuf]) -> Result<String, String> {
+pub fn page(folders: &[PathBuf]) -> Result<String, StoreError> {
     let open = |(folder, name): (&PathBuf, &Path)| {
         let run = Run::open(folder)?;
         Ok(Compared { name: name.display().to_string(), series: Results::of(&run)?.series, run })
     };
-    let runs: Vec<Compared> =
-        folders.par_iter().zip(short_names(folders)).map(open).collect::<Result<_, String>>()?;
+    let runs: Vec<Compared> = folders
+        .par_iter()
+        .zip(short_names(folders))
+        .map(open)
+        .collect::<Result<_, StoreError>>()?;
     let mut quantities: Vec<&Series> = Vec::new();
     for series in runs.iter().flat_map(|it| &it.series).filter(|it| it.span().is_some()) {
         if quantities.len() < MOST_QUANTITIES && quantities.iter().all(|it| it.name != series.name)

@@ -8,6 +8,7 @@ use thermopipe_schemas::figures::{Axis, Colours, Figure, Raster};
 use self::layers::{Image, Layer};
 use super::run::Run;
 use crate::plan::Layout;
+use crate::store::StoreError;
 
 const MOST_MAPS: usize = 40;
 /// All pictures together. A pixel takes up to 4/3 of a byte in the page.
@@ -22,7 +23,7 @@ pub struct Gallery<'a> {
     pub is_cut: bool,
 }
 
-pub fn galleries(run: &Run) -> Result<Vec<Gallery<'_>>, String> {
+pub fn galleries(run: &Run) -> Result<Vec<Gallery<'_>>, StoreError> {
     let mut tables = run.tables_of("maps");
     tables.truncate(MOST_MAPS);
     let each = MOST_MAPS / tables.len().max(1);
@@ -44,7 +45,7 @@ pub fn galleries(run: &Run) -> Result<Vec<Gallery<'_>>, String> {
 }
 
 /// The first picture of a run, in about so many `pixels`.
-pub fn first(run: &Run, pixels: usize) -> Result<Option<Figure>, String> {
+pub fn first(run: &Run, pixels: usize) -> Result<Option<Figure>, StoreError> {
     let Some(&table) = run.tables_of("maps").first() else { return Ok(None) };
     let (layers, _) = layers::read(run, table, 1)?;
     let figures = layers.first().map(|layer| figures(layer, &run.layouts[table], pixels, true));

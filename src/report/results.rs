@@ -5,6 +5,7 @@ use arrow_array::Array;
 use super::run::{Run, numbers, texts};
 use super::units::Unit;
 use crate::plan::RESULTS;
+use crate::store::StoreError;
 
 /// Of a longer run only the last results are read, and its summaries stand for the rest.
 pub const MOST_ROWS: usize = 20_000;
@@ -40,7 +41,7 @@ pub struct Results {
 }
 
 impl Results {
-    pub fn of(run: &Run) -> Result<Self, String> {
+    pub fn of(run: &Run) -> Result<Self, StoreError> {
         let mut tables = run.tables_of("results");
         if !tables.contains(&RESULTS) {
             tables.insert(0, RESULTS);

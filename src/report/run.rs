@@ -17,6 +17,7 @@ use thermopipe_schemas::UNIT_KEY;
 use thermopipe_schemas::figures::{FILE_ENDING, Figure};
 
 use crate::plan::{Graph, Layout};
+use crate::store::StoreError;
 use crate::store::{parts_in, read_manifest};
 
 const BATCH_ROWS: usize = 32_768;
@@ -30,7 +31,7 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn open(folder: &Path) -> Result<Self, String> {
+    pub fn open(folder: &Path) -> Result<Self, StoreError> {
         let manifest = read_manifest(folder)?;
         Ok(Self {
             folder: folder.into(),
@@ -52,12 +53,13 @@ impl Run {
     }
 
     /// Each node's figures, in the order of the pipeline.
-    pub fn figures(&self) -> Result<Vec<(&str, Vec<Figure>)>, String> {
+    pub fn figures(&self) -> Result<Vec<(&str, Vec<Figure>)>, StoreError> {
         let mut all = Vec::new();
         for node in self.graph.vertices.iter().filter(|it| !it.is_table) {
             let path = self.folder.join(format!("{}{FILE_ENDING}", node.name));
             if let Ok(bytes) = fs::read(&path) {
-                let figures = serde_json::from_slice(&bytes).map_err(|it| unreadable(&path, it))?;
+                let figures = serde_json::from_slice(&bytes)
+                    .map_err(|error| StoreError::unreadable(&path, error))?;
                 all.push((node.name.as_str(), figures));
             }
         }
@@ -70,7 +72,7 @@ impl Run {
         table: &str,
         wanted: impl Fn(&Field) -> bool,
         mut take: impl FnMut(RecordBatch) -> bool,
-    ) -> Result<(), String> {
+    ) -> Result<(), StoreError> {
         for path in parts_in(&self.folder.join(table))? {
             let mut read = || -> Result<bool, ParquetError> {
                 let part = Builder::try_new(File::open(&path)?)?;
@@ -84,7 +86,7 @@ impl Run {
                 }
                 Ok(true)
             };
-            if !read().map_err(|error| unreadable(&path, error))? {
+            if !read().map_err(|error| StoreError::unreadable(&path, error))? {
                 break;
             }
         }
@@ -92,7 +94,7 @@ impl Run {
     }
 
     /// A table's last rows, up to `most`, and whether they are all that it has.
-    pub fn last(&self, table: &str, most: usize) -> Result<(Vec<RecordBatch>, bool), String> {
+    pub fn last(&self, table: &str, most: usize) -> Result<(Vec<RecordBatch>, bool), StoreError> {
         let (mut parts, mut left, mut whole) = (Vec::new(), most, true);
         for path in parts_in(&self.folder.join(table))?.iter().rev() {
             if left == 0 {
@@ -113,14 +115,10 @@ impl Run {
                 left = left.saturating_sub(rows);
                 Ok(part.with_batch_size(BATCH_ROWS).build()?.collect::<Result<_, _>>()?)
             };
-            parts.push(read().map_err(|error| unreadable(path, error))?);
+            parts.push(read().map_err(|error| StoreError::unreadable(path, error))?);
         }
         Ok((parts.into_iter().rev().flatten().collect(), whole))
     }
-}
-
-fn unreadable(path: &Path, error: impl std::fmt::Display) -> String {
-    format!("cannot read `{}`: {error}", path.display())
 }
 
 pub fn unit_of(field: &Field) -> &str {

@@ -12,6 +12,7 @@ use super::plot;
 use super::run::{Run, numbers, texts, unit_of};
 use super::units::Unit;
 use crate::plan::EVENTS;
+use crate::store::StoreError;
 
 const VERDICT: &str = "verdict";
 const MOST_READ: usize = 5000;
@@ -21,7 +22,7 @@ const MOST_CURVES: usize = 7;
 /// The kinds of record that are read as a table.
 const KINDS: [&str; 4] = ["verdicts", "rows", "traces", "charts"];
 
-pub fn draw(run: &Run) -> Result<String, String> {
+pub fn draw(run: &Run) -> Result<String, StoreError> {
     let mut drawn = String::new();
     for name in KINDS.into_iter().flat_map(|kind| run.tables_of(kind)).chain([EVENTS]) {
         let (batches, whole) = run.last(name, MOST_READ)?;

@@ -5,6 +5,7 @@ use thermopipe_schemas::figures::{Axis, Curve, Figure};
 
 use super::results::{Results, Row, Series};
 use super::run::{Run, numbers, texts};
+use crate::store::StoreError;
 
 const MOST_PLOTS: usize = 12;
 /// More points than these are merged with their neighbours.
@@ -15,7 +16,7 @@ const SUMMARIES: [(&str, usize); 2] = [("results_by_minute", 10_000), ("results_
 /// Some results in one point: its x, their mean, their least and greatest, and their count.
 type Group = [f64; 5];
 
-pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, String> {
+pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, StoreError> {
     let many = results.series.iter().filter(|series| series.values().count() > 3);
     let mut figures = Vec::new();
     for series in many.take(MOST_PLOTS) {
@@ -76,7 +77,7 @@ fn trend(series: &Series, whole: bool) -> Figure {
     Figure::new(title, caption, x, Axis::new(&series.quantity, &series.unit)).with(curves)
 }
 
-fn whole_run(run: &Run, series: &Series) -> Result<Option<Figure>, String> {
+fn whole_run(run: &Run, series: &Series) -> Result<Option<Figure>, StoreError> {
     let mut batches = Vec::new();
     for (table, most) in SUMMARIES {
         let whole;

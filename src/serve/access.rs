@@ -10,8 +10,10 @@ use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
-const TOKEN: &str = "PIPE_TOKEN";
-const SHORTEST_TOKEN: usize = 16;
+use super::ServeError;
+
+pub(super) const TOKEN: &str = "PIPE_TOKEN";
+pub(super) const SHORTEST_TOKEN: usize = 16;
 /// The page loads nothing from elsewhere, and runs no script that data could bring in.
 const POLICY: &str = "default-src 'self'; img-src 'self' blob: data:; base-uri 'none'";
 
@@ -20,17 +22,14 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn new(address: SocketAddr) -> Result<Self, String> {
+    pub fn new(address: SocketAddr) -> Result<Self, ServeError> {
         Self::with_token(address, std::env::var(TOKEN).ok().filter(|token| !token.is_empty()))
     }
 
-    fn with_token(address: SocketAddr, token: Option<String>) -> Result<Self, String> {
+    fn with_token(address: SocketAddr, token: Option<String>) -> Result<Self, ServeError> {
         let weak = token.as_ref().is_none_or(|token| token.len() < SHORTEST_TOKEN);
         if weak && !address.ip().is_loopback() {
-            return Err(format!(
-                "a dashboard at {address} can be reached from other computers; set {TOKEN} to a \
-                 secret of {SHORTEST_TOKEN} characters or more"
-            ));
+            return Err(ServeError::Unprotected(address));
         }
         Ok(Self { token })
     }

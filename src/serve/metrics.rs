@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_json::{Value, json};
 use thermopipe_nodes::api::run::Entry;
 
-use super::board::Board;
+use super::readings::Readings;
 use crate::runtime::Watched;
 
 /// A metric of each node: its name, its help, and how it is read.
@@ -26,7 +26,7 @@ pub fn node_json(node: &Watched) -> Value {
     object
 }
 
-pub fn text(nodes: &[Watched], board: &Board, alarms: &[Entry]) -> String {
+pub fn text(nodes: &[Watched], readings: &Readings, alarms: &[Entry]) -> String {
     let mut text = String::new();
     let mut family = |name: &str, help: &str, samples: Vec<(String, f64)>| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
@@ -39,10 +39,10 @@ pub fn text(nodes: &[Watched], board: &Board, alarms: &[Entry]) -> String {
         let samples = nodes.iter().map(|node| (labels(&[("node", &node.name)]), of(node)));
         family(&format!("node_{name}"), help, samples.collect());
     }
-    let counts = board.counts.iter().map(|(name, n)| (labels(&[("outcome", name)]), *n as f64));
+    let counts = readings.counts.iter().map(|(name, n)| (labels(&[("outcome", name)]), *n as f64));
     family("outcomes_total", "Windows by verdict, or else results by status", counts.collect());
     for name in ["value", "uncertainty"] {
-        let sample = board.latest.as_ref().and_then(|row| {
+        let sample = readings.latest.as_ref().and_then(|row| {
             let named = [("quantity", row["quantity"].as_str()?), ("unit", row["unit"].as_str()?)];
             Some((labels(&named), row[name].as_f64()?))
         });

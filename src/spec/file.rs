@@ -28,7 +28,9 @@ pub struct PipelineFile {
 pub enum OpenError {
     #[error("cannot read `{label}`: {source}")]
     Unreadable { label: String, source: io::Error },
-    #[error("`{label}` is not a pipeline, which is YAML text of at most 1 MiB, and in UTF-16 only with a byte-order mark")]
+    #[error(
+        "`{label}` is not a pipeline, which is YAML text of at most 1 MiB, and in UTF-16 only with a byte-order mark"
+    )]
     NotYaml { label: String },
     #[error("`{name}` is neither a file nor a shipped pipeline")]
     Unknown { name: String },

@@ -14,11 +14,16 @@ pub struct Setting {
     pub value: String,
 }
 
-impl FromStr for Setting {
-    type Err = String;
+/// Why a text is no [`Setting`].
+#[derive(Debug, thiserror::Error)]
+#[error("write NAME=VALUE, as in pixel=30um")]
+pub struct NoEqualsSign;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in pixel=30um")?;
+impl FromStr for Setting {
+    type Err = NoEqualsSign;
+
+    fn from_str(text: &str) -> Result<Self, NoEqualsSign> {
+        let (name, value) = text.split_once('=').ok_or(NoEqualsSign)?;
         Ok(Self { name: name.trim().into(), value: value.into() })
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use thermopipe_sql::{Parts, Tables};
 
+use super::StoreError;
 use super::folder::MANIFEST;
 use super::manifest::check_format;
 
@@ -14,17 +15,16 @@ const DEEPEST_SEARCH: usize = 3;
 
 /// Each of `folders` that is a run, or else the runs below it by name. None comes twice, and one
 /// of a later format is refused.
-pub fn runs_in(folders: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
-    let remedy = "name the folder that `pipe run` wrote, which holds `run.json`";
+pub fn runs_in(folders: &[PathBuf]) -> Result<Vec<PathBuf>, StoreError> {
     let (mut runs, mut seen) = (Vec::new(), HashSet::new());
     for folder in folders {
         let before = runs.len();
         if !folder.is_dir() {
-            return Err(format!("`{}` is not a folder; {remedy}", folder.display()));
+            return Err(StoreError::NotAFolder(folder.clone()));
         }
         search(&folder.components().collect::<PathBuf>(), DEEPEST_SEARCH, &mut runs)?;
         if runs.len() == before {
-            return Err(format!("`{}` holds no run; {remedy}", folder.display()));
+            return Err(StoreError::NoRun(folder.clone()));
         }
     }
     runs.retain(|run| seen.insert(run.canonicalize().unwrap_or(run.clone())));
@@ -33,7 +33,7 @@ pub fn runs_in(folders: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
 }
 
 /// The tables of the runs in `folders`, with the parts that they have now.
-pub fn tables_in(folders: &[PathBuf]) -> Result<Tables, String> {
+pub fn tables_in(folders: &[PathBuf]) -> Result<Tables, StoreError> {
     let mut tables = Tables::new();
     for run in runs_in(folders)? {
         for table in entries(&run)?.into_iter().filter(|path| path.is_dir()) {
@@ -45,13 +45,13 @@ pub fn tables_in(folders: &[PathBuf]) -> Result<Tables, String> {
         }
     }
     if tables.is_empty() {
-        return Err("no table has been stored there yet".into());
+        return Err(StoreError::NoTables);
     }
     Ok(tables)
 }
 
 /// The parts of a table, oldest first. Where there is no such table, there are none.
-pub fn parts_in(table: &Path) -> Result<Vec<PathBuf>, String> {
+pub fn parts_in(table: &Path) -> Result<Vec<PathBuf>, StoreError> {
     if !table.is_dir() {
         return Ok(Vec::new());
     }
@@ -63,7 +63,7 @@ pub fn parts_in(table: &Path) -> Result<Vec<PathBuf>, String> {
     Ok(parts)
 }
 
-fn search(folder: &Path, depth: usize, runs: &mut Vec<PathBuf>) -> Result<(), String> {
+fn search(folder: &Path, depth: usize, runs: &mut Vec<PathBuf>) -> Result<(), StoreError> {
     if folder.join(MANIFEST).is_file() {
         runs.push(folder.into());
     } else if depth > 0 {
@@ -75,8 +75,8 @@ fn search(folder: &Path, depth: usize, runs: &mut Vec<PathBuf>) -> Result<(), St
 }
 
 /// In order, and without hidden names, which are unfinished files or a file manager's own.
-fn entries(folder: &Path) -> Result<Vec<PathBuf>, String> {
-    let unreadable = |error| format!("cannot read `{}`: {error}", folder.display());
+fn entries(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
+    let unreadable = |error| StoreError::unreadable(folder, error);
     let mut paths = Vec::new();
     for entry in fs::read_dir(folder).map_err(unreadable)? {
         let entry = entry.map_err(unreadable)?;

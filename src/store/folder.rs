@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
 
+use super::StoreError;
+
 pub const MANIFEST: &str = "run.json";
 /// A live run locks this file, so that no second one can resume it.
 const LOCK: &str = ".lock";
@@ -18,53 +20,58 @@ pub struct RunFolder(PathBuf, Option<File>);
 
 impl RunFolder {
     /// Says early, and without creating anything, whether `path` could take a run.
-    pub fn check_free(path: &Path) -> Result<(), String> {
+    pub fn check_free(path: &Path) -> Result<(), StoreError> {
         match fs::read_dir(path).map(|mut entries| entries.next()) {
-            Ok(Some(_)) => Err(occupied(path)),
-            Err(error) if error.kind() != ErrorKind::NotFound => Err(unusable(path, &error)),
+            Ok(Some(_)) => Err(StoreError::Occupied(path.into())),
+            Err(error) if error.kind() != ErrorKind::NotFound => {
+                Err(StoreError::Unusable(path.into(), error))
+            }
             _ => Ok(()),
         }
     }
 
     /// Takes `path`, which must be new or empty.
-    pub fn at(path: &Path) -> Result<Self, String> {
-        claim(path).map_err(|error| unusable(path, &error))?.ok_or_else(|| occupied(path))
+    pub fn at(path: &Path) -> Result<Self, StoreError> {
+        claim(path)
+            .map_err(|error| StoreError::Unusable(path.into(), error))?
+            .ok_or_else(|| StoreError::Occupied(path.into()))
     }
 
     /// Takes `runs/<pipeline>/<start time>`, numbered if another run began in the same second.
-    pub fn for_pipeline(pipeline: &str, started: DateTime<Utc>) -> Result<Self, String> {
+    pub fn for_pipeline(pipeline: &str, started: DateTime<Utc>) -> Result<Self, StoreError> {
         let time = started.format("%Y-%m-%dT%H-%M-%SZ");
         let mut path = Path::new("runs").join(pipeline).join(time.to_string());
         for number in 2.. {
-            if let Some(folder) = claim(&path).map_err(|error| unusable(&path, &error))? {
+            if let Some(folder) =
+                claim(&path).map_err(|error| StoreError::Unusable(path.clone(), error))?
+            {
                 return Ok(folder);
             }
             path.set_file_name(format!("{time}-{number}"));
         }
-        Err(occupied(&path))
+        Err(StoreError::Occupied(path))
     }
 
     /// Takes `path` again, if a live run has left it; or else as [`Self::at`] does.
-    pub fn resumed(path: &Path) -> Result<Self, String> {
+    pub fn resumed(path: &Path) -> Result<Self, StoreError> {
         // The token alone is what remains of a run that was killed as it began.
         let token = temporary(path, MANIFEST).exists() && !path.join(MANIFEST).exists();
         if path.join(LOCK).exists() || token {
             return Self(path.into(), None).locked();
         }
-        Self::check_free(path).map_err(|_| {
-            format!("`{}` holds no live run to resume; give --out another folder", path.display())
-        })?;
+        Self::check_free(path).map_err(|_| StoreError::NothingToResume(path.into()))?;
         Self::at(path)?.locked()
     }
 
     /// Holds the folder until this process ends, however it ends.
-    pub fn locked(self) -> Result<Self, String> {
+    pub fn locked(self) -> Result<Self, StoreError> {
         if self.1.is_some() {
             return Ok(self);
         }
-        let lock = File::create(self.0.join(LOCK)).map_err(|error| unusable(&self.0, &error))?;
+        let lock = File::create(self.0.join(LOCK))
+            .map_err(|error| StoreError::Unusable(self.0.clone(), error))?;
         if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(format!("a run is still writing to `{}`; stop it first", self.0.display()));
+            return Err(StoreError::Locked(self.0));
         }
         Ok(Self(self.0, Some(lock)))
     }
@@ -74,19 +81,20 @@ impl RunFolder {
     }
 
     /// Makes the folder's own entry durable, and sets room aside for the last manifest.
-    pub fn settle(&self) -> Result<(), String> {
+    pub fn settle(&self) -> Result<(), StoreError> {
         // A parent that may be entered but not read cannot be synced, which is no reason to stop.
         sync_folder(&self.0.join("..")).ok();
         let spare = temporary(&self.0, MANIFEST);
-        fs::write(&spare, [b' '; RESERVED_BYTES]).map_err(|error| unwritable(&spare, &error))
+        fs::write(&spare, [b' '; RESERVED_BYTES])
+            .map_err(|error| StoreError::unwritable(&spare, error))
     }
 
-    pub fn sync(&self) -> Result<(), String> {
-        sync_folder(&self.0).map_err(|error| unwritable(&self.0, &error))
+    pub fn sync(&self) -> Result<(), StoreError> {
+        sync_folder(&self.0).map_err(|error| StoreError::unwritable(&self.0, error))
     }
 
     /// Stores or replaces a file.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), String> {
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), StoreError> {
         write_durably(&self.0, name, |file| file.write_all(bytes))
     }
 }
@@ -111,7 +119,7 @@ pub fn write_durably(
     folder: &Path,
     name: &str,
     fill: impl FnOnce(&mut File) -> io::Result<()>,
-) -> Result<(), String> {
+) -> Result<(), StoreError> {
     let (temporary, path) = (temporary(folder, name), folder.join(name));
     let write = || {
         // Not truncated first, which would give up any room that was set aside.
@@ -125,7 +133,7 @@ pub fn write_durably(
     };
     write().map_err(|error| {
         fs::remove_file(&temporary).ok();
-        unwritable(&path, &error)
+        StoreError::unwritable(&path, error)
     })
 }
 
@@ -144,19 +152,4 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
         }
         other => other,
     }
-}
-
-pub fn unwritable(path: &Path, error: &io::Error) -> String {
-    let full = matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded);
-    let remedy = if full { "; free some space, or choose another disk with --out" } else { "" };
-    format!("cannot write `{}`: {error}{remedy}", path.display())
-}
-
-fn occupied(path: &Path) -> String {
-    let path = path.display();
-    format!("`{path}` is not empty, and a run overwrites nothing; give --out a new folder")
-}
-
-fn unusable(path: &Path, error: &io::Error) -> String {
-    format!("cannot keep a run in `{}`: {error}; give --out another folder", path.display())
 }

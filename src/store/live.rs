@@ -8,8 +8,9 @@ use thermopipe_nodes::Run;
 use thermopipe_nodes::api::run::{Resumed, events_batch, locked};
 use thermopipe_schemas::Kind;
 
+use super::Store;
+use super::StoreError;
 use super::resume::{greatest, read_since};
-use super::{Store, misshapen};
 use crate::plan::{BY_HOUR, BY_MINUTE, EVENTS};
 
 /// Rows that the disk refuses wait in memory, up to this much: about half an hour of a line.
@@ -43,8 +44,12 @@ impl Stall {
 
 impl Store<'_> {
     /// Opens the tables that a replay has only if it needs them.
-    pub(super) fn open_live_tables(&mut self) -> Result<(), String> {
-        self.add(EVENTS, "", &events_batch(&[]).map_err(|error| misshapen(EVENTS, &error))?)?;
+    pub(super) fn open_live_tables(&mut self) -> Result<(), StoreError> {
+        self.add(
+            EVENTS,
+            "",
+            &events_batch(&[]).map_err(|error| StoreError::misshapen(EVENTS, error))?,
+        )?;
         if self.plans.iter().any(|plan| plan.kind == Kind::Results) {
             self.add_summaries(true)?;
         }
@@ -53,11 +58,10 @@ impl Store<'_> {
 
     /// Takes up the periods that were open, and says where the series goes on. `elapsed` is the
     /// time since its first start.
-    pub fn resume(&mut self, elapsed: f64) -> Result<Resumed, String> {
+    pub fn resume(&mut self, elapsed: f64) -> Result<Resumed, StoreError> {
         self.tables.iter().try_for_each(|table| table.take_up_parts())?;
         self.tables.iter_mut().for_each(|table| table.shelf.remove_provisional());
         let (run, mut resumed) = (self.folder.path(), Resumed { time: elapsed, position: None });
-        let unreadable = |error: io::Error| format!("{error}; move it away, or start a new run");
         let mut since = f64::INFINITY;
         // The hours come last, and are the coarser, so they say how far back the minutes matter.
         for summary in self.summaries.iter_mut().rev() {
@@ -65,7 +69,7 @@ impl Store<'_> {
             read_since(&run.join(summary.table), from, |batch| {
                 summary.recall(&batch).map_err(io::Error::other)
             })
-            .map_err(unreadable)?;
+            .map_err(StoreError::Unresumable)?;
             since = since.min(summary.settled_until());
         }
         for plan in self.plans.iter().filter(|plan| plan.kind == Kind::Results) {
@@ -76,13 +80,13 @@ impl Store<'_> {
                 let mut summaries = self.summaries.iter_mut();
                 summaries.try_for_each(|it| it.add(&batch, true)).map_err(io::Error::other)
             })
-            .map_err(unreadable)?;
+            .map_err(StoreError::Unresumable)?;
         }
         Ok(resumed)
     }
 
     /// Writes what waits. A failure is an alarm, and the rows wait on for as long as there is room.
-    pub(super) fn flush_live(&mut self, dropped_messages: u64) -> Result<(), String> {
+    pub(super) fn flush_live(&mut self, dropped_messages: u64) -> Result<(), StoreError> {
         self.summaries.iter_mut().for_each(|summary| summary.close_stale());
         self.add_summaries(false)?;
         let stall = self.stall;
@@ -98,7 +102,7 @@ impl Store<'_> {
         self.refused = written.is_err();
         match written {
             Ok(()) => self.run.clear(DISK),
-            Err(cause) => self.run.alarm(DISK, cause),
+            Err(cause) => self.run.alarm(DISK, cause.to_string()),
         }
         if self.waiting_bytes() > MOST_HELD_BYTES
             && let Some(table) = self.tables.iter_mut().max_by_key(|table| table.waiting_bytes)
@@ -115,7 +119,7 @@ impl Store<'_> {
     }
 
     /// The periods that are still open go into a part of their own, which a restart replaces.
-    pub(super) fn close_live(&mut self) -> Result<(), String> {
+    pub(super) fn close_live(&mut self) -> Result<(), StoreError> {
         self.tables.iter_mut().for_each(|table| table.shelf.close());
         self.summaries.iter_mut().for_each(|summary| summary.close_all());
         self.add_summaries(false)?;

@@ -10,6 +10,7 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
 
+use super::StoreError;
 use super::Stored;
 use super::fingerprint::{Fingerprint, hex};
 use super::folder::{MANIFEST, RunFolder};
@@ -29,20 +30,20 @@ pub fn new_run_id(started: DateTime<Utc>) -> String {
 }
 
 /// The `run.json` in `folder`, if this program knows its format.
-pub fn read_manifest(folder: &Path) -> Result<Json, String> {
+pub fn read_manifest(folder: &Path) -> Result<Json, StoreError> {
     read_versioned(&folder.join(MANIFEST), FORMAT_VERSION, "name a folder that `pipe run` wrote")
 }
 
 /// Refuses a run of a later format. One whose `run.json` is damaged still has its tables.
-pub(super) fn check_format(folder: &Path) -> Result<(), String> {
+pub(super) fn check_format(folder: &Path) -> Result<(), StoreError> {
     let path = folder.join(MANIFEST);
     read_json(&path).map_or(Ok(()), |manifest| refuse_later(&path, &manifest, FORMAT_VERSION))
 }
 
 /// A JSON file whose `format_version` is at most the `known` one. `remedy` is for a damaged one.
-pub fn read_versioned(path: &Path, known: u32, remedy: &str) -> Result<Json, String> {
-    let unreadable = |cause| format!("cannot read `{}`: {cause}; {remedy}", path.display());
-    let content = read_json(path).map_err(|error| unreadable(error.to_string()))?;
+pub fn read_versioned(path: &Path, known: u32, remedy: &'static str) -> Result<Json, StoreError> {
+    let unreadable = |cause| StoreError::DamagedRecord { path: path.into(), cause, remedy };
+    let content = read_json(path).map_err(|error| unreadable(error.into()))?;
     if !content["format_version"].is_u64() {
         return Err(unreadable("it states no `format_version`".into()));
     }
@@ -53,12 +54,11 @@ fn read_json(path: &Path) -> std::io::Result<Json> {
     Ok(serde_json::from_slice(&std::fs::read(path)?)?)
 }
 
-fn refuse_later(path: &Path, content: &Json, known: u32) -> Result<(), String> {
+fn refuse_later(path: &Path, content: &Json, known: u32) -> Result<(), StoreError> {
     match content["format_version"].as_u64() {
-        Some(version) if version > known.into() => Err(format!(
-            "`{}` has the format {version}, and this program reads up to {known}; update thermopipe",
-            path.display()
-        )),
+        Some(found) if found > known.into() => {
+            Err(StoreError::LaterFormat { path: path.into(), found, known })
+        }
         _ => Ok(()),
     }
 }
@@ -136,7 +136,7 @@ impl Manifest {
     }
 
     /// Continues the run in `folder`, if there is one. Returns the seconds since it first started.
-    pub fn resume(&mut self, folder: &RunFolder) -> Result<Option<f64>, String> {
+    pub fn resume(&mut self, folder: &RunFolder) -> Result<Option<f64>, StoreError> {
         let path = folder.path().join(MANIFEST);
         if !path.exists() {
             return Ok(None);
@@ -145,7 +145,10 @@ impl Manifest {
         let before = read_versioned(&path, FORMAT_VERSION, remedy)?;
         let name = &before["pipeline"]["name"];
         if *name != self.pipeline["name"] {
-            return Err(format!("`{}` is a run of {name}; {remedy}", folder.path().display()));
+            return Err(StoreError::OtherPipeline {
+                folder: folder.path().into(),
+                name: name.to_string(),
+            });
         }
         let mut last: Json = ["run_id", "status", "error", "ended", "counts"]
             .into_iter()
@@ -163,7 +166,7 @@ impl Manifest {
     }
 
     /// Hashes the inputs, and says that the run is under way.
-    pub(super) fn write_first(&mut self, folder: &RunFolder) -> Result<(), String> {
+    pub(super) fn write_first(&mut self, folder: &RunFolder) -> Result<(), StoreError> {
         self.inputs = self.input_files.iter().map(Fingerprint::of).collect();
         self.write(folder)?;
         folder.settle()
@@ -175,7 +178,7 @@ impl Manifest {
         folder: &RunFolder,
         outcome: &Outcome,
         stored: &Stored,
-    ) -> Result<(), String> {
+    ) -> Result<(), StoreError> {
         self.error = outcome.failures.first().cloned();
         self.status = match (&self.error, outcome.stopped) {
             (Some(_), _) => "failed",
@@ -199,8 +202,9 @@ impl Manifest {
         self.write(folder)
     }
 
-    fn write(&self, folder: &RunFolder) -> Result<(), String> {
-        let text = serde_json::to_string_pretty(self).map_err(|error| error.to_string())?;
+    fn write(&self, folder: &RunFolder) -> Result<(), StoreError> {
+        let text = serde_json::to_string_pretty(self);
+        let text = text.map_err(|error| StoreError::unwritable(folder.path(), error.into()))?;
         folder.write(MANIFEST, (text + "\n").as_bytes())
     }
 }

@@ -16,10 +16,15 @@ pub enum Keep {
     Bytes(u64),
 }
 
-impl FromStr for Keep {
-    type Err = String;
+/// Why a text is no [`Keep`].
+#[derive(Debug, thiserror::Error)]
+#[error("write an age (s, min, h, d) or a size (MB, GB, TB), as 90d or 20GB")]
+pub struct NotAgeOrSize;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl FromStr for Keep {
+    type Err = NotAgeOrSize;
+
+    fn from_str(text: &str) -> Result<Self, NotAgeOrSize> {
         let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
         let number = number.trim().parse::<f64>().ok().filter(|it| *it > 0.0 && *it < 1e9);
         let age = |seconds: f64| number.map(|it| Self::Age(Duration::from_secs_f64(it * seconds)));
@@ -35,7 +40,7 @@ impl FromStr for Keep {
             "TB" => size(1e12),
             _ => None,
         }
-        .ok_or_else(|| "write an age (s, min, h, d) or a size (MB, GB, TB), as 90d or 20GB".into())
+        .ok_or(NotAgeOrSize)
     }
 }
 

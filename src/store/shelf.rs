@@ -13,7 +13,8 @@ use std::time::{Duration, Instant, SystemTime};
 
 use arrow_schema::SchemaRef;
 
-use super::folder::{sync_folder, temporary, unwritable, write_durably};
+use super::StoreError;
+use super::folder::{sync_folder, temporary, write_durably};
 use super::{Retention, part, parts_in};
 
 const HIDDEN: &str = ".parts";
@@ -63,7 +64,7 @@ struct Merge {
     name: String,
     /// The next folder, in which the merged part is written.
     folder: PathBuf,
-    work: JoinHandle<Result<(), String>>,
+    work: JoinHandle<Result<(), StoreError>>,
 }
 
 pub struct Shelf {
@@ -82,7 +83,7 @@ pub struct Shelf {
 
 impl Shelf {
     /// Makes the table's folder, or takes up what an earlier start left in it.
-    pub fn open(run: &Path, name: &str, live: bool) -> Result<Self, String> {
+    pub fn open(run: &Path, name: &str, live: bool) -> Result<Self, StoreError> {
         let link = run.join(name);
         let mut shelf = Self {
             folder: link.clone(),
@@ -104,7 +105,8 @@ impl Shelf {
         }
         match fs::read_link(&shelf.link) {
             Ok(target) => shelf.take_up(run.join(target)),
-            Err(_) => fs::create_dir_all(&shelf.link).map_err(|it| unwritable(&shelf.link, &it))?,
+            Err(_) => fs::create_dir_all(&shelf.link)
+                .map_err(|error| StoreError::unwritable(&shelf.link, error))?,
         }
         shelf.parts = parts_in(&shelf.folder)?.iter().filter_map(|it| Part::found(it)).collect();
         shelf.next = shelf.parts.last().map_or(0, |part| part.numbers.1 + 1);
@@ -153,7 +155,7 @@ impl Shelf {
         &mut self,
         provisional: bool,
         fill: impl FnOnce(&mut File) -> io::Result<()>,
-    ) -> Result<(), String> {
+    ) -> Result<(), StoreError> {
         let mark = if provisional { PROVISIONAL } else { "" };
         let name = format!("part-{:09}{mark}.parquet", self.next);
         write_durably(&self.link, &name, fill)?;
@@ -163,7 +165,7 @@ impl Shelf {
     }
 
     /// Replaces a part, in one step, with one of the same rows and age that has these columns.
-    pub fn rewrite(&self, part: &Part, schema: &SchemaRef) -> Result<(), String> {
+    pub fn rewrite(&self, part: &Part, schema: &SchemaRef) -> Result<(), StoreError> {
         write_durably(&self.folder, &part.name, |file| {
             part::join(file, schema, &[self.path(part)])?;
             file.set_modified(part.written)
@@ -227,7 +229,7 @@ impl Shelf {
         let (into, named, schema, written) =
             (folder.clone(), name.clone(), schema.clone(), last.written);
         let work = thread::Builder::new().name("merge".into()).spawn(move || {
-            fs::create_dir(&into).map_err(|error| unwritable(&into, &error))?;
+            fs::create_dir(&into).map_err(|error| StoreError::unwritable(&into, error))?;
             write_durably(&into, &named, |file| {
                 part::join(file, &schema, &paths)?;
                 file.set_modified(written)
@@ -239,14 +241,14 @@ impl Shelf {
     }
 
     fn conclude(&mut self, Merge { parts, name, folder, work }: Merge) {
-        let written = work.join().unwrap_or_else(|_| Err("a bug".into()));
+        let written = work.join().unwrap_or(Err(StoreError::Panicked));
         let mut kept: Vec<Part> = self.parts.clone();
         kept.retain(|part| !parts.contains(part));
         let swapped = written.and_then(|()| {
             kept.iter()
                 .try_for_each(|part| fs::hard_link(self.path(part), folder.join(&part.name)))
                 .and_then(|()| self.point_to(&folder))
-                .map_err(|error| unwritable(&self.link, &error))
+                .map_err(|error| StoreError::unwritable(&self.link, error))
         });
         if let Err(cause) = swapped {
             tracing::warn!("parts are left unmerged for now: {cause}");

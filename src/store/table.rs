@@ -14,7 +14,7 @@ use arrow_select::concat::concat_batches;
 use thermopipe_schemas::frames;
 
 use super::shelf::{Part, Shelf};
-use super::{Retention, part};
+use super::{Retention, StoreError, part};
 use crate::runtime::own_bytes;
 
 const NODE: &str = "node";
@@ -44,7 +44,7 @@ impl Table {
         schema: &Schema,
         shared: bool,
         live: bool,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, StoreError> {
         let mut fields: Vec<Field> = schema.fields().iter().map(|field| plain(field)).collect();
         if shared && schema.index_of(NODE).is_err() {
             fields.insert(0, Field::new(NODE, DataType::Utf8, false));
@@ -63,7 +63,7 @@ impl Table {
 
     /// Takes up the parts that an earlier start left. Those of an earlier release get the columns
     /// that have been added since, so that any reader finds all parts of a table alike.
-    pub fn take_up_parts(&self) -> Result<(), String> {
+    pub fn take_up_parts(&self) -> Result<(), StoreError> {
         let stored = |part: &Part| part::read(&self.shelf.path(part)).map(|reader| reader.schema());
         let Some(Ok(last)) = self.shelf.parts().last().map(stored) else { return Ok(()) };
         let lacks = |schema: &Schema, field: &Field| {
@@ -75,10 +75,7 @@ impl Table {
         if last.fields().iter().any(|field| lacks(&self.schema, field))
             || !added.all(|field| field.is_nullable())
         {
-            return Err(format!(
-                "the stored table `{}` has other columns; give --out a new folder",
-                self.name
-            ));
+            return Err(StoreError::OtherColumns(self.name.clone()));
         }
         // The last part is rewritten last, so that a migration which was cut short goes on.
         let is_old = |part: &&Part| {
@@ -141,7 +138,7 @@ impl Table {
     }
 
     /// Rows that cannot be written go on waiting. A `provisional` part is removed on resuming.
-    pub fn write_part(&mut self, provisional: bool) -> Result<(), String> {
+    pub fn write_part(&mut self, provisional: bool) -> Result<(), StoreError> {
         let start = Instant::now();
         if self.waiting.len() > 1 && self.waiting_bytes < SMALL_PART_BYTES {
             self.pack();

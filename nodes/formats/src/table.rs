@@ -50,7 +50,7 @@ impl Table {
         let top = &text[..text.floor_char_boundary(TITLE_BYTES)];
         let found = Separator::ALL.into_iter().filter_map(|separator| {
             let top = separator.prepare(top);
- heading::find_header(&top, separator, required).map(|header| (separator, header))
+            heading::find_header(&top, separator, required).map(|header| (separator, header))
         });
         // Names ignore punctuation, so `time_s,` is a header under any separator. The one that
         // splits it is meant.
@@ -72,7 +72,10 @@ impl Table {
             header: header.cells,
             header_line: header.line,
             body_after: header.last_line,
-            text: match separator.prepare(&text) { Cow::Owned(changed) => changed, Cow::Borrowed(_) => text },
+            text: match separator.prepare(&text) {
+                Cow::Owned(changed) => changed,
+                Cow::Borrowed(_) => text,
+            },
         })
     }
 

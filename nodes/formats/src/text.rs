@@ -92,8 +92,18 @@ mod tests {
     #[test]
     fn the_signs_of_units_come_through_from_windows() {
         for text in [
-            "30µm", "30 µm ± 1%", "T (°C)", "Phase (°);Dicke (µm)", "mm²/s", "W/m²/sr/µm", "J/m³/K",
-            "1\u{a0}024;2\u{a0}048", "±", "Tür;Température (°C)", "TempUnit=°C", "-45°",
+            "30µm",
+            "30 µm ± 1%",
+            "T (°C)",
+            "Phase (°);Dicke (µm)",
+            "mm²/s",
+            "W/m²/sr/µm",
+            "J/m³/K",
+            "1\u{a0}024;2\u{a0}048",
+            "±",
+            "Tür;Température (°C)",
+            "TempUnit=°C",
+            "-45°",
         ] {
             let windows: Vec<u8> = text.chars().map(|letter| letter as u8).collect();
             assert_eq!(decode(&windows), text);

@@ -115,8 +115,7 @@ fn explained(error: &serde_saphyr::Error, text: &str) -> Fault {
     }) {
         ("this is not a whole number in range", Some("write one without quotes or a point".into()))
     } else {
-        // A value's own refusal has its remedy after a semicolon.
-        message.split_once("; ").map_or((&*message, None), |(cause, it)| (cause, Some(it.into())))
+        (&*message, None)
     };
     Fault { cause: cause.into(), remedy, span: error.location().map(|it| bytes(it, text)) }
 }

@@ -9,22 +9,22 @@ use crate::Refusal;
 const CONNECTING: Duration = Duration::from_secs(2);
 
 /// Where a server listens. A port alone means this computer only.
-pub fn listening(text: &str) -> Result<SocketAddr, String> {
+pub fn listening(text: &str) -> Result<SocketAddr, Refusal> {
     let found = match text.trim_start_matches(':').parse::<u16>() {
         Ok(port) => Some((Ipv4Addr::LOCALHOST, port).into()),
         Err(_) => text.to_socket_addrs().ok().and_then(|mut all| all.next()),
     };
     found.ok_or_else(|| {
-        format!("`{text}` is no address; write a port, or an address and a port as 127.0.0.1:8750")
+        Refusal::new(
+            format!("`{text}` is no address"),
+            "write a port, or an address and a port as 127.0.0.1:8750",
+        )
     })
 }
 
 /// Takes the port that `text` names, unless the plan is `only_checked`.
 pub fn listen(text: &str, only_checked: bool) -> Result<Option<TcpListener>, Refusal> {
-    let address = listening(text).map_err(|fault| {
-        let (cause, remedy) = fault.rsplit_once("; ").unwrap_or((&fault, ""));
-        Refusal::new(cause, remedy)
-    })?;
+    let address = listening(text)?;
     (!only_checked).then(|| TcpListener::bind(address)).transpose().map_err(|error| {
         Refusal::new(format!("cannot listen at {address}: {error}"), "choose another port")
     })

@@ -46,10 +46,10 @@ macro_rules! numbers {
         pub(crate) struct $type(pub f64);
 
         impl TryFrom<f64> for $type {
-            type Error = String;
+            type Error = Refusal;
 
-            fn try_from(value: f64) -> Result<Self, String> {
-                let refuse = || format!("{value} is out of range; write {}", $expected);
+            fn try_from(value: f64) -> Result<Self, Refusal> {
+                let refuse = || Refusal::new(format!("{value} is out of range"), concat!("write ", $expected));
                 $valid.contains(&value).then_some(Self(value)).ok_or_else(refuse)
             }
         }

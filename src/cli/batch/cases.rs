@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use thermopipe_nodes::Registry;
+use thermopipe_nodes::formats::FormatError;
 use thermopipe_nodes::formats::table::{Heading, Table};
 
+use super::error::BatchError;
 use crate::spec::{Faults, INPUT, PipelineFile, Sections, Setting};
 use crate::text::{nearest, short_names};
 
@@ -33,7 +35,7 @@ impl Case {
 }
 
 /// Each file once, in the order of the patterns and then by name. Nothing in `out` counts.
-pub fn of_inputs(patterns: &[String], out: &Path) -> Result<Vec<Case>, String> {
+pub fn of_inputs(patterns: &[String], out: &Path) -> Result<Vec<Case>, BatchError> {
     let (mut paths, mut seen, out) = (Vec::new(), HashSet::new(), out.canonicalize().ok());
     for pattern in patterns {
         for path in matches(pattern)? {
@@ -44,15 +46,14 @@ pub fn of_inputs(patterns: &[String], out: &Path) -> Result<Vec<Case>, String> {
         }
     }
     let case = |(path, own): (&PathBuf, &Path)| {
-        let value =
-            path.to_str().ok_or_else(|| format!("`{}` is not UTF-8; rename it", path.display()))?;
+        let value = path.to_str().ok_or_else(|| BatchError::NotUnicode(path.clone()))?;
         let setting = Setting { name: INPUT.into(), value: value.into() };
         Ok(Case::new(&own.with_extension("").to_string_lossy(), vec![setting]))
     };
     paths.iter().zip(short_names(&paths)).map(case).collect()
 }
 
-fn matches(pattern: &str) -> Result<Vec<PathBuf>, String> {
+fn matches(pattern: &str) -> Result<Vec<PathBuf>, BatchError> {
     // The shell has usually done the matching, and a file's name may hold `[` or `*`.
     if Path::new(pattern).symlink_metadata().is_ok() {
         return Ok(vec![pattern.into()]);
@@ -60,10 +61,10 @@ fn matches(pattern: &str) -> Result<Vec<PathBuf>, String> {
     let options =
         glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
     let found = glob::glob_with(pattern, options)
-        .map_err(|it| format!("`{pattern}` is no pattern: {it}"))?;
-    let found: Vec<PathBuf> = found.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
+        .map_err(|error| BatchError::BadPattern(pattern.into(), error))?;
+    let found: Vec<PathBuf> = found.collect::<Result<_, _>>()?;
     if found.is_empty() {
-        return Err(format!("no file matches `{pattern}`; check the working folder"));
+        return Err(BatchError::NoMatch(pattern.into()));
     }
     Ok(found)
 }
@@ -73,7 +74,7 @@ pub fn of_table(
     path: &Path,
     pipeline: &PipelineFile,
     registry: &Registry,
-) -> Result<Vec<Case>, String> {
+) -> Result<Vec<Case>, BatchError> {
     let declared =
         Sections::read(pipeline, 0, registry, &mut Faults::default()).map(|it| it.params);
     let known: Vec<&str> =
@@ -83,10 +84,15 @@ pub fn of_table(
     if table.is_err() {
         table = Table::read(path, &[heading(NAME)]).or(table);
     }
-    let table = table.map_err(|error| error.to_string())?;
+    let table = table?;
 
     if table.row_count() > MOST_ROWS {
-        return Err(format!("{}: it has more than {MOST_ROWS} rows; split it", path.display()));
+        return Err(FormatError::new(
+            path,
+            format!("it has more than {MOST_ROWS} rows"),
+            "split it",
+        )
+        .into());
     }
 
     let mut columns: Vec<(&str, Vec<String>)> = Vec::new();
@@ -95,15 +101,20 @@ pub fn of_table(
         let plain = name.trim().to_lowercase().replace([' ', '-'], "_");
         let Some(&name) = known.iter().find(|it| it.to_lowercase().replace('-', "_") == plain)
         else {
-            let fault = format!("{}: the column `{cell}` is no parameter", path.display());
+            let fault = format!("the column `{cell}` is no parameter");
             if let Some(meant) = nearest(name.trim(), &known) {
-                return Err(format!("{fault}; did you mean `{meant}`? If not, rename it"));
+                return Err(FormatError::new(
+                    path,
+                    fault,
+                    format!("did you mean `{meant}`? If not, rename it"),
+                )
+                .into());
             }
-            tracing::warn!("{fault}, and is passed over");
+            tracing::warn!("{}: {fault}, and is passed over", path.display());
             continue;
         };
         let own = Heading { name: cell, units: &[] };
-        let mut cells = table.texts(own).map_err(|error| error.to_string())?;
+        let mut cells = table.texts(own)?;
         // The table knows whether its commas are decimal marks.
         if ![INPUT, NAME].contains(&name)
             && let Ok(numbers) = table.numbers(own)
@@ -118,9 +129,7 @@ pub fn of_table(
         let cell = |wanted| columns.iter().find(|it| it.0 == wanted).map(|it| &it.1[row]);
         if cell(INPUT).is_some_and(String::is_empty) {
             let remedy = "name a recording there, or delete the row";
-            return Err(table
-                .fault_at(heading(INPUT), row, "`input` is empty", remedy)
-                .to_string());
+            return Err(table.fault_at(heading(INPUT), row, "`input` is empty", remedy).into());
         }
         let stem = cell(INPUT).and_then(|it| Path::new(it).file_stem()?.to_str());
         let name = cell(NAME).map(String::as_str).filter(|it| !it.is_empty()).or(stem);
@@ -131,10 +140,12 @@ pub fn of_table(
     };
     let rows = columns.first().map_or(0, |(_, cells)| cells.len());
     if rows == 0 {
-        return Err(format!(
-            "{}: there is no row under the header; add one for each run",
-            path.display()
-        ));
+        return Err(FormatError::new(
+            path,
+            "there is no row under the header",
+            "add one for each run",
+        )
+        .into());
     }
     (0..rows).map(case).collect()
 }

@@ -11,6 +11,7 @@ use arrow_array::{ArrayRef, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
 
 use super::cases::Case;
+use super::error::BatchError;
 use super::record::{RECORD, Record};
 use crate::cli::child::Runner;
 use crate::cli::rows;
@@ -38,28 +39,25 @@ impl Batch {
         runner: Runner,
         file: &PipelineFile,
         wanted: Vec<Case>,
-    ) -> Result<(Self, File), String> {
-        let shown = folder.display();
-        let unusable =
-            |error| format!("cannot keep a batch in `{shown}`: {error}; give --out another");
+    ) -> Result<(Self, File), BatchError> {
+        let unusable = |error| BatchError::Unusable(folder.into(), error);
         let is_new = !folder.join(RECORD).exists();
         let mut entries = fs::read_dir(folder).into_iter().flatten().flatten();
         if is_new && entries.any(|it| !it.file_name().as_encoded_bytes().starts_with(b".")) {
-            return Err(format!("`{shown}` holds files, but no batch; give --out a new folder"));
+            return Err(BatchError::Occupied(folder.into()));
         }
         fs::create_dir_all(folder.join(WORK)).map_err(unusable)?;
         let lock = File::create(folder.join(LOCK)).map_err(unusable)?;
         // Some cluster file systems have no locks, and the renaming is safe without one.
         if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(format!("another `pipe batch` is at work in `{shown}`; wait for it"));
+            return Err(BatchError::Locked(folder.into()));
         }
 
         let mut record = Record::new(runner, file);
         if !is_new {
             let earlier = Record::read(folder)?;
             if let Some(difference) = record.difference(&earlier) {
-                let remedy = "resume it as it was begun, or give --out a new folder";
-                return Err(format!("the batch in `{shown}` has {difference}; {remedy}"));
+                return Err(BatchError::Differs(folder.into(), difference));
             }
             record.cases = earlier.cases;
         }
@@ -69,7 +67,7 @@ impl Batch {
     }
 
     /// A batch that has been begun, with all its runs.
-    pub fn open(folder: &Path) -> Result<Self, String> {
+    pub fn open(folder: &Path) -> Result<Self, BatchError> {
         let record = Record::read(folder)?;
         Ok(Self { folder: folder.into(), cases: record.cases.clone(), record })
     }
@@ -123,7 +121,7 @@ impl Batch {
     }
 
     /// Lists the runs that are not done, each with its cause, and clears the unfinished away.
-    pub fn finish(&self) -> Result<Vec<(&Case, String)>, String> {
+    pub fn finish(&self) -> Result<Vec<(&Case, String)>, BatchError> {
         let cause = |case| {
             let unknown = "it did not run to its end: its job was killed or cancelled";
             (case, fs::read_to_string(self.failure_file(case)).unwrap_or_else(|_| unknown.into()))
@@ -138,7 +136,7 @@ impl Batch {
             ("settings", column(&|(case, _)| typed(case).join(" "))),
             ("error", column(&|(_, cause)| cause.clone())),
         ]);
-        let table = table.map_err(|error| error.to_string())?;
+        let table = table?;
         if failures.is_empty() {
             fs::remove_file(self.folder.join(FAILURES)).ok();
         } else {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cases::Case;
 use crate::cli::child::Runner;
 use crate::spec::{PipelineFile, Setting};
-use crate::store::{read_versioned, write_durably};
+use crate::store::{StoreError, read_versioned, write_durably};
 
 pub const RECORD: &str = "batch.json";
 const FORMAT_VERSION: u32 = 1;
@@ -32,13 +32,13 @@ impl Record {
         Self { format_version: FORMAT_VERSION, runner, pipeline_text, cases: Vec::new() }
     }
 
-    pub fn read(folder: &Path) -> Result<Self, String> {
+    pub fn read(folder: &Path) -> Result<Self, StoreError> {
         let (path, remedy) = (folder.join(RECORD), "give --out a new folder");
         serde_json::from_value(read_versioned(&path, FORMAT_VERSION, remedy)?)
-            .map_err(|error| format!("cannot read `{}`: {error}; {remedy}", path.display()))
+            .map_err(|error| StoreError::DamagedRecord { path, cause: error.into(), remedy })
     }
 
-    pub fn write(&self, folder: &Path) -> Result<(), String> {
+    pub fn write(&self, folder: &Path) -> Result<(), StoreError> {
         write_durably(folder, RECORD, |file| file.write_all(&serde_json::to_vec_pretty(self)?))
     }
 

@@ -9,8 +9,10 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use super::Arguments;
+use super::error::BatchError;
 use super::folder::Batch;
 use crate::cli::Failure;
+use crate::store::StoreError;
 
 const SCRIPT: &str =
     "#!/bin/sh\nexec \"$1\" batch-task \"$2\" \"$3\" \"$4\" \"$SLURM_ARRAY_TASK_ID\"\n";
@@ -27,14 +29,14 @@ pub struct TaskArguments {
 }
 
 /// Returns when every task has ended, however it did.
-pub fn submit(batch: &Batch, arguments: &Arguments) -> Result<(), String> {
+pub fn submit(batch: &Batch, arguments: &Arguments) -> Result<(), BatchError> {
     let names: Vec<&str> = batch.pending().map(|case| case.name.as_str()).collect();
     let tasks = names.len().min(arguments.tasks.into());
     // An array of an earlier call may still be reading a list of its own.
-    let work = tempfile::tempdir_in(batch.work_folder()).map_err(|error| error.to_string())?;
+    let work = tempfile::tempdir_in(batch.work_folder())?;
     let (script, list) = (work.path().join("job.sh"), work.path().join("runs"));
     let written = fs::write(&script, SCRIPT).and_then(|()| fs::write(&list, names.join("\n")));
-    written.map_err(|error| format!("cannot write `{}`: {error}", script.display()))?;
+    written.map_err(|error| StoreError::unwritable(&script, error))?;
 
     let mut sbatch = Command::new("sbatch");
     let at_once = arguments.jobs.map_or(String::new(), |jobs| format!("%{jobs}"));
@@ -47,27 +49,22 @@ pub fn submit(batch: &Batch, arguments: &Arguments) -> Result<(), String> {
     }
     sbatch.args(["--wait", "--job-name=thermopipe", "--open-mode=append"]);
     sbatch.args([format!("--output={log}"), format!("--array=0-{}{at_once}", tasks - 1)]);
-    sbatch
-        .args(&arguments.sbatch)
-        .arg(&script)
-        .arg(std::env::current_exe().map_err(|it| it.to_string())?);
+    sbatch.args(&arguments.sbatch).arg(&script).arg(std::env::current_exe()?);
     sbatch.arg(batch.folder()).arg(&list).arg(tasks.to_string());
     tracing::info!(
         "waiting for {} runs in {tasks} Slurm tasks, which go on if this is ended",
         names.len()
     );
-    let output = sbatch.stdin(Stdio::null()).output().map_err(|error| {
-        format!("cannot start `sbatch`: {error}; use --slurm on a machine that can submit jobs")
-    })?;
+    let output = sbatch.stdin(Stdio::null()).output().map_err(BatchError::NoSlurm)?;
     // Once the job is taken, a status other than 0 is that of a task, whose run will be listed.
     if output.status.success() || !output.stdout.is_empty() {
         return Ok(());
     }
-    Err(format!("Slurm refused the job: {}", String::from_utf8_lossy(&output.stderr).trim()))
+    Err(BatchError::SlurmRefused(String::from_utf8_lossy(&output.stderr).trim().into()))
 }
 
 pub fn run_task(TaskArguments { batch, list, tasks, task }: &TaskArguments) -> Result<(), Failure> {
-    let batch = Batch::open(batch).map_err(Failure::Failed)?;
+    let batch = Batch::open(batch).map_err(Failure::failed)?;
     let unreadable = |error| Failure::Failed(format!("cannot read `{}`: {error}", list.display()));
     let names = fs::read_to_string(list).map_err(unreadable)?;
     let cases: HashMap<&str, _> = batch.cases().iter().map(|it| (it.name.as_str(), it)).collect();

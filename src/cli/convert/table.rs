@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use thermopipe_nodes::formats::FormatError;
 use thermopipe_nodes::line::export::Picture;
 
 use crate::store::parts_in;
@@ -26,36 +27,36 @@ impl StoredTable {
         (!parts.is_empty()).then(|| Self { folder: folder.into(), parts })
     }
 
-    fn fault(&self, cause: impl std::fmt::Display) -> String {
-        format!("{}: {cause}", self.folder.display())
+    pub fn damaged(&self, cause: impl ToString) -> FormatError {
+        FormatError::damaged(&self.folder, cause.to_string())
     }
 
-    fn open(&self, part: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>, String> {
-        let file = File::open(part).map_err(|error| self.fault(error))?;
-        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| self.fault(error))
+    fn open(&self, part: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>, FormatError> {
+        let file = File::open(part).map_err(|error| self.damaged(error))?;
+        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| self.damaged(error))
     }
 
     /// Gives `take` every batch, in the order in which it was stored.
     pub fn each_batch(
         &self,
         rows: usize,
-        mut take: impl FnMut(&RecordBatch) -> Result<(), String>,
-    ) -> Result<(), String> {
+        mut take: impl FnMut(&RecordBatch) -> Result<(), FormatError>,
+    ) -> Result<(), FormatError> {
         for part in &self.parts {
             let reader: ParquetRecordBatchReader = self
                 .open(part)?
                 .with_batch_size(rows)
                 .build()
-                .map_err(|error| self.fault(error))?;
+                .map_err(|error| self.damaged(error))?;
             for batch in reader {
-                take(&batch.map_err(|error| self.fault(error))?)?;
+                take(&batch.map_err(|error| self.damaged(error))?)?;
             }
         }
         Ok(())
     }
 
     /// How to take images from `column`, and how many rows to read at once.
-    pub fn picture(&self, column: Option<&str>) -> Result<(Picture, usize), String> {
+    pub fn picture(&self, column: Option<&str>) -> Result<(Picture, usize), FormatError> {
         let schema: SchemaRef = self.open(&self.parts[0])?.schema().clone();
         let mut shape = Picture::shape_of_frames(&schema);
         let rows =
@@ -67,14 +68,18 @@ impl StoredTable {
             })?;
         }
         let shape = shape.ok_or_else(|| {
-            self.fault("it holds neither maps nor frames; name a table that does")
+            FormatError::new(
+                &self.folder,
+                "it holds neither maps nor frames",
+                "name a table that does",
+            )
         })?;
         let picture = Picture::new(&schema, shape, column).map_err(|refusal| {
-            self.fault(format!(
-                "{}; {}",
+            FormatError::new(
+                &self.folder,
                 refusal.message,
-                refusal.remedy.replace("`column`", "--column")
-            ))
+                refusal.remedy.replace("`column`", "--column"),
+            )
         })?;
         Ok((picture, rows))
     }

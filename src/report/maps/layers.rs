@@ -8,6 +8,7 @@ use thermopipe_schemas::maps;
 
 use crate::report::run::{Run, numbers, texts, unit_of};
 use crate::report::units::Unit;
+use crate::store::StoreError;
 
 /// For each image that may be shown. Once so many rows are read, no further layer is begun.
 const ROWS_PER_IMAGE: usize = 30_000;
@@ -46,7 +47,7 @@ struct Pile {
 }
 
 /// The first layers, with about `most` images among them, and whether there are more.
-pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), String> {
+pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), StoreError> {
     let vertex = run.graph.vertices.iter().find(|it| it.is_table && it.name == table);
     let is_shared = vertex.is_some_and(|vertex| vertex.inputs.len() > 1);
     let wanted = |it: &Field| it.data_type().is_numeric() || (is_shared && it.name() == "node");

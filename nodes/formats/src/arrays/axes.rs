@@ -69,10 +69,15 @@ impl Axes {
     }
 }
 
-impl FromStr for Axes {
-    type Err = String;
+/// Why a text is no [`Axes`].
+#[derive(Debug, thiserror::Error)]
+#[error("name each axis once, in the array's order, such as `row,col,frame`")]
+pub struct NotAxes;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl FromStr for Axes {
+    type Err = NotAxes;
+
+    fn from_str(text: &str) -> Result<Self, NotAxes> {
         let axis = |word: &str| match word.to_lowercase().trim_end_matches('s') {
             "frame" | "time" | "t" => Some(Axis::Frame),
             "row" | "y" => Some(Axis::Row),
@@ -82,7 +87,7 @@ impl FromStr for Axes {
         let words = text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         match words.map(axis).collect::<Option<Vec<_>>>().as_deref() {
             Some(&[a, b, c]) if a != b && b != c && a != c => Ok(Self([a, b, c])),
-            _ => Err("name each axis once, in the array's order, such as `row,col,frame`".into()),
+            _ => Err(NotAxes),
         }
     }
 }

@@ -46,8 +46,7 @@ impl Dialect {
         // A header may have another mark than the pixels, whose rows are the long ones.
         let longest = rows.iter().map(|row| row.len()).max()?;
         let rows = || rows.iter().filter(|row| 2 * row.len() > longest);
-        let cells =
-            || rows().flat_map(|row| dialect.cells(row));
+        let cells = || rows().flat_map(|row| dialect.cells(row));
         let with = |mark| Self { mark: Some(mark), ..dialect };
         if let Some(mark) = cells().find_map(number::evident_mark) {
             return Some((with(mark), None));

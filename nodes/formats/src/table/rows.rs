@@ -67,13 +67,19 @@ impl<'a> Rows<'a> {
         let delimiter = if let Separator::Char(own) = separator { own as u8 } else { b' ' };
         let parser = ReaderBuilder::new().delimiter(delimiter).build();
         // DOS programs end a file with Ctrl-Z.
-        Self { rest: text.trim_end_matches('\x1a'), parser, skips_tabs: delimiter != b'\t', line: 1 }
+        Self {
+            rest: text.trim_end_matches('\x1a'),
+            parser,
+            skips_tabs: delimiter != b'\t',
+            line: 1,
+        }
     }
 
     /// Passes over `bytes`, and counts the lines that end in them.
     fn advance(&mut self, bytes: usize) -> &'a str {
         let all = self.rest.as_bytes();
-        let ends_line = |at: &usize| all[*at] == b'\n' || all[*at] == b'\r' && all.get(at + 1) != Some(&b'\n');
+        let ends_line =
+            |at: &usize| all[*at] == b'\n' || all[*at] == b'\r' && all.get(at + 1) != Some(&b'\n');
         self.line += (0..bytes).filter(ends_line).count();
         let (passed, rest) = self.rest.split_at(bytes);
         self.rest = rest;
@@ -110,7 +116,8 @@ impl<'a> Rows<'a> {
             };
             let typed = self.advance(length);
             let is_quoted = typed.starts_with('"');
-            row.unclosed |= is_quoted && self.rest.is_empty() && typed.matches('"').count() % 2 == 1;
+            row.unclosed |=
+                is_quoted && self.rest.is_empty() && typed.matches('"').count() % 2 == 1;
             let cell: Cow<'a, str> = match typed.get(..content.len()) {
                 Some(bare) if bare.as_bytes() == content => bare.trim().into(),
                 _ => str::from_utf8(&content).unwrap_or_default().trim().to_owned().into(),

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::str::FromStr;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Deserialize, Deserializer, SeqAccess};
@@ -59,9 +60,9 @@ impl JsonSchema for OneOrMany {
 pub(crate) struct AxisOrder(pub Axes);
 
 impl TryFrom<OneOrMany> for AxisOrder {
-    type Error = String;
+    type Error = <Axes as FromStr>::Err;
 
-    fn try_from(texts: OneOrMany) -> Result<Self, String> {
+    fn try_from(texts: OneOrMany) -> Result<Self, Self::Error> {
         texts.0.join(",").parse().map(Self)
     }
 }

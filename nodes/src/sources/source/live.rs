@@ -2,6 +2,7 @@
 //! does not fit in a bounded queue is dropped, counted and stored as a gap.
 
 mod aravis;
+mod error;
 mod folder;
 mod intake;
 mod ipc;

@@ -11,6 +11,7 @@ use arrow_array::{ArrayRef, UInt8Array, UInt16Array};
 use libloading::Library;
 use thermopipe_formats::MAX_FRAME_PIXELS;
 
+use super::error::{BadInput, CameraError};
 use super::{Delivery, Feed, Shot};
 use crate::Refusal;
 
@@ -89,7 +90,7 @@ functions! {
 
 impl Api {
     /// Makes a call that reports its failure in a `GError`.
-    fn checked<T>(&self, call: impl FnOnce(Error) -> T) -> Result<T, String> {
+    fn checked<T>(&self, call: impl FnOnce(Error) -> T) -> Result<T, CameraError> {
         let mut error = ptr::null_mut();
         let returned = call(&raw mut error);
         let Some(error) = NonNull::new(error) else { return Ok(returned) };
@@ -97,7 +98,7 @@ impl Api {
         unsafe {
             let message = CStr::from_ptr(error.as_ref().message).to_string_lossy().into_owned();
             (self.g_error_free)(error.as_ptr());
-            Err(message)
+            Err(CameraError::Driver(message))
         }
     }
 }
@@ -142,14 +143,14 @@ impl Camera {
         })
     }
 
-    fn connect(&mut self) -> Result<(), String> {
+    fn connect(&mut self) -> Result<(), CameraError> {
         let (api, none) = (self.api, ptr::null_mut());
         let name = if self.name.is_empty() { ptr::null() } else { self.name.as_ptr() };
         // SAFETY: each object is checked before its first use, each text ends in zero, and the
         // stream takes over the buffers.
         unsafe {
             self.camera = api.checked(|error| (api.arv_camera_new)(name, error))?;
-            let camera = NonNull::new(self.camera).ok_or("no camera is found")?.as_ptr();
+            let camera = NonNull::new(self.camera).ok_or(CameraError::NotFound)?.as_ptr();
             let (device, features) = ((api.arv_camera_get_device)(camera), self.features.as_ptr());
             api.checked(|error| (api.arv_camera_set_acquisition_mode)(camera, CONTINUOUS, error))?;
             api.checked(|error| {
@@ -158,11 +159,11 @@ impl Camera {
             let payload =
                 api.checked(|error| (api.arv_camera_get_payload)(camera, error))? as usize;
             if payload as u64 > 2 * MAX_FRAME_PIXELS {
-                return Err(format!("a frame has {payload} bytes; lower its Width and Height"));
+                return Err(CameraError::TooLarge(payload));
             }
             self.stream =
                 api.checked(|it| (api.arv_camera_create_stream)(camera, none, none, it))?;
-            let stream = NonNull::new(self.stream).ok_or("it gives no stream")?.as_ptr();
+            let stream = NonNull::new(self.stream).ok_or(CameraError::NoStream)?.as_ptr();
             if (api.arv_camera_is_gv_device)(camera) != 0 {
                 let (mode, size) = (c"socket-buffer".as_ptr(), c"socket-buffer-size".as_ptr());
                 (api.g_object_set)(stream, mode, 0 as c_int, size, SOCKET_BYTES, none);
@@ -189,7 +190,7 @@ impl Camera {
     }
 
     /// The next whole frame. A broken one shows as a gap in the frames' numbers.
-    fn receive(&mut self) -> Result<Delivery, String> {
+    fn receive(&mut self) -> Result<Delivery, CameraError> {
         let api = self.api;
         if self.stream.is_null() {
             self.connect()?;
@@ -201,17 +202,18 @@ impl Camera {
                 let buffer = (api.arv_stream_timeout_pop_buffer)(self.stream, self.patience);
                 if buffer.is_null() {
                     // A camera that has restarted answers as ever, but has forgotten the stream.
-                    return Err("it sends nothing".into());
+                    return Err(CameraError::Silent);
                 }
                 let whole = (api.arv_buffer_get_status)(buffer) == SUCCESS;
                 let shot = whole.then(|| self.copy(buffer));
                 (api.arv_stream_push_buffer)(self.stream, buffer);
                 broken += 1;
                 match shot {
-                    Some(shot) => return Ok(shot.map_or_else(Delivery::Fault, Delivery::Frames)),
+                    Some(Ok(shot)) => return Ok(Delivery::Frames(shot)),
+                    Some(Err(cause)) => return Ok(Delivery::Fault(cause.to_string())),
                     None if broken < 100 => {}
                     None => {
-                        return Err("its frames come broken; check the cable and the MTU".into());
+                        return Err(CameraError::Broken);
                     }
                 }
             }
@@ -220,7 +222,7 @@ impl Camera {
 
     /// # Safety
     /// `buffer` must be one that was filled with success, and not yet given back.
-    unsafe fn copy(&mut self, buffer: Object) -> Result<Shot, String> {
+    unsafe fn copy(&mut self, buffer: Object) -> Result<Shot, BadInput> {
         let (api, mut size, mut padding) = (self.api, 0, 0);
         // SAFETY: the caller vouches for the buffer, whose data has the size that it reports.
         let (bytes, shape, format, stamp, id) = unsafe {
@@ -250,15 +252,15 @@ fn unpack(
     [height, width]: [usize; 2],
     format: u32,
     padding: usize,
-) -> Result<ArrayRef, String> {
+) -> Result<ArrayRef, BadInput> {
     if format != MONO_8 && !MONO_16.contains(&format) {
-        return Err(format!("its pixel format is {format:#x}; add ?PixelFormat=Mono16"));
+        return Err(BadInput::PixelFormat(format));
     }
     let row_bytes = if format == MONO_8 { width } else { 2 * width };
     let rows = bytes.chunks((row_bytes + padding).max(1)).take(height);
     let rows: Vec<&[u8]> = rows.map_while(|row| row.get(..row_bytes)).collect();
     if rows.len() < height || width == 0 {
-        return Err(format!("a frame lacks some of its {height} rows of {width} pixels"));
+        return Err(BadInput::CutOff { height, width });
     } else if format == MONO_8 {
         return Ok(Arc::new(UInt8Array::from(rows.concat())));
     }
@@ -294,6 +296,6 @@ mod tests {
         let bytes = [1, 0, 2, 1, 9, 9, 3, 0, 4, 0];
         let pixels = unpack(&bytes, [2, 2], MONO_16[3], 2).unwrap();
         assert_eq!(pixels.as_any().downcast_ref(), Some(&UInt16Array::from(vec![1, 258, 3, 4])));
-        assert!(unpack(&bytes, [3, 2], MONO_16[3], 2).unwrap_err().contains("lacks"));
+        assert!(unpack(&bytes, [3, 2], MONO_16[3], 2).unwrap_err().to_string().contains("lacks"));
     }
 }

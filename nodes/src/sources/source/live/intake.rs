@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use arrow_array::{Array, RecordBatch};
 use thermopipe_schemas::{Header, frames};
 
+use super::error::BadInput;
 use super::queue::{Item, Queue};
 use super::tachometer::Tachometer;
 use super::timeline::Timeline;
@@ -93,18 +94,17 @@ impl Intake {
                 }
                 self.timeline.excuse();
             }
-            Err(cause) => self.trouble("bad_input", cause, run),
+            Err(cause) => self.trouble("bad_input", cause.to_string(), run),
         }
     }
 
-    fn batch(&mut self, mut shot: Shot, run: &Run) -> Result<RecordBatch, String> {
-        let image = self.header.image.as_ref().ok_or("it plans no frames")?;
+    fn batch(&mut self, mut shot: Shot, run: &Run) -> Result<RecordBatch, BadInput> {
+        let image = self.header.image.as_ref().ok_or(BadInput::NoFrames)?;
         if shot.shape != (image.height, image.width) {
-            let ((rows, columns), (height, width)) = (shot.shape, (image.height, image.width));
-            return Err(format!(
-                "the frames have {rows} rows of {columns} pixels, and the run was planned for \
-                 {height} of {width}; set the camera back, or restart the run"
-            ));
+            return Err(BadInput::OtherShape {
+                sent: shot.shape,
+                planned: (image.height, image.width),
+            });
         }
         if self.celsius {
             shot.pixels = celsius_to_kelvin(&shot.pixels);
@@ -112,12 +112,12 @@ impl Intake {
         let (sent, planned) = (shot.pixels.data_type(), image.pixel_type.data_type());
         let widens = planned.is_floating() || sent.primitive_width() == Some(1);
         if *sent != planned && !widens {
-            return Err(format!("the pixels are {sent}, and the run was planned for {planned}"));
+            return Err(BadInput::OtherType { sent: sent.clone(), planned });
         }
         if matches!(self.encoder, Some(Encoder::Input)) && shot.travel.is_none() {
-            return Err("the frames have no column `travel`, which `encoder: input` needs".into());
+            return Err(BadInput::NoTravel);
         }
-        let pixels = arrow_cast::cast(&shot.pixels, &planned).map_err(|it| it.to_string())?;
+        let pixels = arrow_cast::cast(&shot.pixels, &planned)?;
         let (index, time) = self.timeline.place(&shot, run)?;
         let travel = match (&mut self.tachometer, shot.travel) {
             (Some(tachometer), _) => Some(tachometer.travel(&time, run)),
@@ -127,6 +127,6 @@ impl Intake {
             Some(travel) => encoder::batch(&self.header, index, time, pixels, travel),
             None => frames::batch(&self.header, index, time, pixels),
         }
-        .map_err(|error| error.to_string())
+        .map_err(BadInput::from)
     }
 }

@@ -17,6 +17,7 @@ use arrow_schema::{DataType, Field, SchemaRef, TimeUnit};
 use serde_json::{Value, json};
 use thermopipe_formats::MAX_FRAME_PIXELS;
 
+use super::error::BadInput;
 use super::{Delivery, Shot, pixel_type};
 
 const MARKER: [u8; 4] = [0xff; 4];
@@ -54,10 +55,10 @@ impl Decoder {
             let body = Buffer::from_vec(read(reader, message.bodyLength() as u64)?);
             // Arrow panics where a buffer lies outside the body.
             let decoded = catch_unwind(AssertUnwindSafe(|| self.decode(message, &body)));
-            match decoded.unwrap_or_else(|_| Err("a message is damaged".into())) {
+            match decoded.unwrap_or(Err(BadInput::Damaged)) {
                 Ok(Some(shot)) => return Ok(Delivery::Frames(shot)),
                 Ok(None) => {}
-                Err(cause) => return Ok(Delivery::Fault(cause)),
+                Err(cause) => return Ok(Delivery::Fault(cause.to_string())),
             }
         }
     }
@@ -82,22 +83,21 @@ impl Decoder {
         }
     }
 
-    fn decode(&mut self, message: Message<'_>, body: &Buffer) -> Result<Option<Shot>, String> {
-        let unreadable = |error| format!("a message cannot be read: {error}");
+    fn decode(&mut self, message: Message<'_>, body: &Buffer) -> Result<Option<Shot>, BadInput> {
         if let Some(schema) = message.header_as_schema() {
             // Arrow's own decoder does not look, and would give the bytes as they are.
             if !schema.endianness().equals_to_target_endianness() {
                 self.schema = None;
-                return Err("the stream has another byte order; send it little-endian".into());
+                return Err(BadInput::ByteOrder);
             }
-            let schema = arrow_ipc::convert::try_fb_to_schema(schema).map_err(unreadable)?;
+            let schema = arrow_ipc::convert::try_fb_to_schema(schema)?;
             self.schema = Some(Arc::new(schema));
             return Ok(None);
         }
         let Some(batch) = message.header_as_record_batch() else { return Ok(None) };
-        let schema = self.schema.clone().ok_or("the stream lacks its schema; begin a new one")?;
+        let schema = self.schema.clone().ok_or(BadInput::NoSchema)?;
         if batch.compression().is_some() {
-            return Err("the stream is compressed; send it as it is".into());
+            return Err(BadInput::Compressed);
         }
         let known = ["pixels", "time", "index", "travel"];
         let mut wanted: Vec<usize> =
@@ -112,7 +112,7 @@ impl Decoder {
             Some(&wanted),
             &version,
         );
-        shot(&batch.map_err(unreadable)?).map(Some)
+        shot(&batch?).map(Some)
     }
 }
 
@@ -122,25 +122,23 @@ fn read(reader: &mut impl Read, length: u64) -> io::Result<Vec<u8>> {
     whole.then_some(bytes).ok_or_else(|| ErrorKind::UnexpectedEof.into())
 }
 
-fn shot(batch: &RecordBatch) -> Result<Shot, String> {
-    let remedy = "send a column `pixels` of fixed-shape tensors, each of rows and columns, \
- and not permuted";
+fn shot(batch: &RecordBatch) -> Result<Shot, BadInput> {
     let found = batch.schema_ref().column_with_name("pixels").and_then(|(at, field)| {
         let tensors = batch.column(at).as_fixed_size_list_opt()?;
         let fits =
             |it: &(usize, usize)| it.0.checked_mul(it.1) == Some(tensors.value_length() as _);
         Some((tensors, shape_of(field).filter(|it| fits(it) && it.0 * it.1 > 0)?))
     });
-    let (tensors, shape) = found.ok_or_else(|| format!("the stream holds no frames; {remedy}"))?;
+    let (tensors, shape) = found.ok_or(BadInput::NoFrames)?;
     if tensors.value_length() as u64 > MAX_FRAME_PIXELS {
-        return Err(format!("a frame has more than {MAX_FRAME_PIXELS} pixels; send smaller ones"));
+        return Err(BadInput::TooLarge);
     }
     let mut pixels = tensors.values().slice(0, tensors.len() * shape.0 * shape.1);
     if tensors.null_count() + pixels.null_count() > 0 || !pixels.data_type().is_numeric() {
-        return Err("the pixels are null, or not numbers".into());
+        return Err(BadInput::NotNumbers);
     }
     if pixel_type(&pixels).is_none() {
-        pixels = arrow_cast::cast(&pixels, &DataType::Float64).map_err(|it| it.to_string())?;
+        pixels = arrow_cast::cast(&pixels, &DataType::Float64)?;
     }
     let unit = match batch.column_by_name("time").map(|times| times.data_type()) {
         Some(DataType::Timestamp(unit, _) | DataType::Duration(unit)) => match unit {
@@ -150,7 +148,7 @@ fn shot(batch: &RecordBatch) -> Result<Shot, String> {
             TimeUnit::Nanosecond => 1e9,
         },
         Some(other) if !other.is_floating() => {
-            return Err(format!("`time` is {other}; send seconds as floats, or timestamps"));
+            return Err(BadInput::TimeType(other.clone()));
         }
         _ => 1.0,
     };
@@ -173,10 +171,11 @@ fn shape_of(field: &Field) -> Option<(usize, usize)> {
 
 fn numbers<T: ArrowPrimitiveType>(
     batch: &RecordBatch,
-    name: &str,
+    name: &'static str,
     if_null: T::Native,
-) -> Result<Option<Vec<T::Native>>, String> {
+) -> Result<Option<Vec<T::Native>>, BadInput> {
     let Some(column) = batch.column_by_name(name) else { return Ok(None) };
-    let column = arrow_cast::cast(column, &T::DATA_TYPE).map_err(|it| format!("`{name}`: {it}"))?;
+    let column =
+        arrow_cast::cast(column, &T::DATA_TYPE).map_err(|error| BadInput::Column(name, error))?;
     Ok(Some(column.as_primitive::<T>().iter().map(|it| it.unwrap_or(if_null)).collect()))
 }

@@ -18,7 +18,21 @@ const STALE: Duration = Duration::from_secs(1);
 const LONGEST_LINE: u64 = 256;
 
 /// The latest speed and when it came, or why there is none.
-type Reading = Mutex<Result<(f64, Instant), String>>;
+type Reading = Mutex<Result<(f64, Instant), NoSpeed>>;
+
+#[derive(Debug, Clone, thiserror::Error)]
+enum NoSpeed {
+    #[error("it has sent nothing")]
+    NotYet,
+    #[error("it is silent")]
+    Silent,
+    #[error("it closed the connection")]
+    Closed,
+    #[error(transparent)]
+    Unreachable(Arc<std::io::Error>),
+    #[error(transparent)]
+    Unreadable(<Quantity<Speed> as std::str::FromStr>::Err),
+}
 
 /// Sums the speeds that a host sends, one a line, into a travel.
 pub(super) struct Tachometer {
@@ -30,13 +44,13 @@ pub(super) struct Tachometer {
 
 impl Tachometer {
     pub fn start(host: String, port: u16) -> Self {
-        let reading = Arc::new(Mutex::new(Err("it has sent nothing".into())));
+        let reading = Arc::new(Mutex::new(Err(NoSpeed::NotYet)));
         let shared = Arc::downgrade(&reading);
         thread::spawn(move || {
             loop {
-                let cause = listen(&host, port, &shared).err().map(|error| error.to_string());
+                let cause = listen(&host, port, &shared).err().map(Arc::new);
                 let Some(reading) = shared.upgrade() else { return };
-                *locked(&reading) = Err(cause.unwrap_or_else(|| "it closed the connection".into()));
+                *locked(&reading) = Err(cause.map_or(NoSpeed::Closed, NoSpeed::Unreachable));
                 thread::sleep(STALE / 4);
             }
         });
@@ -44,9 +58,9 @@ impl Tachometer {
     }
 
     pub fn travel(&mut self, times: &[f64], run: &Run) -> Vec<f64> {
-        let reading = locked(&self.reading).clone().and_then(|(speed, at)| {
-            (at.elapsed() < STALE).then_some(speed).ok_or_else(|| "it is silent".into())
-        });
+        let reading = locked(&self.reading)
+            .clone()
+            .and_then(|(speed, at)| (at.elapsed() < STALE).then_some(speed).ok_or(NoSpeed::Silent));
         match &reading {
             Ok(_) => run.clear("encoder"),
             Err(_) if self.started.elapsed() < STALE => {}
@@ -68,8 +82,8 @@ fn listen(host: &str, port: u16, shared: &Weak<Reading>) -> std::io::Result<()> 
     let (mut lines, mut line) = (BufReader::new(socket), Vec::new());
     while (&mut lines).take(LONGEST_LINE).read_until(b'\n', &mut line)? > 0 {
         let Some(reading) = shared.upgrade() else { break };
-        let speed = String::from_utf8_lossy(&line).parse::<Quantity<Signed<Speed>>>();
-        *locked(&reading) = speed.map(|it| (it.si(), Instant::now())).map_err(|it| it.to_string());
+        let speed = thermopipe_formats::text::decode(&line).parse::<Quantity<Signed<Speed>>>();
+        *locked(&reading) = speed.map(|it| (it.si(), Instant::now())).map_err(NoSpeed::Unreadable);
         line.clear();
     }
     Ok(())

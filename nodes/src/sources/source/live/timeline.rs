@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::Shot;
+use super::error::BadInput;
 use crate::Run;
 use crate::api::run::note_gap;
 
@@ -59,17 +60,17 @@ impl Timeline {
     }
 
     /// The index and the time of each frame.
-    pub fn place(&mut self, shot: &Shot, run: &Run) -> Result<(Vec<u64>, Vec<f64>), String> {
+    pub fn place(&mut self, shot: &Shot, run: &Run) -> Result<(Vec<u64>, Vec<f64>), BadInput> {
         let count = shot.pixels.len() / (shot.shape.0 * shot.shape.1);
         let sent = match (&shot.time, self.stated_interval) {
             (Some(times), _) if times.iter().all(|time| time.is_finite()) => times.clone(),
-            (Some(_), _) => return Err("a frame's time is not a number".into()),
+            (Some(_), _) => return Err(BadInput::TimeNotFinite),
             (None, Some(interval)) => {
                 let counted = (self.counted..).take(count);
                 let ticks = shot.index.clone().unwrap_or_else(|| counted.collect());
                 ticks.into_iter().map(|tick| tick as f64 * interval).collect()
             }
-            (None, None) => return Err("the frames have no times; state the `frame_rate`".into()),
+            (None, None) => return Err(BadInput::NoTimes),
         };
         self.counted += count as u64;
         let silence = self.last.map_or(0.0, |last| last.arrived.elapsed().as_secs_f64());

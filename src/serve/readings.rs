@@ -17,7 +17,7 @@ const POINT: [&str; 6] = ["time", "value", "uncertainty", "lower", "upper", "ver
 type Row = Map<String, Value>;
 
 #[derive(Default)]
-pub struct Board {
+pub struct Readings {
     /// Whether it is given verdicts, or else results.
     judged: bool,
     frames: Option<RecordBatch>,
@@ -32,7 +32,7 @@ pub struct Board {
     next_event: u64,
 }
 
-impl Board {
+impl Readings {
     pub fn new(judged: bool) -> Self {
         Self { judged, ..Self::default() }
     }
