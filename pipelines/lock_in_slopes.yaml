@@ -2,7 +2,7 @@ version: 1
 name: lock_in_slopes
 description: Diffusivity from the slopes of amplitude and phase around a modulated source
 params:
-  input: {help: "A recording, an exported map of amplitudes, or a table of distance, amplitude and phase"}
+  input: {help: "A recording, an exported map of amplitudes, a logger's table, or one of distance, amplitude and phase"}
   geometry: {help: "fibre, sheet, bulk, or strip for one that is heated at its end"}
   frequency: {help: "Of the modulation, or auto to find it, unless an exported map states it"}
 example: {input: scenes/fibre.scene.yaml, geometry: fibre, frequency: 2Hz}

@@ -8,7 +8,7 @@ pub(crate) mod region_source;
 pub mod scene;
 pub(crate) mod source;
 mod spectrum_source;
-mod table_source;
+pub(crate) mod table_source;
 
 use crate::Registry;
 

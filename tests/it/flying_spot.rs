@@ -90,7 +90,7 @@ fn batches_and_threads_change_nothing() {
     let values = [(1, "1"), (7, "3"), (200, "2")].map(|(batch, threads)| {
         sandbox.write(
             "own.yaml",
-            shipped.replace("type: source", &format!("type: source\n    batch: {batch}")),
+            shipped.replace("type: source", &format!("type: source, batch: {batch}")),
         );
         let sets = ["--set", "input=stage.scene.yaml", "--set", "speed=10mm/s"];
         sandbox

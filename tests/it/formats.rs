@@ -88,7 +88,7 @@ fn convert_that_refuses_changes_nothing() {
     sandbox.pipe(&["convert", "a.npy", "./a.npy"]).exits(2).says("the input itself");
     sandbox.pipe(&["convert", "a.npy", "a.scene.yaml"]).exits(2).says("not a .npy or .tif");
     sandbox.pipe(&["convert", "a.npy", "b.npy", "--kelvin"]).exits(2).says("leave out --kelvin");
-    sandbox.pipe(&["convert", "a.npy", "absent/b.npy"]).exits(1).says("cannot write absent/b.npy");
+    sandbox.pipe(&["convert", "a.npy", "absent/b.npy"]).exits(1).says("absent/b.npy: cannot write");
     assert_eq!((fs::read(sandbox.path("a.npy")).unwrap(), file_count(&sandbox)), (before, files));
 }
 

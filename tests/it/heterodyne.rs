@@ -127,7 +127,7 @@ fn stated_uncertainties_reach_the_budget() {
 fn batch_size_and_threads_change_nothing() {
     let sandbox = scene(&[("26s", "60s")]);
     let shipped = include_str!("../../pipelines/heterodyne.yaml");
-    sandbox.write("small.yaml", shipped.replace("path: $input", "path: $input\n    batch: 3"));
+    sandbox.write("small.yaml", shipped.replace("type: source", "type: source, batch: 3"));
     sandbox.pipe(&call(&["run", "small.yaml", "--out", "small", "--threads", "1"], &[])).exits(0);
     for (usual, small) in results(&sandbox, &[], 0).iter().zip(sandbox.query("small", QUERY)) {
         assert_eq!(

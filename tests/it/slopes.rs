@@ -102,3 +102,32 @@ fn the_source_stands_for_ordinary_nodes_whose_faults_point_to_its_own_line() {
         sandbox.pipe(&["check", "p.yaml"]).exits(2).says(said).says("found 1 fault;");
     }
 }
+
+#[test]
+fn a_loggers_table_is_demodulated_once_its_channels_have_positions() {
+    // Eight probes on a long wire of 100 mm²/s, which is heated at 0.2 Hz.
+    let slope = (std::f64::consts::PI * 0.2 / 100e-6).sqrt();
+    let row = |step: i32| {
+        let time = 0.1 * f64::from(step);
+        let probe = |k: i32| {
+            let lag = slope * 5e-3 * f64::from(k);
+            let ripple = 1e-3 * f64::from((step * step * (7 + k)) % 11 - 5);
+            let wave = 3.0 * (-lag).exp() * (std::f64::consts::TAU * 0.2 * time - lag).cos();
+            format!(",{:.5}", 20.0 + 0.01 * time + wave + ripple)
+        };
+        format!("{time:.1}{}\n", (1..=8).map(probe).collect::<String>())
+    };
+    let sandbox = Sandbox::new();
+    let rows: String = (0..600).map(row).collect();
+    sandbox.write(
+        "log.csv",
+        format!("time_s,a_degC,b_degC,c_degC,d_degC,e_degC,f_degC,g_degC,h_degC\n{rows}"),
+    );
+    let given = ["input=log.csv", "geometry=fibre", "frequency=auto"];
+    run(&sandbox, &given).exits(2).says("`positions`");
+    let positions =
+        "positions={a: 5mm, b: 10mm, c: 15mm, d: 20mm, e: 25mm, f: 30mm, g: 35mm, h: 40mm}";
+    let (value, _) = diffusivity(&sandbox, &[&given[..], &[positions]].concat());
+    assert!((value / 100e-6 - 1.0).abs() < 0.005, "{value}");
+    assert_eq!(sandbox.manifest("run")["pipeline"]["nodes"]["wave-traces"]["type"], "table-source");
+}

@@ -71,8 +71,8 @@ impl NodeConfig for MapSourceConfig {
                 exported::read(amplitudes, &context.resolve("phase", phase))?
             }
             (Ok(image), None) => {
-                let remedy =
-                    "give the map of phases as `phase`, or a table whose header names its columns";
+                let remedy = "give the map of phases as `phase`, or for a logger's table the `positions` of \
+                    its channels, or a table whose header names its columns";
                 let message = format!("{} holds pixels, and no phases", image.path().display());
                 return Err(Refusal::new(message, remedy).missing("phase"));
             }

@@ -36,7 +36,8 @@ pub(super) fn read(resource: &Resource, as_recording: FormatError) -> Result<Wav
             "{}; nor has it the columns `distance_m`, `amplitude` and `phase_deg`",
             as_recording.cause
         );
-        return Err(FormatError { cause, ..as_recording });
+        let remedy = format!("{}; a logger's table needs `positions`", as_recording.remedy);
+        return Err(FormatError { cause, remedy, ..as_recording });
     };
     let find = |names: &[&'static str], units| {
         names.iter().map(|&name| Heading { name, units }).find(|it| table.has(*it))
