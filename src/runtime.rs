@@ -21,8 +21,9 @@ use thermopipe_nodes::{Event, Input, Run, Worker};
 use thermopipe_schemas::Kind;
 
 use crate::plan::{Edge, PlannedNode, TablePlan};
-pub use inbox::{Gauge, Inbox, Sender, inbox, own_bytes};
+pub use inbox::{Gauge, Inbox, Sender, inbox};
 pub use signals::Signals;
+pub use thermopipe_schemas::own_bytes;
 use worker::{Outlet, SharedOutlet};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);

@@ -1,26 +1,32 @@
 //! The `sql` node. It lives here so that the crate of nodes need not wait for DataFusion to build.
 
+mod marks;
+
 use std::collections::BTreeMap;
 
-use arrow_array::{Array, Float64Array, RecordBatch};
+use arrow_array::RecordBatch;
 use arrow_schema::{Field, Schema};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_nodes::custom::own_rows::{OwnRows, RESULT_COLUMNS};
+use thermopipe_nodes::custom::stretches::{Cut, Stretches};
 use thermopipe_nodes::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal,
 };
+use thermopipe_schemas::Quantity;
+use thermopipe_schemas::doubts::DOUBTS;
 use thermopipe_schemas::units::Time;
-use thermopipe_schemas::{Quantity, column};
 use thermopipe_sql::StreamQuery;
 
-use crate::runtime::own_bytes;
+use self::marks::Marks;
+
 use crate::text::listed;
 
-const MOST_HELD_BYTES: usize = 1 << 30;
-
 /// Runs a SELECT statement on its input, which is the table `input`.
+///
+/// With `input: {a: one, b: other}` the tables are `a` and `b`. A row inherits the doubts of the rows
+/// that it is computed from.
 ///
 /// The columns decide what it gives. The input's own: the same kind of record. `quantity`, `value`,
 /// `uncertainty` and `unit`: new results. `row` and `col`: maps. Any others: plain rows.
@@ -37,30 +43,39 @@ pub struct SqlConfig {
     /// The units of computed columns, such as `{lag: deg}`.
     #[serde(default)]
     units: BTreeMap<String, String>,
+    /// The column that tells maps of one time apart. The default is the input's, or `frequency`.
+    key: Option<String>,
+    /// The codes of the doubts that the query has dealt with, such as `[within_noise]`.
+    #[serde(default)]
+    clear: Vec<String>,
 }
 
 impl NodeConfig for SqlConfig {
     const TYPE: &'static str = "sql";
-    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[])];
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[]).named()];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("output")];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let input = &context.input()?.schema;
-        let query = StreamQuery::new(&self.query, input.clone()).map_err(|error| {
-            let names = listed(input.fields().iter().map(|field| field.name().as_str()));
+        let schemas = context.inputs(0).iter().map(|input| input.schema.clone());
+        let tables: Vec<_> = context.input_names(0).iter().cloned().zip(schemas).collect();
+        let query = StreamQuery::new(&self.query, tables.clone()).map_err(|error| {
+            let described = tables.iter().map(|(name, schema)| {
+                let columns = listed(schema.fields().iter().map(|field| field.name().as_str()));
+                format!("the table is `{name}`, with the columns {columns}")
+            });
             let cause = error.to_string().replace('\n', " ");
             let cause = cause.split(" Valid fields are").next().unwrap_or_default();
-            Refusal::new(cause, format!("the table is `input`, with the columns {names}"))
-                .at("query")
+            Refusal::new(cause, described.collect::<Vec<_>>().join("; or ")).at("query")
         })?;
-        if self.every.is_some() && input.column_with_name("time").is_none() {
+        if self.every.is_some()
+            && tables.iter().all(|(_, it)| it.column_with_name("time").is_none())
+        {
             return Err(Refusal::new("its input has no `time`", "leave out `every`").at("every"));
         }
-        let rows = self.rows(context, input, &query.output)?;
-        let outputs = vec![rows.header().clone()];
-        let every = self.every.map(Quantity::si);
-        let node = Sql { query, rows, every, stretch: f64::MIN, held: Vec::new(), held_bytes: 0 };
-        Ok(Planned::node(node, outputs))
+        let stretches =
+            Stretches::new(context, self.every.map_or(Cut::Never, |it| Cut::Every(it.si())))?;
+        let rows = self.rows(context, &tables[0].1, &query.output)?.clearing(&self.clear)?;
+        Ok(rows.plan(|rows| Sql { query, rows, stretches }))
     }
 }
 
@@ -82,14 +97,15 @@ impl SqlConfig {
             (own.name(), own.data_type(), own.metadata())
                 == (given.name(), given.data_type(), given.metadata())
         };
-        let is_same = columns.len() == input.fields().len()
-            && columns.iter().zip(input.fields()).all(is_kept);
-        if is_same && self.units.is_empty() {
+        // Doubts are followed through the query, so it need not name their column.
+        let given = || input.fields().iter().filter(|it| it.name() != DOUBTS || has(DOUBTS) > 0);
+        let is_same = columns.len() == given().count() && columns.iter().zip(given()).all(is_kept);
+        if is_same && self.units.is_empty() && self.key.is_none() {
             OwnRows::same(context)
         } else if RESULT_COLUMNS.into_iter().all(|name| has(name) == 1) {
             Ok(OwnRows::results(context))
         } else {
-            OwnRows::table(context, columns, &self.units)
+            OwnRows::table(context, columns, &self.units, self.key.clone())
         }
     }
 }
@@ -97,64 +113,51 @@ impl SqlConfig {
 struct Sql {
     query: StreamQuery,
     rows: OwnRows,
-    every: Option<f64>,
-    /// The number of the stretch of time whose rows are held.
-    stretch: f64,
-    held: Vec<RecordBatch>,
-    held_bytes: usize,
+    stretches: Stretches,
 }
 
 impl Sql {
-    fn hold(&mut self, rows: RecordBatch) -> Result<(), NodeError> {
-        // A small batch costs more than its rows.
-        self.held_bytes += own_bytes(&rows) + 2048;
-        self.held.push(rows);
-        if self.held_bytes > MOST_HELD_BYTES {
-            return Err("its query needs more than 1 GiB of rows at once; give it an `every`, \
-                        or store the rows and use `pipe sql`"
-                .into());
-        }
-        Ok(())
+    fn answer(
+        &mut self,
+        tables: Vec<Vec<RecordBatch>>,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        let mut marks = Marks::default();
+        let mark = |parts: Vec<_>| parts.into_iter().map(|rows| marks.mark(rows)).collect();
+        let tables: Vec<_> = tables.into_iter().map(mark).collect();
+        let Some(answer) = self.query.run(&tables)? else { return Ok(()) };
+        let inherited = |row, has_value| marks.doubt(answer.marks.as_ref()?.value(row), has_value);
+        self.rows.send(&answer.rows, &inherited, out)
     }
 
-    fn answer(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        self.held_bytes = 0;
-        let parts = self.query.run(std::mem::take(&mut self.held))?;
-        // In one batch, since the nodes that take maps expect each to be whole.
-        if let Some(first) = parts.iter().find(|part| part.num_rows() > 0) {
-            let rows = arrow_select::concat::concat_batches(first.schema_ref(), &parts)?;
-            out.send(self.rows.fit(&rows)?);
+    fn answer_stretches(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        while let Some((_, tables)) = self.stretches.next_stretch() {
+            self.answer(tables, out)?;
         }
         Ok(())
     }
 }
 
 impl Node for Sql {
-    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+    fn batch(
+        &mut self,
+        from: Input,
+        batch: RecordBatch,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
         if self.query.is_row_by_row {
-            self.held.push(batch);
-            return self.answer(out);
+            return self.answer(vec![vec![batch]], out);
         }
-        let mut start = 0;
-        if let Some(every) = self.every {
-            let times: &Float64Array = column(&batch, "time")?;
-            for at in (0..times.len()).filter(|&at| times.is_valid(at)) {
-                let stretch = (times.value(at) / every + 1e-9).floor();
-                if stretch > self.stretch {
-                    if at > start {
-                        self.hold(batch.slice(start, at - start))?;
-                    }
-                    if !self.held.is_empty() {
-                        self.answer(out)?;
-                    }
-                    (self.stretch, start) = (stretch, at);
-                }
-            }
-        }
-        self.hold(batch.slice(start, batch.num_rows() - start))
+        self.stretches.push(from.edge, &batch)?;
+        self.answer_stretches(out)
     }
 
-    fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        if self.held.is_empty() { Ok(()) } else { self.answer(out) }
+    fn ended(&mut self, from: Input, out: &mut Outputs) -> Result<(), NodeError> {
+        self.stretches.end(from.edge);
+        self.answer_stretches(out)
+    }
+
+    fn backlog(&self, from: Input) -> usize {
+        self.stretches.backlog(from.edge)
     }
 }

@@ -1,11 +1,13 @@
-//! The nodes that prepare frames for a method. Each takes frames and gives frames.
+//! The nodes that prepare frames for a method. Each gives the kind of record that it takes.
 
+mod attached;
 pub mod average;
 pub(crate) mod background;
 pub mod bad_pixels;
 pub mod choose;
 pub mod flat_field;
 pub mod geometry;
+pub(crate) mod maps;
 pub mod masking;
 pub mod radiometry;
 pub mod statistics;
@@ -13,14 +15,17 @@ pub mod statistics;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use arrow_array::Float64Array;
+use arrow_array::types::Float64Type;
 use arrow_array::{ArrayRef, FixedSizeListArray, RecordBatch, make_array, new_empty_array};
 use arrow_buffer::Buffer;
 use arrow_schema::{ArrowError, DataType, Fields, Schema};
 use rayon::prelude::*;
 use thermopipe_formats::Pool;
 use thermopipe_physics::imaging::frame::Frame;
-use thermopipe_schemas::{Header, Image, Kind, PixelType, frames};
+use thermopipe_schemas::{Carried, Header, Image, Kind, PixelType, column, frames};
 
+use self::attached::Attached;
 use crate::api::images::frames_of;
 use crate::{
     Input, InputPort, Node, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal, Registry,
@@ -42,13 +47,15 @@ pub(crate) fn register(registry: Registry) -> Registry {
 
 const FRAMES_IN: &[InputPort] = &[InputPort::new("input", &[Kind::Frames])];
 const FRAMES: OutputPort = OutputPort::new("frames", Kind::Frames);
+const IMAGES_IN: &[InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Maps])];
+/// Frames or maps, as the input is.
+const IMAGES: OutputPort = OutputPort::varying("frames");
 const PIXELS: &str = "pixels";
 
 /// The input's header and image, if no node has attached images that would no longer fit.
 fn plain_input<'a>(context: &PlanContext<'a>) -> Result<(&'a Header, &'a Image), Refusal> {
     let input = context.input()?;
-    let attached =
-        input.schema.fields().iter().any(|it| matches!(it.data_type(), DataType::Dictionary(..)));
+    let attached = input.carries(Carried::Background) || input.carries(Carried::Flash);
     let refusal = || {
         let remedy = "put this node before `background` or `flash`";
         Refusal::new("its frames carry images that would no longer fit them", remedy).at("input")
@@ -57,11 +64,14 @@ fn plain_input<'a>(context: &PlanContext<'a>) -> Result<(&'a Header, &'a Image),
 }
 
 /// The header of the same frames with other pixels.
-fn with_image(input: &Header, image: Image) -> Header {
+pub(crate) fn with_image(input: &Header, image: Image) -> Header {
     let plain = frames::header(image.clone()).schema;
     let fields =
         input.schema.fields().iter().map(|field| match plain.fields().find(field.name()) {
             Some((_, own)) => own.clone(),
+            None if matches!(field.data_type(), DataType::Dictionary(..)) => {
+                Arc::new(frames::attachment_field(field.name(), &image))
+            }
             None => field.clone(),
         });
     let mut header = input.derive(Kind::Frames, Arc::new(Schema::new(fields.collect::<Fields>())));
@@ -79,10 +89,18 @@ fn with_pixels(
     batch: &RecordBatch,
     pixels: Buffer,
 ) -> Result<RecordBatch, ArrowError> {
-    let (place, mut columns) = (header.schema.index_of(PIXELS)?, batch.columns().to_vec());
+    assembled(header, batch.columns().to_vec(), pixels)
+}
+
+fn assembled(
+    header: &Header,
+    mut columns: Vec<ArrayRef>,
+    pixels: Buffer,
+) -> Result<RecordBatch, ArrowError> {
+    let place = header.schema.index_of(PIXELS)?;
     if let DataType::FixedSizeList(item, size) = header.schema.field(place).data_type() {
         let values = new_empty_array(item.data_type()).to_data().into_builder();
-        let values = values.len(batch.num_rows() * *size as usize);
+        let values = values.len(columns[place].len() * *size as usize);
         let values: ArrayRef = make_array(values.buffers(vec![pixels]).build()?);
         columns[place] = Arc::new(FixedSizeListArray::try_new(item.clone(), *size, values, None)?);
     }
@@ -93,11 +111,19 @@ fn with_pixels(
 struct Painter {
     header: Header,
     pool: Pool,
+    attached: Option<Attached>,
+    /// What it leaves of a pixel's noise.
+    noise_gain: f64,
 }
 
 impl Painter {
     fn new(header: &Header) -> Self {
-        Self { header: header.clone(), pool: Pool::default() }
+        Self { header: header.clone(), pool: Pool::default(), attached: None, noise_gain: 1.0 }
+    }
+
+    /// Lets it take frames that come from `background` or `flash`, whose images `kernel` changes.
+    fn attaching(self, kernel: impl Fn(&Frame, &mut [f32]) + Send + 'static) -> Self {
+        Self { attached: Some(Attached::new(&self.header, kernel)), ..self }
     }
 
     /// `T` is the type of the header's pixels.
@@ -111,7 +137,18 @@ impl Painter {
         let mut buffer = self.pool.take(frames.len() * size * size_of::<T>());
         let images = buffer.typed_data_mut::<T>().par_chunks_mut(size);
         images.zip(&frames).for_each(|(out, frame)| kernel(frame, out));
-        with_pixels(&self.header, batch, self.pool.share(buffer))
+        let mut columns = match &mut self.attached {
+            Some(attached) => attached.columns(batch)?,
+            None => batch.columns().to_vec(),
+        };
+        for name in
+            background::columns::NOISES.iter().filter(|_| self.header.carries(Carried::Background))
+        {
+            let noise = column::<Float64Array>(batch, name)?
+                .unary::<_, Float64Type>(|it| it * self.noise_gain);
+            columns[self.header.schema.index_of(name)?] = Arc::new(noise);
+        }
+        assembled(&self.header, columns, self.pool.share(buffer))
     }
 }
 
@@ -130,7 +167,7 @@ macro_rules! with_pixel_type {
 use with_pixel_type;
 
 /// A node that turns each batch into one other.
-struct EachBatch<F>(F);
+pub(crate) struct EachBatch<F>(pub F);
 
 impl<F: FnMut(&RecordBatch) -> Result<RecordBatch, ArrowError> + Send> Node for EachBatch<F> {
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {

@@ -2,6 +2,7 @@
 
 mod exec;
 pub mod own_rows;
+pub mod stretches;
 
 use crate::Registry;
 

@@ -6,6 +6,7 @@ pub(crate) mod frame_change;
 pub(crate) mod heterodyne_fold;
 pub(crate) mod lock_in;
 pub(crate) mod pulsed;
+mod rise;
 pub(crate) mod spatial_modes;
 
 use crate::Registry;
@@ -18,6 +19,7 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<heterodyne_fold::HeterodyneFoldConfig>()
         .with::<frame_change::FrameChangeConfig>()
         .with::<flash::FlashConfig>()
+        .with::<rise::RiseConfig>()
         .with::<pulsed::PulsePhaseConfig>()
         .with::<pulsed::ReconstructionConfig>()
         .with::<pulsed::PrincipalComponentsConfig>()

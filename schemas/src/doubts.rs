@@ -125,6 +125,9 @@ impl<'a> RowDoubts<'a> {
 
     /// The first row of each different standing, and for every row which of these it has.
     pub fn distinct(&self) -> (Vec<usize>, Vec<u32>) {
+        if self.columns.iter().all(Option::is_none) {
+            return (Vec::from_iter(0..self.rows.min(1)), vec![0; self.rows]);
+        }
         let (mut firsts, mut known) = (Vec::new(), HashMap::new());
         let mut previous = None;
         let kind_of = |row: usize| {

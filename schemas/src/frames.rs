@@ -16,6 +16,11 @@ use arrow_schema::{ArrowError, DataType, Field, Schema};
 
 use crate::{Header, Image, Kind, UNIT_KEY, column, field_with_unit};
 
+/// The column with the baseline before a flash.
+pub const BEFORE_FLASH: &str = "before_flash";
+/// The column with the time of that flash.
+pub const FLASH_TIME: &str = "flash_time";
+
 /// The header of plain frames of `image`.
 pub fn header(image: Image) -> Header {
     let shape = format!(r#"{{"shape":[{},{}]}}"#, image.height, image.width);

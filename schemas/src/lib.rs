@@ -9,6 +9,7 @@ pub mod header;
 pub mod maps;
 pub mod phases;
 pub mod results;
+mod size;
 pub mod smoothing;
 pub mod spectra;
 pub mod tensors;
@@ -17,6 +18,7 @@ pub mod units;
 
 pub use doubts::{Code, Codes, Doubt, Flag};
 pub use header::{Carried, Clock, Header, Image, Kind, PixelType};
+pub use size::own_bytes;
 pub use units::{Measured, Quantity};
 
 /// The field metadata key under which a column states its unit.

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{ArrowError, DataType, Field, Schema};
 
+use crate::Carried;
+use crate::frames::{BEFORE_FLASH, FLASH_TIME};
 use crate::{Header, Image, Kind, Measured, PixelType, column, field_with_unit, maps};
 
 /// One sensor, or one region of an image.
@@ -58,6 +60,21 @@ pub fn header(source: Option<&Header>, channels: Vec<Channel>) -> Header {
         Some(source) => source.derive(Kind::Rows, schema),
         None => Header::new(Kind::Rows, schema),
     })
+}
+
+/// The header of the same traces with two more columns: their baseline before a flash, and its time.
+pub fn after_flash(traces: &Header) -> Header {
+    let mut fields = traces.schema.fields().to_vec();
+    fields.extend(
+        [
+            field_with_unit(BEFORE_FLASH, traces.unit(), true),
+            field_with_unit(FLASH_TIME, "s", false),
+        ]
+        .map(Arc::new),
+    );
+    let mut header = traces.derive(Kind::Traces, Arc::new(Schema::new(fields)));
+    header.carried.insert(Carried::Flash);
+    header
 }
 
 /// The values of all channels at some times.

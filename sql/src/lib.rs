@@ -3,6 +3,7 @@
 //! This crate is internal. Only what the crate `thermopipe` exports is stable. It alone sees
 //! DataFusion, and nothing in its interface is generic, so no other crate compiles any of it.
 
+mod lineage;
 mod statement;
 mod stream;
 mod table;
@@ -23,7 +24,7 @@ use futures::StreamExt;
 use tokio::runtime::Runtime;
 
 use statement::{STACK_BYTES, parse, read_only, with_room};
-pub use stream::StreamQuery;
+pub use stream::{MarkedRows, StreamQuery};
 use table::StoredTable;
 
 /// Why there is no answer.

@@ -6,6 +6,7 @@ use arrow_array::{ArrayRef, ArrowPrimitiveType, RecordBatch};
 use arrow_schema::ArrowError;
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::Header;
+use thermopipe_schemas::Image;
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::traces::Traces;
 
@@ -13,9 +14,12 @@ use crate::Refusal;
 
 /// The shape of the images on an edge.
 pub fn shape_of(header: &Header) -> Result<Shape, Refusal> {
-    let image = header.image.as_ref();
-    let image = image.ok_or_else(|| Refusal::new("its input has no images", "give it frames"))?;
-    Ok(Shape { height: image.height, width: image.width })
+    image_of(header).map(|image| Shape { height: image.height, width: image.width })
+}
+
+/// The images on an edge.
+pub fn image_of(header: &Header) -> Result<&Image, Refusal> {
+    header.image.as_ref().ok_or_else(|| Refusal::new("its input has no images", "give it frames"))
 }
 
 /// The frames of a batch or, for traces, an image of one row at each time.

@@ -16,7 +16,7 @@ use thermopipe_physics::numerics::simd::vectorised;
 use thermopipe_schemas::Code;
 use thermopipe_schemas::Header;
 
-use super::choose::{renumbered, slow_down};
+use super::choose::slow_down;
 use super::{FRAMES, FRAMES_IN, as_floats, plain_input, with_image, with_pixels};
 use crate::api::images::frames_of;
 use crate::{
@@ -27,7 +27,7 @@ use crate::{
 /// Pixels in one thread's task.
 const TILE: usize = 2048;
 
-/// Replaces each run of frames with their mean, at their mean time.
+/// Replaces each run of frames with their mean, at their mean time and with the `index` of the last.
 ///
 /// A pixel that is clipped or not a number in one of them has no value.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -53,7 +53,11 @@ impl NodeConfig for AverageConfig {
             return Err(Refusal::new(message, "average fewer").at("frames"));
         }
         match run {
-            Some(run) => slow_down(&mut header, run),
+            Some(run) => {
+                let interval = input.quantity("frame_rate").map_or(0.0, |rate| 1.0 / rate.value);
+                header.smoothing.average(run, interval);
+                slow_down(&mut header, run);
+            }
             None => drop(header.quantities.remove("frame_rate")),
         }
         let node = Average {
@@ -121,10 +125,8 @@ impl Average {
                 *column = Arc::new(Float64Array::from_value(std::mem::take(sum) / count, 1));
             }
         }
-        Ok(Some(renumbered(
-            &RecordBatch::try_new(self.header.schema.clone(), columns)?,
-            &mut self.sent,
-        )?))
+        self.sent += 1;
+        Ok(Some(RecordBatch::try_new(self.header.schema.clone(), columns)?))
     }
 }
 

@@ -1,10 +1,9 @@
 //! The `choose-frames` node.
 
 use std::num::NonZeroU64;
-use std::sync::Arc;
 
-use arrow_array::{BooleanArray, RecordBatch, UInt64Array};
-use arrow_schema::ArrowError;
+use arrow_array::{BooleanArray, RecordBatch};
+
 use arrow_select::filter::filter_record_batch;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -19,11 +18,11 @@ use crate::{
     Refusal,
 };
 
-/// Passes on some of the frames. They keep their times, and are numbered anew.
+/// Passes on some of the frames. They keep their times, and their `index` in the recording.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ChooseFramesConfig {
-    /// The number of the first frame to keep, counted from 0.
+    /// The number of the first frame to keep, counted from 0 in the node's input.
     #[serde(default)]
     first: u64,
     /// The number of the last frame to keep.
@@ -62,11 +61,26 @@ impl NodeConfig for ChooseFramesConfig {
         }
         let every = self.step.map_or(1, NonZeroU64::get);
         let mut header = input.clone();
-        let counted = input.frame_count.and(end).filter(|_| self.from.or(self.to).is_none());
-        header.frame_count = counted.map(|end| (end - self.first).div_ceil(every));
+        let numbers = self.first..end.unwrap_or(u64::MAX);
+        let count = match input
+            .clock
+            .as_ref()
+            .filter(|clock| Some(clock.frame_count()) == input.frame_count)
+        {
+            _ if self.from.or(self.to).is_none() => {
+                input.frame_count.and(end).map(|end| end - self.first)
+            }
+            clock => clock.map(|clock| {
+                (0..)
+                    .zip(clock.times())
+                    .filter(|(at, time)| numbers.contains(at) && times.contains(time))
+                    .count() as u64
+            }),
+        };
+        header.frame_count = count.map(|count| count.div_ceil(every));
+        header.smoothing.thin(every);
         slow_down(&mut header, every);
-        let node =
-            Choose { numbers: self.first..end.unwrap_or(u64::MAX), times, every, seen: 0, sent: 0 };
+        let node = Choose { numbers, times, every, seen: 0, next: 0 };
         Ok(Planned::node(node, vec![header]))
     }
 }
@@ -78,41 +92,34 @@ pub(super) fn slow_down(header: &mut Header, frames: u64) {
     }
 }
 
-/// `batch`, with its frames numbered from `next` on, which is moved past them.
-pub(super) fn renumbered(batch: &RecordBatch, next: &mut u64) -> Result<RecordBatch, ArrowError> {
-    let first = std::mem::replace(next, *next + batch.num_rows() as u64);
-    let mut columns = batch.columns().to_vec();
-    columns[batch.schema_ref().index_of("index")?] =
-        Arc::new(UInt64Array::from_iter_values(first..*next));
-    RecordBatch::try_new(batch.schema(), columns)
-}
-
 struct Choose {
     numbers: std::ops::Range<u64>,
     times: std::ops::RangeInclusive<f64>,
     every: u64,
     /// Frames within both ranges.
     seen: u64,
-    sent: u64,
+    /// The number of the next frame.
+    next: u64,
 }
 
 impl Node for Choose {
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         let frames = Frames::try_new(&batch)?;
-        let keeps = |(index, time)| {
-            let within = self.numbers.contains(index) && self.times.contains(time);
+        let keeps = |time| {
+            self.next += 1;
+            let within = self.numbers.contains(&(self.next - 1)) && self.times.contains(time);
             self.seen += u64::from(within);
             Some(within && (self.seen - 1).is_multiple_of(self.every))
         };
-        let kept: BooleanArray = frames.index.iter().zip(frames.time).map(keeps).collect();
+        let kept: BooleanArray = frames.time.iter().map(keeps).collect();
         if kept.true_count() > 0 {
-            out.send(renumbered(&filter_record_batch(&batch, &kept)?, &mut self.sent)?);
+            out.send(filter_record_batch(&batch, &kept)?);
         }
         Ok(())
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        if self.sent == 0 {
+        if self.seen == 0 {
             out.unmeasurable(
                 Code::NoData.saying("no frame lies in the range of `choose-frames`: widen it"),
             );

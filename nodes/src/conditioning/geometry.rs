@@ -8,13 +8,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::conditioning::bin;
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
-use thermopipe_schemas::{Header, Image, Measured};
+use thermopipe_schemas::{Header, Image, Kind, Measured};
 
-use super::{
-    EachBatch, FRAMES, FRAMES_IN, Painter, as_floats, each_frame, plain_input, with_image,
-    with_pixel_type,
-};
-use crate::api::images::shape_of;
+use super::{EachBatch, IMAGES, IMAGES_IN, Painter, as_floats, maps, with_image, with_pixel_type};
+use crate::api::images::{image_of, shape_of};
 use crate::api::rectangle::span;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
@@ -55,7 +52,7 @@ impl Placement {
     }
 }
 
-/// Keeps a rectangle of each frame. Pixels are counted from 0, and keep their type.
+/// Keeps a rectangle of each frame or map. Pixels are counted from 0, and keep their type.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CropConfig {
@@ -67,13 +64,20 @@ pub struct CropConfig {
 
 impl NodeConfig for CropConfig {
     const TYPE: &'static str = "crop";
-    const INPUTS: &'static [InputPort] = FRAMES_IN;
-    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+    const INPUTS: &'static [InputPort] = IMAGES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[IMAGES];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let (input, image) = plain_input(context)?;
+        let (input, image) = (context.input()?, image_of(context.input()?)?);
         let rows = span(self.rows, image.height, "rows").map_err(|it| it.at("rows"))?;
         let cols = span(self.cols, image.width, "columns").map_err(|it| it.at("cols"))?;
+        if input.kind == Kind::Maps {
+            let mut header = maps::reshaped(input, Shape { height: rows.len(), width: cols.len() });
+            Placement::shift(&mut header, [cols.start as f64, rows.start as f64], 1.0);
+            let pixels =
+                rows.flat_map(|row| cols.clone().map(move |col| vec![row * image.width + col]));
+            return maps::plan(context, header, pixels.collect());
+        }
         let kept = Image { height: rows.len(), width: cols.len(), ..image.clone() };
         let mut header = with_image(input, kept.clone());
         Placement::shift(&mut header, [cols.start as f64, rows.start as f64], 1.0);
@@ -94,13 +98,17 @@ fn crop<T: Pixel + ArrowNativeType>(
     stride: usize,
     width: usize,
 ) -> Planned {
-    let kernel = move |frame: &Frame, out: &mut [T]| {
+    fn cut<T: Pixel>(frame: &Frame, [first, stride, width]: [usize; 3], out: &mut [T]) {
         for (out, row) in out.chunks_mut(width).zip(frame.pixels::<T>()[first..].chunks(stride)) {
             out.copy_from_slice(&row[..width]);
         }
+    }
+    let place = [first, stride, width];
+    let mut painter = Painter::new(&header).attaching(move |image, out| cut(image, place, out));
+    let crop = move |batch: &RecordBatch| {
+        painter.paint(batch, |frame, out: &mut [T]| cut(frame, place, out))
     };
-    let mut painter = Painter::new(&header);
-    Planned::node(EachBatch(move |batch: &RecordBatch| painter.paint(batch, kernel)), vec![header])
+    Planned::node(EachBatch(crop), vec![header])
 }
 
 /// Replaces each square of pixels with its mean, and makes `pixel` that much larger.
@@ -115,25 +123,48 @@ pub struct BinConfig {
 
 impl NodeConfig for BinConfig {
     const TYPE: &'static str = "bin";
-    const INPUTS: &'static [InputPort] = FRAMES_IN;
-    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+    const INPUTS: &'static [InputPort] = IMAGES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[IMAGES];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let ((input, image), factor) = (plain_input(context)?, self.factor.get());
+        let ((input, image), factor) =
+            ((context.input()?, image_of(context.input()?)?), self.factor.get());
         let shape @ Shape { height, width } = shape_of(input)?;
         if factor > height.min(width) {
             let message = format!("the frames have only {height} rows and {width} columns");
             return Err(Refusal::new(message, "choose a smaller factor").at("factor"));
         }
-        if factor == 1 {
+        if factor == 1 && input.kind == Kind::Frames {
             return Ok(Planned::node(
                 EachBatch(|batch: &RecordBatch| Ok(batch.clone())),
                 vec![input.clone()],
             ));
         }
-        let binned = Image { height: height / factor, width: width / factor, ..as_floats(image) };
-        let mut header = with_image(input, binned);
+        let binned = Shape { height: height / factor, width: width / factor };
+        let mut header = match input.kind {
+            Kind::Maps => maps::reshaped(input, binned),
+            _ => with_image(
+                input,
+                Image { height: binned.height, width: binned.width, ..as_floats(image) },
+            ),
+        };
         Placement::shift(&mut header, [(factor - 1) as f64 / 2.0; 2], factor as f64);
-        Ok(each_frame(header, move |frame, out| bin(frame, shape, factor, out)))
+        // A square holds so many independent pixels, and shares them with fewer neighbours.
+        let (area, sharing) = ((factor * factor) as f64, input.smoothing.pixels_sharing_noise);
+        header.smoothing.pixels_sharing_noise = 1.0 + (sharing - 1.0) / area;
+        if input.kind == Kind::Maps {
+            let square = |pixel: usize| {
+                let corner = factor * (pixel / binned.width * width + pixel % binned.width);
+                (0..factor * factor).map(|at| corner + at / factor * width + at % factor).collect()
+            };
+            return maps::plan(context, header, (0..binned.pixel_count()).map(square).collect());
+        }
+        let kernel = move |frame: &Frame, out: &mut [f32]| bin(frame, shape, factor, out);
+        let mut painter = Painter::new(&header).attaching(kernel);
+        painter.noise_gain = (sharing / (area + sharing - 1.0)).sqrt();
+        Ok(Planned::node(
+            EachBatch(move |batch: &RecordBatch| painter.paint(batch, kernel)),
+            vec![header],
+        ))
     }
 }

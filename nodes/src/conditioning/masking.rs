@@ -8,14 +8,17 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::conditioning::{Shade, blank, find_sample};
 use thermopipe_physics::imaging::frame::{Frame, Shape, mean};
+use thermopipe_schemas::Header;
+use thermopipe_schemas::Kind;
 
-use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, as_floats, plain_input, with_image};
+use super::{IMAGES, IMAGES_IN, Learner, Painter, WarmUp, as_floats, maps, with_image};
+use crate::api::images::image_of;
 use crate::api::images::shape_of;
 use crate::api::region::{Region, covered};
 use crate::sources::image::usable_pixels;
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
 
-/// Leaves pixels out, by making them not a number. A pixel must pass every field that is given.
+/// Leaves pixels of frames or maps without a value. A pixel must pass every field that is given.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MaskConfig {
@@ -46,11 +49,11 @@ enum Sample {
 
 impl NodeConfig for MaskConfig {
     const TYPE: &'static str = "mask";
-    const INPUTS: &'static [InputPort] = FRAMES_IN;
-    const OUTPUTS: &'static [OutputPort] = &[FRAMES];
+    const INPUTS: &'static [InputPort] = IMAGES_IN;
+    const OUTPUTS: &'static [OutputPort] = &[IMAGES];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let (input, image) = plain_input(context)?;
+        let (input, image) = (context.input()?, image_of(context.input()?)?);
         let shape = shape_of(input)?;
         let mut keep = usable_pixels(context, shape, self.mask.as_deref(), &[])?;
         let (kept, excluded) =
@@ -61,11 +64,28 @@ impl NodeConfig for MaskConfig {
         if !keep.contains(&true) {
             return Err(Refusal::new("no pixel is left", "keep more, or exclude less"));
         }
+        if input.kind == Kind::Maps {
+            if self.sample.is_some() {
+                return Err(Refusal::new(
+                    "the sample is found in frames",
+                    "mask those, or give its shape in `keep`",
+                )
+                .at("sample"));
+            }
+            let sources =
+                keep.iter().enumerate().map(|(pixel, &keep)| Vec::from_iter(keep.then_some(pixel)));
+            return maps::plan(context, input.clone(), sources.collect());
+        }
         let header = with_image(input, as_floats(image));
         let frames = self.sample.map_or(0, |_| self.frames.map_or(16, NonZeroUsize::get));
-        let mask = Mask { painter: Painter::new(&header), sample: self.sample, shape, keep };
+        let mask = Mask { painter: blanking(&header, &keep), sample: self.sample, shape, keep };
         Ok(Planned::node(WarmUp::new(mask, frames, image)?, vec![header]))
     }
+}
+
+fn blanking(header: &Header, keep: &[bool]) -> Painter {
+    let keep = keep.to_vec();
+    Painter::new(header).attaching(move |image, out| blank(image, &keep, out))
 }
 
 struct Mask {
@@ -90,7 +110,8 @@ impl Learner for Mask {
             .for_each(|(it, _)| *it = f32::NAN);
         match find_sample(&image, self.shape, shade) {
             Some(sample) => {
-                self.keep.iter_mut().zip(sample).for_each(|(keep, inside)| *keep &= inside)
+                self.keep.iter_mut().zip(sample).for_each(|(keep, inside)| *keep &= inside);
+                self.painter = blanking(&self.painter.header, &self.keep);
             }
             None => out.warn(format!(
                 "no sample stands apart in the first {} frames, so none is masked; let `frames` \

@@ -7,6 +7,8 @@ use thermopipe_schemas::units::{Length, Temperature};
 use thermopipe_schemas::{Image, Quantity};
 
 use super::{FRAMES, FRAMES_IN, as_floats, each_frame, plain_input, with_image};
+use crate::api::images::shape_of;
+use crate::sources::image::image_file;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 /// Points that lie further from the curve, in kelvin, are not of one calibration.
@@ -26,10 +28,18 @@ pub struct RadiometryConfig {
     blackbodies: Vec<BlackBody>,
     /// The middle of the camera's band.
     wavelength: Option<Quantity<Length>>,
-    /// Of the sample, above 0 and up to 1. The default is 1.
-    emissivity: Option<f64>,
+    /// Of the sample, above 0 and up to 1; or an image of the frames' size with that of each pixel,
+    /// which is NaN where it is not known. The default is 1.
+    emissivity: Option<Emissivity>,
     /// The temperature of what the sample reflects. An emissivity below 1 needs it.
     reflected: Option<Quantity<Temperature>>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "a number such as 0.95, or the name of an image")]
+enum Emissivity {
+    Even(f64),
+    Image(String),
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -122,14 +132,23 @@ impl NodeConfig for RadiometryConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let (input, image) = plain_input(context)?;
-        let (emissivity, apparent) = (self.emissivity.unwrap_or(1.0), image.unit == "K");
-        if !(emissivity > 0.0 && emissivity <= 1.0) {
+        let (emissivity, map) = match &self.emissivity {
+            Some(Emissivity::Image(path)) => {
+                (1.0, Some(image_file(context, "emissivity", path, shape_of(input)?)?.pixels))
+            }
+            Some(Emissivity::Even(emissivity)) => (*emissivity, None),
+            None => (1.0, None),
+        };
+        let stated =
+            map.iter().flatten().map(|&pixel| f64::from(pixel)).filter(|pixel| !pixel.is_nan());
+        let apparent = image.unit == "K";
+        if !stated.chain([emissivity]).all(|share| share > 0.0 && share <= 1.0) {
             return Err(Refusal::new(
                 "an emissivity is above 0 and at most 1",
                 "write it as `0.95`",
             )
             .at("emissivity"));
-        } else if emissivity < 1.0 && self.reflected.is_none() {
+        } else if (emissivity < 1.0 || map.is_some()) && self.reflected.is_none() {
             let remedy =
                 "give the temperature of the surroundings as `reflected`, such as `22degC`";
             return Err(Refusal::new("a grey body reflects", remedy).missing("reflected"));
@@ -138,7 +157,11 @@ impl NodeConfig for RadiometryConfig {
         let radiometer =
             Radiometer::new(curve, emissivity, self.reflected.map(Quantity::si), apparent);
         let header = with_image(input, Image { unit: "K".into(), ..as_floats(image) });
-        let mut planned = each_frame(header, move |frame, out| radiometer.apply(frame, out));
+        let mut planned =
+            each_frame(header, move |frame, out| match map.as_ref().zip(self.reflected) {
+                Some((map, reflected)) => radiometer.apply_with(frame, map, reflected.si(), out),
+                None => radiometer.apply(frame, out),
+            });
         planned.notes.extend(note);
         Ok(planned)
     }

@@ -1,21 +1,25 @@
 //! The `exec` node: records pass through a program of the user's.
 
 mod child;
+mod sent;
+mod stream;
 
 use std::collections::BTreeMap;
 use std::process::Command;
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, SchemaRef};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_schemas::units::Time;
-use thermopipe_schemas::{Header, Quantity, field_with_unit};
+use thermopipe_schemas::{Quantity, field_with_unit};
 
 use self::child::Child;
+use self::sent::SentDoubts;
 use crate::custom::own_rows::OwnRows;
+use crate::custom::stretches::{Cut, Stretches};
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal, Resource,
@@ -28,6 +32,9 @@ const USUAL_TIMEOUT: Duration = Duration::from_secs(60);
 /// The program reads an Arrow IPC stream from its standard input, and writes one to its standard
 /// output. The input's schema holds `pixel`, `frame_rate` and the like, in SI units, as metadata.
 /// What it writes to standard error is logged.
+///
+/// With `input: {a: one, b: other}` it reads a row for each time, whose columns `a` and `b` list
+/// those inputs' rows at that time.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ExecConfig {
@@ -43,6 +50,14 @@ pub struct ExecConfig {
     /// For `maps` and `rows`: each column's name and its unit, or `text`, or `integer`.
     #[serde(default)]
     columns: serde_json::Map<String, serde_json::Value>,
+    /// For `frames`: the unit of the pixels, if it is not the input's.
+    unit: Option<String>,
+    /// For `maps`: the column that tells those of one time apart. The default is the input's, or
+    /// `frequency`.
+    key: Option<String>,
+    /// The codes of the doubts that the program has dealt with, such as `[within_noise]`.
+    #[serde(default)]
+    clear: Vec<String>,
     /// For how long it may neither read nor write while it is waited for. The default is `60s`.
     timeout: Option<Quantity<Time>>,
 }
@@ -55,6 +70,8 @@ enum Gives {
     Results,
     /// The columns that it read.
     Same,
+    /// `index`, `time` and `pixels`, which become 32-bit floats.
+    Frames,
     /// `row`, `col` and the `columns`.
     Maps,
     /// The `columns`.
@@ -63,11 +80,11 @@ enum Gives {
 
 impl NodeConfig for ExecConfig {
     const TYPE: &'static str = "exec";
-    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[])];
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[]).named()];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("output")];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let rows = self.rows(context)?;
+        let rows = self.rows(context)?.clearing(&self.clear)?;
         let mut command = Command::new(match self.program.contains('/') {
             true => file(context, "program", &self.program)?,
             false => self.program.clone().into(),
@@ -83,10 +100,24 @@ impl NodeConfig for ExecConfig {
             self.timeout.map_or(Ok(USUAL_TIMEOUT), |it| Duration::try_from_secs_f64(it.si()));
         let timeout =
             timeout.map_err(|_| Refusal::new("it is too long", "shorten it").at("timeout"))?;
-        let (shown, outputs) = (format!("{command:?}"), vec![rows.header().clone()]);
-        let node =
-            Exec { command, timeout, schema: described(context.input()?), child: None, rows };
-        Ok(Planned::node(node, outputs).running(shown))
+        let (shown, inputs, names) =
+            (format!("{command:?}"), context.inputs(0), context.input_names(0));
+        if names.iter().any(|name| name == "time") {
+            return Err(Refusal::new("an input cannot be called `time`", "rename it").at("input"));
+        }
+        let is_named = names != ["input"];
+        let stretches = is_named.then(|| Stretches::new(context, Cut::EachTime)).transpose()?;
+        let node = |rows| Exec {
+            schema: stream::schema(inputs, names, is_named),
+            inputs: inputs.iter().map(|input| input.schema.clone()).collect(),
+            sent: SentDoubts::new(inputs),
+            child: None,
+            command,
+            timeout,
+            stretches,
+            rows,
+        };
+        Ok(rows.plan(node).running(shown))
     }
 }
 
@@ -95,6 +126,10 @@ impl ExecConfig {
         if matches!(self.gives, Gives::Maps | Gives::Rows) == self.columns.is_empty() {
             let remedy = "list them, as in `{contrast: K}`, only where it `gives` maps or rows";
             return Err(Refusal::new("`columns` does not suit `gives`", remedy).at("columns"));
+        }
+        if self.unit.is_some() && self.gives != Gives::Frames {
+            return Err(Refusal::new("only frames have one `unit`", "give the units in `columns`")
+                .at("unit"));
         }
         let field = |(name, unit): (&String, &serde_json::Value)| match unit.as_str() {
             Some("text") => Field::new(name, DataType::Utf8, true),
@@ -108,9 +143,10 @@ impl ExecConfig {
         match self.gives {
             Gives::Results => Ok(OwnRows::results(context)),
             Gives::Same => OwnRows::same(context),
+            Gives::Frames => OwnRows::frames(context, self.unit.clone()),
             Gives::Maps | Gives::Rows => {
                 let columns = places.chain(self.columns.iter().map(field)).collect();
-                OwnRows::table(context, columns, &BTreeMap::new())
+                OwnRows::table(context, columns, &BTreeMap::new(), self.key.clone())
             }
         }
     }
@@ -127,20 +163,14 @@ fn file(context: &PlanContext<'_>, field: &str, path: &str) -> Result<std::path:
     }
 }
 
-/// The columns, with the quantities that set the scale of a result.
-fn described(header: &Header) -> SchemaRef {
-    let mut metadata = header.schema.metadata().clone();
-    for (name, quantity) in &header.quantities {
-        metadata.insert(name, quantity.value.to_string());
-        metadata.insert(format!("{name}_uncertainty"), quantity.uncertainty.to_string());
-    }
-    Arc::new(Schema::new(header.schema.fields().clone()).with_metadata(metadata))
-}
-
 struct Exec {
     command: Command,
     timeout: Duration,
     schema: SchemaRef,
+    inputs: Vec<SchemaRef>,
+    /// For inputs that are named.
+    stretches: Option<Stretches>,
+    sent: SentDoubts,
     /// Not before the run, which alone is allowed to start it.
     child: Option<Child>,
     rows: OwnRows,
@@ -158,13 +188,41 @@ impl Exec {
                 none.insert(Child::start(&mut self.command, self.schema.clone(), self.timeout)?)
             }
         };
-        step(child, &mut |batch| self.rows.fit(&batch).map(|batch| out.send(batch)))
+        step(child, &mut |batch| self.rows.send(&batch, &self.sent.inherited_by(&batch), out))
+    }
+
+    fn send_moments(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        while let Some((time, rows)) = self.stretches.as_mut().and_then(Stretches::next_stretch) {
+            rows.iter().flatten().for_each(|rows| self.sent.add(rows));
+            let moment = stream::moment(&self.schema, &self.inputs, time, &rows)?;
+            self.exchange(out, |child, take| child.send(moment, take))?;
+        }
+        Ok(())
     }
 }
 
 impl Node for Exec {
-    fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
-        self.exchange(out, |child, take| child.send(batch, take))
+    fn batch(
+        &mut self,
+        from: Input,
+        batch: RecordBatch,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
+        let Some(stretches) = &mut self.stretches else {
+            self.sent.add(&batch);
+            return self.exchange(out, |child, take| child.send(batch, take));
+        };
+        stretches.push(from.edge, &batch)?;
+        self.send_moments(out)
+    }
+
+    fn ended(&mut self, from: Input, out: &mut Outputs) -> Result<(), NodeError> {
+        self.stretches.iter_mut().for_each(|stretches| stretches.end(from.edge));
+        self.send_moments(out)
+    }
+
+    fn backlog(&self, from: Input) -> usize {
+        self.stretches.as_ref().map_or(0, |stretches| stretches.backlog(from.edge))
     }
 
     fn tick(&mut self, out: &mut Outputs) -> Result<(), NodeError> {

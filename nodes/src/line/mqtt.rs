@@ -26,7 +26,7 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 
 /// Publishes each row as JSON, with the run's events and a heartbeat.
 ///
-/// Below the topic are `verdict`, `result`, `chart`, `event` and `status`. While the broker is
+/// Below the topic are `verdict`, `result`, `chart`, `row` for any other table, `event` and `status`. While the broker is
 /// away, messages wait. PIPE_MQTT_USER, PIPE_MQTT_PASSWORD and PIPE_MQTT_CA in the environment
 /// give the credentials, and the authority to trust.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -39,15 +39,19 @@ pub struct MqttConfig {
 
 impl NodeConfig for MqttConfig {
     const TYPE: &'static str = "mqtt";
-    const INPUTS: &'static [InputPort] =
-        &[InputPort::new("input", &[Kind::Verdicts, Kind::Results, Kind::Charts]).many()];
+    const INPUTS: &'static [InputPort] = &[InputPort::new(
+        "input",
+        &[Kind::Verdicts, Kind::Results, Kind::Charts, Kind::Rows, Kind::Profiles, Kind::Phases],
+    )
+    .many()];
     const OUTPUTS: &'static [OutputPort] = &[];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let subtopics = context.inputs(0).iter().map(|header| match header.kind {
             Kind::Verdicts => "verdict",
             Kind::Charts => "chart",
-            _ => "result",
+            Kind::Results => "result",
+            _ => "row",
         });
         let node = Mqtt {
             broker: self.publish.map(|to| Broker::new(&to, "publish")).transpose()?,

@@ -1,5 +1,7 @@
 //! The `flash` node: the frames of the cooling after a flash.
 
+mod of_traces;
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -9,7 +11,7 @@ use arrow_schema::{ArrowError, Fields, Schema, SchemaRef};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::pulsed::{Cooling, Flash, FlashWatch};
-use thermopipe_schemas::frames::{self, Frames};
+use thermopipe_schemas::frames::{self, BEFORE_FLASH, FLASH_TIME, Frames};
 use thermopipe_schemas::units::Time;
 use thermopipe_schemas::{Carried, Code};
 use thermopipe_schemas::{Kind, Quantity, column, field_with_unit};
@@ -20,12 +22,12 @@ use crate::{
     Refusal,
 };
 
-const BEFORE: &str = "before_flash";
-const TIMES: [&str; 4] = ["flash_time", "cooling_start", "frame_interval", "cooling_duration"];
+const TIMES: [&str; 4] = [FLASH_TIME, "cooling_start", "frame_interval", "cooling_duration"];
 
 /// Finds the flash, and passes on the frames from the hottest on, with the mean of those before.
 ///
-/// Frames in which the camera clips are left out.
+/// Frames in which the camera clips are left out. Traces are passed on from where the first of
+/// them begins to rise.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlashConfig {
@@ -35,11 +37,17 @@ pub struct FlashConfig {
 
 impl NodeConfig for FlashConfig {
     const TYPE: &'static str = "flash";
-    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames])];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
+    const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Traces])];
+    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("frames")];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
+        if input.carries(Carried::Flash) {
+            return Err(Refusal::new("its input has been through `flash` already", "remove one"));
+        }
+        if input.kind == Kind::Traces {
+            return of_traces::plan(context, self.duration.map(Quantity::si));
+        }
         let extent = match (self.duration, input.frame_count) {
             (Some(duration), _) => Extent::Seconds(duration.si()),
             (None, Some(count)) => Extent::FramesInAll(count),
@@ -48,22 +56,21 @@ impl NodeConfig for FlashConfig {
                 return Err(Refusal::new(message, "give a `duration`").missing("duration"));
             }
         };
-        if input.carries(Carried::Flash) {
-            return Err(Refusal::new("its input has been through `flash` already", "remove one"));
-        }
-        let before = input.image.iter().map(|image| frames::attachment_field(BEFORE, image));
+        let before = input.image.iter().map(|image| frames::attachment_field(BEFORE_FLASH, image));
         let added = before.chain(TIMES.map(|name| field_with_unit(name, "s", false))).map(Arc::new);
         let schema = Arc::new(Schema::new(
             input.schema.fields().iter().cloned().chain(added).collect::<Fields>(),
         ));
         let mut header = input.derive(Kind::Frames, schema.clone());
         header.carried.insert(Carried::Flash);
+        header.frame_count = None;
         let node = FlashNode {
             schema,
             extent,
             watch: FlashWatch::default(),
             held: VecDeque::new(),
             found: None,
+            seen: 0,
         };
         Ok(Planned::node(node, vec![header]))
     }
@@ -73,7 +80,7 @@ impl NodeConfig for FlashConfig {
 pub(crate) fn cooling_of(batch: &RecordBatch) -> Result<Cooling, ArrowError> {
     let [flash, start, interval, duration] =
         TIMES.map(|name| column::<Float64Array>(batch, name).map(|times| times.value(0)));
-    let dark = frames::attached(batch, BEFORE, 0)?.to_vec();
+    let dark = frames::attached(batch, BEFORE_FLASH, 0)?.to_vec();
     Ok(Cooling { dark, flash: flash?, start: start?, interval: interval?, duration: duration? })
 }
 
@@ -91,6 +98,8 @@ struct FlashNode {
     held: VecDeque<RecordBatch>,
     /// The mean before the flash, and the values of [`TIMES`].
     found: Option<(ScalarBuffer<f32>, [f64; 4])>,
+    /// How many frames have come before the latest batch.
+    seen: u64,
 }
 
 impl FlashNode {
@@ -98,7 +107,7 @@ impl FlashNode {
         let duration = match self.extent {
             Extent::Seconds(duration) => duration,
             Extent::FramesInAll(count) => {
-                let remaining = count.saturating_sub(latest.index[0]) as f64;
+                let remaining = count.saturating_sub(self.seen) as f64;
                 (((latest.time[0] - start) / interval).round() + remaining) * interval
             }
         };
@@ -145,6 +154,7 @@ impl Node for FlashNode {
                 Frames::try_new(held).is_ok_and(|held| held.time.last().copied() >= oldest)
             });
         }
+        self.seen += batch.num_rows() as u64;
         self.held.push_back(batch);
         self.pass_on(out)
     }

@@ -1,25 +1,37 @@
-//! The nodes `pulse-phase`, `reconstruction` and `principal-components`, which transform a cooling.
+//! The nodes `pulse-phase`, `reconstruction` and `principal-components`, which transform each pixel's
+//! history.
 
 mod node;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::methods::pulsed::{Components, PulsePhase, Reconstruction};
+use thermopipe_physics::methods::pulsed::{
+    AnyComponents, Components, Cooling, PulsePhase, Reconstruction,
+};
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::maps::WaveColumns;
+use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Carried, Quantity};
 
 use self::node::{Key, Table, plan};
+use super::flash::cooling_of;
+use crate::api::images::{frames_of, shape_of};
+use crate::api::planning::required_quantity;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
 const COOLING: &[InputPort] = &[InputPort::new("input", &[Kind::Frames])];
 const MAPS: OutputPort = OutputPort::new("maps", Kind::Maps);
 
-/// Gives the amplitude and the phase of the first harmonics of each pixel's cooling.
+/// Gives the amplitude and the phase of the first harmonics of each pixel's history.
+///
+/// This is the Fourier transform of the cooling after `flash`, or else of the whole recording.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PulsePhaseConfig {
-    /// How many multiples of one over the cooling's duration, up to 64. The default is 8.
+    /// How many multiples of one over the duration, up to 64. The default is 8.
     bins: Option<usize>,
+    /// Without `flash`: how much to transform, where the recording does not say how long it is.
+    duration: Option<Quantity<Time>>,
 }
 
 /// Fits each pixel's ln(rise) with a polynomial in ln(t / 1 s).
@@ -33,7 +45,7 @@ pub struct ReconstructionConfig {
     moments: Option<usize>,
 }
 
-/// Gives the leading spatial modes, once each pixel's cooling has mean 0 and variance 1.
+/// Gives the leading spatial modes, once each pixel's history has mean 0 and variance 1.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PrincipalComponentsConfig {
@@ -63,7 +75,34 @@ impl NodeConfig for PulsePhaseConfig {
             key: Key::Measure("frequency", "Hz"),
             values: &[("amplitude", unit), ("phase", "deg")],
         };
-        let mut planned = plan(context, &[table], move |cooling| PulsePhase::new(cooling, bins))?;
+        let input = context.input()?;
+        let mut planned = match (input.carries(Carried::Flash), self.duration) {
+            (true, None) => {
+                plan(context, &[table], move |first| Ok(PulsePhase::new(cooling_of(first)?, bins)))?
+            }
+            (true, Some(_)) => {
+                return Err(Refusal::new("the flash sets the duration", "give it to `flash`")
+                    .at("duration"));
+            }
+            (false, stated) => {
+                let interval = 1.0 / required_quantity(input, "frame_rate", "50Hz")?.value;
+                let duration = stated
+                    .map(Quantity::si)
+                    .or(input.frame_count.map(|count| count as f64 * interval));
+                let duration = duration.ok_or_else(|| {
+                    Refusal::new("the recording does not say how long it is", "give a `duration`")
+                        .missing("duration")
+                })?;
+                plan(context, &[table], move |first| {
+                    let frame = frames_of(first)?.swap_remove(0);
+                    let (dark, start) = (frame.image(), frame.time);
+                    Ok(PulsePhase::new(
+                        Cooling { dark, flash: start - interval, start, interval, duration },
+                        bins,
+                    ))
+                })?
+            }
+        };
         let waves = WaveColumns { after_flash: true, by_distance: false };
         planned.outputs[0].maps.iter_mut().for_each(|maps| maps.waves = Some(waves));
         Ok(planned)
@@ -78,6 +117,13 @@ impl NodeConfig for ReconstructionConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let (degree, moments) =
             (count("degree", self.degree, 5, 10)?, count("moments", self.moments, 4, 64)?);
+        if !context.input()?.carries(Carried::Flash) {
+            return Err(Refusal::new(
+                "its frames are not a cooling",
+                "put a `flash` node before it",
+            )
+            .at("input"));
+        }
         let tables = [
             Table { key: Key::Number("power"), values: &[("coefficient", "1")] },
             Table {
@@ -85,7 +131,9 @@ impl NodeConfig for ReconstructionConfig {
                 values: &[("first_derivative", "1"), ("second_derivative", "1")],
             },
         ];
-        plan(context, &tables, move |cooling| Reconstruction::new(cooling, degree, moments))
+        plan(context, &tables, move |first| {
+            Ok(Reconstruction::new(cooling_of(first)?, degree, moments))
+        })
     }
 }
 
@@ -97,6 +145,14 @@ impl NodeConfig for PrincipalComponentsConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let components = count("components", self.components, 6, 16)?;
         let table = Table { key: Key::Number("component"), values: &[("value", "1")] };
-        plan(context, &[table], move |cooling| Components::new(cooling, components))
+        let pixel_count = shape_of(context.input()?)?.pixel_count();
+        match context.input()?.carries(Carried::Flash) {
+            true => plan(context, &[table], move |first| {
+                Ok(Components::new(cooling_of(first)?, components))
+            }),
+            false => {
+                plan(context, &[table], move |_| Ok(AnyComponents::new(pixel_count, components)))
+            }
+        }
     }
 }

@@ -56,6 +56,14 @@ impl Map {
         Doubt::merged(doubts)
     }
 
+    /// For waves: their frequency as the data show it, or else as it was stated. There is none if
+    /// they are known to be off that, and no longer say by how much.
+    pub fn frequency(&self) -> Result<Measured, Doubt> {
+        let is_off = || self.doubt().is_some_and(|doubt| doubt.is(Code::OffFrequency));
+        let stated = || self.key.filter(|_| !is_off()).map(Measured::exact);
+        self.measured_frequency().or_else(stated).ok_or_else(|| Code::OffFrequency.into())
+    }
+
     /// For waves: the frequency that the data show, where it was sought or is not the stated one.
     pub fn measured_frequency(&self) -> Option<Measured> {
         let first = |name| {

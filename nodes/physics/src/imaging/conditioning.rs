@@ -118,6 +118,17 @@ pub fn blank(frame: &Frame, keep: &[bool], out: &mut [f32]) {
     });
 }
 
+/// Fills `out` with a frame less a `baseline` and a `level`.
+pub fn subtract(frame: &Frame, baseline: &[f32], level: f32, out: &mut [f32]) {
+    in_tiles(frame, out, |start, tile| {
+        let pixels = tile.iter_mut().zip(&baseline[start..]);
+        vectorised(
+            #[inline(always)]
+            || pixels.for_each(|(pixel, base)| *pixel -= base + level),
+        );
+    });
+}
+
 /// Widens a frame into `out` a piece at a time, so that `work` finds each piece in the cache.
 fn in_tiles(frame: &Frame, out: &mut [f32], work: impl Fn(usize, &mut [f32])) {
     const TILE: usize = 4096;

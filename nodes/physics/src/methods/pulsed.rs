@@ -1,13 +1,17 @@
 //! Pulsed thermography: three transforms of the cooling after a flash, each in one pass.
 
+mod any_components;
 mod components;
 mod flash;
+mod onset;
 mod phase;
 mod projection;
 mod reconstruction;
 
+pub use any_components::AnyComponents;
 pub use components::Components;
 pub use flash::{Flash, FlashWatch};
+pub use onset::Onset;
 pub use phase::PulsePhase;
 pub use reconstruction::Reconstruction;
 
@@ -56,7 +60,7 @@ pub struct Layer {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs)]
 pub enum Unmeasurable {
-    #[error("too few frames follow the flash: record for longer, or ask for fewer terms")]
+    #[error("there are too few frames to transform: record for longer, or ask for fewer terms")]
     TooFewFrames,
     #[error(
         "the frames end before the duration that sets the frequencies: state a shorter `duration`"

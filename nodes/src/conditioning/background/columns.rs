@@ -9,7 +9,23 @@ use thermopipe_physics::imaging::background::Background;
 use thermopipe_schemas::Carried;
 use thermopipe_schemas::{Header, column, field_with_unit, frames};
 
+/// The column of the dark map.
+pub const DARK: &str = "dark";
 const DRIFT: &str = "drift";
+/// The columns of the noise of one pixel, in a frame and in the dark map.
+pub const NOISES: [&str; 2] = ["noise", "dark_noise"];
+/// All the columns.
+pub const NAMES: [&str; 9] = [
+    DARK,
+    "sweep",
+    NOISES[0],
+    NOISES[1],
+    "texture",
+    "sweep_time",
+    "laser_on",
+    "dark_is_fitted",
+    DRIFT,
+];
 
 /// How far the cold part of each frame lies above the dark map, if that is tracked.
 pub fn drift_of(batch: &RecordBatch) -> Option<&[f64]> {
@@ -20,8 +36,8 @@ pub fn drift_of(batch: &RecordBatch) -> Option<&[f64]> {
 pub fn added_to(header: &Header, tracked: bool) -> Header {
     let mut fields: Vec<Field> = header.schema.fields().iter().map(|f| (**f).clone()).collect();
     if let Some(image) = &header.image {
-        fields.extend(["dark", "sweep"].map(|name| frames::attachment_field(name, image)));
-        let sizes = ["noise", "dark_noise", "texture"];
+        fields.extend([DARK, "sweep"].map(|name| frames::attachment_field(name, image)));
+        let sizes = [NOISES[0], NOISES[1], "texture"];
         fields.extend(sizes.map(|name| field_with_unit(name, &image.unit, false)));
     }
     fields.extend([
@@ -85,7 +101,7 @@ pub fn read(batch: &RecordBatch) -> Result<Background, ArrowError> {
     let number = |name| column::<Float64Array>(batch, name).map(|values| values.value(0));
     let laser_on: &Float64Array = column(batch, "laser_on")?;
     Ok(Background {
-        dark: frames::attached(batch, "dark", 0)?.to_vec(),
+        dark: frames::attached(batch, DARK, 0)?.to_vec(),
         sweep: frames::attached(batch, "sweep", 0)?.to_vec(),
         sweep_time: number("sweep_time")?,
         noise: number("noise")?,

@@ -92,8 +92,8 @@ impl Node for FlyingSpot {
         out: &mut Outputs,
     ) -> Result<(), NodeError> {
         for row in 0..batch.num_rows() {
-            let wake = wakes::read(&batch, row)?;
             let Edge { camera, fitter } = &mut self.edges[input.edge];
+            let wake = camera.smeared(wakes::read(&batch, row)?);
             if wake.window.is_none() {
                 *fitter = Fitter::default();
             }

@@ -162,16 +162,19 @@ impl Defects {
     }
 
     fn findings(&self, found: Vec<Indication>) -> Result<Vec<Finding>, ArrowError> {
-        let (Some(heating), Some(diffusivity), false) =
-            (self.heating, self.table.diffusivity, found.is_empty())
-        else {
+        let frequencies = self.maps.iter().map(|map| Some(map.frequency().ok()?.value));
+        let (Some(heating), Some(diffusivity), Some(frequencies), false) = (
+            self.heating,
+            self.table.diffusivity,
+            frequencies.collect::<Option<Vec<_>>>(),
+            found.is_empty(),
+        ) else {
             return Ok(found
                 .into_iter()
                 .map(|indication| Finding { indication, depth: None })
                 .collect());
         };
-        let frequency = |map: &Map| map.measured_frequency().map(|it| it.value).or(map.key);
-        let frequencies: Vec<f64> = self.maps.iter().filter_map(frequency).collect();
+
         let [amplitudes, phases] =
             ["amplitude", PHASE].map(|name| self.medians(name, |it| &it.sound));
         let (amplitudes, phases) = (amplitudes?, phases?);

@@ -203,8 +203,10 @@ struct SlopesNode {
 
 impl SlopesNode {
     fn read(&self, edge: &Edge, map: &Map, stated: f64) -> Result<Reading, NodeError> {
-        let Measured { value: frequency, uncertainty } =
-            map.measured_frequency().unwrap_or(Measured::exact(stated));
+        let Measured { value: frequency, uncertainty } = match map.frequency() {
+            Ok(frequency) => frequency,
+            Err(reason) => return Ok(unmeasured(reason)),
+        };
         let (points, range) = match edge.pixel {
             Some(pixel) => {
                 (profile(&waves(map)?, edge.shape, pixel, self.geometry, self.layout), self.range)

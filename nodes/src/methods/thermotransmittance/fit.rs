@@ -183,6 +183,7 @@ impl Thermotransmittance {
     }
 
     fn measure(&self, images: &Images, beam: &maps::Map) -> Result<Wafer, Doubt> {
+        beam.frequency()?;
         let setup = Setup { leak: self.lamp.leak(), ..self.setup };
         let wafer = match self.method {
             Method::Best => measure(images, &setup),

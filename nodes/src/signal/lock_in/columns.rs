@@ -14,8 +14,7 @@ use thermopipe_schemas::maps::{
 use thermopipe_schemas::traces::Channel;
 use thermopipe_schemas::{Code, Flag, Header, Measured, field_with_unit};
 
-/// An amplitude of fewer standard uncertainties may be noise, which reaches it once in a hundred.
-const SIGNIFICANT: f64 = 3.0;
+use crate::conditioning::maps::SIGNIFICANT;
 
 /// The flag of a pixel without a value.
 pub fn flag_of(flaw: Flaw) -> Flag {

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch};
-use arrow_schema::{DataType, Field, SchemaRef};
+use arrow_schema::{ArrowError, DataType, Field, SchemaRef};
 use thermopipe_physics::imaging::frame::{Frame, Shape};
-use thermopipe_physics::methods::pulsed::{BLOCK, Cooling, Layer, Transform};
-use thermopipe_schemas::Carried;
+use thermopipe_physics::methods::pulsed::{BLOCK, Layer, Transform};
+
 use thermopipe_schemas::{field_with_unit, maps};
 
 use crate::api::images::{frames_of, shape_of};
-use crate::signal::flash::cooling_of;
+
 use crate::{Input, Node, NodeError, Outputs, PlanContext, Planned, Refusal};
 
 /// The column that tells a port's layers apart.
@@ -27,17 +27,13 @@ pub struct Table<'a> {
     pub values: &'a [(&'a str, &'a str)],
 }
 
-/// Plans a node with one port for each table.
+/// Plans a node with one port for each table. The transform is made from the first batch.
 pub fn plan<T: Transform + 'static>(
     context: &PlanContext<'_>,
     tables: &[Table<'_>],
-    new: impl Fn(Cooling) -> T + Send + 'static,
+    new: impl Fn(&RecordBatch) -> Result<T, ArrowError> + Send + 'static,
 ) -> Result<Planned, Refusal> {
     let input = context.input()?;
-    if !input.carries(Carried::Flash) {
-        let refusal = Refusal::new("its frames are not a cooling", "put a `flash` node before it");
-        return Err(refusal.at("input"));
-    }
     let header = |table: &Table<'_>| {
         let key = match table.key {
             Key::Number(name) => Field::new(name, DataType::Int32, false),
@@ -62,11 +58,13 @@ pub fn plan<T: Transform + 'static>(
     Ok(Planned::node(node, headers))
 }
 
+type New<T> = Box<dyn Fn(&RecordBatch) -> Result<T, ArrowError> + Send>;
+
 struct TransformNode<T> {
     name: String,
     shape: Shape,
     ports: Vec<(Key, SchemaRef)>,
-    new: Box<dyn Fn(Cooling) -> T + Send>,
+    new: New<T>,
     transform: Option<T>,
     pending: Vec<Frame>,
 }
@@ -75,7 +73,7 @@ impl<T: Transform> Node for TransformNode<T> {
     fn batch(&mut self, _: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
         let transform = match &mut self.transform {
             Some(transform) => transform,
-            none => none.insert((self.new)(cooling_of(&batch)?)),
+            none => none.insert((self.new)(&batch)?),
         };
         for frame in frames_of(&batch)? {
             self.pending.push(frame);

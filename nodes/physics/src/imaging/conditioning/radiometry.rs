@@ -94,6 +94,20 @@ impl Radiometer {
         self.curve.kelvin((signal - self.stray) / self.emissivity) as f32
     }
 
+    /// Fills `out` with the frame's temperatures where each pixel has its own emissivity, in place
+    /// of the one. `reflected` is the temperature of the surroundings.
+    pub fn apply_with(&self, frame: &Frame, emissivities: &[f32], reflected: f64, out: &mut [f32]) {
+        let surroundings = self.curve.signal(reflected);
+        read_unclipped(frame, 0, out);
+        for (value, &emissivity) in out.iter_mut().zip(emissivities) {
+            let signal =
+                if self.apparent { self.curve.signal((*value).into()) } else { (*value).into() };
+            *value =
+                self.curve.kelvin(surroundings + (signal - surroundings) / f64::from(emissivity))
+                    as f32;
+        }
+    }
+
     /// Fills `out` with the frame's temperatures.
     pub fn apply(&self, frame: &Frame, out: &mut [f32]) {
         if let Stored::U16(counts) = frame.stored() {

@@ -28,7 +28,9 @@ impl PulsePhase {
 impl Transform for PulsePhase {
     fn add(&mut self, frames: &[Frame]) {
         let Cooling { start, duration, .. } = self.cooling;
-        let mut weights = Vec::new();
+        let within = frames
+            .partition_point(|frame| frame.time < start + duration - self.cooling.interval / 2.0);
+        let (frames, mut weights) = (&frames[..within], Vec::new());
         for frame in frames {
             // A frame stands for the time since the one before, so a lost frame leaves no hole.
             let share =

@@ -42,6 +42,16 @@ impl Camera {
         })
     }
 
+    /// A frame that mixes several moments smears a moving spot along its track. To the model that is
+    /// the same as cells that are so much longer.
+    pub fn smeared(&self, mut wake: Wake) -> Wake {
+        let variance = self.header.smoothing.time_variance() * wake.setting.speed.powi(2);
+        if wake.setting.moving == Moving::Laser {
+            wake.cells.iter_mut().for_each(|cell| cell.spread[0] += variance);
+        }
+        wake
+    }
+
     pub fn read(&self, wake: &Wake, method: Method, fitter: &mut Fitter) -> Reading {
         let peak = wake.peak();
         let diffusivity = peak.clone().and_then(|peak| match method {
