@@ -24,15 +24,15 @@ pub(super) fn configure(
     let engine_keys = engine_keys(node_type);
     let known = || schema.field_names().chain(engine_keys.iter().copied());
 
-    let mut sound = true;
+    let mut is_valid = true;
     let (mut own, mut resolved) = (Map::new(), Map::new());
     for field in draft.fields {
         if !schema.is_open() && known().all(|name| name != field.key) {
             let message = format!("node `{}` has no field `{}`", draft.name(), field.key);
             faults.add(field.fault(message, suggest(&field.key, "fields", known())));
-            sound = false;
+            is_valid = false;
         } else if field.item.any(&mut |item| item.value == Value::Unknown) {
-            sound = false;
+            is_valid = false;
         } else if field.item.value != Value::Null {
             let value = schema.field(&field.key).read(&field.item);
             if !engine_keys.contains(&field.key.as_str()) {
@@ -43,13 +43,13 @@ pub(super) fn configure(
     }
     for name in schema.required_names().filter(|name| find(draft.fields, name).is_none()) {
         faults.add(missing(draft, name, &schema, parameters));
-        sound = false;
+        is_valid = false;
     }
 
     // Serde stops at the first bad field, so that field is set aside and the rest tried again.
     let config = loop {
         let error = match (node_type.configure)(own.clone().into()) {
-            Ok(config) => break sound.then_some(config),
+            Ok(config) => break is_valid.then_some(config),
             Err(error) => error,
         };
         let culprit = match error.path().iter().next() {
@@ -58,14 +58,14 @@ pub(super) fn configure(
         };
         match culprit {
             Some(field) => faults.add(bad_value(draft, field, &error, &schema)),
-            None if sound => {
+            None if is_valid => {
                 let message = format!("node `{}`: {}", draft.name(), error.inner());
                 faults.add(draft.entry.fault(message, suggest("", "fields", known())));
                 break None;
             }
             None => break None,
         }
-        sound = false;
+        is_valid = false;
     };
     (config, resolved.into())
 }

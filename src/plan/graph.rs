@@ -56,7 +56,7 @@ impl Layout {
 }
 
 impl Graph {
-    /// It needs only the nodes' types and their wiring to be sound, and opens no input.
+    /// It needs only the nodes' types and their wiring to be valid, and opens no input.
     pub fn of(pipeline: &Pipeline, registry: &Registry, faults: &mut Faults) -> Self {
         let drafts: Vec<Draft> =
             pipeline.nodes.iter().map(|it| draft(it, registry, faults)).collect();

@@ -106,8 +106,8 @@ fn figure(quantity: &Series, runs: &[Compared]) -> Figure {
     let x =
         Axis { labels: runs.iter().map(|it| it.name.clone()).collect(), ..Axis::new("run", "1") };
     let doubted = Some(curve("warn", true)).filter(|curve| !curve.points.is_empty());
-    let sound = curve(if doubted.is_some() { "ok" } else { "" }, false);
-    Figure::new(&quantity.name, caption, x, y).with([sound].into_iter().chain(doubted))
+    let trusted = curve(if doubted.is_some() { "ok" } else { "" }, false);
+    Figure::new(&quantity.name, caption, x, y).with([trusted].into_iter().chain(doubted))
 }
 
 /// A row for each run, with the parameters in which the runs differ.

@@ -10,6 +10,12 @@ use crate::numerics::statistics::{level_and_spread, quantile, trimmed_rms};
 pub use onset::{Opening, Watch};
 pub use tracker::Tracker;
 
+/// A moving pattern counts as texture from this share of the noise's variance on. Less would take
+/// an error in the noise for one.
+const LEAST_TEXTURE: f64 = 0.7;
+/// The quantile of a normal distribution that lies one standard deviation below its mean.
+const ONE_DEVIATION_BELOW: f64 = 0.16;
+
 /// The background of a recording. Its numbers are in the frames' unit.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Background {
@@ -59,13 +65,13 @@ impl Background {
         mask(&mut mean, usable);
         let grain = roughness(&mean)?;
         let noise = temporal_noise(frames, usable).unwrap_or(grain).max(resolution(first)?);
-        let sound = bad_pixels::sound(frames, &mean, shape, grain.max(noise), has_dark);
-        mask(&mut mean, &sound);
+        let good = bad_pixels::good(frames, &mean, shape, grain.max(noise), has_dark);
+        mask(&mut mean, &good);
 
         let mut sweep = first.less(&last.image());
-        mask(&mut sweep, &sound);
+        mask(&mut sweep, &good);
         let moving = level_and_spread(&sweep)?.1.powi(2) / 2.0 - noise * noise;
-        let texture = if moving > 0.7 * noise * noise { moving.sqrt() } else { 0.0 };
+        let texture = if moving > LEAST_TEXTURE * noise * noise { moving.sqrt() } else { 0.0 };
 
         let noise_of_mean = noise * weights.iter().map(|w| w * w).sum::<f64>().sqrt();
         let (mut dark, dark_noise, sweep_time) = match stored {
@@ -74,11 +80,13 @@ impl Background {
             None => {
                 let pattern = (grain * grain - noise_of_mean * noise_of_mean).max(0.0).sqrt();
                 // A wide wake warms most of the view, so the level is that of its coldest part.
-                let level = quantile(mean.iter().map(|&value| f64::from(value)), 0.16)? + pattern;
+                let level =
+                    quantile(mean.iter().map(|&value| f64::from(value)), ONE_DEVIATION_BELOW)?
+                        + pattern;
                 (vec![level as f32; mean.len()], pattern, 0.0)
             }
         };
-        mask(&mut dark, &sound);
+        mask(&mut dark, &good);
         let fitted = stored.is_none() && !has_dark;
         let laser_on = opening.laser_on;
         Some(Self { dark, sweep, sweep_time, noise, dark_noise, texture, fitted, laser_on })

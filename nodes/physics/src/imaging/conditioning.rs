@@ -143,21 +143,16 @@ pub fn bad_pixels(frames: &[Frame], shape: Shape, steady: bool) -> Vec<bool> {
     let mean = mean(frames);
     let steps = mean.windows(2).map(|pair| f64::from(pair[1] - pair[0]));
     let grain = deviation(steps).unwrap_or(0.0) / 2_f64.sqrt();
-    let sound = crate::imaging::background::bad_pixels::sound(
-        frames,
-        &mean,
-        shape,
-        grain.max(1e-6),
-        steady,
-    );
-    sound.into_iter().map(|sound| !sound).collect()
+    let good =
+        crate::imaging::background::bad_pixels::good(frames, &mean, shape, grain.max(1e-6), steady);
+    good.into_iter().map(|good| !good).collect()
 }
 
-/// For each bad pixel, the sound ones whose mean stands in for it: the nearest, up to two away.
+/// For each bad pixel, the good ones whose mean stands in for it: the nearest, up to two away.
 pub fn stand_ins(bad: &[bool], shape: Shape) -> Vec<(usize, Vec<usize>)> {
-    let sound = |at, radius| shape.around(at, radius).filter(|&near| !bad[near]).collect();
+    let good = |at, radius| shape.around(at, radius).filter(|&near| !bad[near]).collect();
     let nearest =
-        |at| [1, 2].into_iter().map(|radius| sound(at, radius)).find(|it: &Vec<_>| !it.is_empty());
+        |at| [1, 2].into_iter().map(|radius| good(at, radius)).find(|it: &Vec<_>| !it.is_empty());
     (0..bad.len()).filter(|&at| bad[at]).filter_map(|at| Some((at, nearest(at)?))).collect()
 }
 

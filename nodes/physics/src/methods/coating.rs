@@ -20,6 +20,9 @@ pub use self::gauge::{Doubts, Gauge, Reader, Thickness};
 pub use self::held_out::{HeldOut, Miss};
 pub use self::waves::{Response, Waves};
 
+/// The normal deviate that is exceeded once in a thousand times.
+const ONE_IN_A_THOUSAND: f64 = 3.1;
+
 /// What a thermal wave sees of a material.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Material {
@@ -99,7 +102,7 @@ pub struct Calibration {
 
 impl Calibration {
     /// Whether the covariance has the right size, is symmetric, and gives no negative variance.
-    pub fn has_sound_covariance(&self) -> bool {
+    pub fn has_valid_covariance(&self) -> bool {
         const ROUNDING: f64 = 1e-6;
         let size = self.stack.properties().len();
         if self.covariance.len() != size * size {
@@ -198,7 +201,7 @@ fn wrapped(angle: f64) -> f64 {
 /// approximation of Wilson and Hilferty.
 fn chi_squared_limit(freedom: f64) -> f64 {
     let variance = 2.0 / (9.0 * freedom.max(1.0));
-    freedom.max(1.0) * (1.0 - variance + 3.1 * variance.sqrt()).powi(3)
+    freedom.max(1.0) * (1.0 - variance + ONE_IN_A_THOUSAND * variance.sqrt()).powi(3)
 }
 
 /// The least and the greatest.

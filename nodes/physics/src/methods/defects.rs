@@ -6,7 +6,7 @@ mod depth;
 mod tests;
 
 pub use contrast::Contrast;
-pub use depth::{Depth, Heating, Plate, Sounding};
+pub use depth::{Depth, Heating, Observation, Plate};
 
 use crate::imaging::frame::Shape;
 

@@ -31,6 +31,10 @@ use self::trace::Trace;
 pub use self::verdict::Verdict;
 use crate::imaging::frame::{Frame, Shape};
 
+/// In radians. A reference with a less certain phase is under five times its noise, and counts as
+/// absent.
+const NOISIEST_REFERENCE: f64 = 0.2;
+
 /// How to demodulate.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Settings {
@@ -293,7 +297,8 @@ impl Locked {
         for (index, tone) in self.tones.iter().enumerate() {
             let phasor = phasors.as_ref().map(|phasors| phasors[tone.fundamental]);
             let absent = Unmeasurable::NoReference(self.tones[tone.fundamental].frequency);
-            let phasor = phasor.filter(|it| it.phase_uncertainty < 0.2).ok_or(absent)?;
+            let phasor =
+                phasor.filter(|it| it.phase_uncertainty < NOISIEST_REFERENCE).ok_or(absent)?;
             let order = tone.order as f64;
             let turn = Complex64::cis(-order * phasor.wave.arg());
             maps.turn(index, turn, order * phasor.phase_uncertainty);

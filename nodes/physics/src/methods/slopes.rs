@@ -26,6 +26,19 @@ const FEWEST: usize = 3;
 const LAGS: [f64; 2] = [1.0, 3.0];
 /// Above that of diamond, in m²/s.
 const HIGHEST_DIFFUSIVITY: f64 = 3e-3;
+/// The default range ends at least this many times as far out as it begins.
+const LEAST_RANGE: f64 = 2.5;
+/// A point may lie beyond a strip's stated end by this factor.
+const END_MARGIN: f64 = 1.1;
+/// Each slope must be this many of its standard uncertainties.
+const CLEAR_SLOPE: f64 = 5.0;
+/// The share by which parts of the data may differ without a doubt. The budget holds the difference
+/// in any case.
+const DOUBTFUL_SPREAD: f64 = 0.1;
+/// One slope exceeds the other if it is this factor, and so many standard uncertainties, above it.
+const UNEQUAL: (f64, f64) = (1.1, 4.0);
+/// A stated range is near the spot if it begins within this share of the default start.
+const NEAR_THE_SPOT: f64 = 0.6;
 
 /// The shape of the sample.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -117,7 +130,7 @@ fn default_range(points: &[Point]) -> [f64; 2] {
         median(sides.iter().filter_map(place))
     };
     let to = passes(LAGS[1]).unwrap_or(end);
-    [passes(LAGS[0]).unwrap_or(end).min(to / 2.5), to]
+    [passes(LAGS[0]).unwrap_or(end).min(to / LEAST_RANGE), to]
 }
 
 /// The profile that a point source would give on a bulk sample, where the spot's top is seen.
@@ -153,7 +166,7 @@ pub fn measure(
     let points = narrowed.as_deref().unwrap_or(points);
     let [from, to] = [0, 1].map(|end| range[end].unwrap_or(usual[end]));
     // The rim of a strip may be seen a pixel beyond its end.
-    if points.iter().any(|it| it.distance <= to && it.distance / 1.1 > end) {
+    if points.iter().any(|it| it.distance <= to && it.distance / END_MARGIN > end) {
         return Err(Unmeasurable::BeyondTheEnd);
     }
     let within = |from: f64, to: f64| -> Vec<&Point> {
@@ -173,7 +186,7 @@ pub fn measure(
     let distances = || chosen.iter().map(|it| it.distance);
     let (from, to) = (distances().fold(f64::MAX, f64::min), distances().fold(0.0, f64::max));
     let whole = fit(&chosen, geometry)
-        .filter(|it| it.q.re.min(it.q.im) > 5.0 * it.noise)
+        .filter(|it| it.q.re.min(it.q.im) > CLEAR_SLOPE * it.noise)
         .ok_or(Unmeasurable::NoWave)?;
 
     let (middle, half) = (from.midpoint(to), (to - from) / 2.0);
@@ -207,7 +220,7 @@ pub fn measure(
     if diffusivity.value > HIGHEST_DIFFUSIVITY {
         return Err(Unmeasurable::Implausible);
     }
-    let differ = |parts| spread(parts, &diffusivity_of) > 0.1 * diffusivity.value;
+    let differ = |parts| spread(parts, &diffusivity_of) > DOUBTFUL_SPREAD * diffusivity.value;
     let doubts = [
         (
             differ(&of_ranges) || of_ranges.len() < 2,
@@ -220,12 +233,12 @@ pub fn measure(
             "it differs from side to side: check the centre, or give a `direction` if the sample is anisotropic",
         ),
         (
-            q.im > 1.1 * q.re + 4.0 * whole.noise,
+            q.im > UNEQUAL.0 * q.re + UNEQUAL.1 * whole.noise,
             Code::Misfit,
             "the phase falls faster than the amplitude, which no loss explains: check the geometry",
         ),
         (
-            q.re > 1.1 * q.im + 4.0 * whole.noise && geometry == Geometry::Bulk,
+            q.re > UNEQUAL.0 * q.im + UNEQUAL.1 * whole.noise && geometry == Geometry::Bulk,
             Code::Misfit,
             "the slopes differ, and on a bulk sample losses do not cancel: raise the frequency",
         ),
@@ -250,7 +263,7 @@ pub fn measure(
         diffusivity,
         amplitude_slope: estimate(&|it| (it.q.re, it.noise)),
         phase_slope: estimate(&|it| (it.q.im, it.noise)),
-        starts_near: from < 0.6 * usual[0],
+        starts_near: from < NEAR_THE_SPOT * usual[0],
         fitted: points.iter().zip(seen).map(fitted).collect(),
         doubts: doubts
             .into_iter()

@@ -16,6 +16,18 @@ const THRESHOLD: f32 = 5.0;
 /// The image is measured in this many strips, whose scatter gives the uncertainty.
 const STRIPS: usize = 8;
 const LEAST_PIXELS: usize = 30 * STRIPS;
+/// The target's contrast is this quantile of the pixels' steps, so that it may cross as little as 2
+/// % of the view.
+const CONTRAST_QUANTILE: f64 = 0.98;
+/// A pixel has seen the whole target if its fall and its rise agree to this share.
+const LEAST_RETURN: f64 = 0.8;
+/// A crossing is left out beyond so many standard deviations, plus this share, of the usual
+/// duration.
+const OUTLIER: (f64, f64) = (5.0, 0.002);
+/// The share by which the pixels' durations may scatter, for one rigid target.
+const MOST_SCATTER: f64 = 0.05;
+/// The share of their span by which their times may miss a plane, for one steady speed.
+const MOST_MISS: f64 = 0.03;
 
 /// Sums of a pixel's steps of one sign: of their sizes, and of their sizes times their times.
 #[derive(Debug, Clone, Copy, Default)]
@@ -70,11 +82,11 @@ impl Passage {
         const UNSEEN: &str = "no target is seen to come and go: it must be warmer or colder than \
                               the belt, and pass a part of the view wholly";
         let sizes = self.steps.iter().map(|[rises, falls]| rises.0.min(falls.0));
-        let contrast = quantile(sizes, 0.98).unwrap_or(0.0);
+        let contrast = quantile(sizes, CONTRAST_QUANTILE).unwrap_or(0.0);
         let least = (0.5 * contrast).max(4.0 * f64::from(self.threshold.unwrap_or(0.0)));
         let crossed = self.steps.iter().enumerate().filter_map(|(at, [rises, falls])| {
             let (up, down, (x, y)) = (rises.1 / rises.0, falls.1 / falls.0, self.shape.point(at));
-            let whole = rises.0.min(falls.0) > least.max(0.8 * rises.0.max(falls.0));
+            let whole = rises.0.min(falls.0) > least.max(LEAST_RETURN * rises.0.max(falls.0));
             let (middle, duration) = ((up + down) / 2.0, (up - down).abs());
             whole.then(|| Crossed { place: Vector3::new(1.0, x, y), middle, duration })
         });
@@ -83,7 +95,7 @@ impl Passage {
         let usual = median(crossed.iter().map(|it| it.duration))
             .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
         let scatter = deviation(crossed.iter().map(|it| it.duration - usual)).unwrap_or(0.0);
-        crossed.retain(|it| (it.duration - usual).abs() <= 5.0 * scatter + 0.002 * usual);
+        crossed.retain(|it| (it.duration - usual).abs() <= OUTLIER.0 * scatter + OUTLIER.1 * usual);
         let (plane, _) = fit(&crossed)
             .filter(|_| crossed.len() >= LEAST_PIXELS)
             .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
@@ -91,7 +103,10 @@ impl Passage {
         let missed = deviation(crossed.iter().map(|it| it.middle - plane.dot(&it.place)));
         let times = || crossed.iter().map(|it| it.middle);
         let span = times().fold(f64::MIN, f64::max) - times().fold(f64::MAX, f64::min);
-        if scatter > 0.05 * usual || missed.unwrap_or(0.0) >= 0.03 * span || slowness == 0.0 {
+        if scatter > MOST_SCATTER * usual
+            || missed.unwrap_or(0.0) >= MOST_MISS * span
+            || slowness == 0.0
+        {
             return Err(
                 Code::NoMotion.saying("what is seen does not move as one target at one speed")
             );

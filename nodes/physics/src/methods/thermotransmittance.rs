@@ -148,7 +148,7 @@ pub fn measure(images: &Images, setup: &Setup) -> Result<Wafer, Unmeasurable> {
 }
 
 /// The paper's fit of modulus and phase. It has no uncertainties of its own, so its distance from
-/// [`measure`] counts as the model's doubt.
+/// [`measure`] counts as the model's error.
 pub fn measure_as_published(images: &Images, setup: &Setup) -> Result<Wafer, Unmeasurable> {
     let disc = disc::find(images, setup)?;
     let best = best::fit(images, setup, &disc)?;

@@ -2,6 +2,9 @@
 
 /// The standard deviation of a normal distribution, over its median absolute deviation.
 const DEVIATION_PER_MAD: f64 = 1.4826;
+/// Outliers lie beyond this factor times this quantile of the sizes: 3.8 deviations of normal
+/// values.
+const TRIM: (f64, f64) = (3.0, 0.8);
 
 /// The value below which `share` of the values lie.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
@@ -22,7 +25,7 @@ pub fn deviation(values: impl IntoIterator<Item = f64>) -> Option<f64> {
 
 /// The root mean square without outliers. Unlike a median it suits values in whole counts.
 pub fn trimmed_rms(values: &[f64]) -> Option<f64> {
-    let limit = 3.0 * quantile(values.iter().map(|value| value.abs()), 0.8)?;
+    let limit = TRIM.0 * quantile(values.iter().map(|value| value.abs()), TRIM.1)?;
     let kept = || values.iter().filter(|value| value.abs() <= limit);
     Some((kept().map(|value| value * value).sum::<f64>() / kept().count() as f64).sqrt())
 }

@@ -14,7 +14,7 @@ pub struct Tensor {
     pub components: Vector3<f64>,
     /// The covariance due to noise.
     pub noise: Matrix3<f64>,
-    /// The covariance due to doubt in the model.
+    /// The covariance due to the model's error.
     pub model: Matrix3<f64>,
 }
 
@@ -49,13 +49,13 @@ impl Tensor {
         Self { noise: self.noise + error * error.transpose(), ..*self }
     }
 
-    /// Adds the doubt that some unknown direction is favoured by this `share` of the mean.
+    /// Adds the chance that some unknown direction is favoured by this `share` of the mean.
     #[must_use]
     pub fn with_distortion(&self, share: f64) -> Self {
         let size = share * (self.components.x + self.components.y) / 4.0;
         let (stretch, shear) = (Vector3::new(size, -size, 0.0), Vector3::z() * size);
-        let doubt = stretch * stretch.transpose() + shear * shear.transpose();
-        Self { model: self.model + doubt, ..*self }
+        let distortion = stretch * stretch.transpose() + shear * shear.transpose();
+        Self { model: self.model + distortion, ..*self }
     }
 
     /// The xx component.

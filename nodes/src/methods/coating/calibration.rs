@@ -127,7 +127,7 @@ impl CalibrationFile {
                 "write one such as `0.1deg`",
             ));
         }
-        if !calibration.has_sound_covariance() {
+        if !calibration.has_valid_covariance() {
             let cause = format!("this is not the covariance of {} layers", layers.len());
             return Err(yaml::fault(path, fields.covariance.referenced, cause, MAKE_ONE));
         }

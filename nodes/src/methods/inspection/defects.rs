@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::defects::{
-    Contrast, Heating, Indication, Plate, Sounding, indications,
+    Contrast, Heating, Indication, Observation, Plate, indications,
 };
 use thermopipe_physics::numerics::statistics::median;
 use thermopipe_schemas::maps::Map;
@@ -183,14 +183,14 @@ impl Defects {
         let plate = Plate::new(heating, &frequencies, diffusivity.value, self.thickness, &sound);
         let with_depth = |indication: Indication| {
             let own = self.medians("amplitude", |_| &indication.core)?;
-            let sounding = |(k, layer): (usize, &Contrast)| {
+            let observation = |(k, layer): (usize, &Contrast)| {
                 let (contrast, noise) = layer.over(&indication.core);
                 let log_ratio =
                     Complex64::new((own[k] / amplitudes[k]).ln(), contrast.to_radians());
-                Sounding { log_ratio, noise: noise.to_radians() }
+                Observation { log_ratio, noise: noise.to_radians() }
             };
             let depth =
-                plate.depth(&self.layers.iter().enumerate().map(sounding).collect::<Vec<_>>());
+                plate.depth(&self.layers.iter().enumerate().map(observation).collect::<Vec<_>>());
             Ok(Finding { indication, depth })
         };
         found.into_iter().map(with_depth).collect()

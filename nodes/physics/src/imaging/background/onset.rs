@@ -15,6 +15,9 @@ const MIN_DARK_FRAMES: usize = 3;
 const THRESHOLD: f64 = 8.0;
 /// A patch must last this many frames, which a flash or a cosmic ray does not.
 const PERSISTENCE: usize = 3;
+/// Looking back, a frame counts as lit from this share of the threshold on, so that noise does not
+/// hide the first one.
+const LIT_SHARE: f64 = 0.75;
 
 /// The frames with which a recording opens.
 pub struct Opening {
@@ -105,7 +108,8 @@ impl Watch {
             })
             .collect();
         let is_lit = |frame: &&Frame| {
-            hot.iter().any(|&at| f64::from(frame.pixel(at) - oldest[at]) - level > 0.75 * threshold)
+            hot.iter()
+                .any(|&at| f64::from(frame.pixel(at) - oldest[at]) - level > LIT_SHARE * threshold)
         };
         let first_lit = self.held.len() - self.held.iter().rev().take_while(is_lit).count().max(1);
         // The frame before may hold a first trace of heat, below the threshold.
@@ -122,6 +126,7 @@ impl Watch {
 
     /// How far a pixel stands above a ring around it, which is wider than a laser's spot.
     fn contrast(&self, image: &[f32], at: usize) -> f64 {
+        /// In pixels.
         const RADIUS: f64 = 24.0;
         let (x, y) = self.shape.point(at);
         let ring = (0..24).filter_map(|step| {

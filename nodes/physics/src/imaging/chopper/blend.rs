@@ -9,6 +9,8 @@ use crate::numerics::simd::vectorised;
 
 /// Pixels whose sums stay in the first-level cache.
 const CHUNK: usize = 2048;
+/// The least count that needs 14 bits.
+const LEAST_OF_14_BITS: f32 = 8192.0;
 
 /// The values at which a camera clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -25,7 +27,7 @@ impl Clipping {
         let highest = frame.image().into_iter().fold(f32::MIN, f32::max);
         let (floor, ceiling) = full_scale(frame.stored(), f32::INFINITY);
         // The beam may be shut off in this frame, so fewer than 14 bits are not inferred.
-        let suspected = full_scale(frame.stored(), highest.max(8192.0)).1;
+        let suspected = full_scale(frame.stored(), highest.max(LEAST_OF_14_BITS)).1;
         match stated {
             Some(top) => Self { floor, ceiling: top as f32, suspected: top as f32 },
             None => Self { floor, ceiling, suspected },

@@ -10,6 +10,11 @@ const USUAL_NOISE: f64 = 0.1;
 const WORST_RESIDUAL: f64 = 5.0;
 /// The paper has no priors. One this wide, in e-foldings, only keeps the fit finite.
 const UNINFORMED: f64 = 5.0;
+/// Residuals above this many times the stated noise are a misfit. A stated noise is seldom known
+/// better.
+const NOISE_MARGIN: f64 = 1.5;
+/// So are residuals whose serial correlation exceeds chance by this much.
+const MOST_CORRELATION: f64 = 0.3;
 
 /// What is known before any coupon is measured.
 #[derive(Debug, Clone, PartialEq)]
@@ -117,7 +122,7 @@ pub fn calibrate(guess: &Guess, coupons: &[Coupon]) -> Result<Calibrated, Unmeas
         let too_large = last.data.residuals.norm_squared() > chi_squared_limit(last.freedom);
         if guess.noise.is_none() || too_large {
             study.noise = study.residual(last).max(LEAST_NOISE);
-            misfits |= guess.noise.is_some_and(|stated| study.noise > 1.5 * stated);
+            misfits |= guess.noise.is_some_and(|stated| study.noise > NOISE_MARGIN * stated);
             fit = study.solve(&last.values);
         }
     }
@@ -130,7 +135,7 @@ pub fn calibrate(guess: &Guess, coupons: &[Coupon]) -> Result<Calibrated, Unmeas
     Ok(Calibrated {
         properties: study.properties(&fit),
         residual: study.residual(&fit),
-        misfits: misfits || fit.residual_test().serial_correlation > 0.3,
+        misfits: misfits || fit.residual_test().serial_correlation > MOST_CORRELATION,
         calibration,
         unvaried,
         held_out,

@@ -10,6 +10,9 @@ use super::{Calibration, Phase, Response, Unmeasurable, Waves, distinct, evenly_
 
 /// No layer is sought beyond this multiple of its expected range.
 const REACH: f64 = 4.0;
+/// Starts are spread over a range whose ends are at most this factor apart, since it may begin at
+/// zero.
+const WIDEST_RANGE: f64 = 50.0;
 
 /// A calibration at some frequencies, with a table of starts.
 #[derive(Debug)]
@@ -43,7 +46,7 @@ impl<'a> Gauge<'a> {
         let target = Target { beliefs: ranges.iter().map(belief).collect(), ..Target::default() };
         let start = |shares: Vec<f64>| -> Vec<f64> {
             let along = |(&[low, high], share): (&[f64; 2], f64)| {
-                let least = low.max(high / 50.0) / 2.0;
+                let least = low.max(high / WIDEST_RANGE) / 2.0;
                 least * (2.0 * high / least).powf(share)
             };
             ranges.iter().zip(shares).map(along).collect()

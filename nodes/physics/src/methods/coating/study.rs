@@ -13,6 +13,20 @@ use crate::numerics::least_squares::{Fit, Linearisation, Parameter, Problem};
 
 /// No phase is trusted further, in degrees.
 pub(super) const LEAST_NOISE: f64 = 1e-3;
+/// A layer is varied if the coupons differ by this many of their stated uncertainties, more than
+/// chance spreads them.
+const LEAST_VARIATION: f64 = 5.0;
+/// The bounds of that difference, as shares of the thickest coupon.
+const VARIATION_SHARES: (f64, f64) = (0.01, 0.2);
+/// Another convention of phase is blamed only if it fits within so many times the noise, or so many
+/// degrees.
+const CONVINCING: (f64, f64) = (3.0, 1.0);
+/// With fewer degrees of freedom, the other coupons would fit well whichever was left out.
+const LEAST_FREEDOM: f64 = 10.0;
+/// How far the logarithm of a property may go from its guess: beyond all materials.
+const LOG_REACH: f64 = 10.0;
+/// Its longest step: a factor of two.
+const LOG_STEP: f64 = 0.7;
 
 /// Coupons to fit. The unknowns are the properties, and then each coupon's true thicknesses.
 #[derive(Clone, Copy)]
@@ -52,7 +66,8 @@ impl Study<'_> {
         let is_unvaried = |&layer: &usize| {
             let [low, high] = self.thickness_span(layer);
             high - low
-                <= (5.0 * self.guess.coupon_uncertainty[layer]).clamp(0.01 * high, 0.2 * high)
+                <= (LEAST_VARIATION * self.guess.coupon_uncertainty[layer])
+                    .clamp(VARIATION_SHARES.0 * high, VARIATION_SHARES.1 * high)
         };
         let unvaried: Vec<usize> = (0..needed).filter(is_unvaried).collect();
         if unvaried.len() == needed {
@@ -76,7 +91,7 @@ impl Study<'_> {
             let study = Study { coupons: &coupons, ..*self };
             Some((study.residual(&study.search(2)?), cause))
         };
-        let convincing = (3.0 * self.noise).max(1.0);
+        let convincing = (CONVINCING.0 * self.noise).max(CONVINCING.1);
         let others: Vec<_> = CONVENTIONS.par_iter().filter_map(residual_after).collect();
         match others.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((other, cause)) if other < (residual / 2.0).min(convincing) => Err(cause),
@@ -102,7 +117,7 @@ impl Study<'_> {
         let mut others = self.coupons.to_vec();
         others.remove(odd);
         let others = Study { coupons: &others, ..*self };
-        let rest = others.search(2).filter(|rest| rest.freedom >= 10.0)?;
+        let rest = others.search(2).filter(|rest| rest.freedom >= LEAST_FREEDOM)?;
         (others.residual(&rest).max(expected) < residual / 2.0).then_some(odd)
     }
 
@@ -127,6 +142,7 @@ impl Study<'_> {
     /// Sets the offset and the delay to those that line the model up with the phases, which may
     /// have wrapped around several times.
     fn align(&self, properties: &mut [f64]) {
+        /// Of the phase at the highest frequency, between two delays that are tried.
         const STEPS_PER_TURN: f64 = 20.0;
         let stack = self.guess.stack.with(properties);
         let mut misses = Vec::new();
@@ -166,9 +182,9 @@ impl Study<'_> {
         let parameter = |(index, (centre, width)): (usize, (f64, f64))| match index {
             _ if width == 0.0 => Parameter::fixed(centre),
             _ if index < materials => Parameter::free(start[index])
-                .within(centre - 10.0, centre + 10.0)
+                .within(centre - LOG_REACH, centre + LOG_REACH)
                 .prior(centre, width)
-                .stepping(0.7),
+                .stepping(LOG_STEP),
             _ if index < properties => Parameter::free(start[index]).prior(centre, width),
             _ => Parameter::free(centre).within(0.0, f64::MAX).prior(centre, width),
         };

@@ -146,7 +146,7 @@ fn errors_scatter_as_the_stated_uncertainty_says() {
     let mut squares = [0.0; 3];
     for seed in 0..30 {
         let calibration = calibrate(&handbook(), &coupons(&paint(), seed)).unwrap().calibration;
-        assert!(calibration.has_sound_covariance());
+        assert!(calibration.has_valid_covariance());
         for (index, shares) in evenly_spread(2).take(10).enumerate() {
             let mut truth = within_ranges(&shares);
             let phases = phases(&paint(), &truth, &mut errors(seed, 100 + index));

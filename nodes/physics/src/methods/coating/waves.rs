@@ -13,6 +13,8 @@ use super::Stack;
 const AIR: f64 = 5.5;
 /// An echo that has decayed by this many e-foldings is below rounding.
 const FADED: f64 = 80.0;
+/// In degrees: the surface of a half-space lags its heating by an eighth of a period.
+const HALF_SPACE_PHASE: f64 = -45.0;
 
 /// A stack at some frequencies.
 #[derive(Debug, Clone)]
@@ -81,7 +83,7 @@ impl Waves {
             let substrate = stack.substrate_thickness.map_or(base.effusivity.into(), |thickness| {
                 cross(base.effusivity, root / base.diffusivity.sqrt(), thickness, ambient).0
             });
-            let plain_phase = -45.0 + stack.offset - 360.0 * frequency * stack.delay;
+            let plain_phase = HALF_SPACE_PHASE + stack.offset - 360.0 * frequency * stack.delay;
             Tone { frequency, root, ambient, substrate, plain_phase }
         };
         let layers = stack.layers.iter().map(|it| (it.effusivity, it.diffusivity.sqrt().recip()));

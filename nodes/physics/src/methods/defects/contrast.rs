@@ -10,6 +10,10 @@ use crate::numerics::statistics::{deviation, median};
 const SAMPLE: usize = 4096;
 /// Fewer pixels tell no scatter.
 const FEWEST: usize = 16;
+/// A median of normal values scatters by √(π/2) times as much as their mean.
+const MEDIAN_SCATTER: f64 = 1.2533;
+/// In standard deviations: pixels further from the plane do not count as sound.
+const OUTLIER: f64 = 3.0;
 
 /// How far each pixel of one map is from sound material. NaN is no value.
 #[derive(Debug, Clone)]
@@ -80,9 +84,8 @@ impl Contrast {
     /// The median over some `pixels`, and its standard uncertainty.
     pub fn over(&self, pixels: &[usize]) -> (f64, f64) {
         let middle = median(pixels.iter().map(|&at| f64::from(self.values[at])));
-        // A median scatters by √(π/2) times as much as a mean.
         let share = (1.0 / pixels.len() as f64 + 1.0 / self.sound.len() as f64).sqrt();
-        (middle.unwrap_or(f64::NAN), 1.2533 * f64::from(self.scatter) * share)
+        (middle.unwrap_or(f64::NAN), MEDIAN_SCATTER * f64::from(self.scatter) * share)
     }
 }
 
@@ -97,7 +100,7 @@ fn fit_plane(
     let mut near = pixels.to_vec();
     for _ in 0..4 {
         let miss = |&at: &usize| f64::from(values[at]) - plane.dot(&basis(at));
-        let limit = 3.0 * deviation(pixels.iter().map(miss)).unwrap_or(0.0);
+        let limit = OUTLIER * deviation(pixels.iter().map(miss)).unwrap_or(0.0);
         near = pixels.iter().copied().filter(|at| miss(at).abs() <= limit).collect();
         let normal: Matrix3<f64> = near.iter().map(|&at| basis(at) * basis(at).transpose()).sum();
         let pull: Vector3<f64> = near.iter().map(|at| basis(*at) * miss(at)).sum();

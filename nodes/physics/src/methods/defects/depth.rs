@@ -26,6 +26,14 @@ const MODEL_SHARE: f64 = 0.03;
 const GRID: usize = 200;
 /// The most runs of frames that stand for a cooling.
 const RUNS: f64 = 400.0;
+/// In diffusion lengths of the lowest frequency. The echo from there is e⁻⁸ of the wave.
+const DEEPEST: f64 = 4.0;
+/// In diffusion lengths of the highest frequency. Thinner layers all look alike.
+const SHALLOWEST: f64 = 0.01;
+/// A fitted plate is at least the deepest depth over this.
+const THINNEST_PLATE: f64 = 20.0;
+/// A second depth is told if its likelihood is above this.
+const RIVAL_LIKELIHOOD: f64 = 0.01;
 
 /// How the sample was heated.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -39,7 +47,7 @@ pub enum Heating {
 
 /// An indication beside sound material, at one frequency.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Sounding {
+pub struct Observation {
     /// The logarithm of its wave over the sound one.
     pub log_ratio: Complex64,
     /// The standard uncertainty of either part of that.
@@ -49,7 +57,7 @@ pub struct Sounding {
 /// A fitted depth, in metres.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Depth {
-    /// Its `model` holds the misfit, and the doubt in how much the defect reflects.
+    /// Its `model` holds the misfit, and the uncertainty of how much the defect reflects.
     pub estimate: Estimate,
     /// Another depth that fits about as well.
     pub rival: Option<f64>,
@@ -76,8 +84,8 @@ impl Plate {
         sound: &[Complex64],
     ) -> Self {
         let reach = |frequency: f64| (diffusivity / (PI * frequency)).sqrt();
-        let deepest = 4.0 * reach(frequencies.iter().copied().fold(f64::MAX, f64::min));
-        let shallowest = 0.01 * reach(frequencies.iter().copied().fold(0.0, f64::max));
+        let deepest = DEEPEST * reach(frequencies.iter().copied().fold(f64::MAX, f64::min));
+        let shallowest = SHALLOWEST * reach(frequencies.iter().copied().fold(0.0, f64::max));
         let depths: Vec<f64> = (0..GRID)
             .map(|k| shallowest * (deepest / shallowest).powf(k as f64 / (GRID - 1) as f64))
             .collect();
@@ -107,26 +115,31 @@ impl Plate {
             };
             let costs: Vec<f64> = waves[0].iter().map(miss).collect();
             // A plate so thin that it has levelled off before the first frame is not a plausible one.
-            Some(minima(&costs, &depths).into_iter().find(|it| it.depth > deepest / 20.0)?.depth)
+            Some(
+                minima(&costs, &depths)
+                    .into_iter()
+                    .find(|it| it.depth > deepest / THINNEST_PLATE)?
+                    .depth,
+            )
         };
         let thickness = thickness.or_else(|| fitted().filter(|_| heating != Heating::Periodic));
         Self { sound: at(thickness.unwrap_or(f64::MAX.sqrt().sqrt()), 1.0), depths, waves }
     }
 
-    /// The depth that explains `soundings`, one for each frequency, if one within reach does.
-    pub fn depth(&self, soundings: &[Sounding]) -> Option<Depth> {
-        let contrast = soundings
+    /// The depth that explains `observations`, one for each frequency, if one within reach does.
+    pub fn depth(&self, observations: &[Observation]) -> Option<Depth> {
+        let contrast = observations
             .iter()
             .map(|it| it.log_ratio.im.abs())
             .filter(|it| it.is_finite())
             .fold(0.0, f64::max);
         let usable = || {
-            soundings
+            observations
                 .iter()
                 .enumerate()
                 .filter(|(_, it)| (it.log_ratio.norm() + it.noise).is_finite())
         };
-        let deviation = |it: &Sounding| it.noise.hypot(MODEL_SHARE * contrast);
+        let deviation = |it: &Observation| it.noise.hypot(MODEL_SHARE * contrast);
         let misses = |waves: &[Complex64]| -> Vec<(Complex64, f64)> {
             usable()
                 .map(|(k, it)| (it.log_ratio - waves[k] + self.sound[k], deviation(it).powi(-2)))
@@ -168,7 +181,7 @@ impl Plate {
                 noise: spread * of_noise.sqrt(),
                 model: misfit.hypot(shift.sqrt()),
             },
-            rival: rival.filter(|it| likelihood(it) > 0.01).map(|it| it.depth),
+            rival: rival.filter(|it| likelihood(it) > RIVAL_LIKELIHOOD).map(|it| it.depth),
             misfit: ((best.cost - count).max(0.0) / squares).sqrt(),
         })
     }

@@ -73,7 +73,7 @@ fn a_depth_comes_back_from_the_harmonics_of_parkers_series() {
         (waves(4e-3), Heating::Flash { delay: 3.0 * interval, interval, frames: frames.into() });
     let plate = Plate::new(heating, &frequencies, diffusivity, None, &sound);
     for depth in [0.4e-3, 1e-3, 2.5e-3] {
-        let ratio = |(own, sound): (Complex64, &Complex64)| Sounding {
+        let ratio = |(own, sound): (Complex64, &Complex64)| Observation {
             log_ratio: (1.1 * own / sound).ln(),
             noise: 1e-4,
         };

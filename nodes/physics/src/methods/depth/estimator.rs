@@ -24,6 +24,22 @@ const MAX_ITERATIONS: usize = 15;
 const SETTLED: f64 = 1e-3;
 /// A spectrum that is missed by more, and by far more than its noise, is not this sample's.
 const MAX_MISFIT: f64 = 0.1;
+/// A spectrum that sees this share of the thickness is taken to see all of it.
+const WHOLE_REACH: f64 = 0.9;
+/// The relative noise that is assumed until the spectrum's own scatter is known.
+const FIRST_NOISE: f64 = 0.01;
+/// The most that one step changes a temperature, as a share of it. Planck's law is far from linear
+/// beyond.
+const LONGEST_STRIDE: f64 = 0.3;
+/// Beyond [`MAX_MISFIT`], there is no profile if the residuals are also twice the noise.
+const HOPELESS_CHI_SQUARED: f64 = 4.0;
+/// Nor is there one, whatever the noise, at this many times that misfit.
+const HOPELESS_MISFITS: f64 = 3.0;
+/// A reduced χ² is doubted above the first figure, which allows 10 % of error in the noise, plus so
+/// many times what chance gives.
+const DOUBTFUL_CHI_SQUARED: (f64, f64) = (1.2, 3.0);
+/// So is a serial correlation that exceeds chance by this much.
+const DOUBTFUL_CORRELATION: f64 = 0.2;
 
 /// What to estimate, and how.
 #[derive(Debug, Clone)]
@@ -36,7 +52,7 @@ pub struct Settings {
     pub noise: Option<f64>,
     /// Where the temperature is reported.
     pub depths: Vec<f64>,
-    /// For each source of doubt, the sample with that one standard uncertainty off.
+    /// For each source of uncertainty, the sample with that one standard uncertainty off.
     pub variations: Vec<(&'static str, Sample)>,
     /// That of the radiance's scale, as a share of it.
     pub radiance_uncertainty: f64,
@@ -70,7 +86,7 @@ impl Estimator {
         let reach = emitting.map(|row| fine.reach(row)).fold(0.0, f64::max);
         Self {
             priors: Priors::new(&depths, view.kernel.middles.len()),
-            reach: if reach > 0.9 { 1.0 } else { reach },
+            reach: if reach > WHOLE_REACH { 1.0 } else { reach },
             settings,
             view,
             paper_view,
@@ -90,7 +106,7 @@ impl Estimator {
         let (cells, level) = (kernel.middles.len(), self.brightness_temperature(spectrum)?);
         let stated = self.settings.noise.map(|noise| noise.max(NOISE_FLOOR));
         let uniform = |noise: f64| Linearised::new(kernel, spectrum, &vec![level; cells], noise);
-        let mut problem = uniform(stated.unwrap_or(0.01));
+        let mut problem = uniform(stated.unwrap_or(FIRST_NOISE));
         let noise = match (stated, problem.scatter(spectrum, NOISE_FLOOR)) {
             (Some(stated), Some(found)) if found > NOISE_MARGIN * stated => {
                 let found_percent = 100.0 * found;
@@ -177,7 +193,7 @@ impl Estimator {
             }
             // Shorter steps end a swing between rival priors.
             let caution = if iteration > 4 { 0.5 } else { 1.0 };
-            let next = &problem.temperatures + steps * f64::min(caution, 0.3 / stride);
+            let next = &problem.temperatures + steps * f64::min(caution, LONGEST_STRIDE / stride);
             problem = Linearised::new(kernel, spectrum, next.as_slice(), noise);
         }
         Err(Unmeasurable::Unsettled)
@@ -266,10 +282,14 @@ fn test_residuals(
     let ResidualTest { reduced_chi_squared, serial_correlation } = test;
     let relative = |row: usize| (left[row] / problem.weights[row] / problem.model[row]).abs();
     let misfit = median(problem.used().map(relative)).unwrap_or(f64::MAX);
-    if misfit > MAX_MISFIT && (reduced_chi_squared > 4.0 || misfit > 3.0 * MAX_MISFIT) {
+    if misfit > MAX_MISFIT
+        && (reduced_chi_squared > HOPELESS_CHI_SQUARED || misfit > HOPELESS_MISFITS * MAX_MISFIT)
+    {
         return Err(Unmeasurable::Misfit(misfit));
     }
-    if reduced_chi_squared > 1.2 + 3.0 * chance || serial_correlation > 0.2 {
+    if reduced_chi_squared > DOUBTFUL_CHI_SQUARED.0 + DOUBTFUL_CHI_SQUARED.1 * chance
+        || serial_correlation > DOUBTFUL_CORRELATION
+    {
         doubts.push(Code::Misfit.saying(format!(
             "the residuals are not noise (reduced chi-squared {reduced_chi_squared:.1}): check \
              the shape, the material's table, the heater and the calibration"

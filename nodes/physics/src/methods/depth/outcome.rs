@@ -9,6 +9,13 @@ use super::linearised::Linearised;
 use super::sample::{Kernel, Sample};
 use super::{Settings, Spectrum};
 
+/// The n-th ripple of a spectrometer's gain is taken as 1/(1 + this × n) of its stated error: a
+/// judgement that smooth errors are the larger.
+const RIPPLE_DECLINE: f64 = 0.6;
+/// The stated error of the mean radiance, over that of the glow which is taken off. It too is a
+/// judgement.
+const ERROR_PER_GLOW: f64 = 3.0;
+
 /// A value with its standard uncertainties by source.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Reading {
@@ -68,7 +75,7 @@ pub struct Profile {
     pub residuals: Vec<f64>,
 }
 
-/// The model on one grid of cells, and its variations by what is in doubt.
+/// The model on one grid of cells, and its variations by what is uncertain.
 #[derive(Debug)]
 pub(super) struct View {
     pub kernel: Kernel,
@@ -163,9 +170,11 @@ impl View {
         let error = radiance * self.radiance_uncertainty;
         let ripple = |order: f64| {
             let turn = |row: usize| PI * order * (row as f64 + 0.5) / error.len() as f64;
-            error.map_with_location(|row, _, error| error * turn(row).cos() / (1.0 + 0.6 * order))
+            error.map_with_location(|row, _, error| {
+                error * turn(row).cos() / (1.0 + RIPPLE_DECLINE * order)
+            })
         };
-        let glow = DVector::from_element(error.len(), error.mean() / 3.0);
+        let glow = DVector::from_element(error.len(), error.mean() / ERROR_PER_GLOW);
         [ripple(0.0), ripple(1.0), ripple(2.0), glow]
     }
 

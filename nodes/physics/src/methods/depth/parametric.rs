@@ -13,6 +13,9 @@ const RISE_DEVIATION: f64 = 100.0;
 /// The half-widths that are tried, as shares of the thickness: the least, and the ratio of steps.
 const WIDTHS: (f64, f64, i32) = (0.045, 1.45, 9);
 const CENTRES: usize = 24;
+/// The mean and the deviation of a peak's depth, as shares of the thickness: nearly flat from face
+/// to face.
+const CENTRE_PRIOR: (f64, f64) = (0.5, 0.4);
 
 pub(super) struct Parametric<'a> {
     pub problem: &'a Linearised,
@@ -40,7 +43,10 @@ impl Parametric<'_> {
             let parameters = vec![
                 self.base(base),
                 Parameter::free(rise).within(0.0, 10.0 * VAGUE).prior(0.0, RISE_DEVIATION),
-                Parameter::free(centre).within(0.0, 1.0).prior(0.5, 0.4).stepping(0.2),
+                Parameter::free(centre)
+                    .within(0.0, 1.0)
+                    .prior(CENTRE_PRIOR.0, CENTRE_PRIOR.1)
+                    .stepping(0.2),
                 Parameter::free(width.ln()).prior(width.ln(), ratio.ln() / 2.0).stepping(0.5),
             ];
             let (evidence, solution) = self.fit(Shape::Gaussian, parameters)?;

@@ -70,7 +70,7 @@ impl Sample {
 
     /// The same with k larger by `share`: where a slab is clear, and where it is opaque. Tables
     /// take the two from different measurements, so their errors are independent. Within a
-    /// resonance they reproduce a measured reflectance, whose doubt counts under n.
+    /// resonance they reproduce a measured reflectance, whose uncertainty counts under n.
     pub fn with_larger_k(&self, share: f64) -> [Self; 2] {
         [f64::cos, f64::sin].map(|part| {
             self.with_indices(|index, waves| {

@@ -23,6 +23,14 @@ const WARM_UP_BYTES: usize = 96 << 20;
 /// A texture whose speed differs from the stated one by more than this share contradicts it.
 const DRIFT_TOLERANCE: f64 = 0.02;
 const LEAST_WARM_UP_FRAMES: usize = 16;
+/// A spot must rise by this many times one frame's noise, far above the highest pixel of a dark
+/// frame.
+const SPOT_OVER_NOISE: f64 = 20.0;
+/// And by this many times the texture's deviation.
+const SPOT_OVER_TEXTURE: f64 = 10.0;
+/// A frame is lit if the spot has this share of its greatest height, which lets the product's
+/// absorption vary.
+const LIT_SHARE: f32 = 0.3;
 
 /// Finds the wake in a bounded warm-up, then follows the product down it.
 pub struct Belt {
@@ -123,10 +131,12 @@ impl Belt {
         let probes =
             late.iter().step_by((late.len() / 12).max(1)).filter(|_| self.window.is_some());
         let spots = probes.filter_map(|frame| highest_patch(&frame.less(dark), self.shape));
-        let clear = self.drift + 20.0 * self.background.noise + 10.0 * self.background.texture;
+        let clear = self.drift
+            + SPOT_OVER_NOISE * self.background.noise
+            + SPOT_OVER_TEXTURE * self.background.texture;
         let spot = spots.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|it| f64::from(it.0) > clear);
         let Some((height, at)) = spot else { return Ok((late.into(), true)) };
-        let is_lit = |frame: &&Frame| frame.pixel(at) - dark[at] > 0.3 * height;
+        let is_lit = |frame: &&Frame| frame.pixel(at) - dark[at] > LIT_SHARE * height;
         let lit: Vec<Frame> = late.iter().filter(is_lit).cloned().collect();
         let always = self.held[self.held.len() / 8..].iter().all(|frame| is_lit(&frame));
         if 4 * lit.len() < late.len() { Err(Unmeasurable::NoWake) } else { Ok((lit, always)) }

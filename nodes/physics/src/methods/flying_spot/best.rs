@@ -2,10 +2,12 @@
 
 mod bench;
 pub mod forecast;
+mod tuning;
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use thermopipe_doubts::{Code, Doubt};
 
+use self::tuning::*;
 use super::evidence::Fitted;
 use super::model::index::*;
 use super::model::{Model, lengths};
@@ -14,33 +16,6 @@ use super::{Cell, Moving, Peak, Unmeasurable, Wake, paper};
 use crate::numerics::least_squares::{Fit, Linearisation, Parameter, Problem};
 use crate::numerics::statistics::{deviation, median};
 use crate::numerics::tensor::{Tensor, rotation};
-
-/// The least error that the model is granted in each cell, as a share of the rise.
-const LEAST_FLOOR: f64 = 1e-3;
-/// A wake that the model misses by more is doubted.
-const DOUBTFUL_FLOOR: f64 = 0.02;
-/// What it misses by more than this is no wake.
-const HOPELESS_FLOOR: f64 = 0.1;
-const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
-const DOUBTFUL_PRIOR_MISFIT: f64 = 100.0;
-/// The errors that all cells share, which no residual shows, as a share of the tensor.
-const SYSTEMATIC_ERROR: f64 = 6e-4;
-/// Along the track, diffusion must be told from the blur of pixels and motion. That leaves this
-/// error in l, in pixels, and fails where l is below the second figure.
-const ALONG_ERROR: f64 = 0.004;
-const LEAST_LENGTH_ALONG: f64 = 0.15;
-/// What a texture leaves behind is smooth along the lanes, where the residuals are not compared.
-const TEXTURE_INFLATION: f64 = 2.5;
-/// A logarithm that is less certain than this is no measurement.
-const UNOBSERVABLE: f64 = 0.25;
-/// Cells this many standard deviations out are taken for dust or a bad pixel.
-const OUTLIER: f64 = 6.0;
-/// The youngest heat lies in the spot's core, which is left out. Unless its amplitudes are held to
-/// small steps, they mimic another beam, and take the tensor with them.
-const HIDDEN_KNOTS: usize = 3;
-const YOUNG_STEP: f64 = 0.05;
-/// The bounds of l, in pixels.
-const LENGTHS: (f64, f64) = (1e-3, 1e3);
 
 /// What one wake shows.
 #[derive(Debug, Clone, PartialEq)]
@@ -114,20 +89,21 @@ impl Search<'_> {
         let length = median(widths.iter().map(|(xi, width)| width / (4.0 * xi)));
         let length = length.ok_or(Unmeasurable::NoSpread)?.clamp(LENGTHS.0, LENGTHS.1);
         // A wide beam passes for a narrow one with odd amplitudes, unless the search starts near it.
-        let blur = (self.peak.half_width / 1.5).powi(2);
+        let blur = (self.peak.half_width / HALF_WIDTH_PER_BLUR).powi(2);
         let mut p = vec![0.0; COUNT];
         (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[EASING]) =
-            (length.ln(), length.ln(), blur, blur, 0.1);
+            (length.ln(), length.ln(), blur, blur, EASING_PRIOR.0);
         // For now keep the core, which alone tells the spot's place from its size, and allow that
         // l along the track may be far less than the widths say.
         let mut lenient = p.clone();
-        (lenient[ALONG], lenient[BLUR_XI], lenient[BLUR_ETA]) = (p[ALONG] - 1.0, 0.0, 0.0);
+        (lenient[ALONG], lenient[BLUR_XI], lenient[BLUR_ETA]) =
+            (p[ALONG] - LENIENCE_ALONG, 0.0, 0.0);
         let cells = self.wake.steady_cells(self.peak, &lenient)?;
         p[AMPLITUDE..].fill(1.0);
         let unit = Model::new(&cells, length, 0.0).evaluate(&p).0;
         let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
         p[AMPLITUDE..].fill(unit.dot(&rises) / unit.norm_squared());
-        Ok(self.solve(cells, &p, 0.05, false)?.fit.values)
+        Ok(self.solve(cells, &p, FIRST_FLOOR, false)?.fit.values)
     }
 
     /// Fits until the choice of cells suits the answer, and the floor suits the residuals.
@@ -135,16 +111,17 @@ impl Search<'_> {
         let mut chosen_for = start.to_vec();
         let cells = self.wake.steady_cells(self.peak, start)?;
         let mut solution = self.solve(cells, start, LEAST_FLOOR, true)?;
-        for _ in 0..4 {
+        for _ in 0..MOST_REFITS {
             let p = &solution.fit.values;
             let moved = |index: usize, limit: f64| (p[index] - chosen_for[index]).abs() > limit;
-            let outdated =
-                moved(ACROSS, 0.15) || p[ALONG] > chosen_for[ALONG] + 0.3 || moved(XI, 1.0);
+            let outdated = moved(ACROSS, OUTDATED_ACROSS)
+                || p[ALONG] > chosen_for[ALONG] + OUTDATED_ALONG
+                || moved(XI, OUTDATED_PLACE);
             let misfit = solution.bright_misfit();
             let cells = if outdated {
                 chosen_for.clone_from(p);
                 self.wake.steady_cells(self.peak, p)?
-            } else if misfit > 1.4 {
+            } else if misfit > RAISING_MISFIT {
                 solution.cells.clone()
             } else {
                 break;
@@ -181,34 +158,42 @@ impl Search<'_> {
     /// The unknowns, with priors that are wide but keep what a wake cannot show from running off.
     fn problem(&self, start: &[f64], reach: f64, curved: bool) -> Problem {
         let (noise, top) = (self.wake.setting.noise, self.peak.rise.value);
-        let drift =
-            10.0 * noise.frame + noise.texture + if noise.fitted_background { top } else { 0.0 };
+        let drift = DRIFT_PER_NOISE * noise.frame
+            + noise.texture
+            + if noise.fitted_background { top } else { 0.0 };
         let parameter = |index: usize| {
             let free = Parameter::free(start[index]);
             match index {
-                XI | ETA => free.prior(0.0, 10.0).stepping(3.0),
-                ALONG | ACROSS => free.within(LENGTHS.0.ln(), LENGTHS.1.ln()).stepping(0.7),
-                CORRELATION => free.within(-2.0, 2.0).prior(0.0, 1.0).stepping(0.5),
-                BLUR_XI | BLUR_ETA => free.within(-0.04, 1e4).prior(0.0, 30.0),
+                XI | ETA => free.prior(0.0, PLACE_DEVIATION).stepping(PLACE_STEP),
+                ALONG | ACROSS => free.within(LENGTHS.0.ln(), LENGTHS.1.ln()).stepping(LENGTH_STEP),
+                CORRELATION => free
+                    .within(-MOST_CORRELATION, MOST_CORRELATION)
+                    .prior(0.0, CORRELATION_DEVIATION)
+                    .stepping(CORRELATION_STEP),
+                BLUR_XI | BLUR_ETA => free.within(BLURS.0, BLURS.1).prior(0.0, BLUR_DEVIATION),
                 TURN if self.wake.setting.moving == Moving::Laser => Parameter::fixed(0.0),
-                TURN => free.prior(0.0, 0.1),
+                TURN => free.prior(0.0, TURN_DEVIATION),
                 CURVATURE | EASING if !curved => Parameter::fixed(start[index]),
-                CURVATURE => free.within(-2.0 / top, f64::MAX).prior(0.0, 20.0 / top),
-                EASING => free.within(0.0, 0.3).prior(0.1, 0.06),
+                CURVATURE => free
+                    .within(LEAST_CURVATURE / top, f64::MAX)
+                    .prior(0.0, CURVATURE_DEVIATION / top),
+                EASING => free.within(0.0, MOST_EASING).prior(EASING_PRIOR.0, EASING_PRIOR.1),
                 OFFSET => free.prior(0.0, drift),
-                SLOPE_XI | SLOPE_ETA => free.prior(0.0, (noise.texture + 0.1 * drift) / reach),
+                SLOPE_XI | SLOPE_ETA => {
+                    free.prior(0.0, (noise.texture + TILTED_DRIFT * drift) / reach)
+                }
                 _ => free,
             }
         };
         let mut problem = Problem::new((0..COUNT).map(parameter));
-        problem.stop_within(if curved { 0.4 } else { 1.0 });
-        problem.expect(&[(ALONG, 1.0), (ACROSS, -1.0)], 0.0, 1.5);
+        problem.stop_within(if curved { PRECISION.0 } else { PRECISION.1 });
+        problem.expect(&[(ALONG, 1.0), (ACROSS, -1.0)], 0.0, ANISOTROPY_DEVIATION);
         let typical =
             start[AMPLITUDE..].iter().map(|a| a.abs()).sum::<f64>() / (COUNT - AMPLITUDE) as f64;
         for knot in 1..COUNT - AMPLITUDE {
             let (at, step) =
-                (AMPLITUDE + knot, if knot <= HIDDEN_KNOTS { YOUNG_STEP } else { 0.5 });
-            let step = if curved { step } else { 0.02 };
+                (AMPLITUDE + knot, if knot <= HIDDEN_KNOTS { YOUNG_STEP } else { OLD_STEP });
+            let step = if curved { step } else { FIRST_STEP };
             problem.expect(&[(at, 1.0), (at - 1, -1.0)], 0.0, step * typical);
             if knot <= HIDDEN_KNOTS + 2 {
                 let bend = [(at - 1, 1.0), (at, -2.0), (at + 1, 1.0)];
@@ -224,8 +209,10 @@ impl Solution {
     fn bright_misfit(&self) -> f64 {
         let residuals = self.fit.data.residuals.iter().zip(&self.whitener.noise_shares);
         let bright: Vec<f64> =
-            residuals.filter(|(_, share)| **share < 0.8).map(|(r, _)| *r).collect();
-        deviation(bright.iter().copied()).filter(|_| bright.len() >= 20).unwrap_or(1.0)
+            residuals.filter(|(_, share)| **share < BRIGHT_NOISE_SHARE).map(|(r, _)| *r).collect();
+        deviation(bright.iter().copied())
+            .filter(|_| bright.len() >= FEWEST_BRIGHT_CELLS)
+            .unwrap_or(1.0)
     }
 
     /// The cells without those that stand far out, if a few do.
@@ -233,9 +220,11 @@ impl Solution {
         let residuals = &self.fit.data.residuals;
         let limit = OUTLIER * deviation(residuals.iter().copied())?.max(1.0);
         let count = residuals.iter().filter(|residual| residual.abs() > limit).count();
-        let sound =
+        let inliers =
             self.cells.iter().zip(residuals).filter(|(_, residual)| residual.abs() <= limit);
-        (1..self.cells.len() / 50).contains(&count).then(|| sound.map(|(cell, _)| *cell).collect())
+        (1..self.cells.len() / CELLS_PER_OUTLIER)
+            .contains(&count)
+            .then(|| inliers.map(|(cell, _)| *cell).collect())
     }
 
     fn doubt(&self) -> Option<Doubt> {
@@ -255,7 +244,7 @@ impl Solution {
                 Code::Misfit
                     .saying("only an implausible beam, detector or cooling would give this wake"),
             )
-        } else if self.fit.values[ACROSS].exp() > self.reach / 4.0 {
+        } else if self.fit.values[ACROSS].exp() > self.reach / LEAST_REACH_PER_LENGTH {
             Some(Code::Insensitive.saying(
                 "the wake is hardly longer than it is wide: move faster, or widen the view",
             ))
@@ -276,8 +265,8 @@ impl Solution {
                 && !at_bound.contains(&index)
         };
         if !is_observable(ACROSS) {
-            let spreads =
-                self.fit.values[ACROSS].exp() * self.reach > 0.5 && !at_bound.contains(&ACROSS);
+            let spreads = self.fit.values[ACROSS].exp() * self.reach > LEAST_SPREAD
+                && !at_bound.contains(&ACROSS);
             return Err(if spreads { Unmeasurable::TooFaint } else { Unmeasurable::NoSpread });
         }
         let (along, across, cross) = lengths(p);

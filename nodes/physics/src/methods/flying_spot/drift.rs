@@ -5,6 +5,15 @@
 
 use crate::imaging::frame::{Frame, Shape};
 
+/// The first pair of frames is this many pixels of travel apart: enough to show a direction, and
+/// few to search.
+const FIRST_SHIFT: f64 = 6.0;
+/// The texture may cross this share of the view between two frames. More sharpens the velocity, but
+/// leaves less to compare.
+const MOST_CROSSING: f64 = 0.4;
+/// A velocity is believed if the shift leaves less than this mismatch.
+const MOST_MISMATCH: f64 = 0.5;
+
 /// The velocity in pixels a second, as (x, y), if the texture can be followed at a speed of up to
 /// twice `speed`. `dark` is NaN at the pixels to leave out.
 pub(super) fn velocity(
@@ -13,7 +22,7 @@ pub(super) fn velocity(
     shape: Shape,
     speed: f64,
 ) -> Option<(f64, f64)> {
-    let mut pair = Pair::new(frames, dark, shape, 6.0 / speed)?;
+    let mut pair = Pair::new(frames, dark, shape, FIRST_SHIFT / speed)?;
     let mut shift = pair.best_near((0.0, 0.0), speed * pair.interval / 4.0, 8);
     // Longer and longer intervals sharpen it, for as long as most of the texture stays in view.
     loop {
@@ -23,10 +32,11 @@ pub(super) fn velocity(
         let velocity = (shift.0 / pair.interval, shift.1 / pair.interval);
         let crossing =
             (shape.width as f64 / velocity.0.abs()).min(shape.height as f64 / velocity.1.abs());
-        let longer = Pair::new(frames, dark, shape, (3.0 * pair.interval).min(0.4 * crossing));
+        let longer =
+            Pair::new(frames, dark, shape, (3.0 * pair.interval).min(MOST_CROSSING * crossing));
         match longer.filter(|longer| longer.interval > 1.3 * pair.interval) {
             Some(longer) => pair = longer,
-            None => return (pair.mismatch(shift) < 0.5).then_some(velocity),
+            None => return (pair.mismatch(shift) < MOST_MISMATCH).then_some(velocity),
         }
         shift = (velocity.0 * pair.interval, velocity.1 * pair.interval);
     }

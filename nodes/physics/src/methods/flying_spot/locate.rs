@@ -7,6 +7,23 @@ use crate::numerics::statistics::{Line, median, trimmed_rms};
 /// A stated speed is doubted when the growth differs by more. A detector that is not linear, or a
 /// thin sample, shifts the growth by a few per cent.
 const SPEED_TOLERANCE: f64 = 0.08;
+/// In pixels. A shorter ray lies in the spot itself.
+const SHORTEST_WAKE: f64 = 10.0;
+/// Above this share of the highest rise lies the spot's core.
+const CORE_SHARE: f64 = 0.7;
+/// The top of a cross-section is what lies above this share of its height. Less is steadier in
+/// noise, but follows a lopsided background.
+const RIDGE_SHARE: f64 = 0.7;
+/// As a share of the peak. Steps between pixels that are larger belong to the wake, not the noise.
+const MOST_GRAIN: f64 = 0.01;
+/// As a share of the peak: what the far half must reach where there is no noise.
+const FAINTEST_WAKE: f64 = 1e-4;
+/// The coolest other side of the spot may have this share of the wake's rise. A spot that stands
+/// still gives 1.
+const MOST_BESIDE: f64 = 0.6;
+/// The share of its final rise from which the far end counts as whole. More would be upset by
+/// noise.
+const WHOLE_SHARE: f64 = 0.9;
 
 /// A mean rise in which a wake is sought.
 pub(super) struct Picture<'a> {
@@ -33,7 +50,7 @@ impl Picture<'_> {
             let axes = Axes::new(origin, direction);
             let wake = Located { axes, length: self.reach(axes).min(longest) };
             let score = median(self.far_half(wake).map(|(xi, rise)| xi * rise))?;
-            (wake.length >= 10.0).then_some((score, wake))
+            (wake.length >= SHORTEST_WAKE).then_some((score, wake))
         };
         let around = (0..720).map(|half_degrees| (f64::from(half_degrees) / 2.0).to_radians());
         let best = self
@@ -45,7 +62,8 @@ impl Picture<'_> {
             wake.length = self.reach(wake.axes).min(longest);
         }
         // A clipped or wide spot is hottest some way behind its centre, so go back to its front.
-        let is_hot = |xi: f64| self.at(wake.axes, xi, 0.0).is_some_and(|rise| rise > 0.7 * top);
+        let is_hot =
+            |xi: f64| self.at(wake.axes, xi, 0.0).is_some_and(|rise| rise > CORE_SHARE * top);
         let upstream = (0..)
             .map(|back| -f64::from(back))
             .take_while(|&xi| (0..4).any(|further| is_hot(xi - f64::from(further))));
@@ -87,7 +105,7 @@ impl Picture<'_> {
                     self.rise[at].is_finite().then_some((eta, f64::from(self.rise[at])))
                 })
                 .collect();
-            let level = 0.7 * section.iter().map(|&(_, rise)| rise).reduce(f64::max)?;
+            let level = RIDGE_SHARE * section.iter().map(|&(_, rise)| rise).reduce(f64::max)?;
             let tops = section.iter().map(|&(eta, rise)| (eta, (rise - level).max(0.0)));
             let (moment, sum) = tops.fold((0.0, 0.0), |(m, s), (eta, w)| (m + eta * w, s + w));
             (level > 0.0).then_some((xi, moment / sum))
@@ -109,7 +127,7 @@ impl Picture<'_> {
     fn is_wake(&self, wake: Located, top: f64) -> bool {
         let steps: Vec<f64> =
             self.rise.windows(2).step_by(7).map(|pair| f64::from(pair[1] - pair[0])).collect();
-        let grain = trimmed_rms(&steps).unwrap_or(0.0).min(0.01 * top);
+        let grain = trimmed_rms(&steps).unwrap_or(0.0).min(MOST_GRAIN * top);
         let far = median(self.far_half(wake).map(|(_, rise)| rise)).unwrap_or(0.0);
         let other_side = |step: u32| {
             let distance = wake.length * f64::from(step) / 16.0;
@@ -120,7 +138,8 @@ impl Picture<'_> {
                     / self.at(wake.axes, distance, 0.0).filter(|&rise| rise > grain)?,
             )
         };
-        far > grain.max(1e-4 * top) && median((2..16).filter_map(other_side)).unwrap_or(0.0) < 0.6
+        far > grain.max(FAINTEST_WAKE * top)
+            && median((2..16).filter_map(other_side)).unwrap_or(0.0) < MOST_BESIDE
     }
 }
 
@@ -147,7 +166,7 @@ impl Growth {
     pub fn was_steady(&self) -> bool {
         let far = self.pixels.iter().rev().take(8);
         median(far.map(|(_, rises)| rises[0] / Self::settled(rises)))
-            .is_some_and(|share| share > 0.9)
+            .is_some_and(|share| share > WHOLE_SHARE)
     }
 
     /// How many times `speed` the wake grew at, if that is clearly not 1.

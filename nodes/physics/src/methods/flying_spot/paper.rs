@@ -14,6 +14,12 @@ const SPAN: (f64, f64) = (0.25, 0.9);
 const LEVEL: f64 = 0.1;
 /// The accuracy that the paper reports.
 const MODEL_ERROR: f64 = 0.04;
+/// A cell counts towards the wake's length from this many standard deviations of its noise on.
+const WARM: f64 = 5.0;
+/// In pixels: how far the ridge may lie from the located axis, at the spot.
+const NEAR_AXIS: f64 = 3.0;
+/// In radians: how far it may turn away from it.
+const AXIS_ERROR: f64 = 0.1;
 
 /// Measures a wake.
 pub fn measure(wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
@@ -34,8 +40,8 @@ pub fn measure(wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
 /// Each column's xi, and -1 over its log-parabola's curvature, which far down the wake is 4·l·xi.
 pub(super) fn widths(wake: &Wake, peak: &Peak) -> Vec<(f64, f64)> {
     let cells = wake.late_cells();
-    let is_warm = |cell: &&Cell| cell.rise > 5.0 * wake.setting.noise.frame / cell.samples.sqrt();
-    let on_axis = cells.iter().filter(|cell| cell.eta.abs() < 3.0);
+    let is_warm = |cell: &&Cell| cell.rise > WARM * wake.setting.noise.frame / cell.samples.sqrt();
+    let on_axis = cells.iter().filter(|cell| cell.eta.abs() < NEAR_AXIS);
     let length = on_axis.filter(is_warm).map(|cell| cell.xi).fold(0.0, f64::max);
     let width = |column: &[Cell]| {
         let within = (SPAN.0 * length..SPAN.1 * length).contains(&column[column.len() / 2].xi);
@@ -45,7 +51,8 @@ pub(super) fn widths(wake: &Wake, peak: &Peak) -> Vec<(f64, f64)> {
 }
 
 fn log_parabola(column: &[Cell], peak: &Peak) -> Option<(f64, f64)> {
-    let central = (0..column.len()).filter(|&at| column[at].eta.abs() < 3.0 + 0.1 * column[at].xi);
+    let central = (0..column.len())
+        .filter(|&at| column[at].eta.abs() < NEAR_AXIS + AXIS_ERROR * column[at].xi);
     let top = central.max_by(|&a, &b| column[a].rise.total_cmp(&column[b].rise))?;
     let is_high = |cell: &&Cell| cell.rise > (LEVEL * column[top].rise).max(0.0);
     let (left, right) = column.split_at(top);

@@ -24,6 +24,11 @@ const GROUP_TRAVEL: f64 = 1.0;
 const END_MARGIN: f64 = 2.0;
 /// A window is measured if it has gone this many pixels down the wake.
 const LEAST_COVERAGE: f64 = 15.0;
+/// How far ahead of the spot cells are kept: in pixels, and as a share of the travel so far. More
+/// costs time.
+const AHEAD: (f64, f64) = (24.0, 0.25);
+/// The same to each side.
+const ASIDE: (f64, f64) = (16.0, 0.5);
 
 /// Tracks the spot, and follows the sample down its wake.
 pub struct Scan {
@@ -78,7 +83,7 @@ impl Scan {
     /// Adds a group of frames, which stand for `stride` pixels of travel, to the stretches.
     fn place(&mut self, group: &[Frame], axes: Axes, travel: f64, stride: f64) {
         // Heat that has spread wider than this is not yet steady.
-        let (ahead, aside) = (24.0 + 0.25 * travel, 16.0 + 0.5 * travel);
+        let (ahead, aside) = (AHEAD.0 + AHEAD.1 * travel, ASIDE.0 + ASIDE.1 * travel);
         let corners = [(-ahead, -aside), (-ahead, aside), (travel, -aside), (travel, aside)];
         let corners = corners.map(|corner| axes.to_image(corner));
         let span = |of: fn(&(f64, f64)) -> f64, size: usize| {

@@ -13,6 +13,22 @@ const UNSATURATED: f64 = 0.9;
 /// Within this many pixels of the spot, or of its standard deviations, the beam's shape matters.
 const CORE: f64 = 3.0;
 const LEAST_CELLS: usize = 70;
+/// A peak must exceed this many deviations of its noise and of the texture, which the highest of
+/// some thousand cells does not reach by chance.
+const FAINTEST: (f64, f64) = (10.0, 4.0);
+/// Clipping is sought in the cells above this share of the peak.
+const BRIGHT_SHARE: f64 = 0.3;
+/// So many cells with the very same highest value show that the camera clips.
+const CLIPPED_CELLS: usize = 4;
+/// The share of the track that is left out as not yet steady, until the diffusivity tells how much
+/// is.
+const EARLY_SHARE: f64 = 0.25;
+/// The fit reaches ahead of the spot by so many pixels and so many l, over which the rise falls as
+/// exp(−x/l).
+const AHEAD: (f64, f64) = (30.0, 10.0);
+/// And to each side by so many pixels and standard widths of the far wake. More would mostly add
+/// the background's errors.
+const ASIDE: (f64, f64) = (2.0, 4.0);
 
 /// The top of a wake.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,12 +58,14 @@ impl Wake {
         let errors = self.setting.noise;
         let noise =
             (errors.frame.powi(2) / top.samples + errors.dark.powi(2) / top.pixels.max(1.0)).sqrt();
-        if top.rise < 10.0 * noise + 4.0 * errors.texture {
+        if top.rise < FAINTEST.0 * noise + FAINTEST.1 * errors.texture {
             return Err(Unmeasurable::TooFaint);
         }
-        let peaks = || cells.iter().filter(|cell| cell.rise > 0.3 * top.rise).map(|cell| cell.peak);
+        let peaks = || {
+            cells.iter().filter(|cell| cell.rise > BRIGHT_SHARE * top.rise).map(|cell| cell.peak)
+        };
         let limit = peaks().fold(f64::MIN, f64::max);
-        let clipped = peaks().filter(|&peak| peak == limit).count() >= 4;
+        let clipped = peaks().filter(|&peak| peak == limit).count() >= CLIPPED_CELLS;
         let beside = cells
             .iter()
             .filter(|cell| (cell.xi - top.xi).abs() < 1.5 && cell.rise > top.rise / 2.0);
@@ -63,7 +81,7 @@ impl Wake {
     /// The cells without the start of the track, for use before the diffusivity is known.
     pub(super) fn late_cells(&self) -> Vec<Cell> {
         let latest = self.cells.iter().map(|cell| cell.lead).fold(0.0, f64::max);
-        self.merged(|cell| cell.lead >= 0.25 * latest)
+        self.merged(|cell| cell.lead >= EARLY_SHARE * latest)
     }
 
     /// The cells that the model, with the parameters `p`, can be trusted to describe.
@@ -71,8 +89,10 @@ impl Wake {
         let (along, across, _) = lengths(p);
         let reach = self.cells.iter().map(|cell| cell.xi).fold(0.0, f64::max);
         let blur = p[index::BLUR_XI].max(p[index::BLUR_ETA]).max(1.0).sqrt();
-        let (ahead, aside) =
-            (30.0 + 10.0 * along, 2.0 + 4.0 * (2.0 * across * reach + blur * blur).sqrt());
+        let (ahead, aside) = (
+            AHEAD.0 + AHEAD.1 * along,
+            ASIDE.0 + ASIDE.1 * (2.0 * across * reach + blur * blur).sqrt(),
+        );
         let near = |cell: &Cell| cell.xi > -ahead && cell.eta.abs() < aside;
         let is_steady = |lead: f64, xi: f64, eta: f64| {
             let distance = (xi * xi + eta * eta * along / across).sqrt();

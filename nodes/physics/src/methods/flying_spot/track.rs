@@ -13,6 +13,22 @@ const PATIENCE: usize = 6;
 const CREEP: f64 = 0.04;
 /// A line is trusted once it has this many sightings.
 const ESTABLISHED: usize = 8;
+/// In units of one frame's noise. A weaker gain is sought again over a longer lag, which is less
+/// sharp.
+const CLEAR_SPOT: f64 = 40.0;
+/// The same at the longest lag: ten deviations of a difference of two frames.
+const FAINTEST_SPOT: f64 = 14.0;
+/// In pixels: a radius of 25.
+const LARGEST_SPOT: f64 = 2000.0;
+/// A sighting counts within so many median misses of the line, or else so many pixels.
+const INLIER: (f64, f64) = (3.0, 0.8);
+/// A sighting belongs to a pass within so many pixels and radii of it. More would join the lines of
+/// a close raster.
+const ON_LINE: (f64, f64) = (2.0, 1.5);
+/// As a share of the pass's strength. More would end a pass on a shiny patch.
+const WEAKEST_IN_PASS: f64 = 0.2;
+/// The same for the start of the next pass, which the last one's afterglow must not reach.
+const WEAKEST_NEXT_PASS: f64 = 0.1;
 
 /// The centre of the patch that has just been heated. It moves rigidly, even when the spot clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,7 +48,7 @@ pub(super) fn sight(frames: &[Frame], mask: &[f32], shape: Shape, noise: f64) ->
         let earlier = &before[before.len().checked_sub(lag)?];
         let (top, at) = greatest_gain(now, earlier, mask);
         let is_last = 2 * lag > before.len().min(LONGEST_LAG);
-        if f64::from(top) > noise * if is_last { 14.0 } else { 40.0 } {
+        if f64::from(top) > noise * if is_last { FAINTEST_SPOT } else { CLEAR_SPOT } {
             return centre(now, earlier, mask, shape, at, top);
         }
         lag = if is_last { return None } else { 2 * lag };
@@ -78,7 +94,7 @@ fn centre(
     let (mut sum, mut x, mut y, mut area) = (0.0, 0.0, 0.0, 0.0_f64);
     let (mut seen, mut edge) = (vec![at], vec![at]);
     // The patch is what is joined to its top above a quarter of it, up to the size of any spot.
-    while let Some(at) = edge.pop().filter(|_| area < 2000.0) {
+    while let Some(at) = edge.pop().filter(|_| area < LARGEST_SPOT) {
         let weight = f64::from(now.pixel(at) - earlier.pixel(at) + mask[at] - top / 4.0);
         if weight > 0.0 {
             let point = shape.point(at);
@@ -185,16 +201,16 @@ impl Pass {
         for _ in 0..2 {
             let motion = Motion::through(inliers);
             let typical = median(settled.iter().map(|s| motion.miss(s))).unwrap_or(0.0);
-            let limit = (3.0 * typical).max(0.8);
+            let limit = (INLIER.0 * typical).max(INLIER.1);
             inliers = settled.iter().filter(|sighting| motion.miss(sighting) <= limit).collect();
         }
         inliers
     }
 
     fn admits(&self, sighting: &Sighting) -> bool {
-        let on_line = self.running.miss(sighting) < 2.0 + 1.5 * sighting.radius;
+        let on_line = self.running.miss(sighting) < ON_LINE.0 + ON_LINE.1 * sighting.radius;
         // Heat that spreads after the laser goes off is far weaker than the spot was.
-        self.sightings.len() < 3 || (on_line && sighting.strength > 0.2 * self.strength)
+        self.sightings.len() < 3 || (on_line && sighting.strength > WEAKEST_IN_PASS * self.strength)
     }
 
     fn add(&mut self, sighting: Sighting) {
@@ -228,7 +244,7 @@ impl Tracker {
         (self.misses.len() >= PATIENCE).then(|| {
             let ended = std::mem::take(&mut self.pass);
             if ended.is_longer_than(super::scan::SHORTEST_PASS) {
-                self.least_strength = 0.1 * ended.strength;
+                self.least_strength = WEAKEST_NEXT_PASS * ended.strength;
             }
             for sighting in self.misses.drain(..).flatten() {
                 if sighting.strength > self.least_strength && self.pass.admits(&sighting) {

@@ -11,7 +11,7 @@ pub(super) struct Whitener {
     steps: Vec<Step>,
     lane_count: usize,
     independent: bool,
-    /// The share of each innovation's variance that is noise, and not doubt in the model.
+    /// The share of each innovation's variance that is noise, and not the model's error.
     pub noise_shares: Vec<f64>,
 }
 
@@ -56,12 +56,12 @@ impl Whitener {
             let wandered = wander * (cell.xi - xi_before).max(0.0);
             let offset = offset + wandered + (shared - shared_before);
             let own = noise.frame.powi(2) / cell.samples + dark(cell) - shared;
-            let doubt = (floor * cell.rise).powi(2);
-            let total = offset + own + doubt;
-            lanes[lane(cell)] = (offset * (own + doubt) / total, shared, cell.xi);
+            let model_variance = (floor * cell.rise).powi(2);
+            let total = offset + own + model_variance;
+            lanes[lane(cell)] = (offset * (own + model_variance) / total, shared, cell.xi);
             (
                 Step { lane: lane(cell), gain: offset / total, scale: total.sqrt().recip() },
-                1.0 - doubt / total,
+                1.0 - model_variance / total,
             )
         };
         let (steps, noise_shares): (Vec<Step>, _) = cells.iter().zip(&shared).map(step).unzip();

@@ -14,6 +14,8 @@ const STRICTNESS: f64 = 1.5;
 const MAX_MISMATCH: f64 = 0.05;
 /// A phase that is known worse than this steers nothing.
 const MAX_PHASE_NOISE: f64 = 0.003;
+/// The share of the signal's energy that must repeat from beat to beat. Less would lock onto noise.
+const LEAST_AGREEMENT: f64 = 0.05;
 
 /// One value of the trace.
 #[derive(Debug, Clone, Copy)]
@@ -152,7 +154,7 @@ pub fn refine(samples: &[Sample], beat: f64, reach: f64) -> Option<(Slip, f64)> 
         .map(|rate| (agreement(samples, level, at_rate(rate)), rate))
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
     let energy: f64 = samples.iter().map(|sample| (sample.value - level).powi(2)).sum();
-    if score <= 0.05 * energy {
+    if score <= LEAST_AGREEMENT * energy {
         return None;
     }
     let (mut slip, mut noise) = (at_rate(rate), f64::NAN);

@@ -28,14 +28,26 @@ pub(super) const MAX_HARMONICS: usize = 20;
 const SKETCH_MODES: usize = 200;
 /// The few places under the spot pull the fit towards themselves, and so hide their own errors.
 const LEVERAGE: f64 = 3.0;
-/// The relative doubt in any result.
+/// The relative uncertainty of any result.
 const FLOOR: f64 = 1e-3;
 /// How many standard uncertainties a body other than an opaque half-space must gain.
 const SIGNIFICANT: f64 = 4.0;
-/// Residuals beyond noise, as a share of the signal, and a doubt in the model, as a share of the
+/// Residuals beyond noise, as a share of the signal, and an error of the model, as a share of the
 /// result, from which on the result is doubted.
 const MAX_MISFIT: f64 = 0.05;
-const MAX_MODEL_DOUBT: f64 = 0.02;
+const MAX_MODEL_ERROR: f64 = 0.02;
+/// The minor diffusivity must be this many of its standard uncertainties.
+const CLEAR: f64 = 3.0;
+/// The reduced χ² that still counts as noise, since the noise is known to about 10 %.
+const NOISE_MARGIN: f64 = 1.2;
+/// A harmonic or a mode is used if its power exceeds that of noise by this many standard
+/// deviations.
+const ABOVE_CHANCE: f64 = 5.0;
+/// The period runs backwards if its reverse fits at less than this share of the cost.
+const BACKWARDS: f64 = 0.8;
+/// A plate is fitted in full only if a rough fit of it lowers the cost to this share, which saves
+/// time on a thick sample.
+const PLATE_GAIN: f64 = 0.9;
 
 /// A measured tensor.
 #[derive(Debug, Clone)]
@@ -98,16 +110,16 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     }
     let tensor = Tensor { components: values, noise: block(&chosen.fit.covariance), model };
     let minor = tensor.minor();
-    if !(minor.value > 3.0 * minor.uncertainty() && tensor.major().value.is_finite()) {
+    if !(minor.value > CLEAR * minor.uncertainty() && tensor.major().value.is_finite()) {
         return Err(Unmeasurable::TooLittleSpread);
     }
 
     let mut doubts = period.doubts.clone();
     let signal: f64 = data.values.iter().map(Complex64::norm_sqr).sum();
-    let misfit = ((cost(&chosen.fit) - 1.2 * chosen.fit.freedom).max(0.0) / signal).sqrt();
+    let misfit = ((cost(&chosen.fit) - NOISE_MARGIN * chosen.fit.freedom).max(0.0) / signal).sqrt();
     let is_doubtful = |it: Estimate| {
         it.model.powi(2) - (LEVERAGE + 6.0) * it.noise.powi(2)
-            > (MAX_MODEL_DOUBT * it.value).powi(2)
+            > (MAX_MODEL_ERROR * it.value).powi(2)
     };
     if misfit > MAX_MISFIT
         || is_doubtful(tensor.xx())
@@ -149,7 +161,7 @@ fn select(all: &Harmonics) -> Result<(Harmonics, Vec<f64>), Unmeasurable> {
     let power = |line: ArrayView1<'_, Complex64>| {
         line.iter().map(Complex64::norm_sqr).sum::<f64>() / (2 * line.len()) as f64
     };
-    let chance = |count: usize| 1.0 + 5.0 / (count as f64).sqrt();
+    let chance = |count: usize| 1.0 + ABOVE_CHANCE / (count as f64).sqrt();
     let strong =
         all.with_rows(|row| power(all.values.row(row)) > chance(all.modes.len()), usize::MAX);
     let first = strong.with_rows(|_| true, MAX_HARMONICS);
@@ -164,7 +176,7 @@ fn select(all: &Harmonics) -> Result<(Harmonics, Vec<f64>), Unmeasurable> {
     let (forwards, size) = best_isotropic(&rough);
     let start = fit(&rough, &[size, size, 0.0], None).map_or(vec![size, size, 0.0], |f| f.values);
     rough.values.mapv_inplace(|value| value.conj());
-    if best_isotropic(&rough).0 < 0.8 * forwards {
+    if best_isotropic(&rough).0 < BACKWARDS * forwards {
         return Err(Unmeasurable::Backwards);
     }
     let lengths = |axis: usize| margins[axis] / (2.0 * start[axis]).sqrt();
@@ -204,7 +216,7 @@ fn choose_body(
         || fit_with(Body::Translucent, 0.0, (-0.02, 30.0), f64::INFINITY),
         || {
             (
-                fit_with(Body::Plate, 0.7, (0.02, 4.0), 0.9 * cost(&rough)),
+                fit_with(Body::Plate, 0.7, (0.02, 4.0), PLATE_GAIN * cost(&rough)),
                 fit(data, &rough.values, None),
             )
         },

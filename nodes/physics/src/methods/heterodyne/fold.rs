@@ -19,6 +19,10 @@ const MIN_HELD: usize = 1024;
 const LARGE_FRAME: usize = 1 << 15;
 /// A recording that covers less of a beat leaves too much of the period unseen.
 pub const MIN_BEATS: f64 = 0.9;
+/// After this many beats the pulse must have been seen twice, with a tenth to spare.
+const REPEATED_BEATS: f64 = 2.2;
+/// How far the beat is sought from the stated one, as shares of the frequency and of the beat.
+const BEAT_REACH: (f64, f64) = (2e-3, 0.02);
 
 /// What is folded, and how.
 #[derive(Debug, Clone)]
@@ -204,7 +208,7 @@ impl Fold {
             None if beats < MIN_BEATS => {
                 return Err(FoldError::TooShort { beats, seconds: 1.0 / stated.abs() });
             }
-            None if beats > 2.2 => return Err(FoldError::NoRepetition),
+            None if beats > REPEATED_BEATS => return Err(FoldError::NoRepetition),
             None => self.pour(Slip::default()),
         }
         let mean_rate = |Lock { first, slip, .. }: &Lock| match slip.time - first.time {
@@ -243,7 +247,7 @@ impl Fold {
         let weights = self.pattern()?;
         let (samples, beat) = (self.trace(&weights), self.settings.beat());
         // Rates that are rounded to three digits, or that two clocks disagree on.
-        let reach = 2e-3 * self.settings.tuning.frequency + 0.02 * beat.abs();
+        let reach = BEAT_REACH.0 * self.settings.tuning.frequency + BEAT_REACH.1 * beat.abs();
         let (slip, uncertainty) = beat::refine(&samples, beat, reach)?;
         let template = Template::new(&samples, slip);
         Some(Lock { weights, template, slip, first: slip, uncertainty })

@@ -95,7 +95,7 @@ impl Window {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     /// It has its modes.
-    Sound,
+    Good,
     /// It has its modes, but the recording so far shows that the camera clips.
     Clipped,
     /// A patch of its pixels are not numbers, and it counts as lost.
@@ -144,7 +144,7 @@ impl Transform {
         let verdict = |(frame, peak): (&Frame, Option<f32>)| {
             let Some(peak) = peak else { return Verdict::Spoilt };
             self.ceiling.see(peak, frame, &self.faults);
-            if self.ceiling.clips() { Verdict::Clipped } else { Verdict::Sound }
+            if self.ceiling.clips() { Verdict::Clipped } else { Verdict::Good }
         };
         (modes, frames.iter().zip(peaks).map(verdict).collect())
     }

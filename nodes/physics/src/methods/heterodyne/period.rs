@@ -12,6 +12,9 @@ const CELLS: usize = 1024;
 /// A stretch of the cooling that is bridged by a straight line is doubted from this length on.
 const DOUBTED_GAP: f64 = 0.03;
 const MAX_GAP: f64 = 1.0 - super::fold::MIN_BEATS;
+/// In standard deviations of the noise. The highest of some thousand bins reaches about four by
+/// chance.
+const CLEAR_PULSE: f64 = 8.0;
 
 /// The experiment, in SI units.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -203,6 +206,6 @@ impl Period {
         let excess = |k: usize| energy[k] - count * self.noise.powi(2) / self.points[k].frames;
         let hottest = (0..energy.len()).max_by(|&a, &b| excess(a).total_cmp(&excess(b)))?;
         let chance = (2.0 * count).sqrt() * self.noise.powi(2) / self.points[hottest].frames;
-        (excess(hottest) > 8.0 * chance).then_some(self.points[hottest].phase)
+        (excess(hottest) > CLEAR_PULSE * chance).then_some(self.points[hottest].phase)
     }
 }

@@ -13,6 +13,8 @@ use crate::numerics::least_squares::{Fit, FitError, Linearisation, Parameter, Pr
 
 /// F is nearly a product itself, so alternating between rows and columns converges quickly.
 const ROUNDS: usize = 3;
+/// The fit stops within this many standard uncertainties of the minimum.
+const PRECISION: f64 = 0.3;
 
 /// A kind of body, given its length.
 pub type Shape = fn(f64) -> Body;
@@ -136,7 +138,7 @@ pub fn fit(
     let tensor = [diagonal(start[0]), diagonal(start[1]), Parameter::free(start[2])];
     let tensor = tensor.map(|parameter| parameter.stepping(0.7 * size));
     let mut problem = Problem::new(tensor.into_iter().chain(body.map(|body| body.1)));
-    problem.stop_within(0.3);
+    problem.stop_within(PRECISION);
     let shape = body.map_or(Body::Translucent as Shape, |body| body.0);
     problem.solve(|x| Trial::new(data, x, body_of(x, shape)).linearisation(x.len()))
 }

@@ -50,16 +50,16 @@ fn modes_match_their_naive_twin() {
 #[test]
 fn bad_pixels_take_their_neighbours_mean_and_a_patch_of_nan_spoils_its_frame() {
     let ramp = |k: usize| (k / 256 * 10 + k % 256) as f32;
-    let sound: Vec<f32> = (0..20 * 256).map(ramp).collect();
-    let mut faulty = sound.clone();
+    let good: Vec<f32> = (0..20 * 256).map(ramp).collect();
+    let mut faulty = good.clone();
     for frame in faulty.as_chunks_mut::<256>().0 {
         (frame[40], frame[100]) = (60_000.0, f32::NAN);
     }
     faulty[3 * 256 + 70] = f32::INFINITY;
     faulty[19 * 256..].fill(f32::NAN);
     let ((expected, _), (modes, verdicts)) =
-        (transform(square(16), sound, 20), transform(square(16), faulty, 20));
-    assert_eq!(verdicts[..19], [Verdict::Sound; 19]);
+        (transform(square(16), good, 20), transform(square(16), faulty, 20));
+    assert_eq!(verdicts[..19], [Verdict::Good; 19]);
     assert_eq!(verdicts[19], Verdict::Spoilt);
     let kept = 19 * square(16).grid.value_count();
     assert!(modes[..kept].iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-3));
@@ -70,7 +70,7 @@ fn clipping_is_seen_also_where_it_lasts_through_the_warm_up() {
     for clipped in [0..0, 0..18, 25..35] {
         let mut pixels = noise(40 * 256, 2);
         clipped.clone().for_each(|frame| pixels[frame * 256 + 50] = 9000.0);
-        let expected = if clipped.is_empty() { Verdict::Sound } else { Verdict::Clipped };
+        let expected = if clipped.is_empty() { Verdict::Good } else { Verdict::Clipped };
         assert_eq!(transform(square(16), pixels, 40).1[39], expected, "{clipped:?}");
     }
 }

@@ -84,12 +84,13 @@ impl Clock {
         if self.first.is_none() {
             self.anchor = middle;
         }
-        let (first, doubt) = *self.first.get_or_insert((phasor.wave, phasor.phase_uncertainty));
+        let (first, first_uncertainty) =
+            *self.first.get_or_insert((phasor.wave, phasor.phase_uncertainty));
         let slip = (phasor.wave / first).arg();
         let lead = self.lead_at(middle) + slip / (TAU * design.frequencies[0]);
         self.leads.add(middle, lead, self.segment.normal.count());
         let mut periods = (2.0 * self.due.0).min(PERIODS.1);
-        if slip.abs() > DEAD_BAND * doubt.hypot(phasor.phase_uncertainty) {
+        if slip.abs() > DEAD_BAND * first_uncertainty.hypot(phasor.phase_uncertainty) {
             self.rate = (lead - self.lead) / (middle - self.anchor);
             (self.anchor, self.lead, periods) = (middle, lead, PERIODS.0);
         } else if self.leads.count() == 1 {

@@ -8,6 +8,8 @@ use super::Unmeasurable;
 
 /// A tone whose variance is this many times that of a well-sampled one is not resolved.
 const MAX_INFLATION: f64 = 1e4;
+/// A recording counts as one period if it is at most 2 % short of one.
+const PERIOD_MARGIN: f64 = 1.02;
 
 /// The baseline under the tones.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -144,7 +146,7 @@ impl Normal {
             return Err(Unmeasurable::NoFrames);
         }
         // A period whose first or last frame is lost is still one.
-        if self.periods() * (1.0 + 1.0 / count).min(1.02) < 1.0 {
+        if self.periods() * (1.0 + 1.0 / count).min(PERIOD_MARGIN) < 1.0 {
             let frequency = design.lowest_frequency();
             return Err(Unmeasurable::TooShort { periods: self.periods(), frequency });
         }

@@ -12,7 +12,7 @@ use crate::imaging::frame::{Frame, full_scale};
 use crate::imaging::sums::{Levels, STRIP, Strip, Sums};
 use crate::numerics::simd::{angle_in_degrees, vectorised};
 
-/// The share of a sum of squares that rounding to 32 bits leaves in doubt.
+/// The share of a sum of squares that rounding to 32 bits leaves uncertain.
 const ROUNDING: f64 = 2e-7;
 /// Strips in one thread's task.
 const TASK: usize = 64;
@@ -156,7 +156,7 @@ impl Maps {
         let [a, b, c, d, e] = &mut images;
         let strips = (self.records.par_chunks(self.stride), a, b, c, d, e).into_par_iter();
         strips.with_min_len(TASK).for_each(
-            |(record, mean, size, angle, size_doubt, angle_doubt)| {
+            |(record, mean, size, angle, size_uncertainty, angle_uncertainty)| {
                 let [variance, real, imaginary] =
                     [0, 2 + 2 * tone, 3 + 2 * tone].map(|k| &record[k].0);
                 *mean = record[1].0;
@@ -172,7 +172,7 @@ impl Maps {
                             out[2][lane] = phasor.amplitude_uncertainty;
                             out[3][lane] = phasor.phase_uncertainty.to_degrees();
                         }
-                        [*size, *angle, *size_doubt, *angle_doubt] = out;
+                        [*size, *angle, *size_uncertainty, *angle_uncertainty] = out;
                     },
                 );
             },
@@ -194,17 +194,18 @@ impl Maps {
     }
 }
 
-/// A wave whose covariance is `variance` times `spread`, after a turn that is itself in doubt.
+/// A wave whose covariance is `variance` times `spread`, after a turn that is itself uncertain.
 #[inline(always)]
 fn turned(
     wave: Complex64,
     variance: f64,
     spread: &Matrix2<f64>,
-    (turn, doubt): (Complex64, f64),
+    (turn, turn_uncertainty): (Complex64, f64),
 ) -> Phasor {
     let [xx, xy, yy] = [variance * spread.m11, variance * spread.m12, variance * spread.m22];
     let own = Phasor::new(wave, Matrix2::new(xx, xy, xy, yy));
-    let phase_uncertainty = (own.phase_uncertainty.powi(2) + doubt * doubt).sqrt();
+    let phase_uncertainty =
+        (own.phase_uncertainty.powi(2) + turn_uncertainty * turn_uncertainty).sqrt();
     Phasor { wave: own.wave * turn, phase_uncertainty, ..own }
 }
 

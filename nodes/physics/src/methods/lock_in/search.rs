@@ -22,6 +22,11 @@ const MAX_SAMPLES: usize = 1 << 15;
 const CELLS: usize = 16;
 /// A line has this many times the median power of its neighbourhood.
 const PROMINENCE: f64 = 25.0;
+/// Its least and greatest reach, in cycles over the recording. A wider one is steadier, but misses
+/// the rise of a drift's spectrum.
+const NEIGHBOURHOOD: (f64, f64) = (5.0, 32.0);
+/// Fewer cycles over the recording cannot be told from a drift.
+const FEWEST_CYCLES: f64 = 1.5;
 
 pub(super) struct Search {
     /// Empty where a reference is watched.
@@ -128,12 +133,12 @@ impl Search {
 /// The highest bin that stands out from its neighbours, which the low end of a drift does not.
 fn strongest_line(power: &[f64], per_cycle: f64) -> Option<usize> {
     let stands_out = |&bin: &usize| {
-        let cycles = (bin as f64 / per_cycle).clamp(5.0, 32.0);
+        let cycles = (bin as f64 / per_cycle).clamp(NEIGHBOURHOOD.0, NEIGHBOURHOOD.1);
         let reach = (cycles * per_cycle) as usize;
         let around = &power[bin.saturating_sub(reach)..power.len().min(bin + reach + 1)];
         median(around.iter().copied()).is_some_and(|level| power[bin] > PROMINENCE * level)
     };
-    let peaks = ((1.5 * per_cycle) as usize..power.len() - 1)
+    let peaks = ((FEWEST_CYCLES * per_cycle) as usize..power.len() - 1)
         .filter(|&bin| power[bin] >= power[bin - 1].max(power[bin + 1]));
     peaks.filter(stands_out).max_by(|&a, &b| power[a].total_cmp(&power[b]))
 }

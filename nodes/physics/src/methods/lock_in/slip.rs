@@ -27,6 +27,9 @@ const MIN_SEGMENTS: usize = 4;
 const PHASE_UNCERTAINTY: f64 = 0.2;
 /// A shift of the map's phase by less than this, in radians, costs under 0.2 % of its amplitude.
 const HARMLESS_SHIFT: f64 = 0.1;
+/// A slip must be so many of its standard uncertainties, plus the second figure over the degrees of
+/// freedom, as Student's t widens.
+const CLEAR_SLIP: (f64, f64) = (5.0, 10.0);
 
 /// A tone that is not at its stated frequency.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -127,7 +130,8 @@ impl SlipWatch {
             let (offset, uncertainty) = (phases.slope() / TAU, phases.slope_uncertainty() / TAU);
             let shift = PI * offset.abs() * duration;
             // The scatter of a few segments is itself uncertain.
-            let clear = offset.abs() > (5.0 + 10.0 / (phases.count() as f64 - 2.0)) * uncertainty;
+            let clear = offset.abs()
+                > (CLEAR_SLIP.0 + CLEAR_SLIP.1 / (phases.count() as f64 - 2.0)) * uncertainty;
             let seen = phases.count() >= MIN_SEGMENTS;
             let loss = 1.0 - (shift.sin() / shift).abs();
             let slip = Slip { frequency: stated + offset, uncertainty, loss };

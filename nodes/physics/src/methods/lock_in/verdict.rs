@@ -7,6 +7,14 @@ use super::slip::Slip;
 
 /// The strongest pixel of each of this many parts of the image is examined for other signals.
 const WITNESSES: usize = 256;
+/// An image is modulated if the mean surprise, which is 1 for noise, exceeds the first figure by so
+/// many of its standard deviations.
+const WIDELY: (f64, f64) = (1.5, 8.0);
+/// Or if one pixel is so clear that noise gives one in only e⁻¹² of all images.
+const LOCALLY: f64 = 12.0;
+/// A smooth residual counts as another signal from so many times the noise's variance on, plus the
+/// second figure over the number of samples.
+const LEAKAGE: (f64, f64) = (3.0, 100.0);
 
 /// What the image as a whole says of one tone.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,8 +60,8 @@ impl Verdict {
 
         let clearest = tallies.iter().map(|it| it.clearest.0).fold(0.0, f64::max);
         // Pixels share some of their noise, so a small excess over chance is not enough.
-        let widely = total(|it| it.surprise) / count > 1.5 + 8.0 / count.sqrt();
-        let locally = surprise(clearest, maps.solution.freedom) > count.ln() + 12.0;
+        let widely = total(|it| it.surprise) / count > WIDELY.0 + WIDELY.1 / count.sqrt();
+        let locally = surprise(clearest, maps.solution.freedom) > count.ln() + LOCALLY;
         let witnesses = tallies.iter().map(|it| it.clearest).filter(|it| it.0 > clearest / 4.0);
         let witnesses: Vec<usize> = witnesses.map(|(_, pixel)| pixel).collect();
         Self {
@@ -124,6 +132,6 @@ fn is_overshadowed(maps: &Maps, tone: usize, pixels: &[usize]) -> bool {
     };
     let smooth = mean(&|pixel| maps.variance(pixel)) - noise;
     // A few samples know the noise only roughly.
-    let margin = 3.0 + 100.0 / count;
+    let margin = LEAKAGE.0 + LEAKAGE.1 / count;
     smooth > margin * noise && smooth > mean(&|pixel| maps.wave(pixel, tone).norm_sqr()) / 2.0
 }

@@ -11,6 +11,7 @@ use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::least_squares::gram;
 
+/// Frames are averaged in this many bins of ln(time). More cost memory: an image each.
 const BINS: f64 = 64.0;
 const TILE: usize = 1024;
 

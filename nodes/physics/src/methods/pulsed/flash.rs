@@ -9,6 +9,8 @@ const THRESHOLD: f64 = 3.0;
 const PERSISTENCE: usize = 3;
 /// A frame is clipped if this share of its pixels have its highest value.
 const CLIPPED_SHARE: f64 = 2e-3;
+/// So many pixels may share the highest value without any clipping.
+const CHANCE_TIES: f64 = 8.0;
 
 /// A flash that has been found. Times are in seconds.
 #[derive(Debug, Clone, PartialEq)]
@@ -90,6 +92,6 @@ impl FlashWatch {
         let clips = |&(&now, &before): &(&f32, &f32)| (now == top || now.is_nan()) && before < top;
         let at_top = image.iter().zip(&self.first).filter(clips);
         // Without noise, an even flash leaves many pixels alike.
-        self.noise > 0.0 && at_top.count() as f64 > 8.0 + CLIPPED_SHARE * image.len() as f64
+        self.noise > 0.0 && at_top.count() as f64 > CHANCE_TIES + CLIPPED_SHARE * image.len() as f64
     }
 }

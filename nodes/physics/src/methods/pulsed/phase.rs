@@ -9,6 +9,9 @@ use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::simd::{angle_in_degrees, vectorised};
 
+/// The share of the planned duration that must have come. A shorter one shifts every bin's phase.
+const LEAST_DURATION: f64 = 0.98;
+
 /// Gives a layer for each frequency, with the amplitude and the phase in degrees.
 pub struct PulsePhase {
     cooling: Cooling,
@@ -49,7 +52,7 @@ impl Transform for PulsePhase {
         if self.projection.frame_count() <= 2.0 * self.bins as f64 {
             return Err(Unmeasurable::TooFewFrames);
         }
-        if self.latest + interval - start < 0.98 * duration - interval {
+        if self.latest + interval - start < LEAST_DURATION * duration - interval {
             return Err(Unmeasurable::EndsEarly);
         }
         let layer = |bin: usize| {

@@ -16,6 +16,15 @@ const LEAST_SIGNAL: f64 = 5.0;
 const SECTORS: f64 = 8.0;
 /// Within so many pixels of either end, a strip shares its pixels with what lies beyond.
 const RIM: f64 = 2.0;
+/// The source is the pixels above this share of the highest amplitude. Less is steadier in noise,
+/// but follows a lopsided sample.
+const TOP: f64 = 0.6;
+/// The share above which pixels set a fibre's direction. Less gives a longer lever, and more noise.
+const FIBRE_LEVEL: f64 = 0.05;
+/// The same for a strip.
+const STRIP_LEVEL: f64 = 0.1;
+/// In pixels, of a stated line on a sheet or a bulk sample.
+const LINE_HALF_WIDTH: f64 = 1.5;
 
 /// The wave at one distance.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -88,7 +97,7 @@ pub fn profile(
     };
     let centroid = || {
         let weighted: Vec<_> =
-            above(0.6).into_iter().map(|at| (place(at), sizes[at] - 0.6 * sizes[peak])).collect();
+            above(TOP).into_iter().map(|at| (place(at), sizes[at] - TOP * sizes[peak])).collect();
         weighted.iter().map(|(place, weight)| place * weight).sum::<Complex64>()
             / weighted.iter().map(|it| it.1).sum::<f64>()
     };
@@ -98,15 +107,17 @@ pub fn profile(
         Geometry::Fibre => {
             // Weights that fade keep the pixels' grid from turning it.
             let moment =
-                |at: usize| (sizes[at] - 0.05 * sizes[peak]) * (place(at) - centre).powi(2);
-            Some(Complex64::cis(above(0.05).into_iter().map(moment).sum::<Complex64>().arg() / 2.0))
+                |at: usize| (sizes[at] - FIBRE_LEVEL * sizes[peak]) * (place(at) - centre).powi(2);
+            Some(Complex64::cis(
+                above(FIBRE_LEVEL).into_iter().map(moment).sum::<Complex64>().arg() / 2.0,
+            ))
         }
-        Geometry::Strip(_) => Some(downhill(&above(0.1), waves, &sizes, shape)),
+        Geometry::Strip(_) => Some(downhill(&above(STRIP_LEVEL), waves, &sizes, shape)),
         Geometry::Sheet | Geometry::Bulk => None,
     });
     if let (true, None, Some(axis)) = (is_strip, layout.centre, axis) {
         // The heated end lies half a pixel before the first layer of hot pixels, at any tilt.
-        let along = above(0.6).into_iter().map(|at| ((place(at) - centre) / axis).re);
+        let along = above(TOP).into_iter().map(|at| ((place(at) - centre) / axis).re);
         let rim = along.clone().fold(f64::MAX, f64::min);
         centre += axis * (median(along.filter(|&at| at < rim + 0.95)).unwrap_or(rim) - 0.5);
     }
@@ -116,7 +127,7 @@ pub fn profile(
         Geometry::Fibre | Geometry::Strip(_) => {
             band(valid().map(|at| (offset(at).im, sizes[at])), offset(peak).im)
         }
-        Geometry::Sheet | Geometry::Bulk => -1.5..=1.5,
+        Geometry::Sheet | Geometry::Bulk => -LINE_HALF_WIDTH..=LINE_HALF_WIDTH,
     };
 
     let mut samples = Vec::new();

@@ -31,6 +31,11 @@ const SQUARE: usize = 0;
 const CENTRE: usize = 2;
 const GAIN: usize = 4;
 const LEAK: usize = 6;
+/// Where the lamp's level is not recorded, its leak is taken as this share of the wave. Less would
+/// trust a lamp that nobody watched.
+const UNKNOWN_LEAK: f64 = 0.1;
+/// The rounds end when no parameter moves by more than this many standard uncertainties.
+const AT_REST: f64 = 0.1;
 
 fn pair(values: &[f64], at: usize) -> Complex64 {
     Complex64::new(values[at], values[at + 1])
@@ -142,23 +147,24 @@ pub(super) fn fit(images: &Images, setup: &Setup, disc: &Disc) -> Result<Wafer, 
         let sector = ((angle / TAU + 0.5) * SECTORS as f64) as usize % SECTORS;
         sector * RINGS + (rim.rho(sample.point) * RINGS as f64) as usize
     };
-    let sound = disc.samples.par_iter().zip(&disc.flawed).filter(|(_, flawed)| !**flawed);
-    let samples: Vec<(Sample, usize)> = sound.map(|(it, _)| (*it, cell_of(it))).collect();
+    let good = disc.samples.par_iter().zip(&disc.flawed).filter(|(_, flawed)| !**flawed);
+    let samples: Vec<(Sample, usize)> = good.map(|(it, _)| (*it, cell_of(it))).collect();
 
     let mut values = vec![0.0, 1.0, rim.centre.0, rim.centre.1, 0.0, 0.0, 0.0, 0.0];
     let (square, gain) =
         start(&Round::new(&samples, &Model::new(&values, rim.radius), true).cells, rim);
     values[SQUARE..CENTRE].copy_from_slice(&[square.re, square.im]);
     values[GAIN..LEAK].copy_from_slice(&[gain.re, gain.im]);
-    let unknown_leak = 0.1 * gain.norm();
+    let unknown_leak = UNKNOWN_LEAK * gain.norm();
     let mut number = 0;
     loop {
         let round = Round::new(&samples, &Model::new(&values, rim.radius), number < SOFT_ROUNDS);
         let leak = lamp_leak(images, setup, &round).unwrap_or(unknown_leak).max(1e-9);
         let fit = problem(&values, setup, rim, leak)
             .solve(|values| Model::new(values, rim.radius).linearise(&round.cells))?;
-        let rests =
-            |at: usize| (fit.values[at] - values[at]).powi(2) <= 0.01 * fit.covariance[(at, at)];
+        let rests = |at: usize| {
+            (fit.values[at] - values[at]).powi(2) <= AT_REST.powi(2) * fit.covariance[(at, at)]
+        };
         let settled = number > SOFT_ROUNDS && (0..values.len()).all(rests);
         if settled || number == MAX_ROUNDS {
             let mut wafer = conclude(images, setup, disc, &fit, &round)?;

@@ -1,4 +1,4 @@
-//! Where the wafer lies in the image of the beam, and which of its pixels are sound.
+//! Where the wafer lies in the image of the beam, and which of its pixels are good.
 
 use nalgebra::{Matrix3, Vector3};
 use num_complex::Complex64;
@@ -16,6 +16,14 @@ const RESTLESS: f64 = 1.8;
 const MIN_PIXELS: usize = 50;
 /// The seen radius may differ from the stated one by a pixel and this share.
 const RADIUS_TOLERANCE: f64 = 0.03;
+/// A pixel is lit from the bright level over this on, so that a beam's dim edge still counts.
+const BRIGHT_OVER_LIT: f64 = 4.0;
+/// An outline is a circle if it misses one by less than so many pixels, plus this share of the
+/// radius.
+const ROUNDNESS: (f64, f64) = (0.5, 0.03);
+/// A pixel is flawed if it is dimmer than its neighbours by so many times the usual difference, and
+/// by this share.
+const SCRATCH: (f64, f64) = (5.0, 0.03);
 
 /// A circle, in pixels.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -51,7 +59,7 @@ pub(super) struct Disc {
 /// The level above which a pixel of the beam's mean image counts as lit.
 pub fn lit_level(mean: &[f64]) -> f64 {
     let sample = mean.iter().copied().step_by((mean.len() / 20_000) | 1);
-    quantile(sample, 0.99).map_or(f64::INFINITY, |bright| bright.max(0.0) / 4.0)
+    quantile(sample, 0.99).map_or(f64::INFINITY, |bright| bright.max(0.0) / BRIGHT_OVER_LIT)
 }
 
 pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable> {
@@ -87,10 +95,10 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     let inside = |point, circle: Circle| circle.rho(point) < 1.0 - MARGIN / circle.radius;
     let sample = |index: usize| {
         let (point, mean, wave) = (shape.point(index), images.mean[index], images.wave[index]);
-        let sound = inside(point, rim) && seen.is_none_or(|seen| inside(point, seen));
+        let good = inside(point, rim) && seen.is_none_or(|seen| inside(point, seen));
         let emission = images.emission.get(index).filter(|it| it.is_finite());
         let exposure = emission.map_or(Complex64::ZERO, |emission| emission + wave / 2.0);
-        sound.then_some(Sample { index, point, mean, wave, exposure })
+        good.then_some(Sample { index, point, mean, wave, exposure })
     };
     let samples: Vec<Sample> = lit.into_iter().filter_map(sample).collect();
     if samples.len() < MIN_PIXELS {
@@ -136,7 +144,7 @@ fn outline(points: &[(f64, f64)]) -> Option<Circle> {
         let near = points.iter().filter(|&&point| off(point).abs() < (2.0 * spread).max(0.5));
         circle = circle_through(near)?;
     }
-    (points.len() >= 12 && spread < 0.5 + 0.03 * circle.radius).then_some(circle)
+    (points.len() >= 12 && spread < ROUNDNESS.0 + ROUNDNESS.1 * circle.radius).then_some(circle)
 }
 
 /// Least squares on x² + y² = 2ax + 2by + c.
@@ -166,5 +174,5 @@ fn scratches(images: &Images, samples: &[Sample]) -> Vec<bool> {
     let dimmings: Vec<f64> = samples.par_iter().map(dimming).collect();
     // Many pixels are their own median, so the others set the scale.
     let usual = median(dimmings.iter().map(|it| it.abs()).filter(|&it| it > 0.0)).unwrap_or(0.0);
-    dimmings.into_iter().map(|dimming| dimming > (5.0 * usual).max(0.03)).collect()
+    dimmings.into_iter().map(|dimming| dimming > (SCRATCH.0 * usual).max(SCRATCH.1)).collect()
 }

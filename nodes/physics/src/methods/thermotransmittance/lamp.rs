@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
 
+/// The lamp's level is averaged in this many bins a period. More resolve it better, and cost their cube.
 const BINS_PER_PERIOD: f64 = 24.0;
 /// Later periods are left out, which only overstates the leak.
 const MAX_BINS: usize = 4096;

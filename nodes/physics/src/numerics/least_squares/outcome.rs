@@ -5,6 +5,10 @@ use nalgebra::{DMatrix, DVector};
 use super::{Linearisation, cross, gram};
 use crate::numerics::simd;
 
+/// It bounds the widening by smooth residuals at a factor of 99 in variance, which would grow
+/// without end.
+const MOST_CORRELATION: f64 = 0.98;
+
 /// The best parameters, and how well the data fix them.
 #[derive(Debug, Clone)]
 pub struct Fit {
@@ -50,7 +54,7 @@ impl ResidualTest {
     /// The factor on the covariance for residuals that are too large, or too smooth to count as
     /// independent. It is never below 1.
     pub fn inflation(&self) -> f64 {
-        let correlation = self.serial_correlation.min(0.98);
+        let correlation = self.serial_correlation.min(MOST_CORRELATION);
         (self.reduced_chi_squared * (1.0 + correlation) / (1.0 - correlation)).max(1.0)
     }
 }
@@ -71,7 +75,7 @@ pub struct Estimate {
     pub value: f64,
     /// What the noise of the data contributes.
     pub noise: f64,
-    /// What the doubt in the model contributes.
+    /// What the error of the model contributes.
     pub model: f64,
 }
 

@@ -16,6 +16,21 @@ const HOPELESS: f64 = 100.0;
 const WORST_RESIDUAL: f64 = 10.0;
 /// Layers must lower the sum of squares by this much, to be more than noise on a half-space.
 const EVIDENT: f64 = 16.0;
+/// A frequency may lie outside the calibration's band by this factor, as one that was rounded does.
+const BAND_MARGIN: f64 = 1.05;
+/// The χ² of a miss by three standard deviations.
+const THREE_DEVIATIONS: f64 = 9.0;
+/// A thickness at this share of its bound has run into it.
+const AT_BOUND: f64 = 0.999;
+/// A total is given if its spread is below this share of the expected range's width, or this share
+/// of itself.
+const USEFUL: (f64, f64) = (0.4, 0.05);
+/// For a part far outside the expected range, the range's weight falls by this factor: it counts as
+/// ten times as wide.
+const LOOSENING: f64 = 100.0;
+/// A second minimum is followed if its first χ² is within this of the best. More costs time in
+/// every pixel.
+const RIVAL_MARGIN: f64 = 25.0;
 
 /// What is amiss with a part as a whole.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -69,7 +84,7 @@ impl<'a> Reader<'a> {
             return Err(Unmeasurable::TooFewFrequencies { found, needed });
         }
         let [lowest, highest] = gauge.calibration.band;
-        let outside_band = used.any(|it| it < lowest / 1.05 || it > highest * 1.05);
+        let outside_band = used.any(|it| it < lowest / BAND_MARGIN || it > highest * BAND_MARGIN);
 
         let freedom = (rows - needed).max(1) as f64;
         let hopeless =
@@ -80,14 +95,20 @@ impl<'a> Reader<'a> {
             let fits = |(convert, _): &(Conversion, Unmeasurable)| {
                 self.load(&phase, *convert);
                 self.search();
-                self.misfit() < (9.0 * freedom).min(hopeless)
+                self.misfit() < (THREE_DEVIATIONS * freedom).min(hopeless)
             };
             return Err(CONVENTIONS.into_iter().find(fits).map_or(Unmeasurable::Misfit, |it| it.1));
         }
         if !gauge.published && self.misfit_of_half_space() < misfit + EVIDENT {
             return Err(Unmeasurable::NoInterface);
         }
-        if self.best.thickness.iter().zip(&gauge.beliefs).any(|(x, it)| *x >= 0.999 * it.greatest) {
+        if self
+            .best
+            .thickness
+            .iter()
+            .zip(&gauge.beliefs)
+            .any(|(x, it)| *x >= AT_BOUND * it.greatest)
+        {
             return Err(Unmeasurable::TooThick);
         }
         let ratio = (misfit > chi_squared_limit(freedom)).then(|| (misfit / freedom).sqrt());
@@ -98,7 +119,7 @@ impl<'a> Reader<'a> {
             gauge.calibration.expected.iter().map(|it| (it[1] - it[0]).powi(2)).sum();
         let spread = whole.noise.hypot(whole.range);
         // The expected range alone would give a spread of half its width.
-        let useful = (0.4 * believed.sqrt()).max(0.05 * whole.value);
+        let useful = (USEFUL.0 * believed.sqrt()).max(USEFUL.1 * whole.value);
         if spread.is_nan() || (spread > useful && !gauge.published) {
             return Err(Unmeasurable::Insensitive);
         }
@@ -146,8 +167,8 @@ impl<'a> Reader<'a> {
         best.begin(&gauge.starts[cheapest(costs)], target);
         best.finish(&gauge.waves, target);
         // A part far from the expected range shows that the range does not apply to it.
-        if !gauge.published && target.surprise(&best.thickness) > 9.0 {
-            target.beliefs.iter_mut().for_each(|it| it.weight /= 100.0);
+        if !gauge.published && target.surprise(&best.thickness) > THREE_DEVIATIONS {
+            target.beliefs.iter_mut().for_each(|it| it.weight /= LOOSENING);
             rival.begin(&best.point, target);
             rival.finish(&gauge.waves, target);
             std::mem::swap(best, rival);
@@ -164,7 +185,7 @@ impl<'a> Reader<'a> {
         rival.begin(&gauge.starts[other], target);
         let aim = total(&rival.thickness);
         let stays_away = (aim - gauge.totals[other]).abs() < (aim - found).abs();
-        let may_compete = rival.cost < best.cost + 25.0 + 0.1 * f64::from(costs[other]);
+        let may_compete = rival.cost < best.cost + RIVAL_MARGIN + 0.1 * f64::from(costs[other]);
         if !may_compete || !(stays_away || best.cost > chi_squared_limit(target.phase.len() as f64))
         {
             return false;

@@ -24,6 +24,11 @@ const MOST_SKIPPED: i64 = 5000;
 const EVEN_HEATING: f64 = 0.8;
 /// A window has shown its peak when its end is this many pixels behind the spot.
 const PEAK_REACH: f64 = 10.0;
+/// Peaks are compared only above this many times the noise and the texture, below which they differ
+/// by chance.
+const CLEAR_PEAK: f64 = 10.0;
+/// The share of a window whose start may be missed. More gives a result from less of the product.
+const MISSED_START: f64 = 0.25;
 
 /// Sums each pixel while one stretch passes it, then hands the sum to that stretch.
 pub(super) struct Follower {
@@ -102,7 +107,7 @@ impl Follower {
             self.close_windows(wakes);
         }
         if self.covered.is_none() {
-            self.skip_to((from / length - 0.25).ceil() as i64, length, wakes);
+            self.skip_to((from / length - MISSED_START).ceil() as i64, length, wakes);
         }
     }
 
@@ -154,7 +159,7 @@ impl Follower {
                 self.next = stretch + 1;
                 let mut wake = self.wake(start + length / 2.0, Some(length), cells);
                 let neighbours = [std::mem::replace(&mut self.last_peak, peak), next_peak];
-                let clear = 10.0 * (self.setting.noise.frame + self.setting.noise.texture);
+                let clear = CLEAR_PEAK * (self.setting.noise.frame + self.setting.noise.texture);
                 let mut pairs = neighbours.into_iter().filter_map(|other| other.zip(peak));
                 if pairs.any(|(a, b)| b > clear && a.min(b) < EVEN_HEATING * a.max(b)) {
                     wake.setting.doubt.get_or_insert_with(|| {

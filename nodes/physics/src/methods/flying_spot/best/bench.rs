@@ -20,13 +20,15 @@ const STRIPE_DEPTH: f64 = 0.004;
 const KURTOSIS: f64 = 0.4;
 /// The share of the level's drift that takes each shape other than a plane.
 const UNEVEN_DRIFT: f64 = 0.3;
+/// The least variance of the blur that is reckoned with, in square pixels: about a pixel's own.
+const LEAST_BLUR: f64 = 0.1;
 
 impl Solution {
     /// The parameters' covariance due to uneven emissivity, drift, and a blur that is not Gaussian.
     pub(super) fn covariance_from_bench(&self, wake: &Wake) -> DMatrix<f64> {
         let (p, cells) = (&self.fit.values, &self.cells);
         let (along, across, _) = lengths(p);
-        let blur = p[BLUR_XI].midpoint(p[BLUR_ETA]).max(0.1);
+        let blur = p[BLUR_XI].midpoint(p[BLUR_ETA]).max(LEAST_BLUR);
         let (mut wider, step) = (p.clone(), 0.01 * blur);
         wider[BLUR_XI..=BLUR_ETA].iter_mut().for_each(|variance| *variance += step);
         let (signal, slopes) = Model::new(cells, along, wake.setting.direction).evaluate(&wider);

@@ -1,6 +1,7 @@
 //! What the estimator would make of a wake that has not been recorded yet.
 
-use super::{Diffusivity, LEAST_FLOOR, LENGTHS, Search};
+use super::tuning::{EASING_PRIOR, LEAST_FLOOR, LENGTHS};
+use super::{Diffusivity, Search};
 use crate::methods::flying_spot::cells::{Grid, Sample};
 use crate::methods::flying_spot::model::Model;
 use crate::methods::flying_spot::model::index::*;
@@ -40,7 +41,8 @@ impl Setup {
             return Err(Unmeasurable::NoSpread);
         }
         let mut truth = vec![0.0; COUNT];
-        (truth[ALONG], truth[ACROSS], truth[EASING]) = (self.length.ln(), self.length.ln(), 0.1);
+        (truth[ALONG], truth[ACROSS], truth[EASING]) =
+            (self.length.ln(), self.length.ln(), EASING_PRIOR.0);
         truth[BLUR_XI..=BLUR_ETA].fill((self.spot_radius / 2.0).powi(2));
         truth[AMPLITUDE..].fill(1.0);
         let mut wake = self.empty_wake();

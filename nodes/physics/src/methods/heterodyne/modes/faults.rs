@@ -13,7 +13,7 @@ const MIN_CLIPPED: usize = 8;
 struct Stuck {
     column: usize,
     value: f32,
-    /// The sound pixels beside it, by their index in a frame.
+    /// The good pixels beside it, by their index in a frame.
     neighbours: Vec<usize>,
 }
 
@@ -51,7 +51,7 @@ impl Faults {
         self.window.read_row(frame, row, out);
         for Stuck { column, value, neighbours } in &self.rows[row] {
             if same(out[*column], *value) {
-                // Without a sound neighbour it is 0: a constant has no harmonics.
+                // Without a good neighbour it is 0: a constant has no harmonics.
                 let sum: f32 = neighbours.iter().map(|&near| frame.pixel(near)).sum();
                 out[*column] = sum / neighbours.len().max(1) as f32;
             }
@@ -69,9 +69,9 @@ impl Faults {
             if value.is_finite() {
                 return Some(*value);
             }
-            let sound = || beside(shape, at).map(|near| image[near]).filter(|v| v.is_finite());
+            let good = || beside(shape, at).map(|near| image[near]).filter(|v| v.is_finite());
             let lacking = beside(shape, at).filter(|&near| !raw[near].is_finite()).count();
-            (lacking < 2).then(|| sound().sum::<f32>() / sound().count() as f32)
+            (lacking < 2).then(|| good().sum::<f32>() / good().count() as f32)
         };
         image.iter().enumerate().map(mend).collect()
     }

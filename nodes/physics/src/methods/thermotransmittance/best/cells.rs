@@ -9,6 +9,11 @@ use crate::numerics::statistics::median;
 
 /// Tukey's limit, in standard deviations of each part of a residual.
 const CUTOFF: f64 = 4.5;
+/// The squared residual, in variances, that halves a weight in the first rounds: about that of
+/// Cauchy's weight at 95 % efficiency.
+const SOFT_SCALE: f64 = 6.0;
+/// The most by which robust weights may widen the noise.
+const MOST_INEFFICIENCY: f64 = 3.0;
 
 /// Pixels merged: their mean place and relative modulation, and the inverse variance of that.
 #[derive(Debug, Clone, Copy, Default)]
@@ -47,7 +52,7 @@ impl Round {
         for ((sample, cell), residual) in samples.iter().zip(residuals) {
             let size = residual.norm_sqr() / variance;
             let inner = (1.0 - size / (CUTOFF * CUTOFF)).max(0.0);
-            let weight = if soft { 1.0 / (1.0 + size / 6.0) } else { inner * inner };
+            let weight = if soft { 1.0 / (1.0 + size / SOFT_SCALE) } else { inner * inner };
             if weight == 0.0 {
                 rejected.push(sample.index);
             }
@@ -79,7 +84,7 @@ impl Round {
                     fitted,
                 }
             });
-        let inefficiency = (weights / slopes).clamp(1.0, 3.0);
+        let inefficiency = (weights / slopes).clamp(1.0, MOST_INEFFICIENCY);
         Self { cells: merged.collect(), rejected, inefficiency, variance }
     }
 }

@@ -13,7 +13,7 @@ use crate::methods::thermotransmittance::{Images, Setup, Unmeasurable, Wafer};
 use crate::numerics::least_squares::{Estimate, Fit, Omission};
 use crate::numerics::statistics::quantile;
 
-/// The share of each result that the model's idealisations leave in doubt, even in a perfect fit.
+/// The share of each result that the model's idealisations leave uncertain, even in a perfect fit.
 const MODEL_FLOOR: f64 = 2e-3;
 /// The reduced χ² of rings, or of cells, beyond which the model does not describe the wafer.
 const MISFIT: (f64, f64) = (4.0, 1.5);
@@ -21,6 +21,21 @@ const MISFIT: (f64, f64) = (4.0, 1.5);
 const RAW_NON_LINEARITY: f64 = 0.01;
 /// The fall of χ² from which on that counts in place of the stated one, and from which it is a fault.
 const BENDING: (f64, f64) = (10.0, 25.0);
+/// Up to this, the rings' reduced χ² is what chance gives.
+const CHANCE_MISFIT: f64 = 1.5;
+/// The wave must be this many times its noise.
+const CLEAR_WAVE: f64 = 5.0;
+/// And its lag, which gives the diffusivity, this many times.
+const CLEAR_LAG: f64 = 3.0;
+/// The share of the wave from which the lamp's leak is doubted. The budget holds it in any case.
+const DOUBTFUL_LAMP: f64 = 0.03;
+/// The same for the emission's leak.
+const DOUBTFUL_EMISSION: f64 = 0.1;
+/// The emission gives κ's sign only if it is within 45°, whose cosine this is, of the beam or its
+/// opposite.
+const IN_PHASE: f64 = 0.7;
+/// And only if they agree by this many times what chance gives.
+const CLEAR_SIGN: f64 = 4.0;
 
 /// What a camera that is not linear may have done. Its gain then follows the emission, which
 /// modulates the beam much as κ does. Only where the two differ in shape can the data show it.
@@ -61,7 +76,8 @@ fn compare_emission(images: &Images, disc: &Disc, model: &Model) -> (Option<f64>
         chance += emission.norm_sqr() * fitted.norm_sqr();
         beam += fitted.norm_sqr();
     }
-    let clear = agreement.re.abs() > 0.7 * agreement.norm() && agreement.norm_sqr() > 16.0 * chance;
+    let clear = agreement.re.abs() > IN_PHASE * agreement.norm()
+        && agreement.norm_sqr() > CLEAR_SIGN.powi(2) * chance;
     (clear.then(|| agreement.re.signum()), (agreement.norm() / beam).max(0.0))
 }
 
@@ -80,8 +96,7 @@ pub(super) fn conclude(
     let bent = bent_camera(setup, disc, fit, &round.cells);
     let estimate = |quantity: &dyn Fn(&[f64]) -> f64| {
         let Estimate { value, noise, model } = fit.derive(quantity);
-        // Up to 1.5, the rings' χ² is what chance gives.
-        let misfit = model.max(noise * (radial - 1.5).max(0.0).sqrt());
+        let misfit = model.max(noise * (radial - CHANCE_MISFIT).max(0.0).sqrt());
         let model = misfit
             .hypot(fit.carry(&bent.covariance, quantity))
             .hypot(value * MODEL_FLOOR.hypot(emission_leak));
@@ -89,10 +104,10 @@ pub(super) fn conclude(
     };
     let is_clear = |it: Estimate, times: f64| it.value > times * it.noise;
     let swing = estimate(&|values| pair(values, GAIN).norm());
-    if !is_clear(swing, 5.0) {
+    if !is_clear(swing, CLEAR_WAVE) {
         return Err(Unmeasurable::NoWave);
     }
-    if !is_clear(estimate(&|values| values[SQUARE + 1]), 3.0) {
+    if !is_clear(estimate(&|values| values[SQUARE + 1]), CLEAR_LAG) {
         return Err(Unmeasurable::NoLag);
     }
 
@@ -117,7 +132,7 @@ pub(super) fn conclude(
         ),
         (!fit.at_bound.is_empty(), Code::NotConverged, "the fit ended on a limit"),
         (
-            lamp_leak(images, setup, round).is_some_and(|leak| leak > 0.03 * swing.value),
+            lamp_leak(images, setup, round).is_some_and(|leak| leak > DOUBTFUL_LAMP * swing.value),
             Code::UnsteadySource,
             "the lamp is unsteady, the wafer still warms up, or the frequency is off",
         ),
@@ -127,7 +142,7 @@ pub(super) fn conclude(
             "the beam follows the emission: is the camera linear?",
         ),
         (
-            emission_leak > 0.1,
+            emission_leak > DOUBTFUL_EMISSION,
             Code::PaperMethod,
             "the emission leaks into the one-sided differences",
         ),
