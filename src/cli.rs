@@ -55,8 +55,8 @@ enum Command {
     #[command(hide = true)]
     BatchTask(batch::TaskArguments),
     /// Repeat a run, and say if an input has changed
-    #[command(mut_arg("pipeline", |it| it.value_name("RUN_DIR").help("The run to repeat")))]
-    #[command(mut_arg("settings", |it| it.hide(true)))]
+    #[command(mut_arg("pipeline", |argument| argument.value_name("RUN_DIR").help("The run to repeat")))]
+    #[command(mut_arg("settings", |argument| argument.hide(true)))]
     Rerun(run::Arguments),
     /// Copy a shipped pipeline with its scene, to change it
     New(new::Arguments),

@@ -90,12 +90,13 @@ pub fn plan(
     run_id: &str,
     faults: &mut Faults,
 ) -> Option<Plan> {
-    let drafts: Vec<Draft> = pipeline.nodes.iter().map(|it| draft(it, registry, faults)).collect();
+    let drafts: Vec<Draft> =
+        pipeline.nodes.iter().map(|node| draft(node, registry, faults)).collect();
     let wires: Vec<_> =
-        drafts.iter().map(|it| wiring::inputs(it, &drafts, registry, faults)).collect();
+        drafts.iter().map(|draft| wiring::inputs(draft, &drafts, registry, faults)).collect();
     let order = wiring::order(&drafts, &wires, faults);
     let (mut configs, resolved): (Vec<Option<Configured>>, Vec<Json>) =
-        drafts.iter().map(|it| fields::configure(it, &pipeline.parameters, faults)).unzip();
+        drafts.iter().map(|draft| fields::configure(draft, &pipeline.parameters, faults)).unzip();
 
     let input_files = RefCell::new(Vec::new());
     let mut planned: Vec<Option<Planned>> = drafts.iter().map(|_| None).collect();
@@ -158,9 +159,10 @@ fn draft<'a>(entry: &'a Entry, registry: &'a Registry, faults: &mut Faults) -> D
     if matches!(entry.item.value, Value::Map(_) | Value::Null) {
         // The latest registration wins, so that a program can replace a built-in node.
         let types = registry.types().iter().rev();
-        let mut types = choose(entry, fields, "type", types.collect(), |it| Some(it.name), faults);
-        if types.iter().any(|it| it.model.is_some()) {
-            types = choose(entry, fields, "model", types, |it| it.model, faults);
+        let mut types =
+            choose(entry, fields, "type", types.collect(), |known| Some(known.name), faults);
+        if types.iter().any(|node_type| node_type.model.is_some()) {
+            types = choose(entry, fields, "model", types, |known| known.model, faults);
         }
         node_type = types.first().copied();
     }
@@ -179,8 +181,9 @@ fn choose<'a>(
     let item = find(fields, key).map(|field| &field.item);
     let wanted = item.map(|item| item.text().unwrap_or_default());
     let nested = (key == "type").then_some(PIPELINE);
-    let known: Vec<&str> = types.iter().filter_map(|it| name_of(it)).chain(nested).collect();
-    types.retain(|it| name_of(it) == wanted);
+    let known: Vec<&str> =
+        types.iter().filter_map(|node_type| name_of(node_type)).chain(nested).collect();
+    types.retain(|known| name_of(known) == wanted);
     if types.is_empty() && item.is_none_or(|item| item.value != Value::Unknown) {
         let wanted = wanted.unwrap_or_default();
         let remedy = suggest(wanted, &format!("{key}s"), known);
@@ -194,7 +197,7 @@ fn choose<'a>(
 
 /// Wiring was checked against the ports that a type declares, so its plan must match them.
 fn keeps_its_word(node: Planned, draft: &Draft) -> Result<Planned, Refusal> {
-    let ports = draft.node_type.map_or(&[][..], |it| it.outputs);
+    let ports = draft.node_type.map_or(&[][..], |known| known.outputs);
     let mut pairs = ports.iter().zip(&node.outputs);
     if ports.len() == node.outputs.len()
         && pairs.all(|(port, header)| port.kind.is_none_or(|kind| kind == header.kind))

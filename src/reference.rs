@@ -14,7 +14,7 @@ node, that node takes the place of the one that would read the file.";
 /// By name. Of two that share a name, the later registered one counts.
 fn types(registry: &Registry) -> Vec<&NodeType> {
     let mut types: Vec<&NodeType> = registry.types().iter().rev().collect();
-    types.sort_by_key(|it| (it.name, it.model));
-    types.dedup_by_key(|it| (it.name, it.model));
+    types.sort_by_key(|known| (known.name, known.model));
+    types.dedup_by_key(|known| (known.name, known.model));
     types
 }

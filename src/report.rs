@@ -42,7 +42,8 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
     // A run that goes on may merge its parts while they are read.
     let page = draw().or_else(|_| draw())?;
     let draft = out.with_file_name(format!(".report-{}.tmp", std::process::id()));
-    let written = std::fs::File::create(&draft).and_then(|mut it| it.write_all(page.as_bytes()));
+    let written =
+        std::fs::File::create(&draft).and_then(|mut file| file.write_all(page.as_bytes()));
     written.and_then(|()| std::fs::rename(&draft, out)).map_err(|error| {
         std::fs::remove_file(&draft).ok();
         StoreError::unwritable(out, error)
@@ -79,7 +80,10 @@ fn evidence(run: &Run) -> Result<String, StoreError> {
     let nodes = run.figures()?;
     let named = |(node, figures): &(&str, Vec<Figure>)| {
         let prefix = if nodes.len() > 1 { format!("{node}: ") } else { String::new() };
-        let named = |it: &Figure| Figure { title: format!("{prefix}{}", it.title), ..it.clone() };
+        let named = |figure: &Figure| Figure {
+            title: format!("{prefix}{}", figure.title),
+            ..figure.clone()
+        };
         figures.iter().map(named).collect::<Vec<_>>()
     };
     Ok(plots(&nodes.iter().flat_map(named).take(MOST_FIGURES).collect::<Vec<_>>()))

@@ -85,7 +85,7 @@ impl Dashboard {
         let first = |kind: Kind| {
             plan.nodes.iter().enumerate().find_map(|(node, planned)| {
                 let raw = kind != Kind::Frames || matches!(planned.worker, Worker::Source(_));
-                let port = planned.outputs.iter().position(|it| it.kind == kind && raw)?;
+                let port = planned.outputs.iter().position(|output| output.kind == kind && raw)?;
                 Some(Edge { node, port })
             })
         };
@@ -95,8 +95,8 @@ impl Dashboard {
             let (to, input) = (sender.clone().waiting(false), Input::new(port, 0));
             taps.extend(edge.map(|edge| Tap { edge, to, input }));
         }
-        let image =
-            first(Kind::Frames).and_then(|it| plan.nodes[it.node].outputs[it.port].image.clone());
+        let image = first(Kind::Frames)
+            .and_then(|edge| plan.nodes[edge.node].outputs[edge.port].image.clone());
         let (readings, simulated) = (Readings::new(judged), plan.simulated);
         Connected { dashboard: self, inbox, readings, image, simulated }
     }
@@ -181,7 +181,7 @@ async fn summary(State(view): State<Arc<View>>, Query(span): Query<Span>) -> Res
         let mut rows = Vec::new();
         read_since(&view.run.folder().join(table), since, |batch| {
             let mut found = json::objects(&batch).map_err(std::io::Error::other)?;
-            found.retain(|it| it["quantity"] == quantity && it["time"].as_f64() >= Some(since));
+            found.retain(|row| row["quantity"] == quantity && row["time"].as_f64() >= Some(since));
             rows.append(&mut found);
             Ok(())
         })
@@ -212,6 +212,7 @@ async fn health(State(view): State<Arc<View>>) -> (StatusCode, String) {
     if alarms.is_empty() {
         return (StatusCode::OK, "ok\n".into());
     }
-    let lines = alarms.iter().map(|it| format!("{} of {}: {}\n", it.kind, it.node, it.message));
+    let lines =
+        alarms.iter().map(|alarm| format!("{} of {}: {}\n", alarm.kind, alarm.node, alarm.message));
     (StatusCode::SERVICE_UNAVAILABLE, lines.collect())
 }

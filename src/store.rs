@@ -138,8 +138,8 @@ impl<'a> Store<'a> {
 
     fn close(&mut self) -> Result<(), StoreError> {
         self.add_events()?;
-        let long =
-            self.summaries[0].has_closed() || self.tables.iter().any(|it| it.name == BY_MINUTE);
+        let long = self.summaries[0].has_closed()
+            || self.tables.iter().any(|table| table.name == BY_MINUTE);
         if long && !self.live {
             self.summaries.iter_mut().for_each(Summary::close_all);
         }
@@ -156,7 +156,11 @@ impl<'a> Store<'a> {
         let measures = |plan: &TablePlan| matches!(plan.kind, Kind::Results | Kind::Maps);
         let expected = self.plans.iter().any(measures) || self.unmeasurable.is_some();
         Stored {
-            tables: self.tables.into_iter().map(|it| (it.name, it.rows, it.parts)).collect(),
+            tables: self
+                .tables
+                .into_iter()
+                .map(|table| (table.name, table.rows, table.parts))
+                .collect(),
             statuses: self.statuses,
             nothing_measured: expected && !self.holds_a_value,
         }
@@ -203,7 +207,7 @@ impl<'a> Store<'a> {
     /// Adds the periods that have closed or, to open their tables `anyway`, none.
     fn add_summaries(&mut self, anyway: bool) -> Result<(), StoreError> {
         let due = self.summaries.iter_mut().filter(|summary| anyway || summary.has_closed());
-        for (name, rows) in due.map(|it| (it.table, it.take())).collect::<Vec<_>>() {
+        for (name, rows) in due.map(|summary| (summary.table, summary.take())).collect::<Vec<_>>() {
             self.add(name, "", &rows.map_err(|error| StoreError::misshapen(name, error))?)?;
         }
         Ok(())
@@ -273,7 +277,7 @@ impl<'a> Store<'a> {
         self.add(BUDGET, "", &budget)?;
         let mut summaries = self.summaries.iter_mut();
         summaries
-            .try_for_each(|it| it.add(&rows, false))
+            .try_for_each(|summary| summary.add(&rows, false))
             .map_err(|error| StoreError::misshapen(name, error))
     }
 

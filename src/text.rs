@@ -50,11 +50,11 @@ pub fn columns(rows: impl Iterator<Item = (String, String)>) -> String {
 
 /// Each path without the folders that all of them lie in.
 pub fn short_names(paths: &[PathBuf]) -> Vec<&Path> {
-    let shares = |above: &&Path| paths.iter().all(|it| it.starts_with(above) && it != above);
+    let shares = |above: &&Path| paths.iter().all(|path| path.starts_with(above) && path != above);
     let above = paths.first().and_then(|first| first.ancestors().find(shares));
     paths
         .iter()
-        .map(|it| above.and_then(|above| it.strip_prefix(above).ok()).unwrap_or(it))
+        .map(|path| above.and_then(|above| path.strip_prefix(above).ok()).unwrap_or(path))
         .collect()
 }
 
@@ -86,7 +86,7 @@ pub fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
 pub fn with_uncertainty(value: f64, uncertainty: f64) -> String {
     let exponent = |number: f64, digits: usize| -> i32 {
         let rounded = format!("{number:.*e}", digits - 1);
-        rounded.rsplit('e').next().and_then(|it| it.parse().ok()).unwrap_or(0)
+        rounded.rsplit('e').next().and_then(|digits| digits.parse().ok()).unwrap_or(0)
     };
     let leading = exponent(value.abs().max(uncertainty), 15);
     let last = if uncertainty > 0.0 { exponent(uncertainty, 2) - 1 } else { leading - 5 };

@@ -79,7 +79,8 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
     let (file, pipeline, mut faults) = read(arguments, registry)?;
     let changes = arguments.earlier.iter().flat_map(|earlier| &earlier.changes);
     changes.clone().for_each(|change| tracing::warn!("{change}"));
-    let planned = pipeline.and_then(|it| Some((plan(&it, registry, run_id, &mut faults)?, it)));
+    let planned = pipeline
+        .and_then(|pipeline| Some((plan(&pipeline, registry, run_id, &mut faults)?, pipeline)));
     let Some((mut plan, pipeline)) = planned else { return Err(refuse(&file, faults)) };
 
     if !plan.programs.is_empty() && !arguments.allow_exec {

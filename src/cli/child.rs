@@ -45,7 +45,8 @@ impl Runner {
     ) -> Result<(), RunError> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["run", "--quiet", "--out"]).arg(out).current_dir(&self.working_folder);
-        command.args(self.settings.iter().chain(settings).map(|it| format!("--set={it}")));
+        command
+            .args(self.settings.iter().chain(settings).map(|setting| format!("--set={setting}")));
         command.args(threads.map(|threads| format!("--threads={threads}")));
         command.args(self.allow_exec.then_some("--allow-exec"));
         command.args((!self.report).then_some("--no-report"));

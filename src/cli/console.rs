@@ -24,7 +24,7 @@ pub fn start_logging(quiet: bool) {
 }
 
 pub fn is_coloured() -> bool {
-    io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty())
+    io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
 /// Writes to standard error whatever the level of the logs.

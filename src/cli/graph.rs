@@ -39,7 +39,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
 /// Each node below those that feed it. One with several inputs is followed only once.
 fn tree(graph: &Graph) -> String {
     let count = graph.vertices.len();
-    let sources = (0..count).rev().filter(|&it| graph.vertices[it].inputs.is_empty());
+    let sources = (0..count).rev().filter(|&vertex| graph.vertices[vertex].inputs.is_empty());
     let mut waiting: Vec<_> =
         sources.map(|vertex| (vertex, String::new(), String::new())).collect();
     let (mut lines, mut seen) = (Vec::new(), vec![false; count]);
@@ -52,7 +52,7 @@ fn tree(graph: &Graph) -> String {
             .vertices
             .iter()
             .enumerate()
-            .flat_map(|(to, it)| it.inputs.iter().map(move |link| (to, link)));
+            .flat_map(|(to, vertex)| vertex.inputs.iter().map(move |link| (to, link)));
         let fed = links.filter(|(_, link)| link.from == index && !is_known);
         for (from_last, (to, link)) in fed.rev().enumerate() {
             let (corner, rail) = if from_last == 0 { ('└', ' ') } else { ('├', '│') };

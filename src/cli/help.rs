@@ -33,7 +33,7 @@ pub fn parameters(pipeline: &Path, registry: &Registry) -> Result<String, Failur
         };
         (name.to_owned(), format!("{} {standing}", help.unwrap_or_default()))
     });
-    let about = sections.description.as_ref().map_or(String::new(), |it| format!(": {it}"));
+    let about = sections.description.as_ref().map_or(String::new(), |text| format!(": {text}"));
     let example = if sections.example.is_empty() {
         ""
     } else {

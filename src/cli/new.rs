@@ -49,8 +49,9 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     for (path, bytes) in &files {
         let made = fs::create_dir_all(path.parent().unwrap_or(folder));
         let written = made.and_then(|()| File::create_new(path)?.write_all(bytes));
-        written
-            .map_err(|it| Failure::Failed(format!("cannot write `{}`: {it}", path.display())))?;
+        written.map_err(|error| {
+            Failure::Failed(format!("cannot write `{}`: {error}", path.display()))
+        })?;
         tracing::info!("wrote {}", path.display());
     }
     tracing::info!("try it with `pipe run {}`", target.display());

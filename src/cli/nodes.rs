@@ -25,7 +25,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         list + "\n`pipe nodes TYPE` explains one.\n"
     } else {
         let is_wanted =
-            |it: &&Page| it.title == wanted || it.title.split(' ').any(|word| word == wanted);
+            |page: &&Page| page.title == wanted || page.title.split(' ').any(|word| word == wanted);
         let found: Vec<String> = pages.iter().filter(is_wanted).map(Page::plain).collect();
         if found.is_empty() {
             let remedy = suggest(&wanted, "types", pages.iter().map(|page| page.title.as_str()));

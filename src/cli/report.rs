@@ -22,7 +22,7 @@ pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
         [only] => only.join(report::FILE_NAME),
         _ => "comparison.html".into(),
     });
-    if !out.extension().is_some_and(|it| it == "html" || it == "htm") {
+    if !out.extension().is_some_and(|extension| extension == "html" || extension == "htm") {
         let out = out.display();
         return Err(Failure::WrongCall(format!("`{out}` is no name for a page; end it in .html")));
     }

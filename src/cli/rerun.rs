@@ -38,7 +38,7 @@ fn earlier(folder: &Path, manifest: &Json) -> Earlier {
     let mut nodes = stored["nodes"].clone();
     for input in manifest["inputs"].as_array().into_iter().flatten() {
         let [node, field, written, path] =
-            ["node", "field", "written", "path"].map(|it| text(&input[it]));
+            ["node", "field", "written", "path"].map(|key| text(&input[key]));
         let name = path.strip_prefix("shipped:").unwrap_or(&path);
         if let Some(fields) = nodes.get_mut(&node) {
             let own = if fields.get(&field).is_some() { &mut fields[&field] } else { fields };

@@ -92,7 +92,10 @@ fn for_each_row(
         let columns = columns.collect::<Result<Vec<_>, _>>()?;
         for row in 0..batch.num_rows() {
             take(
-                columns.iter().map(|it| it.value(row).try_to_string()).collect::<Result<_, _>>()?,
+                columns
+                    .iter()
+                    .map(|column| column.value(row).try_to_string())
+                    .collect::<Result<_, _>>()?,
             )?;
         }
     }
@@ -164,7 +167,7 @@ impl Aligned<'_> {
         let widths = self.widths.get_or_insert_with(|| {
             let width = |n: usize| self.held.iter().map(|row| row[n].chars().count()).max();
             let widths: Vec<usize> =
-                (0..self.types.len()).filter_map(width).map(|it| it.min(200)).collect();
+                (0..self.types.len()).filter_map(width).map(|width| width.min(200)).collect();
             self.held.insert(1, widths.iter().map(|width| "-".repeat(*width)).collect());
             widths
         });

@@ -57,7 +57,8 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let (started, clock) = (Utc::now(), Instant::now());
     if let Some(threads) = arguments.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
-        pool.build_global().map_err(|it| Failure::Failed(format!("cannot start threads: {it}")))?;
+        pool.build_global()
+            .map_err(|error| Failure::Failed(format!("cannot start threads: {error}")))?;
     }
     // Before planning, which may already take the header of a live input.
     if let Some(out) = arguments.out.as_ref().filter(|_| !arguments.resume) {
@@ -131,8 +132,10 @@ impl Session<'_> {
         let retention = live.then(|| Retention::new(&arguments.keep));
         let mut store =
             Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::failed)?;
-        let resumed =
-            elapsed.map(|it| store.resume(it)).transpose().map_err(Failure::wrong_call)?;
+        let resumed = elapsed
+            .map(|seconds| store.resume(seconds))
+            .transpose()
+            .map_err(Failure::wrong_call)?;
         let run = Run::new(Start { folder: folder.path().into(), live, resumed });
         if resumed.is_some() {
             run.for_node("run").note("resumed", "the run goes on after a restart");

@@ -101,7 +101,8 @@ pub fn log_all(run: &Run, stall: &Stall, over: &Receiver<()>) {
             match entry.level {
                 Level::Alarm => tracing::warn!("alarm `{kind}` of `{node}`: {message}"),
                 Level::Cleared => tracing::warn!("alarm `{kind}` of `{node}` is over"),
-                Level::Note if noted.get(kind).is_some_and(|it| it.elapsed() < NOTE_INTERVAL) => {}
+                Level::Note
+                    if noted.get(kind).is_some_and(|since| since.elapsed() < NOTE_INTERVAL) => {}
                 Level::Note => {
                     tracing::info!("`{node}`: {message}");
                     noted.insert(entry.kind, Instant::now());

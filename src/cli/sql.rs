@@ -34,8 +34,9 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     // A query that fails at once prints nothing, not even a heading.
     let first = answer.next().transpose().map_err(failure)?;
     let mut error = None;
-    let mut batches =
-        first.into_iter().chain(answer.map_while(|it| it.map_err(|it| error = Some(it)).ok()));
+    let mut batches = first
+        .into_iter()
+        .chain(answer.map_while(|batch| batch.map_err(|cause| error = Some(cause)).ok()));
 
     let on_terminal = io::stdout().is_terminal();
     let mut out = BufWriter::new(io::stdout().lock());

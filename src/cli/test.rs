@@ -52,7 +52,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let cases: Vec<Vec<Case>> = files.iter().map(cases).collect::<Result<_, _>>()?;
     let (mut passed, mut failed) = (0, 0);
     for (file, case) in
-        files.iter().zip(&cases).flat_map(|(file, it)| it.iter().map(move |it| (file, it)))
+        files.iter().zip(&cases).flat_map(|(file, it)| it.iter().map(move |case| (file, case)))
     {
         let misses = misses(file, case, arguments.allow_exec)
             .unwrap_or_else(|cause| vec![cause.to_string()]);
@@ -73,8 +73,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
 
 fn cases(file: &PipelineFile) -> Result<Vec<Case>, Failure> {
     let mut faults = Faults::default();
-    let cases =
-        Sections::as_written(file, 0, &mut faults).map(|it| Case::read_all(&it, &mut faults));
+    let cases = Sections::as_written(file, 0, &mut faults)
+        .map(|sections| Case::read_all(&sections, &mut faults));
     let cases = cases.filter(|_| faults.count() == 0).ok_or_else(|| check::refuse(file, faults))?;
     if cases.is_empty() {
         let remedy = "add a section `tests`, such as `pipe new lock_in` shows";
@@ -93,7 +93,7 @@ fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<Stri
         working_folder: file
             .folder
             .as_ref()
-            .map_or(scratch.path().into(), |it| Path::new(".").join(it)),
+            .map_or(scratch.path().into(), |folder| Path::new(".").join(folder)),
         allow_exec,
         report: false,
     };
@@ -133,8 +133,8 @@ fn meet(database: &Database, expected: &Expectation) -> Result<(), Miss> {
 
 fn agrees(cell: &ArrayRef, Expectation { value, within, .. }: &Expectation) -> bool {
     let text = array_value_to_string(cell, 0).unwrap_or_default();
-    let number = arrow_cast::cast(cell, &DataType::Float64).ok().filter(|it| it.is_valid(0));
-    let number = number.map(|it| it.as_primitive::<Float64Type>().value(0));
+    let number = arrow_cast::cast(cell, &DataType::Float64).ok().filter(|cast| cast.is_valid(0));
+    let number = number.map(|cast| cast.as_primitive::<Float64Type>().value(0));
     cell.is_valid(0)
         && match value {
             Json::Number(value) => {

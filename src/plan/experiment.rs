@@ -49,8 +49,9 @@ pub fn forecast(
     let missing: Vec<&str> =
         schema.required_names().filter(|name| !fields.contains_key(*name)).collect();
     if !missing.is_empty() {
-        let optional =
-            schema.field_names().filter(|name| schema.required_names().all(|it| it != *name));
+        let optional = schema
+            .field_names()
+            .filter(|name| schema.required_names().all(|required| required != *name));
         let [missing, optional] =
             [missing, optional.collect()].map(|names| described(&schema, &names));
         return Err(ForecastError::Missing { missing, optional });

@@ -83,7 +83,9 @@ impl<'a> FieldSchema<'a> {
     /// What it takes, such as `a length`, or "`best` or `paper`".
     pub fn in_words(&self) -> String {
         let mut words: Vec<String> = self.choices().map(|(word, _)| format!("`{word}`")).collect();
-        for form in self.forms.iter().filter(|it| it["const"].is_null() && it["enum"].is_null()) {
+        for form in
+            self.forms.iter().filter(|form| form["const"].is_null() && form["enum"].is_null())
+        {
             let alone = Self { root: self.root, forms: vec![form] };
             let plain = [
                 ("string", "text"),
@@ -93,7 +95,7 @@ impl<'a> FieldSchema<'a> {
                 ("array", "a list"),
                 ("object", "a map"),
             ];
-            let plain = plain.into_iter().filter(|(name, _)| alone.allows(name)).map(|it| it.1);
+            let plain = plain.into_iter().filter(|(name, _)| alone.allows(name)).map(|kind| kind.1);
             let titled = form["title"].as_str();
             for word in titled.into_iter().chain(plain.filter(|_| titled.is_none())) {
                 if words.iter().all(|known| known != word) {
@@ -118,7 +120,7 @@ impl<'a> FieldSchema<'a> {
 
     /// A number that a program has written in quotes, or a whole one with a point, as `8.0`.
     fn number(&self, typed: &str) -> Option<Json> {
-        let number = typed.parse::<f64>().ok().filter(|it| it.abs() < 1e15)?;
+        let number = typed.parse::<f64>().ok().filter(|number| number.abs() < 1e15)?;
         if self.allows("number") {
             return Some(typed.parse::<i64>().map_or(number.into(), Json::from));
         }
@@ -141,15 +143,16 @@ impl<'a> FieldSchema<'a> {
             }
             (Value::List(items), _) => {
                 let element =
-                    |n: usize| self.inner(|it| it["prefixItems"].get(n).or(it.get("items")));
+                    |n: usize| self.inner(|form| form["prefixItems"].get(n).or(form.get("items")));
                 items.iter().enumerate().map(|(n, item)| element(n).read(item)).collect()
             }
             (Value::Map(entries), _) => {
                 // An unknown key stays, to be refused: `{offset: 1,024}` has a key `024`.
                 let is_known = |key| self.field(key).forms.iter().any(|form| **form != false);
-                let given =
-                    entries.iter().filter(|it| it.item.value != Value::Null || !is_known(&it.key));
-                given.map(|it| (&it.key, self.field(&it.key).read(&it.item))).collect()
+                let given = entries
+                    .iter()
+                    .filter(|entry| entry.item.value != Value::Null || !is_known(&entry.key));
+                given.map(|entry| (&entry.key, self.field(&entry.key).read(&entry.item))).collect()
             }
             _ => item.to_json(),
         }

@@ -117,8 +117,9 @@ pub(super) fn in_plain_words(message: &str) -> (String, Option<String>) {
             return (format!("unknown {what} `{typed}`"), Some(remedy));
         }
     }
-    let mismatch =
-        ["invalid type: ", "invalid value: "].iter().find_map(|it| message.strip_prefix(it));
+    let mismatch = ["invalid type: ", "invalid value: "]
+        .iter()
+        .find_map(|prefix| message.strip_prefix(prefix));
     if let Some((found, expected)) = mismatch.and_then(|rest| rest.rsplit_once(", expected ")) {
         let expected = match expected {
             "u8" => "a whole number from 0 to 255",

@@ -59,9 +59,9 @@ impl Graph {
     /// It needs only the nodes' types and their wiring to be valid, and opens no input.
     pub fn of(pipeline: &Pipeline, registry: &Registry, faults: &mut Faults) -> Self {
         let drafts: Vec<Draft> =
-            pipeline.nodes.iter().map(|it| draft(it, registry, faults)).collect();
+            pipeline.nodes.iter().map(|node| draft(node, registry, faults)).collect();
         let wires: Vec<Wires> =
-            drafts.iter().map(|it| wiring::inputs(it, &drafts, registry, faults)).collect();
+            drafts.iter().map(|draft| wiring::inputs(draft, &drafts, registry, faults)).collect();
         wiring::order(&drafts, &wires, faults);
         Self::wired(&drafts, &wires, &pipeline.store, faults)
     }
@@ -74,18 +74,20 @@ impl Graph {
         faults: &mut Faults,
     ) -> Self {
         let link = |edge: &Edge| {
-            let ports = drafts[edge.node].node_type.filter(|_| edge.port > 0).map(|it| it.outputs);
-            Link { from: edge.node, port: ports.map_or("", |it| it[edge.port].name).into() }
+            let ports =
+                drafts[edge.node].node_type.filter(|_| edge.port > 0).map(|known| known.outputs);
+            Link { from: edge.node, port: ports.map_or("", |ports| ports[edge.port].name).into() }
         };
         let node = |(draft, wires): (&Draft, &Wires)| Vertex {
             name: draft.name().into(),
-            kind: draft.node_type.map(|it| it.title()).unwrap_or_default(),
+            kind: draft.node_type.map(|known| known.title()).unwrap_or_default(),
             is_table: false,
             inputs: wires.ports.iter().flatten().map(link).collect(),
         };
         let table = |entry: &Entry| {
             let items = entry.item.one_or_many().iter();
-            let inputs = items.filter_map(|it| Some(link(&wiring::edge(it, drafts, faults)?.0)));
+            let inputs =
+                items.filter_map(|item| Some(link(&wiring::edge(item, drafts, faults)?.0)));
             let inputs = inputs.collect();
             Vertex { name: entry.key.clone(), kind: "table".into(), is_table: true, inputs }
         };

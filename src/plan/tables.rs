@@ -92,7 +92,7 @@ fn check_name(entry: &Entry, faults: &mut Faults) {
 
 /// Adds an edge's columns to a table's. A column that some edge lacks is null in its rows.
 fn merge(columns: &mut Vec<Field>, schema: &Schema, first: bool, item: &Item, faults: &mut Faults) {
-    for column in columns.iter_mut().filter(|it| schema.index_of(it.name()).is_err()) {
+    for column in columns.iter_mut().filter(|column| schema.index_of(column.name()).is_err()) {
         column.set_nullable(true);
     }
     for field in schema.fields() {

@@ -16,11 +16,11 @@ pub fn text(registry: &Registry) -> String {
 
 fn pipeline(registry: &Registry) -> Json {
     let types = types(registry);
-    let mut names: Vec<&str> = types.iter().map(|it| it.name).collect();
+    let mut names: Vec<&str> = types.iter().map(|node_type| node_type.name).collect();
     names.dedup();
     let models = names.iter().filter_map(|&name| {
-        let own = types.iter().filter(|it| it.name == name);
-        let models: Vec<&str> = own.filter_map(|it| it.model).collect();
+        let own = types.iter().filter(|node_type| node_type.name == name);
+        let models: Vec<&str> = own.filter_map(|known| known.model).collect();
         let then = json!({"required": ["model"], "properties": {"model": {"enum": models}}});
         (!models.is_empty()).then(|| json!({"if": chosen_by(name, None), "then": then}))
     });
@@ -29,7 +29,7 @@ fn pipeline(registry: &Registry) -> Json {
         "then": {"description": NESTED, "required": [FILE], "properties": {FILE: {"type": "string"}}},
     });
     let fields =
-        types.iter().map(|it| json!({"if": chosen_by(it.name, it.model), "then": node(it)}));
+        types.iter().map(|node_type| json!({"if": chosen_by(node_type.name, node_type.model), "then": node(node_type)}));
     let rules: Vec<Json> = models.chain(fields).chain([nested]).collect();
     names.push(PIPELINE);
     let map_of = |description: &str, values: Json| json!({"description": description, "type": "object", "additionalProperties": values});
@@ -117,20 +117,21 @@ fn opened(schema: &Json, root: &Json, depth: usize) -> Json {
     };
     let value = |inner: &Json| {
         let mut inner = opened(inner, root, depth);
-        let description = inner.as_object_mut().and_then(|it| it.shift_remove("description"));
+        let description =
+            inner.as_object_mut().and_then(|keywords| keywords.shift_remove("description"));
         let forms = ("anyOf", json!([inner, {"$ref": "#/$defs/parameter"}]));
-        description.map(|it| ("description", it)).into_iter().chain([forms]).collect::<Json>()
+        description.map(|text| ("description", text)).into_iter().chain([forms]).collect::<Json>()
     };
     let target = schema["$ref"].as_str().and_then(|to| root.pointer(to.strip_prefix('#')?));
     let target = target.map(|target| opened(target, root, depth));
     let mut all: Map<String, Json> =
-        target.and_then(|it| it.as_object().cloned()).unwrap_or_default();
+        target.and_then(|target| target.as_object().cloned()).unwrap_or_default();
     for (keyword, content) in keywords {
         let content = match (keyword.as_str(), content) {
             ("$ref" | "$defs" | "$schema" | "format", _) => continue,
             ("title", _) if std::ptr::eq(schema, root) => continue,
             ("properties", Json::Object(fields)) => {
-                fields.iter().map(|(name, it)| (name, value(it))).collect()
+                fields.iter().map(|(name, field)| (name, value(field))).collect()
             }
             ("prefixItems", Json::Array(items)) => items.iter().map(value).collect(),
             ("items" | "additionalProperties", Json::Object(_)) => value(content),

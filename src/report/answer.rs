@@ -35,8 +35,12 @@ pub fn draw(results: &Results) -> String {
 
 /// Each result of the series that [`draw`] sums up.
 pub fn list(results: &Results) -> String {
-    let long: Vec<&Series> =
-        results.series.iter().take(MOST_QUANTITIES).filter(|it| it.rows.len() > FEW).collect();
+    let long: Vec<&Series> = results
+        .series
+        .iter()
+        .take(MOST_QUANTITIES)
+        .filter(|series| series.rows.len() > FEW)
+        .collect();
     let each = MOST_LISTED / long.len().max(1);
     let last_of = |series: &&Series| {
         let (unit, rows) =

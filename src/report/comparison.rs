@@ -43,8 +43,9 @@ pub fn page(folders: &[PathBuf]) -> Result<String, StoreError> {
         .map(open)
         .collect::<Result<_, StoreError>>()?;
     let mut quantities: Vec<&Series> = Vec::new();
-    for series in runs.iter().flat_map(|it| &it.series).filter(|it| it.span().is_some()) {
-        if quantities.len() < MOST_QUANTITIES && quantities.iter().all(|it| it.name != series.name)
+    for series in runs.iter().flat_map(|run| &run.series).filter(|series| series.span().is_some()) {
+        if quantities.len() < MOST_QUANTITIES
+            && quantities.iter().all(|quantity| quantity.name != series.name)
         {
             quantities.push(series);
         }
@@ -52,20 +53,23 @@ pub fn page(folders: &[PathBuf]) -> Result<String, StoreError> {
 
     let title = format!("{} runs compared", runs.len());
     let mut body = format!("<h1>{title}</h1>\n");
-    let simulated = runs.iter().filter(|it| provenance::is_simulated(&it.run)).count();
+    let simulated = runs.iter().filter(|run| provenance::is_simulated(&run.run)).count();
     if simulated > 0 {
         body +=
             &paragraph("note", &format!("Runs on simulated data: {simulated} of {}.", runs.len()));
     }
     let compares =
-        |it: &Figure| it.curves.iter().map(|curve| curve.points.len()).sum::<usize>() > 1;
+        |figure: &Figure| figure.curves.iter().map(|curve| curve.points.len()).sum::<usize>() > 1;
     let figures = quantities.iter().map(|quantity| figure(quantity, &runs)).filter(compares);
     let plots = figures.map(|figure| plot::draw(&figure));
     body += &html::section("Results", &html::grid(plots));
     body += &html::section("Runs", &table(&runs, &quantities));
     let mut pictures = Vec::new();
     for compared in runs.iter().filter(|_| runs.len() <= FEW_RUNS) {
-        let named = |it: Figure| Figure { title: format!("{}: {}", compared.name, it.title), ..it };
+        let named = |figure: Figure| Figure {
+            title: format!("{}: {}", compared.name, figure.title),
+            ..figure
+        };
         pictures.extend(maps::first(&compared.run, MAP_PIXELS)?.map(named));
     }
     body += &html::section("Maps", &html::grid(pictures.iter().map(plot::draw)));
@@ -76,7 +80,7 @@ fn figure(quantity: &Series, runs: &[Compared]) -> Figure {
     let y = Axis::new(&quantity.quantity, &quantity.unit);
     let own = || {
         let found =
-            runs.iter().enumerate().filter_map(|(at, it)| Some((at, it.find(&quantity.name)?)));
+            runs.iter().enumerate().filter_map(|(at, run)| Some((at, run.find(&quantity.name)?)));
         found.filter(|(_, series)| series.unit == quantity.unit)
     };
     let (x, _) = trends::places(quantity);
@@ -99,12 +103,13 @@ fn figure(quantity: &Series, runs: &[Compared]) -> Figure {
     };
     let curve = |label: &str, doubted: bool| {
         let is_doubted = |series: &Series| series.statuses().any(|(status, _)| status == "warn");
-        Curve::new(label).points(own().filter(|(_, it)| is_doubted(it) == doubted).map(point))
+        Curve::new(label)
+            .points(own().filter(|(_, series)| is_doubted(series) == doubted).map(point))
     };
     let caption = "Bars are standard uncertainties. A run with several results shows their mean, \
                    with their scatter where that is larger.";
     let x =
-        Axis { labels: runs.iter().map(|it| it.name.clone()).collect(), ..Axis::new("run", "1") };
+        Axis { labels: runs.iter().map(|run| run.name.clone()).collect(), ..Axis::new("run", "1") };
     let doubted = Some(curve("warn", true)).filter(|curve| !curve.points.is_empty());
     let trusted = curve(if doubted.is_some() { "ok" } else { "" }, false);
     Figure::new(&quantity.name, caption, x, y).with([trusted].into_iter().chain(doubted))
@@ -113,21 +118,26 @@ fn figure(quantity: &Series, runs: &[Compared]) -> Figure {
 /// A row for each run, with the parameters in which the runs differ.
 fn table(runs: &[Compared], quantities: &[&Series]) -> String {
     let settings: Vec<BTreeMap<&str, String>> =
-        runs.iter().map(|it| provenance::parameters(&it.run).collect()).collect();
-    let mut differing: Vec<&str> = settings.iter().flat_map(|it| it.keys().copied()).collect();
+        runs.iter().map(|run| provenance::parameters(&run.run).collect()).collect();
+    let mut differing: Vec<&str> =
+        settings.iter().flat_map(|setting| setting.keys().copied()).collect();
     differing.sort_unstable();
     differing.dedup();
-    differing.retain(|name| settings.iter().any(|it| it.get(name) != settings[0].get(name)));
+    differing
+        .retain(|name| settings.iter().any(|setting| setting.get(name) != settings[0].get(name)));
     differing.truncate(MOST_PARAMETERS);
 
     let names = quantities.iter().map(|quantity| quantity.name.as_str());
     let headings: Vec<&str> =
         ["run", "status"].into_iter().chain(differing.iter().copied()).chain(names).collect();
     let row = |(compared, settings): (&Compared, &BTreeMap<&str, String>)| {
-        let parameters = differing.iter().map(|name| text(settings.get(name).map_or("", |it| it)));
-        let cell = |it: &Series| format!("{} {}", answer::value(it), answer::statuses(it));
-        let results =
-            quantities.iter().map(|it| compared.find(&it.name).map(cell).unwrap_or_default());
+        let parameters =
+            differing.iter().map(|name| text(settings.get(name).map_or("", |value| value)));
+        let cell =
+            |series: &Series| format!("{} {}", answer::value(series), answer::statuses(series));
+        let results = quantities
+            .iter()
+            .map(|quantity| compared.find(&quantity.name).map(cell).unwrap_or_default());
         let own = [text(&compared.name), badge(compared.run.text("/status"))];
         own.into_iter().chain(parameters).chain(results).collect()
     };
@@ -135,5 +145,5 @@ fn table(runs: &[Compared], quantities: &[&Series]) -> String {
     let more =
         (runs.len() > MOST_LISTED).then(|| format!("The first {MOST_LISTED} runs are listed."));
     html::table("small", &headings, &rows)
-        + &more.map(|it| paragraph("dim", &it)).unwrap_or_default()
+        + &more.map(|more| paragraph("dim", &more)).unwrap_or_default()
 }

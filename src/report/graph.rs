@@ -25,8 +25,9 @@ pub fn draw(graph: &Graph) -> String {
     for column in 0..columns {
         let own = || slots.iter().filter(move |slot| slot.column == column);
         let vertices = own().filter_map(|slot| Some(&graph.vertices[slot.vertex?]));
-        let width =
-            vertices.map(|it| letters(&it.name).max(letters(&it.kind))).fold(40.0, f64::max);
+        let width = vertices
+            .map(|vertex| letters(&vertex.name).max(letters(&vertex.kind)))
+            .fold(40.0, f64::max);
         let ports = own().flat_map(|slot| &slot.from).map(|(_, port)| letters(port));
         let gap = GAP + 0.7 * ports.fold(0.0, f64::max);
         let left = spans.last().map_or(MARGIN, |(_, right)| right + gap);
@@ -70,7 +71,8 @@ pub fn draw(graph: &Graph) -> String {
 /// Puts each box one column after the last that feeds it, and near the rows of those.
 fn arrange(graph: &Graph) -> Vec<Slot> {
     let count = graph.vertices.len();
-    let links = |vertex: usize| graph.vertices[vertex].inputs.iter().filter(|it| it.from < count);
+    let links =
+        |vertex: usize| graph.vertices[vertex].inputs.iter().filter(|input| input.from < count);
     let mut columns = vec![0; count];
     for _ in 0..count {
         for vertex in 0..count {
@@ -79,12 +81,13 @@ fn arrange(graph: &Graph) -> Vec<Slot> {
         }
     }
     let slot = |vertex, column, from| Slot { vertex, column, from, row: 0.0 };
-    let mut slots: Vec<Slot> = (0..count).map(|it| slot(Some(it), columns[it], vec![])).collect();
+    let mut slots: Vec<Slot> =
+        (0..count).map(|vertex| slot(Some(vertex), columns[vertex], vec![])).collect();
     for vertex in 0..count {
         for link in links(vertex) {
             let mut from = (link.from, link.port.clone());
             for column in columns[link.from] + 1..columns[vertex] {
-                let is_same = |it: &Slot| it.vertex.is_none() && it.from[0] == from;
+                let is_same = |slot: &Slot| slot.vertex.is_none() && slot.from[0] == from;
                 let shared = slots.iter().position(is_same).unwrap_or(slots.len());
                 if shared == slots.len() {
                     slots.push(slot(None, column, vec![from]));
@@ -96,7 +99,8 @@ fn arrange(graph: &Graph) -> Vec<Slot> {
     }
     for column in 0..=count {
         let wish = |slot: &Slot| {
-            slot.from.iter().map(|it| slots[it.0].row).sum::<f64>() / slot.from.len().max(1) as f64
+            slot.from.iter().map(|link| slots[link.0].row).sum::<f64>()
+                / slot.from.len().max(1) as f64
         };
         let own = slots.iter().enumerate().filter(|(_, slot)| slot.column == column);
         let mut wishes: Vec<(usize, f64)> = own.map(|(index, slot)| (index, wish(slot))).collect();

@@ -90,13 +90,15 @@ fn figures(layer: &Layer, layout: &Layout, pixels: usize, is_first: bool) -> Vec
             continue;
         }
         let (sines, cosines) = (
-            block_means(layer, image, merged, |it| it.to_radians().sin()),
-            block_means(layer, image, merged, |it| it.to_radians().cos()),
+            block_means(layer, image, merged, |phase| phase.to_radians().sin()),
+            block_means(layer, image, merged, |phase| phase.to_radians().cos()),
         );
         let vectors = || sines.iter().zip(&cosines).map(|(sin, cos)| sin.zip(*cos));
-        let phases: Vec<_> = vectors().map(|it| it.map(|(y, x)| y.atan2(x).to_degrees())).collect();
-        let sum =
-            |parts: &[Option<f32>]| parts.iter().flatten().map(|&it| f64::from(it)).sum::<f64>();
+        let phases: Vec<_> =
+            vectors().map(|vector| vector.map(|(y, x)| y.atan2(x).to_degrees())).collect();
+        let sum = |parts: &[Option<f32>]| {
+            parts.iter().flatten().map(|&part| f64::from(part)).sum::<f64>()
+        };
         let (y, x) = (sum(&sines), sum(&cosines));
         let is_narrow = y.hypot(x) > NARROW * vectors().flatten().count() as f64;
         if is_first || !is_narrow {
@@ -132,6 +134,7 @@ fn block_means(
 }
 
 fn straddles_zero(values: &[Option<f32>]) -> bool {
-    let (below, count) = (values.iter().flatten().filter(|it| **it < 0.0).count(), values.len());
+    let (below, count) =
+        (values.iter().flatten().filter(|value| **value < 0.0).count(), values.len());
     (count / 10..count * 9 / 10).contains(&below) && below > 0
 }

@@ -12,7 +12,7 @@ pub fn heading(run: &Run) -> String {
     let mut drawn =
         format!("<h1>{} {}</h1>\n", text(run.text("/pipeline/name")), badge(run.text("/status")));
     let about = [run.text("/pipeline/description").to_owned(), started(run)];
-    let about: Vec<_> = about.into_iter().filter(|it| !it.is_empty()).collect();
+    let about: Vec<_> = about.into_iter().filter(|part| !part.is_empty()).collect();
     drawn += &paragraph("dim", &about.join(" · "));
     if is_simulated(run) {
         drawn += "<p class=\"note\"><b>Simulated data.</b> Nothing here was measured on a real sample.</p>\n";
@@ -29,7 +29,7 @@ pub fn is_simulated(run: &Run) -> bool {
 
 /// `2026-01-31 12:00:00 UTC`.
 pub fn started(run: &Run) -> String {
-    run.text("/started").get(..19).map_or(String::new(), |it| it.replace('T', " ") + " UTC")
+    run.text("/started").get(..19).map_or(String::new(), |time| time.replace('T', " ") + " UTC")
 }
 
 /// The parameters that have a value, each as it would be typed.
@@ -50,14 +50,15 @@ pub fn draw(run: &Run) -> String {
         seconds.unwrap_or_default(),
     ];
     let parameters: Vec<_> =
-        parameters(run).map(|(name, it)| vec![text(name), text(&it)]).collect();
+        parameters(run).map(|(name, value)| vec![text(name), text(&value)]).collect();
     let inputs = run.manifest["inputs"].as_array().into_iter().flatten().take(MOST_LISTED);
     let input = |it: &Json| {
         let [path, hash] = ["path", "sha256"].map(|key| code(&typed(&it[key])));
         vec![path, text(&typed(&it["bytes"])), hash, text(&typed(&it["hash_covers"]))]
     };
     let nodes = run.manifest["pipeline"]["nodes"].as_object().into_iter().flatten();
-    let nodes: Vec<_> = nodes.map(|(name, it)| vec![text(name), code(&it.to_string())]).collect();
+    let nodes: Vec<_> =
+        nodes.map(|(name, fields)| vec![text(name), code(&fields.to_string())]).collect();
     [
         listed(run, "notes", "dim"),
         html::table("small", &["run", "program", "pipeline", "frames", "took"], &[facts]),
@@ -75,7 +76,12 @@ pub fn draw(run: &Run) -> String {
 fn listed(run: &Run, key: &str, class: &str) -> String {
     let all = run.manifest[key].as_array().map_or(&[][..], Vec::as_slice);
     let more = (all.len() > MOST_LISTED).then(|| format!("`run.json` has further {key}."));
-    all.iter().take(MOST_LISTED).map(typed).chain(more).map(|it| paragraph(class, &it)).collect()
+    all.iter()
+        .take(MOST_LISTED)
+        .map(typed)
+        .chain(more)
+        .map(|line| paragraph(class, &line))
+        .collect()
 }
 
 fn typed(value: &Json) -> String {

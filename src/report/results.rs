@@ -52,7 +52,8 @@ impl Results {
             results.whole &= whole;
             batches.iter().for_each(|batch| results.add(batch));
         }
-        let quantities: Vec<String> = results.series.iter().map(|it| it.quantity.clone()).collect();
+        let quantities: Vec<String> =
+            results.series.iter().map(|series| series.quantity.clone()).collect();
         for series in &mut results.series {
             if quantities.iter().filter(|other| **other == series.quantity).count() > 1 {
                 series.name = format!("{} ({})", series.quantity, series.node);
@@ -71,7 +72,8 @@ impl Results {
             let [time, position, value, uncertainty] = [&time, &position, &value, &uncertainty]
                 .map(|column| column.is_valid(at).then(|| column.value(at)));
             let [id, node, quantity, unit, sample, status, note] =
-                [&id, &node, &quantity, &unit, &sample, &status, &note].map(|it| it.value(at));
+                [&id, &node, &quantity, &unit, &sample, &status, &note]
+                    .map(|column| column.value(at));
             let row = Row {
                 id: id.into(),
                 time,
@@ -81,7 +83,7 @@ impl Results {
                 status: status.into(),
                 note: note.into(),
             };
-            let is_its = |it: &&mut Series| it.quantity == quantity && it.node == node;
+            let is_its = |series: &&mut Series| series.quantity == quantity && series.node == node;
             // Where nearly every result has a name of its own, old names are not searched.
             match self.series.iter_mut().rev().take(256).find(is_its) {
                 Some(series) => series.rows.push(row),

@@ -48,14 +48,21 @@ impl Run {
 
     /// The names of the tables that hold a `kind` of record, in the order of the pipeline.
     pub fn tables_of(&self, kind: &str) -> Vec<&str> {
-        let tables = self.graph.vertices.iter().filter(|it| it.is_table).map(|it| it.name.as_str());
-        tables.filter(|name| self.layouts.get(*name).is_some_and(|it| it.kind == kind)).collect()
+        let tables = self
+            .graph
+            .vertices
+            .iter()
+            .filter(|vertex| vertex.is_table)
+            .map(|vertex| vertex.name.as_str());
+        tables
+            .filter(|name| self.layouts.get(*name).is_some_and(|layout| layout.kind == kind))
+            .collect()
     }
 
     /// Each node's figures, in the order of the pipeline.
     pub fn figures(&self) -> Result<Vec<(&str, Vec<Figure>)>, StoreError> {
         let mut all = Vec::new();
-        for node in self.graph.vertices.iter().filter(|it| !it.is_table) {
+        for node in self.graph.vertices.iter().filter(|vertex| !vertex.is_table) {
             let path = self.folder.join(format!("{}{FILE_ENDING}", node.name));
             if let Ok(bytes) = fs::read(&path) {
                 let figures = serde_json::from_slice(&bytes)

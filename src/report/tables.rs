@@ -27,7 +27,8 @@ pub fn draw(run: &Run) -> Result<String, StoreError> {
     for name in KINDS.into_iter().flat_map(|kind| run.tables_of(kind)).chain([EVENTS]) {
         let (batches, whole) = run.last(name, MOST_READ)?;
         let schema = batches.first().map(RecordBatch::schema);
-        let rows = schema.and_then(|it| arrow_select::concat::concat_batches(&it, &batches).ok());
+        let rows =
+            schema.and_then(|schema| arrow_select::concat::concat_batches(&schema, &batches).ok());
         let Some(rows) = rows.filter(|rows| rows.num_rows() > 0) else {
             drawn.extend(
                 (name != EVENTS)
@@ -42,7 +43,9 @@ pub fn draw(run: &Run) -> Result<String, StoreError> {
             continue;
         }
         let plot = against_time(&format!("{name}{lately}"), &rows).filter(|_| {
-            run.layouts.get(name).is_some_and(|it| ["rows", "traces"].contains(&it.kind.as_str()))
+            run.layouts
+                .get(name)
+                .is_some_and(|layout| ["rows", "traces"].contains(&layout.kind.as_str()))
         });
         let last = table(&rows.slice(count - MOST_LISTED, MOST_LISTED));
         drawn += &match plot {
@@ -73,14 +76,14 @@ fn against_time(title: &str, rows: &RecordBatch) -> Option<Figure> {
         rows.schema_ref()
             .fields()
             .iter()
-            .filter(|it| !["time", "node"].contains(&it.name().as_str()))
+            .filter(|field| !["time", "node"].contains(&field.name().as_str()))
     };
     let times = numbers(rows, "time");
     let (first, last) = (times.iter().next()??, times.iter().next_back()??);
     let field = fields().find(|field| field.data_type().is_floating() && last > first)?;
     let key = fields().find(|field| field.data_type() == &DataType::Utf8);
     let (values, names) =
-        (numbers(rows, field.name()), texts(rows, key.map_or("", |it| it.name())));
+        (numbers(rows, field.name()), texts(rows, key.map_or("", |field| field.name())));
     let mut curves: Vec<Curve> = Vec::new();
     for ((time, value), name) in times.iter().zip(&values).zip(&names) {
         let name = name.unwrap_or_default();
@@ -110,7 +113,7 @@ fn column(batch: &RecordBatch, field: &Field) -> (String, Vec<String>) {
     let name = field.name();
     if !field.data_type().is_floating() {
         let array = batch.column_by_name(name);
-        let cell = |at| match array.and_then(|it| array_value_to_string(it, at).ok()) {
+        let cell = |at| match array.and_then(|array| array_value_to_string(array, at).ok()) {
             Some(word) if name == "status" || name == VERDICT => html::badge(&word),
             word => text(&word.unwrap_or_default()),
         };
@@ -120,7 +123,8 @@ fn column(batch: &RecordBatch, field: &Field) -> (String, Vec<String>) {
     let magnitude = values.iter().flatten().map(f64::abs).fold(0.0, f64::max);
     let unit = Unit::handy(unit_of(field), magnitude);
     let bare = Unit { symbol: String::new(), ..unit };
-    let cells = values.iter().map(|value| value.map(|it| bare.rounded(it, 4)).unwrap_or_default());
+    let cells =
+        values.iter().map(|value| value.map(|value| bare.rounded(value, 4)).unwrap_or_default());
     let symbol = if unit.symbol.is_empty() { String::new() } else { format!(" ({})", unit.symbol) };
     (name.replace('_', " ") + &symbol, cells.collect())
 }

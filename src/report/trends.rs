@@ -31,7 +31,7 @@ pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, StoreError> 
 /// The axis along which a series' results differ, and each one's place on it.
 pub fn places(series: &Series) -> (Axis, Vec<f64>) {
     let along = |of: fn(&Row) -> Option<f64>| {
-        let places: Vec<f64> = series.rows.iter().map(|it| of(it).unwrap_or(f64::NAN)).collect();
+        let places: Vec<f64> = series.rows.iter().map(|row| of(row).unwrap_or(f64::NAN)).collect();
         let is_placed = series.rows.iter().all(|row| row.value.is_none() || of(row).is_some());
         (is_placed && places.iter().any(|at| at.is_finite() && *at != places[0])).then_some(places)
     };
@@ -107,7 +107,8 @@ fn merged(mut groups: Vec<Group>) -> Curve {
     let mut curve = Curve::default();
     for some in groups.chunks(groups.len().div_ceil(MOST_POINTS).max(1)) {
         let count: f64 = some.iter().map(|group| group[4]).sum();
-        let [x, y] = [0, 1].map(|part| some.iter().map(|it| it[part] * it[4]).sum::<f64>() / count);
+        let [x, y] =
+            [0, 1].map(|part| some.iter().map(|group| group[part] * group[4]).sum::<f64>() / count);
         let low = some.iter().map(|group| group[2]).fold(f64::MAX, f64::min);
         curve.band.push([x, low, some.iter().map(|group| group[3]).fold(f64::MIN, f64::max)]);
         curve.points.push([x, y, 0.0]);

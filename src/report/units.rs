@@ -37,7 +37,8 @@ impl Unit {
             None if unit == "1" => Self { size: 1.0, symbol: String::new() },
             None => {
                 let spellings = [("m2", "m²"), ("m3", "m³"), ("s0.5", "√s"), ("um", "µm")];
-                let symbol = spellings.iter().fold(unit.to_owned(), |it, (a, b)| it.replace(a, b));
+                let symbol =
+                    spellings.iter().fold(unit.to_owned(), |symbol, (a, b)| symbol.replace(a, b));
                 Self { size: 1.0, symbol }
             }
         }
@@ -81,7 +82,8 @@ pub fn significant(value: f64, digits: usize) -> String {
 /// `-2e-7` as `−2 × 10⁻⁷`.
 pub fn typeset(number: &str) -> String {
     let (digits, exponent) = number.split_once('e').unwrap_or((number, ""));
-    let power = exponent.parse().map_or(String::new(), |it| format!(" × {}", power_of_ten(it)));
+    let power =
+        exponent.parse().map_or(String::new(), |power| format!(" × {}", power_of_ten(power)));
     digits.replace('-', "−") + &power
 }
 

@@ -39,7 +39,9 @@ impl Access {
         let Some(token) = &self.token else {
             // A page from elsewhere could otherwise read it, through a name that it points here.
             let refusal = (StatusCode::FORBIDDEN, "ask for localhost, or set PIPE_TOKEN\n");
-            return text(header::HOST).filter(|it| !is_local(it)).map(|_| refusal.into_response());
+            return text(header::HOST)
+                .filter(|host| !is_local(host))
+                .map(|_| refusal.into_response());
         };
         // Digests are compared, so that the time taken says nothing about the token.
         let offered = text(header::AUTHORIZATION).and_then(secret_in).map(Sha256::digest);
@@ -50,9 +52,9 @@ impl Access {
 }
 
 fn is_local(host: &str) -> bool {
-    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |it| it.0);
+    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |parts| parts.0);
     let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
-    name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|it| it.is_loopback())
+    name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
 }
 
 /// A bearer's token, or the password that a browser has asked for.

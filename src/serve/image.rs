@@ -15,7 +15,7 @@ pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
     let step = image.width.max(image.height).div_ceil(WIDEST);
     let rows = frame.chunks(image.width).step_by(step);
     let values: Vec<f32> = rows.flat_map(|row| row.iter().step_by(step).copied()).collect();
-    let mut finite: Vec<f32> = values.iter().copied().filter(|it| it.is_finite()).collect();
+    let mut finite: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
     let last = finite.len().checked_sub(1)?;
     let [low, middle, high] = [last / 10, last / 4, last - last / 2000]
         .map(|rank| *finite.select_nth_unstable_by(rank, f32::total_cmp).1);

@@ -12,12 +12,12 @@ use crate::runtime::Watched;
 type OfNode = (&'static str, &'static str, fn(&Watched) -> f64);
 
 const OF_NODES: [OfNode; 4] = [
-    ("rows_in_total", "Rows taken", |it| it.counters.rows_in.load(Relaxed) as f64),
-    ("rows_out_total", "Rows given", |it| it.counters.rows_out.load(Relaxed) as f64),
-    ("busy_seconds_total", "Time at work; for a source, also waiting", |it| {
-        it.counters.busy_nanoseconds.load(Relaxed) as f64 * 1e-9
+    ("rows_in_total", "Rows taken", |node| node.counters.rows_in.load(Relaxed) as f64),
+    ("rows_out_total", "Rows given", |node| node.counters.rows_out.load(Relaxed) as f64),
+    ("busy_seconds_total", "Time at work; for a source, also waiting", |node| {
+        node.counters.busy_nanoseconds.load(Relaxed) as f64 * 1e-9
     }),
-    ("queue_bytes", "Data that waits for the node", |it| it.inbox.bytes() as f64),
+    ("queue_bytes", "Data that waits for the node", |node| node.inbox.bytes() as f64),
 ];
 
 pub fn node_json(node: &Watched) -> Value {
@@ -32,7 +32,7 @@ pub fn text(nodes: &[Watched], readings: &Readings, alarms: &[Entry]) -> String 
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         text += &format!("# HELP thermopipe_{name} {help}.\n# TYPE thermopipe_{name} {kind}\n");
         text.extend(
-            samples.iter().map(|(labels, it)| format!("thermopipe_{name}{labels} {it:?}\n")),
+            samples.iter().map(|(labels, value)| format!("thermopipe_{name}{labels} {value:?}\n")),
         );
     };
     for (name, help, of) in OF_NODES {
@@ -49,7 +49,8 @@ pub fn text(nodes: &[Watched], readings: &Readings, alarms: &[Entry]) -> String 
         family(name, "Of the latest result, if it has one", sample.into_iter().collect());
     }
     family("alarms", "Alarms that are raised", vec![(String::new(), alarms.len() as f64)]);
-    let raised = alarms.iter().map(|it| (labels(&[("node", &it.node), ("kind", &it.kind)]), 1.0));
+    let raised =
+        alarms.iter().map(|alarm| (labels(&[("node", &alarm.node), ("kind", &alarm.kind)]), 1.0));
     family("alarm", "Each alarm that is raised", raised.collect());
     text
 }
@@ -57,6 +58,6 @@ pub fn text(nodes: &[Watched], readings: &Readings, alarms: &[Entry]) -> String 
 fn labels(pairs: &[(&str, &str)]) -> String {
     let escaped = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
     let pairs: Vec<_> =
-        pairs.iter().map(|(key, it)| format!("{key}=\"{}\"", escaped(it))).collect();
+        pairs.iter().map(|(key, value)| format!("{key}=\"{}\"", escaped(value))).collect();
     format!("{{{}}}", pairs.join(","))
 }

@@ -46,7 +46,11 @@ impl Readings {
                 self.chart = Some(row);
             } else if row.get("scope").is_some_and(|scope| scope == "part") {
                 self.part = Some(row);
-            } else if self.latest.as_ref().is_none_or(|it| it["quantity"] == row["quantity"]) {
+            } else if self
+                .latest
+                .as_ref()
+                .is_none_or(|latest| latest["quantity"] == row["quantity"])
+            {
                 let outcome = row[if self.judged { "verdict" } else { "status" }].as_str();
                 *self.counts.entry(outcome.unwrap_or_default().into()).or_default() += 1;
                 self.points.push_back(json!(POINT.map(|name| row.get(name))));

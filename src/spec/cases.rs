@@ -27,12 +27,12 @@ impl Case {
     fn read(entry: &Entry, faults: &mut Faults) -> Self {
         let fields = entry.entries(faults);
         check_keys(fields, &["set", "expect"], "field", faults);
-        let setting = |it: &Entry| Setting {
-            name: it.key.clone(),
-            value: it.item.typed.clone().unwrap_or_else(|| it.item.to_json().to_string()),
+        let setting = |entry: &Entry| Setting {
+            name: entry.key.clone(),
+            value: entry.item.typed.clone().unwrap_or_else(|| entry.item.to_json().to_string()),
         };
-        let settings = find(fields, "set").map_or(&[][..], |it| it.entries(faults));
-        let expected = find(fields, "expect").map_or(&[][..], |it| it.item.one_or_many());
+        let settings = find(fields, "set").map_or(&[][..], |set| set.entries(faults));
+        let expected = find(fields, "expect").map_or(&[][..], |expect| expect.item.one_or_many());
         if expected.is_empty() {
             let remedy =
                 "add `expect:` with a list of `{query: SELECT ..., value: ..., within: 1%}`";
@@ -41,7 +41,10 @@ impl Case {
         Self {
             name: entry.key.clone(),
             settings: settings.iter().map(setting).collect(),
-            expectations: expected.iter().filter_map(|it| Expectation::read(it, faults)).collect(),
+            expectations: expected
+                .iter()
+                .filter_map(|item| Expectation::read(item, faults))
+                .collect(),
         }
     }
 }
@@ -50,18 +53,24 @@ impl Expectation {
     fn read(item: &Item, faults: &mut Faults) -> Option<Self> {
         let fields = if let Value::Map(fields) = &item.value { &fields[..] } else { &[] };
         check_keys(fields, &["query", "value", "within"], "field", faults);
-        let Some(query) = find(fields, "query").and_then(|it| it.item.typed.clone()) else {
+        let Some(query) = find(fields, "query").and_then(|query| query.item.typed.clone()) else {
             let remedy = "write `query:` with a SELECT statement, and the `value:` that it gives";
             faults.add(item.fault("this expectation has no query", remedy));
             return None;
         };
-        let value = find(fields, "value").map_or(Json::Bool(true), |it| it.item.to_json());
+        let value = find(fields, "value").map_or(Json::Bool(true), |value| value.item.to_json());
         let Some(Entry { item: within, .. }) = find(fields, "within") else {
             return Some(Self { query, value, within: 0.0 });
         };
         let distance = within.text().zip(value.as_f64()).and_then(|(text, value)| {
-            let (number, of) = text.strip_suffix('%').map_or((text, 1.0), |it| (it, value / 100.0));
-            number.trim().parse::<f64>().ok().filter(|it| it.is_finite()).map(|it| (it * of).abs())
+            let (number, of) =
+                text.strip_suffix('%').map_or((text, 1.0), |percent| (percent, value / 100.0));
+            number
+                .trim()
+                .parse::<f64>()
+                .ok()
+                .filter(|number| number.is_finite())
+                .map(|number| (number * of).abs())
         });
         if distance.is_none() {
             let remedy = "write a number or a share such as `1%`, and a number as the `value`";

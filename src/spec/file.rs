@@ -101,13 +101,16 @@ impl PipelineFile {
 /// A shipped file's name and content, by its path relative to the shipped pipelines.
 pub fn shipped_file(path: &str) -> Option<(&'static str, &'static [u8])> {
     let path: PathBuf =
-        Path::new(path).components().filter(|it| *it != Component::CurDir).collect();
+        Path::new(path).components().filter(|part| *part != Component::CurDir).collect();
     SHIPPED.iter().copied().find(|(name, _)| Path::new(name) == path)
 }
 
 /// Their names, without `.yaml`.
 pub fn shipped_pipelines() -> impl Iterator<Item = &'static str> {
-    SHIPPED.iter().filter_map(|(name, _)| name.strip_suffix(".yaml")).filter(|it| is_pipeline(it))
+    SHIPPED
+        .iter()
+        .filter_map(|(name, _)| name.strip_suffix(".yaml"))
+        .filter(|name| is_pipeline(name))
 }
 
 fn without_yaml(name: &str) -> &str {

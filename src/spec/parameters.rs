@@ -35,7 +35,9 @@ impl Parameters {
         let mut parameters = Self::declared(sections, !is_set(INPUT), None, faults);
         for setting in settings {
             let name = &setting.name;
-            let Some(parameter) = parameters.all.iter_mut().find(|it| it.name == *name) else {
+            let Some(parameter) =
+                parameters.all.iter_mut().find(|parameter| parameter.name == *name)
+            else {
                 faults.add(parameters.unknown(name));
                 continue;
             };
@@ -61,7 +63,7 @@ impl Parameters {
         let is_set = |name: &str| find(given, name).is_some();
         let mut parameters = Self::declared(sections, !is_set(INPUT), Some(name.into()), faults);
         for field in given {
-            match parameters.all.iter_mut().find(|it| it.name == field.key) {
+            match parameters.all.iter_mut().find(|parameter| parameter.name == field.key) {
                 Some(parameter) if is_set(&field.key) => {
                     (parameter.item, parameter.is_handed_down) = (field.item.clone(), true);
                 }
@@ -84,7 +86,7 @@ impl Parameters {
         let all = sections.params.iter().map(|entry| declaration(entry, faults)).collect();
         let mut parameters = Self { all, runs_example, user, expansion: 0 };
         for entry in &sections.example {
-            match parameters.all.iter_mut().find(|it| it.name == entry.key) {
+            match parameters.all.iter_mut().find(|parameter| parameter.name == entry.key) {
                 Some(parameter) if runs_example => parameter.item = entry.item.clone(),
                 Some(_) => {}
                 None => faults.add(parameters.unknown(&entry.key).at(entry.key_span.clone())),
@@ -104,7 +106,7 @@ impl Parameters {
 
     /// How to give the parameter `name` a value, if there is such a parameter.
     pub fn how_to_set(&self, name: &str) -> Option<String> {
-        let help = self.all.iter().find(|it| it.name == name)?.help.as_ref();
+        let help = self.all.iter().find(|parameter| parameter.name == name)?.help.as_ref();
         let help = help.map_or(String::new(), |help| format!(" ({})", help.trim()));
         Some(match &self.user {
             Some(node) => format!("give node `{node}` the field `{name}`{help}"),
@@ -114,7 +116,7 @@ impl Parameters {
 
     /// Parameters that nothing reads, so that setting them would change nothing.
     pub fn unused(&self) -> impl Iterator<Item = &str> {
-        self.all.iter().filter(|it| !it.used).map(|it| it.name.as_str())
+        self.all.iter().filter(|parameter| !parameter.used).map(|parameter| parameter.name.as_str())
     }
 
     /// Each parameter's name, its value as typed (or `required`, or `null`), and its help.
@@ -145,9 +147,11 @@ impl Parameters {
 
     fn fill(&mut self, item: &mut Item, faults: &mut Faults) -> Option<()> {
         let name = match &mut item.value {
-            Value::List(items) => return items.iter_mut().try_for_each(|it| self.fill(it, faults)),
+            Value::List(items) => {
+                return items.iter_mut().try_for_each(|item| self.fill(item, faults));
+            }
             Value::Map(entries) => {
-                return entries.iter_mut().try_for_each(|it| self.fill(&mut it.item, faults));
+                return entries.iter_mut().try_for_each(|entry| self.fill(&mut entry.item, faults));
             }
             Value::Scalar(Json::String(text)) if text.starts_with('$') => text[1..].to_owned(),
             _ => return Some(()),
@@ -157,7 +161,7 @@ impl Parameters {
             item.typed = Some(name);
             return Some(());
         }
-        let Some(parameter) = self.all.iter_mut().find(|it| it.name == name) else {
+        let Some(parameter) = self.all.iter_mut().find(|parameter| parameter.name == name) else {
             let remedy = "a parameter is a whole value, written `$name`; \
                           for text that begins with a dollar, write `$$`";
             let malformed = Fault::new(format!("`${name}` is not a parameter"), remedy);
@@ -189,7 +193,8 @@ impl Parameters {
     }
 
     fn unknown(&self, name: &str) -> Fault {
-        let remedy = suggest(name, "parameters", self.all.iter().map(|it| it.name.as_str()));
+        let remedy =
+            suggest(name, "parameters", self.all.iter().map(|parameter| parameter.name.as_str()));
         Fault::new(format!("the pipeline has no parameter `{name}`"), remedy)
     }
 }
@@ -214,7 +219,8 @@ fn declaration(entry: &Entry, faults: &mut Faults) -> Parameter {
         }
     };
     check_keys(fields, &["default", "help"], "field", faults);
-    let default = fields.iter().find(|field| field.key == "default").map(|it| it.item.clone());
+    let default =
+        fields.iter().find(|field| field.key == "default").map(|field| field.item.clone());
     parameter(
         find(fields, "help").and_then(|help| help.item.typed.clone()),
         default.unwrap_or_else(|| Item::new(Value::Unknown, entry.key_span.clone())),

@@ -51,8 +51,9 @@ impl Sections {
         check_version(sections, start, faults)?;
         check_keys(sections, &SECTIONS, "section", faults);
 
-        let section =
-            |name| find(sections, name).map_or(Vec::new(), |it| it.entries(faults).into());
+        let section = |name| {
+            find(sections, name).map_or(Vec::new(), |section| section.entries(faults).into())
+        };
         let [params, example, nodes, store, tests] =
             ["params", "example", "nodes", "store", "tests"].map(section);
         if nodes.is_empty() {
@@ -63,14 +64,15 @@ impl Sections {
             check_name(&node.key, "node", node.key_span.clone(), faults);
         }
         let name = read_name(sections, file, faults);
-        let description = find(sections, "description").and_then(|it| it.item.typed.clone());
+        let description =
+            find(sections, "description").and_then(|section| section.item.typed.clone());
         Some(Self { name, description, params, example, nodes, store, tests, origin })
     }
 }
 
 fn node_names(root: &Item) -> Vec<String> {
     let Value::Map(sections) = &root.value else { return Vec::new() };
-    match find(sections, "nodes").map(|it| &it.item.value) {
+    match find(sections, "nodes").map(|nodes| &nodes.item.value) {
         Some(Value::Map(nodes)) => nodes.iter().map(|node| node.key.clone()).collect(),
         _ => Vec::new(),
     }

@@ -110,7 +110,9 @@ impl Item {
         let own = size_of::<Entry>() + 2 * self.text().map_or(0, str::len);
         own + match &self.value {
             Value::List(items) => items.iter().map(Item::weight).sum(),
-            Value::Map(entries) => entries.iter().map(|it| it.key.len() + it.item.weight()).sum(),
+            Value::Map(entries) => {
+                entries.iter().map(|entry| entry.key.len() + entry.item.weight()).sum()
+            }
             _ => 0,
         }
     }
@@ -120,7 +122,9 @@ impl Item {
         change(self);
         match &mut self.value {
             Value::List(items) => items.iter_mut().for_each(|item| item.change_all(change)),
-            Value::Map(entries) => entries.iter_mut().for_each(|it| it.item.change_all(change)),
+            Value::Map(entries) => {
+                entries.iter_mut().for_each(|entry| entry.item.change_all(change))
+            }
             _ => {}
         }
     }
@@ -130,7 +134,9 @@ impl Item {
             Value::Null | Value::Unknown => Json::Null,
             Value::Scalar(scalar) => scalar.clone(),
             Value::List(items) => items.iter().map(Item::to_json).collect(),
-            Value::Map(entries) => entries.iter().map(|it| (&it.key, it.item.to_json())).collect(),
+            Value::Map(entries) => {
+                entries.iter().map(|entry| (&entry.key, entry.item.to_json())).collect()
+            }
         }
     }
 
@@ -188,7 +194,7 @@ fn item(raw: Spanned<Raw>, text: &str) -> Item {
             (Value::Scalar(scalar), text.get(bytes(raw.defined, text)).map(String::from))
         }
         Raw::List(items) => {
-            (Value::List(items.into_iter().map(|it| item(it, text)).collect()), None)
+            (Value::List(items.into_iter().map(|raw| item(raw, text)).collect()), None)
         }
         Raw::Map(pairs) => {
             let entries = pairs.into_iter().map(|(key, value)| {

@@ -59,7 +59,7 @@ pub fn parts_in(table: &Path) -> Result<Vec<PathBuf>, StoreError> {
     let table: PathBuf = table.components().collect();
     let pinned = fs::read_link(&table).map_or(table.clone(), |to| table.with_file_name(to));
     let mut parts = entries(&pinned)?;
-    parts.retain(|path| path.extension().is_some_and(|it| it == "parquet"));
+    parts.retain(|path| path.extension().is_some_and(|extension| extension == "parquet"));
     Ok(parts)
 }
 

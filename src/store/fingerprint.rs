@@ -79,7 +79,9 @@ fn of_path(path: &Path) -> io::Result<Content> {
     // Opening a named pipe would block, and reading it would take data from the run.
     let metadata = fs::metadata(path)?;
     if metadata.is_dir() {
-        return of_files(fs::read_dir(path)?.map(|it| Ok(it?.path())).collect::<io::Result<_>>()?);
+        return of_files(
+            fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?,
+        );
     } else if !metadata.is_file() {
         return Ok(Content::unread("it is a stream"));
     }

@@ -78,7 +78,9 @@ impl Store<'_> {
                 let positions = greatest(&batch, "position").into_iter().chain(resumed.position);
                 resumed.position = positions.reduce(f64::max);
                 let mut summaries = self.summaries.iter_mut();
-                summaries.try_for_each(|it| it.add(&batch, true)).map_err(io::Error::other)
+                summaries
+                    .try_for_each(|summary| summary.add(&batch, true))
+                    .map_err(io::Error::other)
             })
             .map_err(StoreError::Unresumable)?;
         }
@@ -93,8 +95,10 @@ impl Store<'_> {
         let written = stall.during(|| {
             let written = self.flush(false);
             self.tables.iter_mut().for_each(|table| table.tend(&self.retention));
-            let raw =
-                self.tables.iter_mut().filter(|it| ![BY_MINUTE, BY_HOUR].contains(&&*it.name));
+            let raw = self
+                .tables
+                .iter_mut()
+                .filter(|table| ![BY_MINUTE, BY_HOUR].contains(&&*table.name));
             let mut shelves: Vec<_> = raw.map(|table| &mut table.shelf).collect();
             self.retention.apply(self.folder.path(), &mut shelves);
             written

@@ -100,7 +100,8 @@ impl Manifest {
         pipeline: &Pipeline,
         plan: &Plan,
     ) -> Self {
-        let store: Json = pipeline.store.iter().map(|it| (&it.key, it.item.to_json())).collect();
+        let store: Json =
+            pipeline.store.iter().map(|table| (&table.key, table.item.to_json())).collect();
         Self {
             format_version: FORMAT_VERSION,
             product: env!("CARGO_PKG_NAME"),
@@ -124,7 +125,11 @@ impl Manifest {
                 "store": store,
             }),
             graph: plan.graph.clone(),
-            layouts: plan.tables.iter().map(|it| (it.name.clone(), it.layout.clone())).collect(),
+            layouts: plan
+                .tables
+                .iter()
+                .map(|table| (table.name.clone(), table.layout.clone()))
+                .collect(),
             inputs: Vec::new(),
             notes: plan.notes.clone(),
             warnings: Vec::new(),
@@ -159,7 +164,7 @@ impl Manifest {
         self.earlier.push(last);
         self.earlier.drain(..self.earlier.len().saturating_sub(MOST_EARLIER_STARTS));
         self.simulated |= before["simulated"] == true;
-        let first = before["started"].as_str().and_then(|it| it.parse::<DateTime<Utc>>().ok());
+        let first = before["started"].as_str().and_then(|time| time.parse::<DateTime<Utc>>().ok());
         let first = first.unwrap_or_else(Utc::now);
         self.started = timestamp(first);
         Ok(Some((Utc::now() - first).as_seconds_f64()))
@@ -198,7 +203,8 @@ impl Manifest {
             "tables": tables.collect::<Json>(),
             "warnings": outcome.warnings.len() as u64 + outcome.further_warnings,
         }));
-        self.nodes = outcome.nodes.iter().map(|(name, it)| (name.clone(), work(it))).collect();
+        self.nodes =
+            outcome.nodes.iter().map(|(name, counters)| (name.clone(), work(counters))).collect();
         self.write(folder)
     }
 

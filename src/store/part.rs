@@ -38,13 +38,13 @@ pub fn write(file: &mut File, schema: &SchemaRef, batches: &[RecordBatch]) -> io
         let encoded = write_groups(&mut buffered, schema, &groups, move || _ = wrote.try_send(()));
         encoded.map_err(|error| match error {
             ParquetError::External(cause) => {
-                cause.downcast().map_or_else(io::Error::other, |it| *it)
+                cause.downcast().map_or_else(io::Error::other, |cause| *cause)
             }
             other => io::Error::other(other),
         })?;
         buffered.flush()?;
         // The system reports a failed write to one sync only.
-        let synced = syncing.and_then(Result::ok).map_or(Ok(Ok(())), |it| it.join());
+        let synced = syncing.and_then(Result::ok).map_or(Ok(Ok(())), |thread| thread.join());
         synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
@@ -144,10 +144,12 @@ fn encode(
 
 /// A column that repeats one text, as a dictionary, which spares the encoder hashing every row.
 fn as_one_text(array: &ArrayRef) -> Option<ArrayRef> {
-    let texts = array.as_string_opt::<i32>().filter(|it| it.len() > 64 && it.null_count() == 0)?;
+    let texts =
+        array.as_string_opt::<i32>().filter(|texts| texts.len() > 64 && texts.null_count() == 0)?;
     let (offsets, length) = (texts.value_offsets(), texts.value(0).len());
     let bytes = &texts.value_data()[offsets[0] as usize..offsets[texts.len()] as usize];
-    let even = offsets.windows(2).fold(true, |even, it| even & (it[1] - it[0] == length as i32));
+    let even =
+        offsets.windows(2).fold(true, |even, ends| even & (ends[1] - ends[0] == length as i32));
     (even && bytes[length..] == bytes[..bytes.len() - length]).then(|| {
         let (keys, text) = (vec![0; texts.len()], StringArray::from(vec![texts.value(0)]));
         Arc::new(DictionaryArray::new(UInt8Array::from(keys), Arc::new(text))) as ArrayRef

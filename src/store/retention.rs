@@ -26,9 +26,11 @@ impl FromStr for Keep {
 
     fn from_str(text: &str) -> Result<Self, NotAgeOrSize> {
         let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-        let number = number.trim().parse::<f64>().ok().filter(|it| *it > 0.0 && *it < 1e9);
-        let age = |seconds: f64| number.map(|it| Self::Age(Duration::from_secs_f64(it * seconds)));
-        let size = |bytes: f64| number.map(|it| Self::Bytes((it * bytes) as u64));
+        let number =
+            number.trim().parse::<f64>().ok().filter(|number| *number > 0.0 && *number < 1e9);
+        let age =
+            |seconds: f64| number.map(|count| Self::Age(Duration::from_secs_f64(count * seconds)));
+        let size = |bytes: f64| number.map(|count| Self::Bytes((count * bytes) as u64));
         match unit.trim() {
             "s" => age(1.0),
             "min" => age(60.0),
@@ -67,7 +69,8 @@ impl Retention {
 
     /// Parts are removed whole, so none may hold much of what is kept.
     pub(super) fn allows_part(&self, bytes: u64, span: Duration) -> bool {
-        self.bytes.is_none_or(|most| bytes <= most / 16) && self.age.is_none_or(|it| span <= it / 8)
+        self.bytes.is_none_or(|most| bytes <= most / 16)
+            && self.age.is_none_or(|age| span <= age / 8)
     }
 
     /// Removes parts and recordings, oldest first, until what is left is within the limits.
@@ -77,24 +80,28 @@ impl Retention {
         }
         let mut recordings = recordings(run);
         let parts = shelves.iter().flat_map(|shelf| shelf.parts()).map(|part| part.bytes);
-        let mut total: u64 = parts.chain(recordings.iter().map(|it| it.1)).sum();
+        let mut total: u64 = parts.chain(recordings.iter().map(|recording| recording.1)).sum();
         loop {
-            let parts = shelves.iter().enumerate().filter_map(|(shelf, it)| {
-                it.removable().map(|part| (part.written, part.bytes, Victim::Part { shelf }))
+            let parts = shelves.iter().enumerate().filter_map(|(shelf, own)| {
+                own.removable().map(|part| (part.written, part.bytes, Victim::Part { shelf }))
             });
-            let recording = recordings.last().map(|it| (it.0, it.1, Victim::Recording));
-            let Some((written, bytes, victim)) = parts.chain(recording).min_by_key(|it| it.0)
+            let recording = recordings.last().map(|oldest| (oldest.0, oldest.1, Victim::Recording));
+            let Some((written, bytes, victim)) =
+                parts.chain(recording).min_by_key(|candidate| candidate.0)
             else {
                 return;
             };
-            let old = self.age.is_some_and(|age| written.elapsed().is_ok_and(|it| it > age));
+            let old =
+                self.age.is_some_and(|age| written.elapsed().is_ok_and(|elapsed| elapsed > age));
             if !old && self.bytes.is_none_or(|most| total <= most) {
                 return;
             }
             total -= bytes;
             match victim {
                 Victim::Part { shelf } => shelves[shelf].remove_oldest(),
-                Victim::Recording => drop(recordings.pop().map(|it| fs::remove_dir_all(it.2))),
+                Victim::Recording => {
+                    drop(recordings.pop().map(|oldest| fs::remove_dir_all(oldest.2)))
+                }
             }
         }
     }
@@ -107,7 +114,7 @@ fn recordings(run: &Path) -> Vec<(SystemTime, u64, PathBuf)> {
         .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
     let mut found: Vec<_> = finished
         .filter_map(|entry| {
-            let bytes = entries(&entry.path()).filter_map(|it| Some(it.metadata().ok()?.len()));
+            let bytes = entries(&entry.path()).filter_map(|file| Some(file.metadata().ok()?.len()));
             Some((entry.metadata().ok()?.modified().ok()?, bytes.sum(), entry.path()))
         })
         .collect();

@@ -108,7 +108,8 @@ impl Shelf {
             Err(_) => fs::create_dir_all(&shelf.link)
                 .map_err(|error| StoreError::unwritable(&shelf.link, error))?,
         }
-        shelf.parts = parts_in(&shelf.folder)?.iter().filter_map(|it| Part::found(it)).collect();
+        shelf.parts =
+            parts_in(&shelf.folder)?.iter().filter_map(|path| Part::found(path)).collect();
         shelf.next = shelf.parts.last().map_or(0, |part| part.numbers.1 + 1);
         Ok(shelf)
     }
@@ -116,10 +117,12 @@ impl Shelf {
     /// Any other folder beside it is an old one, or half of a merge.
     fn take_up(&mut self, folder: PathBuf) {
         let number = |path: &Path| path.file_name()?.to_str()?.parse::<u64>().ok();
-        let is_ours =
-            folder.parent().is_some_and(|it| it.parent().is_some_and(|it| it.ends_with(HIDDEN)));
+        let is_ours = folder
+            .parent()
+            .is_some_and(|it| it.parent().is_some_and(|above| above.ends_with(HIDDEN)));
         self.generation = number(&folder).filter(|_| is_ours);
-        let siblings = folder.parent().filter(|_| is_ours).and_then(|it| fs::read_dir(it).ok());
+        let siblings =
+            folder.parent().filter(|_| is_ours).and_then(|parent| fs::read_dir(parent).ok());
         for other in siblings.into_iter().flatten().flatten().map(|entry| entry.path()) {
             if other != folder {
                 self.generation = self.generation.max(number(&other));

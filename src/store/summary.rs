@@ -145,22 +145,26 @@ impl Summary {
             let counts = Int64Array::from_iter_values(periods().map(of));
             (Field::new(name, DataType::Int64, false), Arc::new(counts))
         };
-        let utc: TimestampMicrosecondArray = periods().map(|it| it.utc).collect();
+        let utc: TimestampMicrosecondArray = periods().map(|period| period.utc).collect();
         let (fields, columns): (Vec<Field>, Vec<ArrayRef>) = [
             text("node", 0),
             text("quantity", 1),
             text("unit", 2),
-            (field_with_unit("time", "s", true), number("", |it| Some(it.start)).1),
+            (field_with_unit("time", "s", true), number("", |period| Some(period.start)).1),
             (utc_field(), Arc::new(utc.with_timezone(UTC))),
-            count("count", |it| it.count),
-            number("mean", |it| it.range.map(|_| it.mean)),
-            number("std", |it| (it.count > 1).then(|| (it.squares / (it.count - 1) as f64).sqrt())),
-            number("min", |it| Some(it.range?.0)),
-            number("max", |it| Some(it.range?.1)),
-            number("uncertainty", |it| it.range.map(|_| it.uncertainties / it.count as f64)),
-            count("count_ok", |it| it.count - it.warn),
-            count("count_warn", |it| it.warn),
-            count("count_none", |it| it.none),
+            count("count", |period| period.count),
+            number("mean", |period| period.range.map(|_| period.mean)),
+            number("std", |period| {
+                (period.count > 1).then(|| (period.squares / (period.count - 1) as f64).sqrt())
+            }),
+            number("min", |period| Some(period.range?.0)),
+            number("max", |period| Some(period.range?.1)),
+            number("uncertainty", |period| {
+                period.range.map(|_| period.uncertainties / period.count as f64)
+            }),
+            count("count_ok", |period| period.count - period.warn),
+            count("count_warn", |period| period.warn),
+            count("count_none", |period| period.none),
         ]
         .into_iter()
         .unzip();

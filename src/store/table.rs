@@ -79,7 +79,7 @@ impl Table {
         }
         // The last part is rewritten last, so that a migration which was cut short goes on.
         let is_old = |part: &&Part| {
-            stored(part).is_ok_and(|it| it.fields().len() < self.schema.fields().len())
+            stored(part).is_ok_and(|schema| schema.fields().len() < self.schema.fields().len())
         };
         let mut old = self.shelf.parts().iter().filter(|_| !is_current).filter(is_old);
         old.try_for_each(|part| self.shelf.rewrite(part, &self.schema))
@@ -182,7 +182,7 @@ fn plain(field: &Field) -> Field {
     let extension = metadata.remove("ARROW:extension:metadata");
     let extension =
         extension.and_then(|text| serde_json::from_str::<serde_json::Value>(&text).ok());
-    if let Some(shape) = extension.as_ref().and_then(|it| it.get("shape")) {
+    if let Some(shape) = extension.as_ref().and_then(|tensor| tensor.get("shape")) {
         metadata.insert("shape", shape.to_string());
     }
     let field = field.clone().with_metadata(metadata);

@@ -75,10 +75,10 @@ pub fn of_table(
     pipeline: &PipelineFile,
     registry: &Registry,
 ) -> Result<Vec<Case>, BatchError> {
-    let declared =
-        Sections::read(pipeline, 0, registry, &mut Faults::default()).map(|it| it.params);
+    let declared = Sections::read(pipeline, 0, registry, &mut Faults::default())
+        .map(|sections| sections.params);
     let known: Vec<&str> =
-        declared.iter().flatten().map(|it| it.key.as_str()).chain([NAME]).collect();
+        declared.iter().flatten().map(|parameter| parameter.key.as_str()).chain([NAME]).collect();
     let heading = |name| Heading { name, units: &[] };
     let mut table = Table::read(path, &[heading(INPUT)]);
     if table.is_err() {
@@ -99,7 +99,8 @@ pub fn of_table(
     for cell in table.header().iter().filter(|cell| !cell.trim().is_empty()) {
         let (name, unit) = cell.split_once(['(', '[']).unwrap_or((cell, ""));
         let plain = name.trim().to_lowercase().replace([' ', '-'], "_");
-        let Some(&name) = known.iter().find(|it| it.to_lowercase().replace('-', "_") == plain)
+        let Some(&name) =
+            known.iter().find(|parameter| parameter.to_lowercase().replace('-', "_") == plain)
         else {
             let fault = format!("the column `{cell}` is no parameter");
             if let Some(meant) = nearest(name.trim(), &known) {
@@ -126,13 +127,14 @@ pub fn of_table(
         columns.push((name, cells.into_iter().map(value).collect()));
     }
     let case = |row: usize| {
-        let cell = |wanted| columns.iter().find(|it| it.0 == wanted).map(|it| &it.1[row]);
+        let cell =
+            |wanted| columns.iter().find(|column| column.0 == wanted).map(|column| &column.1[row]);
         if cell(INPUT).is_some_and(String::is_empty) {
             let remedy = "name a recording there, or delete the row";
             return Err(table.fault_at(heading(INPUT), row, "`input` is empty", remedy).into());
         }
-        let stem = cell(INPUT).and_then(|it| Path::new(it).file_stem()?.to_str());
-        let name = cell(NAME).map(String::as_str).filter(|it| !it.is_empty()).or(stem);
+        let stem = cell(INPUT).and_then(|input| Path::new(input).file_stem()?.to_str());
+        let name = cell(NAME).map(String::as_str).filter(|name| !name.is_empty()).or(stem);
         let given = columns.iter().filter(|(name, cells)| *name != NAME && !cells[row].is_empty());
         let settings =
             given.map(|(name, cells)| Setting { name: (*name).into(), value: cells[row].clone() });

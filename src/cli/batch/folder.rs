@@ -43,7 +43,7 @@ impl Batch {
         let unusable = |error| BatchError::Unusable(folder.into(), error);
         let is_new = !folder.join(RECORD).exists();
         let mut entries = fs::read_dir(folder).into_iter().flatten().flatten();
-        if is_new && entries.any(|it| !it.file_name().as_encoded_bytes().starts_with(b".")) {
+        if is_new && entries.any(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
             return Err(BatchError::Occupied(folder.into()));
         }
         fs::create_dir_all(folder.join(WORK)).map_err(unusable)?;
@@ -92,8 +92,8 @@ impl Batch {
     pub fn finished_runs(&self) -> Vec<PathBuf> {
         self.cases
             .iter()
-            .filter(|it| self.is_done(it))
-            .map(|it| self.folder.join(&it.name))
+            .filter(|case| self.is_done(case))
+            .map(|case| self.folder.join(&case.name))
             .collect()
     }
 
@@ -160,7 +160,7 @@ fn describe(case: &Case, run: &Path) -> Result<(), Box<dyn std::error::Error>> {
     if fs::create_dir(run.join(CASES)).is_err() {
         return Ok(());
     }
-    let settings = case.settings.iter().map(|it| (it.name.as_str(), &it.value));
+    let settings = case.settings.iter().map(|setting| (setting.name.as_str(), &setting.value));
     let cell = |(name, value): (_, &String)| {
         (name, Arc::new(StringArray::from(vec![value.clone()])) as ArrayRef)
     };

@@ -46,7 +46,11 @@ impl Record {
     pub fn difference(&self, earlier: &Self) -> Option<&'static str> {
         let (now, then) = (&self.runner, &earlier.runner);
         let values = |runner: &Runner| -> HashMap<String, String> {
-            runner.settings.iter().map(|it| (it.name.clone(), it.value.clone())).collect()
+            runner
+                .settings
+                .iter()
+                .map(|setting| (setting.name.clone(), setting.value.clone()))
+                .collect()
         };
         let differences = [
             (
@@ -64,19 +68,22 @@ impl Record {
     pub fn admit(&mut self, wanted: Vec<Case>) -> Vec<Case> {
         // `./a.ptw` and `a.ptw` are one recording.
         let key = |case: &Case| -> Vec<(String, PathBuf)> {
-            let value = |it: &Setting| {
-                Path::new(&it.value).canonicalize().unwrap_or(it.value.clone().into())
+            let value = |setting: &Setting| {
+                Path::new(&setting.value).canonicalize().unwrap_or(setting.value.clone().into())
             };
-            let mut values: Vec<_> =
-                case.settings.iter().map(|it| (it.name.clone(), value(it))).collect();
+            let mut values: Vec<_> = case
+                .settings
+                .iter()
+                .map(|setting| (setting.name.clone(), value(setting)))
+                .collect();
             values.sort();
             values
         };
         let mut known: HashMap<_, Case> =
-            self.cases.iter().map(|it| (key(it), it.clone())).collect();
+            self.cases.iter().map(|case| (key(case), case.clone())).collect();
         // Some file systems do not tell capitals apart.
         let mut names: HashSet<String> =
-            self.cases.iter().map(|it| it.name.to_lowercase()).collect();
+            self.cases.iter().map(|case| case.name.to_lowercase()).collect();
         let (mut admitted, mut listed) = (Vec::new(), HashSet::new());
         for mut case in wanted {
             let case = known.entry(key(&case)).or_insert_with(|| {

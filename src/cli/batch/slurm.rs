@@ -67,8 +67,9 @@ pub fn run_task(TaskArguments { batch, list, tasks, task }: &TaskArguments) -> R
     let batch = Batch::open(batch).map_err(Failure::failed)?;
     let unreadable = |error| Failure::Failed(format!("cannot read `{}`: {error}", list.display()));
     let names = fs::read_to_string(list).map_err(unreadable)?;
-    let cases: HashMap<&str, _> = batch.cases().iter().map(|it| (it.name.as_str(), it)).collect();
-    let threads = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|it| it.parse().ok());
+    let cases: HashMap<&str, _> =
+        batch.cases().iter().map(|case| (case.name.as_str(), case)).collect();
+    let threads = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse().ok());
     for case in names.lines().skip(*task).step_by(tasks.get()).filter_map(|name| cases.get(name)) {
         batch.run(case, threads.unwrap_or(1));
     }

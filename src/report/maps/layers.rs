@@ -34,7 +34,8 @@ pub struct Image {
 
 impl Image {
     fn is_same(&self, other: &Self) -> bool {
-        let [own, others] = [self, other].map(|it| it.values.iter().map(|value| value.to_bits()));
+        let [own, others] =
+            [self, other].map(|image| image.values.iter().map(|value| value.to_bits()));
         self.name == other.name && own.eq(others)
     }
 }
@@ -48,9 +49,10 @@ struct Pile {
 
 /// The first layers, with about `most` images among them, and whether there are more.
 pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), StoreError> {
-    let vertex = run.graph.vertices.iter().find(|it| it.is_table && it.name == table);
+    let vertex = run.graph.vertices.iter().find(|vertex| vertex.is_table && vertex.name == table);
     let is_shared = vertex.is_some_and(|vertex| vertex.inputs.len() > 1);
-    let wanted = |it: &Field| it.data_type().is_numeric() || (is_shared && it.name() == "node");
+    let wanted =
+        |field: &Field| field.data_type().is_numeric() || (is_shared && field.name() == "node");
     let (mut piles, mut is_cut) = (Vec::new(), false);
     run.read(table, wanted, |batch| {
         is_cut = add(&batch, &mut piles, most).is_none();
@@ -59,7 +61,7 @@ pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), S
     let mut layers: Vec<Layer> = piles.into_iter().filter_map(Pile::into_layer).collect();
     // Such as the mean of a lock-in, which is the same at each frequency.
     if let Some((first, others)) = layers.split_first_mut() {
-        let repeats = |it: &Image| first.images.iter().any(|own| own.is_same(it));
+        let repeats = |image: &Image| first.images.iter().any(|own| own.is_same(image));
         others.iter_mut().for_each(|layer| layer.images.retain(|image| !repeats(image)));
     }
     Ok((layers, is_cut))
@@ -69,7 +71,8 @@ pub fn read(run: &Run, table: &str, most: usize) -> Result<(Vec<Layer>, bool), S
 fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
     let place = |name| arrow_cast::cast(batch.column_by_name(name)?, &DataType::Int32).ok();
     let (rows, columns) = (place("row")?, place("col")?);
-    let [rows, columns] = [&rows, &columns].map(|it| it.as_primitive::<Int32Type>().values());
+    let [rows, columns] =
+        [&rows, &columns].map(|places| places.as_primitive::<Int32Type>().values());
     let fields = batch.schema_ref().fields().iter().map(|field| &**field);
     let fields = fields.filter(|field| !["row", "col", "node"].contains(&field.name().as_str()));
     // A map's values are its columns that may be null.
@@ -101,7 +104,7 @@ fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
             let some = column.slice(start, end - start);
             match some.null_count() {
                 0 => image.values.extend(some.values().iter().map(|&value| value as f32)),
-                _ => image.values.extend(some.iter().map(|it| it.unwrap_or(f64::NAN) as f32)),
+                _ => image.values.extend(some.iter().map(|value| value.unwrap_or(f64::NAN) as f32)),
             }
         }
         start = end;
@@ -112,7 +115,9 @@ fn add(batch: &RecordBatch, piles: &mut Vec<Pile>, most: usize) -> Option<()> {
 /// The first row from `start` on with another value. What stands behind a null may differ freely.
 fn same_until(key: &Float64Array, start: usize) -> usize {
     let other = match key.null_count() {
-        0 => key.values()[start..].iter().position(|it| it.to_bits() != key.value(start).to_bits()),
+        0 => key.values()[start..]
+            .iter()
+            .position(|value| value.to_bits() != key.value(start).to_bits()),
         all if all == key.len() => None,
         _ => {
             let bits = |at: usize| key.is_valid(at).then(|| key.value(at).to_bits());
@@ -135,10 +140,11 @@ impl Pile {
         fields: impl Iterator<Item = &'a Field>,
         most: usize,
     ) -> Option<Self> {
-        let fields = fields.filter(|it| earlier.is_empty() || !it.name().ends_with("uncertainty"));
-        let image = |it: &Field| Image {
-            name: it.name().clone(),
-            unit: unit_of(it).into(),
+        let fields =
+            fields.filter(|field| earlier.is_empty() || !field.name().ends_with("uncertainty"));
+        let image = |field: &Field| Image {
+            name: field.name().clone(),
+            unit: unit_of(field).into(),
             values: vec![],
         };
         let images: Vec<Image> = fields.take(most.max(3)).map(image).collect();
@@ -153,10 +159,10 @@ impl Pile {
     fn into_layer(self) -> Option<Layer> {
         let Self { name, places, mut images } = self;
         let size = |of: fn(&(i32, i32)) -> i32| usize::try_from(places.iter().map(of).max()?).ok();
-        let (height, width) = (size(|it| it.0)? + 1, size(|it| it.1)? + 1);
+        let (height, width) = (size(|place| place.0)? + 1, size(|place| place.1)? + 1);
         let count = height.checked_mul(width).filter(|count| *count <= MOST_PIXELS)?;
         let in_order =
-            (0..height as i32).flat_map(|row| (0..width as i32).map(move |it| (row, it)));
+            (0..height as i32).flat_map(|row| (0..width as i32).map(move |col| (row, col)));
         if places.iter().copied().eq(in_order) {
             return Some(Layer { name, height, width, images });
         }

@@ -18,12 +18,12 @@ pub fn draw(figure: &Figure) -> String {
     let named = (0..figure.x.labels.len()).map(|place| place as f64);
     let x = Scale::around(
         &figure.x,
-        points().map(|it| it[0]).chain(lines().map(|it| it[0])).chain(named),
+        points().map(|point| point[0]).chain(lines().map(|point| point[0])).chain(named),
     );
     let is_residual = figure.y.unit == "σ";
-    let heights = (points().flat_map(|&[_, y, doubt]| [y - doubt, y + doubt]))
-        .chain(lines().map(|it| it[1]))
-        .chain(bands().flat_map(|it| [it[1], it[2]]))
+    let heights = (points().flat_map(|&[_, y, uncertainty]| [y - uncertainty, y + uncertainty]))
+        .chain(lines().map(|point| point[1]))
+        .chain(bands().flat_map(|band| [band[1], band[2]]))
         .chain([-3.0, 3.0].into_iter().filter(|_| is_residual));
     let y = Scale::around(&figure.y, heights);
 
@@ -53,7 +53,8 @@ pub fn draw(figure: &Figure) -> String {
 /// Above the frame, where it hides no data. Also gives where it ends.
 fn legend(curves: &[Curve], left: f64) -> (String, f64) {
     let (mut drawn, mut x, mut y) = (String::new(), left, 10.0);
-    let named = curves.iter().zip(COLOURS.into_iter().cycle()).filter(|it| !it.0.label.is_empty());
+    let named =
+        curves.iter().zip(COLOURS.into_iter().cycle()).filter(|pair| !pair.0.label.is_empty());
     for (curve, colour) in named {
         let name: String = curve.label.chars().take(48).collect();
         let width = 24.0 + 0.95 * LETTER * name.chars().count() as f64;
@@ -92,9 +93,9 @@ impl Canvas<'_> {
 
     fn curve(&self, curve: &Curve, colour: &str, line_colour: &str) -> String {
         let points = || thinned(&curve.points);
-        let bar = |&[x, y, doubt]: &[f64; 3]| {
-            let (low, high) = (self.at(x, y - doubt)?, self.at(x, y + doubt)?);
-            (doubt > 0.0).then(|| format!("M{low}L{high}"))
+        let bar = |&[x, y, uncertainty]: &[f64; 3]| {
+            let (low, high) = (self.at(x, y - uncertainty)?, self.at(x, y + uncertainty)?);
+            (uncertainty > 0.0).then(|| format!("M{low}L{high}"))
         };
         let bars: String = points().filter_map(bar).collect();
         // A stroke without length and with round ends is a dot.
@@ -102,7 +103,8 @@ impl Canvas<'_> {
             points().filter_map(|&[x, y, _]| Some(format!("M{}h0", self.at(x, y)?))).collect();
         let size = if curve.points.len() > 150 { 3.0 } else { 5.5 };
         let lower = thinned(&curve.band).map(|&[x, low, _]| [x, low]);
-        let band = self.through(lower.chain(thinned(&curve.band).rev().map(|it| [it[0], it[2]])));
+        let band =
+            self.through(lower.chain(thinned(&curve.band).rev().map(|band| [band[0], band[2]])));
         let line = self.through(thinned(&curve.line).copied());
         format!(
             "<polygon points=\"{band}\" fill=\"{colour}\" stroke=\"{colour}\" opacity=\".25\"/>\

@@ -40,8 +40,10 @@ pub fn draw(figure: &Figure, image: &Raster) -> String {
         Some(&Some(value)) => (254.0 * scale.share(value.into()).clamp(0.0, 1.0)).round() as u8,
         _ => MISSING,
     };
-    let shades: Vec<u8> =
-        rows.iter().flat_map(|&row| columns.iter().map(move |&it| shade(row, it))).collect();
+    let shades: Vec<u8> = rows
+        .iter()
+        .flat_map(|&row| columns.iter().map(move |&column| shade(row, column)))
+        .collect();
 
     let [x, y] = [&image.columns, &image.rows].map(|edges| ends(edges));
     let zoom = (LARGEST.0 / (x[1] - x[0])).min(LARGEST.1 / (y[1] - y[0]));

@@ -20,9 +20,10 @@ pub struct Scale {
 impl Scale {
     /// With room around `values`.
     pub fn around(axis: &Axis, values: impl Iterator<Item = f64>) -> Self {
-        let places = values.map(|value| place(axis.logarithmic, value)).filter(|it| it.is_finite());
-        let [low, high] =
-            places.fold([f64::MAX, f64::MIN], |[low, high], it| [low.min(it), high.max(it)]);
+        let places =
+            values.map(|value| place(axis.logarithmic, value)).filter(|place| place.is_finite());
+        let [low, high] = places
+            .fold([f64::MAX, f64::MIN], |[low, high], place| [low.min(place), high.max(place)]);
         let room = if axis.labels.is_empty() { 0.04 * (high - low) } else { 0.5 };
         Self::between(axis, [low - room, high + room])
     }
@@ -83,7 +84,7 @@ fn place(logarithmic: bool, value: f64) -> f64 {
 fn round_step(span: f64) -> f64 {
     let decade = 10_f64.powf((span / 7.0).log10().floor());
     [1.0, 2.0, 5.0]
-        .map(|it| it * decade)
+        .map(|factor| factor * decade)
         .into_iter()
         .find(|step| span / step <= 7.0)
         .unwrap_or(10.0 * decade)
@@ -131,7 +132,8 @@ mod tests {
 
     fn labels(axis: &Axis, ends: [f64; 2]) -> (String, String) {
         let scale = Scale::exactly(axis, ends);
-        let labels = scale.ticks.iter().map(|tick| tick.1.as_str()).filter(|it| !it.is_empty());
+        let labels =
+            scale.ticks.iter().map(|tick| tick.1.as_str()).filter(|label| !label.is_empty());
         (labels.collect::<Vec<_>>().join(" "), scale.title)
     }
 

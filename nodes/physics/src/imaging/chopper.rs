@@ -99,7 +99,11 @@ impl Subtractor {
             };
             let (now, times) = (mean_time(&self.open), runs.iter().map(|run| mean_time(run)));
             let lagrange = |own: f64| -> f64 {
-                times.clone().filter(|&it| it != own).map(|it| (now - it) / (own - it)).product()
+                times
+                    .clone()
+                    .filter(|&time| time != own)
+                    .map(|time| (now - time) / (own - time))
+                    .product()
             };
             let closed: Vec<_> = runs.iter().copied().zip(times.clone().map(lagrange)).collect();
             self.blend.add(&self.open, &closed);

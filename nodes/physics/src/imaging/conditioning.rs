@@ -100,7 +100,7 @@ impl Correction {
                 || {
                     tile.iter_mut()
                         .zip(lines)
-                        .for_each(|(it, (gain, offset))| *it = *it * gain + offset)
+                        .for_each(|(pixel, (gain, offset))| *pixel = *pixel * gain + offset)
                 },
             );
         });
@@ -113,7 +113,7 @@ pub fn blank(frame: &Frame, keep: &[bool], out: &mut [f32]) {
         let pixels = tile.iter_mut().zip(&keep[start..]);
         vectorised(
             #[inline(always)]
-            || pixels.for_each(|(it, &keep)| *it = if keep { *it } else { f32::NAN }),
+            || pixels.for_each(|(pixel, &keep)| *pixel = if keep { *pixel } else { f32::NAN }),
         );
     });
 }
@@ -151,8 +151,9 @@ pub fn bad_pixels(frames: &[Frame], shape: Shape, steady: bool) -> Vec<bool> {
 /// For each bad pixel, the good ones whose mean stands in for it: the nearest, up to two away.
 pub fn stand_ins(bad: &[bool], shape: Shape) -> Vec<(usize, Vec<usize>)> {
     let good = |at, radius| shape.around(at, radius).filter(|&near| !bad[near]).collect();
-    let nearest =
-        |at| [1, 2].into_iter().map(|radius| good(at, radius)).find(|it: &Vec<_>| !it.is_empty());
+    let nearest = |at| {
+        [1, 2].into_iter().map(|radius| good(at, radius)).find(|near: &Vec<_>| !near.is_empty())
+    };
     (0..bad.len()).filter(|&at| bad[at]).filter_map(|at| Some((at, nearest(at)?))).collect()
 }
 

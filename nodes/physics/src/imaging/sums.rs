@@ -105,7 +105,7 @@ mod tests {
             sums.add(&frames, &weights);
             for pixel in 0..pixel_count {
                 let values = || (0..count).map(|frame| f64::from(value(frame, pixel)));
-                let rises = || values().map(|it| it - f64::from(value(0, pixel)));
+                let rises = || values().map(|level| level - f64::from(value(0, pixel)));
                 let moment = rises().enumerate().map(|(k, rise)| (k as f64 - 9.0) * rise).sum();
                 let naive = [rises().sum(), moment, rises().map(|rise| rise * rise).sum::<f64>()];
                 let (strip, lane) = (pixel / STRIP, pixel % STRIP);

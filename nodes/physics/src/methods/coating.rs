@@ -53,8 +53,8 @@ impl Stack {
     /// What a calibration finds: each layer's log diffusivity, each one's log effusivity, the
     /// offset and the delay.
     pub fn properties(&self) -> Vec<f64> {
-        let logs = |of: fn(&Material) -> f64| self.layers.iter().map(move |it| of(it).ln());
-        let materials = logs(|it| it.diffusivity).chain(logs(|it| it.effusivity));
+        let logs = |of: fn(&Material) -> f64| self.layers.iter().map(move |layer| of(layer).ln());
+        let materials = logs(|layer| layer.diffusivity).chain(logs(|layer| layer.effusivity));
         materials.chain([self.offset, self.delay]).collect()
     }
 
@@ -114,7 +114,7 @@ impl Calibration {
                 0.0 => 0.0,
                 value => value / (spread(i) * spread(j)),
             });
-        (&correlation - correlation.transpose()).iter().all(|it| it.abs() < ROUNDING)
+        (&correlation - correlation.transpose()).iter().all(|gap| gap.abs() < ROUNDING)
             && (correlation + DMatrix::identity(size, size) * ROUNDING).cholesky().is_some()
     }
 }
@@ -206,7 +206,9 @@ fn chi_squared_limit(freedom: f64) -> f64 {
 
 /// The least and the greatest.
 fn span(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    values.into_iter().fold([f64::MAX, f64::MIN], |[low, high], it| [low.min(it), high.max(it)])
+    values
+        .into_iter()
+        .fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }
 
 /// How many different values there are.

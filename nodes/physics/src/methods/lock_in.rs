@@ -73,7 +73,9 @@ pub fn tones(fundamentals: &[f64], harmonics: usize) -> Vec<Tone> {
     for order in 1..=harmonics.max(1) {
         for (fundamental, base) in fundamentals.iter().enumerate() {
             let frequency = base * order as f64;
-            if order == 1 || tones.iter().all(|it| (it.frequency / frequency - 1.0).abs() > 1e-12) {
+            if order == 1
+                || tones.iter().all(|tone| (tone.frequency / frequency - 1.0).abs() > 1e-12)
+            {
                 tones.push(Tone { frequency, fundamental, order });
             }
         }
@@ -267,7 +269,8 @@ impl Locked {
         let outcome = if ended { self.read(settings) } else { None };
 
         let guide: Option<&Region> = self.found.as_ref().and_then(|found| found.region.as_ref());
-        frame.time = self.clock.tick(frame.time, guide.map_or(reference, |it| it.mean(&frame)));
+        frame.time =
+            self.clock.tick(frame.time, guide.map_or(reference, |region| region.mean(&frame)));
         let stretch = self.stretch.get_or_insert_with(|| Stretch {
             number,
             demodulator: Demodulator::new(self.design.clone(), shape.pixel_count()),
@@ -297,8 +300,9 @@ impl Locked {
         for (index, tone) in self.tones.iter().enumerate() {
             let phasor = phasors.as_ref().map(|phasors| phasors[tone.fundamental]);
             let absent = Unmeasurable::NoReference(self.tones[tone.fundamental].frequency);
-            let phasor =
-                phasor.filter(|it| it.phase_uncertainty < NOISIEST_REFERENCE).ok_or(absent)?;
+            let phasor = phasor
+                .filter(|phasor| phasor.phase_uncertainty < NOISIEST_REFERENCE)
+                .ok_or(absent)?;
             let order = tone.order as f64;
             let turn = Complex64::cis(-order * phasor.wave.arg());
             maps.turn(index, turn, order * phasor.phase_uncertainty);

@@ -122,10 +122,10 @@ pub struct Slopes {
 /// Where the mean lag passes [`LAGS`], or the last two thirds of a profile that ends sooner.
 fn default_range(points: &[Point]) -> [f64; 2] {
     let sides: Vec<&[Point]> = points.chunk_by(|a, b| a.side == b.side).collect();
-    let end = points.iter().map(|it| it.distance).fold(0.0, f64::max);
+    let end = points.iter().map(|point| point.distance).fold(0.0, f64::max);
     let passes = |lag: f64| {
         let place = |side: &&[Point]| {
-            Some(side.iter().find(|it| side[0].log_wave.im - it.log_wave.im >= lag)?.distance)
+            Some(side.iter().find(|point| side[0].log_wave.im - point.log_wave.im >= lag)?.distance)
         };
         median(sides.iter().filter_map(place))
     };
@@ -140,10 +140,10 @@ fn default_range(points: &[Point]) -> [f64; 2] {
 fn as_from_a_point(points: &[Point]) -> Option<Vec<Point>> {
     let [from, to] = default_range(points);
     let chosen: Vec<&Point> =
-        points.iter().filter(|it| (from..=to).contains(&it.distance)).collect();
+        points.iter().filter(|point| (from..=to).contains(&point.distance)).collect();
     let Fit { q, constants, .. } = fit(&chosen, Geometry::Bulk)?;
     let top = points.iter().max_by(|a, b| a.log_wave.re.total_cmp(&b.log_wave.re))?;
-    let constant = median(constants.iter().map(|it| it.re))?;
+    let constant = median(constants.iter().map(|constant| constant.re))?;
     let height = (top.log_wave.re - constant).exp() + q.re;
     let variance = PI / 2.0 / height.powi(2) - top.distance.powi(2) / 2.0;
     let narrowed = |point: &Point| {
@@ -166,15 +166,15 @@ pub fn measure(
     let points = narrowed.as_deref().unwrap_or(points);
     let [from, to] = [0, 1].map(|end| range[end].unwrap_or(usual[end]));
     // The rim of a strip may be seen a pixel beyond its end.
-    if points.iter().any(|it| it.distance <= to && it.distance / END_MARGIN > end) {
+    if points.iter().any(|point| point.distance <= to && point.distance / END_MARGIN > end) {
         return Err(Unmeasurable::BeyondTheEnd);
     }
     let within = |from: f64, to: f64| -> Vec<&Point> {
         let spreads = matches!(geometry, Geometry::Sheet | Geometry::Bulk);
         points
             .iter()
-            .filter(|it| {
-                (from..=to.min(end)).contains(&it.distance) && (it.distance > 0.0 || !spreads)
+            .filter(|point| {
+                (from..=to.min(end)).contains(&point.distance) && (point.distance > 0.0 || !spreads)
             })
             .collect()
     };
@@ -183,10 +183,10 @@ pub fn measure(
     if chosen.len() < sides.len() + 2 * FEWEST {
         return Err(Unmeasurable::TooFewPoints);
     }
-    let distances = || chosen.iter().map(|it| it.distance);
+    let distances = || chosen.iter().map(|point| point.distance);
     let (from, to) = (distances().fold(f64::MAX, f64::min), distances().fold(0.0, f64::max));
     let whole = fit(&chosen, geometry)
-        .filter(|it| it.q.re.min(it.q.im) > CLEAR_SLOPE * it.noise)
+        .filter(|whole| whole.q.re.min(whole.q.im) > CLEAR_SLOPE * whole.noise)
         .ok_or(Unmeasurable::NoWave)?;
 
     let (middle, half) = (from.midpoint(to), (to - from) / 2.0);
@@ -261,8 +261,8 @@ pub fn measure(
     };
     Ok(Slopes {
         diffusivity,
-        amplitude_slope: estimate(&|it| (it.q.re, it.noise)),
-        phase_slope: estimate(&|it| (it.q.im, it.noise)),
+        amplitude_slope: estimate(&|part| (part.q.re, part.noise)),
+        phase_slope: estimate(&|part| (part.q.im, part.noise)),
         starts_near: from < NEAR_THE_SPOT * usual[0],
         fitted: points.iter().zip(seen).map(fitted).collect(),
         doubts: doubts

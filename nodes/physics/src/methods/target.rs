@@ -71,7 +71,9 @@ impl Passage {
         let (change, time) = (frame.less(&before), (frame.time + then) / 2.0);
         let noise = || deviation(change.iter().map(|&step| f64::from(step))).unwrap_or(0.0) as f32;
         let threshold = *self.threshold.get_or_insert_with(|| THRESHOLD * noise());
-        for (sums, step) in self.steps.iter_mut().zip(&change).filter(|it| it.1.abs() > threshold) {
+        for (sums, step) in
+            self.steps.iter_mut().zip(&change).filter(|pixel| pixel.1.abs() > threshold)
+        {
             let (sums, size) = (&mut sums[usize::from(*step < 0.0)], f64::from(step.abs()));
             *sums = Steps(sums.0 + size, sums.1 + size * time);
         }
@@ -92,16 +94,18 @@ impl Passage {
         });
         let mut crossed: Vec<Crossed> = crossed.collect();
         // A step of noise at a distant time moves a centroid far, so such pixels are left out.
-        let usual = median(crossed.iter().map(|it| it.duration))
+        let usual = median(crossed.iter().map(|pixel| pixel.duration))
             .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
-        let scatter = deviation(crossed.iter().map(|it| it.duration - usual)).unwrap_or(0.0);
-        crossed.retain(|it| (it.duration - usual).abs() <= OUTLIER.0 * scatter + OUTLIER.1 * usual);
+        let scatter = deviation(crossed.iter().map(|pixel| pixel.duration - usual)).unwrap_or(0.0);
+        crossed.retain(|pixel| {
+            (pixel.duration - usual).abs() <= OUTLIER.0 * scatter + OUTLIER.1 * usual
+        });
         let (plane, _) = fit(&crossed)
             .filter(|_| crossed.len() >= LEAST_PIXELS)
             .ok_or_else(|| Code::WeakSignal.saying(UNSEEN))?;
         let slowness = plane.y.hypot(plane.z);
-        let missed = deviation(crossed.iter().map(|it| it.middle - plane.dot(&it.place)));
-        let times = || crossed.iter().map(|it| it.middle);
+        let missed = deviation(crossed.iter().map(|pixel| pixel.middle - plane.dot(&pixel.place)));
+        let times = || crossed.iter().map(|pixel| pixel.middle);
         let span = times().fold(f64::MIN, f64::max) - times().fold(f64::MAX, f64::min);
         if scatter > MOST_SCATTER * usual
             || missed.unwrap_or(0.0) >= MOST_MISS * span
@@ -129,12 +133,13 @@ impl Passage {
 }
 
 fn mean_duration(crossed: &[Crossed]) -> f64 {
-    crossed.iter().map(|it| it.duration).sum::<f64>() / crossed.len() as f64
+    crossed.iter().map(|pixel| pixel.duration).sum::<f64>() / crossed.len() as f64
 }
 
 /// The plane of the middles' times over the image, and the mean duration.
 fn fit(crossed: &[Crossed]) -> Option<(Vector3<f64>, f64)> {
-    let normal: Matrix3<f64> = crossed.iter().map(|it| it.place * it.place.transpose()).sum();
-    let right: Vector3<f64> = crossed.iter().map(|it| it.place * it.middle).sum();
+    let normal: Matrix3<f64> =
+        crossed.iter().map(|pixel| pixel.place * pixel.place.transpose()).sum();
+    let right: Vector3<f64> = crossed.iter().map(|pixel| pixel.place * pixel.middle).sum();
     Some((normal.cholesky()?.solve(&right), mean_duration(crossed)))
 }

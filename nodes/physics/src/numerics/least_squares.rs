@@ -14,6 +14,7 @@ pub use outcome::{Estimate, Fit, Omission, ResidualTest};
 const MAX_ITERATIONS: usize = 60;
 /// A fit has converged when the step that remains, in squared standard uncertainties, is less.
 const TOLERANCE: f64 = 1e-3;
+/// Where even a step this damped does not lower the cost, the fit is at its minimum.
 const MAX_DAMPING: f64 = 1e6;
 
 /// One unknown.
@@ -224,7 +225,10 @@ impl Problem {
             return point;
         }
         let residuals = &point.data.residuals - &point.data.jacobian * &step;
-        let misses = self.penalties.iter().map(|it| (it.target - it.weights.dot(&values)).powi(2));
+        let misses = self
+            .penalties
+            .iter()
+            .map(|penalty| (penalty.target - penalty.weights.dot(&values)).powi(2));
         let cost = residuals.norm_squared() + misses.sum::<f64>();
         Point { values, cost, data: Linearisation { residuals, ..point.data }, ..point }
     }

@@ -78,7 +78,7 @@ impl Scene for Belt {
     fn draw(&self, camera: &Camera, time: f64, frame: &mut [f64]) {
         // Panels in √age, in each of which the heat moves by about its own spread.
         let (oldest, fastest) =
-            (time.min(OLDEST).sqrt(), self.speeds.iter().fold(0.0, |most, it| it[1].max(most)));
+            (time.min(OLDEST).sqrt(), self.speeds.iter().fold(0.0, |most, knot| knot[1].max(most)));
         let even = ((2.0 * self.diffusivity).sqrt() / fastest).min(0.05).max(oldest / MOST_PANELS);
         let panels = (0..(oldest / even).ceil() as u32).map(|k| f64::from(k) * even);
         let nodes = panels.flat_map(|from| gauss(from, oldest.min(from + even)));

@@ -87,9 +87,11 @@ impl Film {
         let frames = pixels.par_chunks_exact_mut(size).zip(&self.ticks[first..]);
         frames.for_each_init(Vec::new, |values, (frame, &tick)| {
             let spans =
-                self.frozen.iter().map(|span| span.map(|it| (it * camera.frame_rate) as u64));
-            let tick = spans
-                .fold(tick, |it, [from, to]| if (from..=to).contains(&it) { from } else { it });
+                self.frozen.iter().map(|span| span.map(|time| (time * camera.frame_rate) as u64));
+            let tick = spans.fold(
+                tick,
+                |shown, [from, to]| if (from..=to).contains(&shown) { from } else { shown },
+            );
             values.clear();
             values.resize(size, 0.0);
             self.scene.draw(camera, self.start + (tick as f64 + 0.5) / camera.frame_rate, values);

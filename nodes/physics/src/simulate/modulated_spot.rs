@@ -87,7 +87,7 @@ impl ModulatedSpot {
             let (entry, part) = ((distance * FINENESS) as usize, (distance * FINENESS).fract());
             let between = table
                 .get(entry..entry + 2)
-                .map_or(Complex64::ZERO, |it| it[0] + part * (it[1] - it[0]));
+                .map_or(Complex64::ZERO, |pair| pair[0] + part * (pair[1] - pair[0]));
             between * share * self.amplitude / table[0].norm()
         };
         let waves = (0..camera.height * camera.width).map(wave).collect();

@@ -10,6 +10,7 @@ use crate::numerics::statistics::{level_and_spread, quantile};
 const STRIDE: usize = 16;
 /// The share of the view that must be cold, and how far that quantile lies below a normal mean.
 const COLD_SHARE: (f64, f64) = (0.1, 1.2816);
+/// The time constant with which the level is followed. A longer one is less noisy, and lags.
 const SMOOTHING_SECONDS: f64 = 1.0;
 /// A level that moves by more standard deviations of a pixel has jumped, as after a shutter.
 const JUMP: f64 = 3.0;
@@ -63,7 +64,8 @@ impl Tracker {
         let mut change = frame::mean(self.cold.drain(..BLOCK).as_slice());
         change.iter_mut().zip(&self.dark).for_each(|(value, dark)| *value -= dark);
         let level = level_and_spread(&change)?.0 as f32;
-        for (dark, change) in self.dark.iter_mut().zip(change).filter(|(_, it)| it.is_finite()) {
+        for (dark, change) in self.dark.iter_mut().zip(change).filter(|(_, step)| step.is_finite())
+        {
             *dark += WEIGHT * (change - level);
         }
         Some(&self.dark)
@@ -87,7 +89,8 @@ impl Tracker {
         self.level = Some((frame.time, level));
         // A wake widens the spread, but hardly its cold side.
         let spread = spread.min((middle - low) / COLD_SHARE.1).max(self.scatter);
-        let top = highest_patch(&rise, self.shape).map_or(f64::INFINITY, |it| f64::from(it.0));
+        let top =
+            highest_patch(&rise, self.shape).map_or(f64::INFINITY, |patch| f64::from(patch.0));
         if top - middle < WARM * spread && spread < WARM * self.scatter {
             self.cold_for.get_or_insert(0);
         } else {

@@ -61,7 +61,8 @@ impl Tracker {
         let levels = self.levels.make_contiguous();
         self.height = height(levels);
         // The lowest level about a jump is a closed one.
-        let jumps = |three: &&[f64]| self.height.is_some_and(|it| changes(three).1 > it / 2.0);
+        let jumps =
+            |three: &&[f64]| self.height.is_some_and(|height| changes(three).1 > height / 2.0);
         let mut jumps = levels.windows(3).filter(jumps);
         let nearest = if self.waiting.len() > 1 { jumps.next() } else { jumps.next_back() };
         let lowest = nearest.map(|three| three[0].min(three[1]).min(three[2]));

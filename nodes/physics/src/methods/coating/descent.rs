@@ -28,7 +28,11 @@ pub(super) struct Target {
 impl Target {
     /// The part of the cost that is due to the beliefs.
     pub fn surprise(&self, thickness: &[f64]) -> f64 {
-        self.beliefs.iter().zip(thickness).map(|(it, x)| it.weight * (x - it.middle).powi(2)).sum()
+        self.beliefs
+            .iter()
+            .zip(thickness)
+            .map(|(belief, x)| belief.weight * (x - belief.middle).powi(2))
+            .sum()
     }
 
     fn cost(&self, at: &Response) -> f64 {
@@ -67,7 +71,8 @@ impl Descent {
         for _ in 0..MAX_STEPS {
             let gain = self.cost_at_point - self.cost;
             let mut moves = self.thickness.iter().zip(&self.point.thickness).zip(&target.beliefs);
-            let linear = moves.all(|((to, from), it)| (to - from).abs() < LINEAR * it.middle);
+            let linear =
+                moves.all(|((to, from), belief)| (to - from).abs() < LINEAR * belief.middle);
             if gain < 1e-4 * self.cost.max(1.0) || (gain < 4.0 && linear) {
                 return;
             }

@@ -28,7 +28,7 @@ impl Setup<'_> {
         let response = respond(frequencies);
         let usual = self.noise_frequency.map(|frequency| respond(&[frequency]).power[0]);
         let noise = |power: &f64| self.noise * usual.map_or(1.0, |usual| (usual / power).sqrt());
-        let noises = response.power.iter().map(noise).map(|it| it.max(self.calibration.noise));
+        let noises = response.power.iter().map(noise).map(|each| each.max(self.calibration.noise));
         let noises = noises.collect();
         (response, noises)
     }
@@ -77,11 +77,12 @@ impl Setup<'_> {
         let mut grid: Vec<f64> = (0..=steps as u32).map(candidate).collect();
         grid.dedup();
         let ends = [0, 1].map(|end| -> Vec<f64> {
-            self.calibration.expected.iter().map(|it| it[end].max(it[1] / 50.0)).collect()
+            self.calibration.expected.iter().map(|range| range[end].max(range[1] / 50.0)).collect()
         });
         let parts = [&ends[0][..], self.thickness, &ends[1][..]];
         let slopes = parts.map(|thickness| Setup { thickness, ..*self }.slopes(&grid));
-        let cost = |chosen: &[usize]| -> f64 { slopes.iter().map(|it| variance(it, chosen)).sum() };
+        let cost =
+            |chosen: &[usize]| -> f64 { slopes.iter().map(|slope| variance(slope, chosen)).sum() };
 
         // From an even spread, exchange one frequency at a time until none gains.
         let count = count.min(grid.len());
@@ -89,7 +90,8 @@ impl Setup<'_> {
             (0..count).map(|k| (2 * k + 1) * grid.len() / (2 * count)).collect();
         let (mut least, mut improved) = (cost(&chosen), true);
         while std::mem::take(&mut improved) {
-            for (slot, candidate) in (0..count).flat_map(|k| (0..grid.len()).map(move |it| (k, it)))
+            for (slot, candidate) in
+                (0..count).flat_map(|k| (0..grid.len()).map(move |candidate| (k, candidate)))
             {
                 if chosen.contains(&candidate) {
                     continue;

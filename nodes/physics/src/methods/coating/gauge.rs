@@ -51,21 +51,27 @@ impl<'a> Gauge<'a> {
             };
             ranges.iter().zip(shares).map(along).collect()
         };
-        let mut starts = vec![target.beliefs.iter().map(|it| it.middle).collect::<Vec<f64>>()];
+        let mut starts =
+            vec![target.beliefs.iter().map(|belief| belief.middle).collect::<Vec<f64>>()];
         let table_size = if published { 0 } else { 16 << (2 * count.min(3)) };
         starts.extend(evenly_spread(count).take(table_size).map(start));
         starts.sort_by(|a, b| total(a).total_cmp(&total(b)));
         let starts: Vec<Response> = starts.iter().map(|thickness| waves.at(thickness)).collect();
         let mut shown = Vec::new();
         for tone in 0..frequencies.len() {
-            shown.extend(starts.iter().map(|it| (it.phase[tone] - waves.plain_phase(tone)) as f32));
+            shown.extend(
+                starts.iter().map(|start| (start.phase[tone] - waves.plain_phase(tone)) as f32),
+            );
         }
         Self {
             calibration,
             frequencies: frequencies.to_vec(),
             repeats_frequencies: distinct(frequencies.iter().copied()) < frequencies.len(),
-            totals: starts.iter().map(|it| total(&it.thickness)).collect(),
-            surprises: starts.iter().map(|it| target.surprise(&it.thickness) as f32).collect(),
+            totals: starts.iter().map(|start| total(&start.thickness)).collect(),
+            surprises: starts
+                .iter()
+                .map(|start| target.surprise(&start.thickness) as f32)
+                .collect(),
             bottomless: waves.at(&vec![f64::MAX; count]).phase,
             beliefs: target.beliefs,
             waves,
@@ -81,7 +87,7 @@ impl<'a> Gauge<'a> {
         phases: &[Phase],
         published: bool,
     ) -> Result<(Vec<Thickness>, Doubts), Unmeasurable> {
-        let frequencies: Vec<f64> = phases.iter().map(|it| it.frequency).collect();
+        let frequencies: Vec<f64> = phases.iter().map(|phase| phase.frequency).collect();
         let gauge = Gauge::new(calibration, &frequencies, published);
         let mut reader = gauge.reader();
         let read = reader.measure(|tone| (phases[tone].value, phases[tone].uncertainty));

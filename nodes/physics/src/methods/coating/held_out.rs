@@ -53,16 +53,19 @@ impl HeldOut {
         let calibrations: Vec<_> = (0..folds).into_par_iter().map(without).collect();
         let tried = coupons.iter().zip(calibrations.iter().cycle());
         let misses: Vec<_> = tried
-            .map(|(coupon, it)| measure(study, it.as_ref().ok_or(Unmeasurable::Misfit)?, coupon))
+            .map(|(coupon, calibration)| {
+                measure(study, calibration.as_ref().ok_or(Unmeasurable::Misfit)?, coupon)
+            })
             .collect();
 
         let count = misses.iter().flatten().count() as f64;
         let summary = |index: usize| {
             let mean = |of: fn(&Miss) -> f64| {
-                misses.iter().flatten().map(|it| of(&it[index]).powi(2)).sum::<f64>() / count
+                misses.iter().flatten().map(|layers| of(&layers[index]).powi(2)).sum::<f64>()
+                    / count
             };
-            let squares = mean(|it| it.error);
-            let unexplained = squares - mean(|it| it.measured.hypot(it.stated));
+            let squares = mean(|miss| miss.error);
+            let unexplained = squares - mean(|miss| miss.measured.hypot(miss.stated));
             let beyond_chance = count * mean(Miss::deviations) > chi_squared_limit(count);
             (squares.sqrt(), if beyond_chance { unexplained.max(0.0).sqrt() } else { 0.0 })
         };
@@ -79,12 +82,13 @@ fn measure(
     let (found, _) = Gauge::part(calibration, &coupon.phases, study.guess.published)?;
     let stated =
         coupon.thickness.iter().copied().zip(study.guess.coupon_uncertainty.iter().copied());
-    let total = stated.clone().fold((0.0, 0.0), |sum, it| (sum.0 + it.0, it.1.hypot(sum.1)));
+    let total =
+        stated.clone().fold((0.0, 0.0), |sum, layer| (sum.0 + layer.0, layer.1.hypot(sum.1)));
     let pairs = found.iter().zip(stated.chain([total]));
     Ok(pairs
-        .map(|(it, (value, stated))| Miss {
-            error: it.value - value,
-            measured: it.uncertainty(),
+        .map(|(estimate, (value, stated))| Miss {
+            error: estimate.value - value,
+            measured: estimate.uncertainty(),
             stated,
         })
         .collect())

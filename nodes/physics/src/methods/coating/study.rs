@@ -59,7 +59,8 @@ impl Study<'_> {
 
     /// The layers that the coupons do not vary, if the coupons can calibrate at all.
     pub fn check_design(&self) -> Result<Vec<usize>, Unmeasurable> {
-        let (found, needed) = (distinct(self.phases().map(|it| it.frequency)), self.layer_count());
+        let (found, needed) =
+            (distinct(self.phases().map(|phase| phase.frequency)), self.layer_count());
         if found < needed {
             return Err(Unmeasurable::TooFewFrequencies { found, needed });
         }
@@ -110,7 +111,7 @@ impl Study<'_> {
         let fit = Study { noise: residual.max(self.noise), ..*self }.search(1)?;
         let mut residuals = fit.data.residuals.iter();
         let squares = |coupon: &Coupon| -> f64 {
-            residuals.by_ref().take(coupon.phases.len()).map(|it| it * it).sum()
+            residuals.by_ref().take(coupon.phases.len()).map(|residual| residual * residual).sum()
         };
         let ranked = self.coupons.iter().map(squares).enumerate();
         let (odd, _) = ranked.max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -147,16 +148,20 @@ impl Study<'_> {
         let stack = self.guess.stack.with(properties);
         let mut misses = Vec::new();
         for Coupon { thickness, phases } in self.coupons {
-            let model = Waves::new(&stack, phases.iter().map(|it| it.frequency)).at(thickness);
+            let model =
+                Waves::new(&stack, phases.iter().map(|phase| phase.frequency)).at(thickness);
             misses.extend(
-                phases.iter().zip(model.phase).map(|(it, at)| (it.frequency, it.value - at)),
+                phases
+                    .iter()
+                    .zip(model.phase)
+                    .map(|(phase, at)| (phase.frequency, phase.value - at)),
             );
         }
         let highest = self.band()[1];
         let trial = |step: i32| {
             let turns = f64::from(step) / STEPS_PER_TURN;
             let turned = |(f, miss): &(f64, f64)| (miss + 360.0 * turns * f / highest).to_radians();
-            let sum: Complex64 = misses.iter().map(|it| Complex64::cis(turned(it))).sum();
+            let sum: Complex64 = misses.iter().map(|miss| Complex64::cis(turned(miss))).sum();
             // Among delays that fit alike, the shortest is meant.
             (sum.norm() * (1.0 - 0.01 * turns.abs()), sum.arg().to_degrees(), turns / highest)
         };
@@ -170,7 +175,7 @@ impl Study<'_> {
         let Guess { widths, referenced, published, coupon_uncertainty, .. } = self.guess;
         let instrument = if *referenced { [0.0; 2] } else { [180.0, 3.0 / self.band()[1]] };
         let stated = self.coupons.iter().flat_map(|_| coupon_uncertainty);
-        let stated = stated.map(|&it| if *published { 0.0 } else { it });
+        let stated = stated.map(|&uncertainty| if *published { 0.0 } else { uncertainty });
         widths.iter().copied().chain(instrument).chain(stated).collect()
     }
 
@@ -200,7 +205,7 @@ impl Study<'_> {
             (DVector::zeros(rows), DMatrix::zeros(rows, values.len()));
         let (mut slopes, mut row) = (vec![0.0; properties], 0);
         for (first, coupon) in (properties..).step_by(count).zip(self.coupons) {
-            let waves = Waves::new(&stack, coupon.phases.iter().map(|it| it.frequency));
+            let waves = Waves::new(&stack, coupon.phases.iter().map(|phase| phase.frequency));
             let response = waves.at(&values[first..first + count]);
             for (tone, phase) in coupon.phases.iter().enumerate() {
                 let noise = phase.uncertainty.max(self.noise);
@@ -218,7 +223,7 @@ impl Study<'_> {
 
     /// The scatter of the phases about a fit, in degrees.
     pub fn residual(&self, fit: &Fit) -> f64 {
-        let weights = self.phases().map(|it| it.uncertainty.max(self.noise).powi(-2));
+        let weights = self.phases().map(|phase| phase.uncertainty.max(self.noise).powi(-2));
         let mean_weight = weights.sum::<f64>() / fit.data.residuals.len() as f64;
         (fit.residual_test().reduced_chi_squared / mean_weight).sqrt()
     }
@@ -226,7 +231,7 @@ impl Study<'_> {
     pub fn calibration(&self, fit: &Fit) -> Calibration {
         let (size, inflation) = (self.property_count(), fit.residual_test().inflation());
         let calibrated: Vec<_> =
-            (0..self.layer_count()).map(|it| self.thickness_span(it)).collect();
+            (0..self.layer_count()).map(|layer| self.thickness_span(layer)).collect();
         let both = self.guess.expected.iter().zip(&calibrated);
         let covariance = |at: usize| {
             let (i, j) = (at / size, at % size);

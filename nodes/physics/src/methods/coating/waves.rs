@@ -86,7 +86,8 @@ impl Waves {
             let plain_phase = HALF_SPACE_PHASE + stack.offset - 360.0 * frequency * stack.delay;
             Tone { frequency, root, ambient, substrate, plain_phase }
         };
-        let layers = stack.layers.iter().map(|it| (it.effusivity, it.diffusivity.sqrt().recip()));
+        let layers =
+            stack.layers.iter().map(|layer| (layer.effusivity, layer.diffusivity.sqrt().recip()));
         Self { layers: layers.collect(), tones: frequencies.into_iter().map(tone).collect() }
     }
 

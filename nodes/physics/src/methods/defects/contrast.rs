@@ -43,17 +43,17 @@ impl Contrast {
         let turn =
             |of: fn(f32) -> f32| sound.iter().map(|&at| of(map[at].to_radians())).sum::<f32>();
         let middle = if angle { turn(f32::sin).atan2(turn(f32::cos)).to_degrees() } else { 0.0 };
-        let wrap = |it: f32| {
-            if it > 180.0 {
-                it - 360.0
-            } else if it < -180.0 {
-                it + 360.0
+        let wrap = |degrees: f32| {
+            if degrees > 180.0 {
+                degrees - 360.0
+            } else if degrees < -180.0 {
+                degrees + 360.0
             } else {
-                it
+                degrees
             }
         };
         let mut values: Vec<f32> =
-            map.iter().map(|&it| if angle { wrap(it - middle) } else { it }).collect();
+            map.iter().map(|&value| if angle { wrap(value - middle) } else { value }).collect();
 
         let level = median(sound.iter().map(|&at| f64::from(values[at])))
             .filter(|_| sound.len() >= FEWEST)?;

@@ -107,8 +107,8 @@ impl Plate {
             }
             sums.into_iter().map(Complex64::ln).collect()
         };
-        let waves =
-            REFLECTIONS.map(|share| depths.par_iter().map(|&it| at(it, share)).collect::<Vec<_>>());
+        let waves = REFLECTIONS
+            .map(|share| depths.par_iter().map(|&depth| at(depth, share)).collect::<Vec<_>>());
         let fitted = || {
             let miss = |model: &Vec<Complex64>| {
                 model.iter().zip(sound).map(|(a, b)| (a.im - b.arg()).powi(2)).sum()
@@ -118,7 +118,7 @@ impl Plate {
             Some(
                 minima(&costs, &depths)
                     .into_iter()
-                    .find(|it| it.depth > deepest / THINNEST_PLATE)?
+                    .find(|minimum| minimum.depth > deepest / THINNEST_PLATE)?
                     .depth,
             )
         };
@@ -130,25 +130,28 @@ impl Plate {
     pub fn depth(&self, observations: &[Observation]) -> Option<Depth> {
         let contrast = observations
             .iter()
-            .map(|it| it.log_ratio.im.abs())
-            .filter(|it| it.is_finite())
+            .map(|observation| observation.log_ratio.im.abs())
+            .filter(|lag| lag.is_finite())
             .fold(0.0, f64::max);
         let usable = || {
             observations
                 .iter()
                 .enumerate()
-                .filter(|(_, it)| (it.log_ratio.norm() + it.noise).is_finite())
+                .filter(|(_, seen)| (seen.log_ratio.norm() + seen.noise).is_finite())
         };
-        let deviation = |it: &Observation| it.noise.hypot(MODEL_SHARE * contrast);
+        let deviation = |observation: &Observation| observation.noise.hypot(MODEL_SHARE * contrast);
         let misses = |waves: &[Complex64]| -> Vec<(Complex64, f64)> {
             usable()
-                .map(|(k, it)| (it.log_ratio - waves[k] + self.sound[k], deviation(it).powi(-2)))
+                .map(|(k, seen)| {
+                    (seen.log_ratio - waves[k] + self.sound[k], deviation(seen).powi(-2))
+                })
                 .collect()
         };
         // The gain shifts every amplitude alike, and is solved for.
         let cost = |waves: &Vec<Complex64>| {
             let misses = misses(waves);
-            let total: f64 = misses.iter().map(|it| it.1).sum::<f64>() + GAIN_DEVIATION.powi(-2);
+            let total: f64 =
+                misses.iter().map(|miss| miss.1).sum::<f64>() + GAIN_DEVIATION.powi(-2);
             let gain = misses.iter().map(|(miss, weight)| miss.re * weight).sum::<f64>() / total;
             (gain / GAIN_DEVIATION).powi(2)
                 + misses.iter().map(|(miss, weight)| (miss - gain).norm_sqr() * weight).sum::<f64>()
@@ -157,31 +160,38 @@ impl Plate {
         for (waves, reflection) in self.waves.iter().zip(REFLECTIONS) {
             let prior = ((1.0 - reflection) / REFLECTION_DEVIATION).powi(2);
             all.extend(minima(
-                &waves.iter().map(|it| cost(it) + prior).collect::<Vec<_>>(),
+                &waves.iter().map(|wave| cost(wave) + prior).collect::<Vec<_>>(),
                 &self.depths,
             ));
         }
         let best = all.iter().min_by(|a, b| a.cost.total_cmp(&b.cost))?;
         let count = 2.0 * usable().count() as f64;
         let of_noise =
-            usable().map(|(_, it)| (it.noise / deviation(it)).powi(2)).sum::<f64>() / (count / 2.0);
+            usable().map(|(_, seen)| (seen.noise / deviation(seen)).powi(2)).sum::<f64>()
+                / (count / 2.0);
         let spread = best.depth * best.log_deviation;
         let inflation = (best.cost / (count - 1.0)).max(1.0);
         let misfit = spread * (inflation - of_noise).max(0.0).sqrt();
-        let is_rival = |it: &&Minimum| (it.depth / best.depth).ln().abs() > RIVAL_FACTOR.ln();
-        let likelihood = |it: &Minimum| ((best.cost - it.cost) / (2.0 * inflation)).exp();
-        let near = || all.iter().filter(|it| !is_rival(it));
-        let shift = near().map(|it| likelihood(it) * (it.depth - best.depth).powi(2)).sum::<f64>()
+        let is_rival =
+            |minimum: &&Minimum| (minimum.depth / best.depth).ln().abs() > RIVAL_FACTOR.ln();
+        let likelihood = |minimum: &Minimum| ((best.cost - minimum.cost) / (2.0 * inflation)).exp();
+        let near = || all.iter().filter(|minimum| !is_rival(minimum));
+        let shift = near()
+            .map(|minimum| likelihood(minimum) * (minimum.depth - best.depth).powi(2))
+            .sum::<f64>()
             / near().map(likelihood).sum::<f64>();
         let rival = all.iter().filter(is_rival).min_by(|a, b| a.cost.total_cmp(&b.cost));
-        let squares: f64 = usable().map(|(_, it)| (it.log_ratio.im / deviation(it)).powi(2)).sum();
+        let squares: f64 =
+            usable().map(|(_, seen)| (seen.log_ratio.im / deviation(seen)).powi(2)).sum();
         Some(Depth {
             estimate: Estimate {
                 value: best.depth,
                 noise: spread * of_noise.sqrt(),
                 model: misfit.hypot(shift.sqrt()),
             },
-            rival: rival.filter(|it| likelihood(it) > RIVAL_LIKELIHOOD).map(|it| it.depth),
+            rival: rival
+                .filter(|minimum| likelihood(minimum) > RIVAL_LIKELIHOOD)
+                .map(|minimum| minimum.depth),
             misfit: ((best.cost - count).max(0.0) / squares).sqrt(),
         })
     }

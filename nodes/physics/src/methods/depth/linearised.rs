@@ -105,7 +105,8 @@ fn variance(spectrum: &Spectrum, row: usize, noise: f64) -> f64 {
 fn factorise(mut matrix: DMatrix<f64>) -> (DMatrix<f64>, DMatrix<f64>) {
     let (rows, columns) = matrix.shape();
     let values = matrix.as_mut_slice();
-    let mut squares: Vec<f64> = values.chunks_exact(rows).map(|it| simd::dot(it, it)).collect();
+    let mut squares: Vec<f64> =
+        values.chunks_exact(rows).map(|column| simd::dot(column, column)).collect();
     let (mut basis, mut response) = (Vec::new(), Vec::new());
     for count in 0..MAX_COMBINATIONS.min(rows).min(columns) {
         let pivot = (0..columns).max_by(|&a, &b| squares[a].total_cmp(&squares[b])).unwrap_or(0);
@@ -146,12 +147,14 @@ impl Solution {
         let most = rivals.iter().map(|rival| rival.0).fold(f64::MIN, f64::max);
         let total: f64 = rivals.iter().map(|rival| (rival.0 - most).exp()).sum();
         let weighted = || rivals.iter().map(|(log, rival)| ((log - most).exp() / total, rival));
-        let values = weighted().map(|(weight, it)| &it.values * weight).reduce(|a, b| a + b)?;
-        let spread = |it: &Self| &it.variances + (&it.values - &values).map(|gap| gap * gap);
+        let values =
+            weighted().map(|(weight, rival)| &rival.values * weight).reduce(|a, b| a + b)?;
+        let spread =
+            |rival: &Self| &rival.variances + (&rival.values - &values).map(|gap| gap * gap);
         let mixed = Self {
-            variances: weighted().map(|(weight, it)| spread(it) * weight).sum(),
-            gain: weighted().map(|(weight, it)| &it.gain * weight).sum(),
-            explained: weighted().map(|(weight, it)| &it.explained * weight).sum(),
+            variances: weighted().map(|(weight, rival)| spread(rival) * weight).sum(),
+            gain: weighted().map(|(weight, rival)| &rival.gain * weight).sum(),
+            explained: weighted().map(|(weight, rival)| &rival.explained * weight).sum(),
             values,
         };
         mixed.values.iter().all(|value| value.is_finite()).then_some(mixed)

@@ -183,7 +183,8 @@ pub fn balance(layers: &[Layer], beam: Beam, mirror: f64, edges: &[f64]) -> Bala
     let in_run = |run: usize, medium: usize, depth: f64| {
         let (down, up) = &runs[run];
         let from_above = powers[run].0 * scatterers[run].passage;
-        let from_below = powers[run + 1].1 * scatterers.get(run + 1).map_or(1.0, |it| it.passage);
+        let from_below =
+            powers[run + 1].1 * scatterers.get(run + 1).map_or(1.0, |scatterer| scatterer.passage);
         let mirrored = (down.media.len() - 1 - medium, down.media[medium].thickness - depth);
         from_above * down.flux(medium, depth) - from_below * up.flux(mirrored.0, mirrored.1)
     };

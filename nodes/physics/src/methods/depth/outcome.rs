@@ -140,7 +140,7 @@ impl View {
         });
         let shared = spectrum.shifts.iter().map(|(source, shift)| (*source, weighted(shift)));
         let misread =
-            self.misreadings(&problem.model).map(|it| ("radiance", weighted(it.as_slice())));
+            self.misreadings(&problem.model).map(|error| ("radiance", weighted(error.as_slice())));
         let shifts: Vec<(&'static str, DVector<f64>)> = varied
             .chain(shared)
             .chain(misread)

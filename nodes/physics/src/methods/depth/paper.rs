@@ -40,8 +40,10 @@ pub(super) fn fit(kernel: &Kernel, shape: Shape, data: &[f64], level: f64) -> Op
     // Layers are sought by their radiance at the clearest end, in which the spectrum is so nearly
     // linear that every step can be taken.
     let law = matches!(shape, Shape::Layers(_)).then(|| Planck::at(kernel.wavelengths[0]));
-    let ranges: Vec<[f64; 3]> =
-        ranges.iter().map(|it| it.map(|end| law.map_or(end, |law| law.radiance(end).0))).collect();
+    let ranges: Vec<[f64; 3]> = ranges
+        .iter()
+        .map(|range| range.map(|end| law.map_or(end, |law| law.radiance(end).0)))
+        .collect();
     // Each unknown runs from 0 to 1 over its range; this gives the parameters and their slopes.
     let parameters_at = |point: &DVector<f64>| -> (Vec<f64>, Vec<f64>) {
         let parameter = |(share, &[_, low, high]): (&f64, &[f64; 3])| {

@@ -134,7 +134,8 @@ impl Belt {
         let clear = self.drift
             + SPOT_OVER_NOISE * self.background.noise
             + SPOT_OVER_TEXTURE * self.background.texture;
-        let spot = spots.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|it| f64::from(it.0) > clear);
+        let spot =
+            spots.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|patch| f64::from(patch.0) > clear);
         let Some((height, at)) = spot else { return Ok((late.into(), true)) };
         let is_lit = |frame: &&Frame| frame.pixel(at) - dark[at] > LIT_SHARE * height;
         let lit: Vec<Frame> = late.iter().filter(is_lit).cloned().collect();

@@ -107,7 +107,8 @@ impl Model {
         let (mut signal, mut jacobian) =
             (DVector::zeros(self.count), DMatrix::zeros(self.count, COUNT));
         let share = self.chunks.len().div_ceil(rayon::current_num_threads()).max(FEWEST_CHUNKS);
-        let mut tasks: Vec<_> = self.chunks.chunks(share).map(|it| (it, Vec::new())).collect();
+        let mut tasks: Vec<_> =
+            self.chunks.chunks(share).map(|chunks| (chunks, Vec::new())).collect();
         let columns = jacobian.as_mut_slice().chunks_exact_mut(self.count.max(1));
         for column in columns.chain([signal.as_mut_slice()]) {
             let parts = column.chunks_mut(share * LANES);

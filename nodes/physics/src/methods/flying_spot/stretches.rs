@@ -10,6 +10,7 @@ use super::cells::{Cell, Grid, Sample, Sums};
 /// The stretches of a whole pass grow by this factor, so that a fit can leave out the start, which
 /// is not steady, while their number hardly grows with the recording.
 const LADDER_RATIO: f64 = 1.3;
+/// In pixels of travel: where the ladder turns from even steps to growing ones.
 const LADDER_SCALE: f64 = 12.0;
 
 /// How the track is divided. Stretch 0 starts where the laser came on; stretch -1 is all before.

@@ -117,9 +117,9 @@ pub fn estimate(period: &Period) -> Result<Outcome, Unmeasurable> {
     let mut doubts = period.doubts.clone();
     let signal: f64 = data.values.iter().map(Complex64::norm_sqr).sum();
     let misfit = ((cost(&chosen.fit) - NOISE_MARGIN * chosen.fit.freedom).max(0.0) / signal).sqrt();
-    let is_doubtful = |it: Estimate| {
-        it.model.powi(2) - (LEVERAGE + 6.0) * it.noise.powi(2)
-            > (MAX_MODEL_ERROR * it.value).powi(2)
+    let is_doubtful = |estimate: Estimate| {
+        estimate.model.powi(2) - (LEVERAGE + 6.0) * estimate.noise.powi(2)
+            > (MAX_MODEL_ERROR * estimate.value).powi(2)
     };
     if misfit > MAX_MISFIT
         || is_doubtful(tensor.xx())

@@ -11,6 +11,7 @@ use thermopipe_doubts::{Code, Doubt};
 const CELLS: usize = 1024;
 /// A stretch of the cooling that is bridged by a straight line is doubted from this length on.
 const DOUBTED_GAP: f64 = 0.03;
+/// From this share of the period on, there is no result.
 const MAX_GAP: f64 = 1.0 - super::fold::MIN_BEATS;
 /// In standard deviations of the noise. The highest of some thousand bins reaches about four by
 /// chance.

@@ -18,6 +18,7 @@ const PHASE_UNCERTAINTY: f64 = 0.02;
 const DEAD_BAND: f64 = 3.5;
 /// Periods in a segment. They double while the loop has nothing to correct.
 const PERIODS: (f64, f64) = (2.0, 32.0);
+/// The fewest frames in a segment. Fewer would know their own noise too poorly.
 const MIN_SAMPLES: f64 = 24.0;
 
 pub(super) struct Clock {
@@ -76,7 +77,8 @@ impl Clock {
 
     fn examine(&mut self, middle: f64) {
         let phasor = self.segment.fit().map(|phasors| phasors[0]);
-        let Some(phasor) = phasor.filter(|it| it.phase_uncertainty < PHASE_UNCERTAINTY) else {
+        let Some(phasor) = phasor.filter(|phasor| phasor.phase_uncertainty < PHASE_UNCERTAINTY)
+        else {
             self.due.1 = 1.1 * self.segment.normal.count();
             return;
         };

@@ -75,7 +75,7 @@ impl Demodulator {
         self.flush();
         let ends_whole = whole(self.totals.normal.periods()) > self.periods;
         let totals = self.whole_periods.filter(|_| !ends_whole).unwrap_or(self.totals);
-        let slips = self.watch.map_or_else(Vec::new, |it| it.slips(totals.normal.duration()));
+        let slips = self.watch.map_or_else(Vec::new, |watch| watch.slips(totals.normal.duration()));
         Ok(Maps::new(totals.sums, totals.normal.solve()?, self.opening, slips, saturation))
     }
 
@@ -88,7 +88,7 @@ impl Demodulator {
                 self.periods = periods(last);
                 let before;
                 (before, rest) =
-                    rest.split_at(rest.partition_point(|it| periods(it) < self.periods));
+                    rest.split_at(rest.partition_point(|frame| periods(frame) < self.periods));
                 self.totals.add(before);
                 self.whole_periods = Some(self.totals.clone());
             }

@@ -90,7 +90,7 @@ pub(crate) struct Solution {
 impl Solution {
     /// How many times the variance of the worst tone is that of a well-sampled one.
     pub fn inflation(&self) -> f64 {
-        self.spreads.iter().map(|it| it.trace() * self.count / 4.0).fold(0.0, f64::max)
+        self.spreads.iter().map(|spread| spread.trace() * self.count / 4.0).fold(0.0, f64::max)
     }
 }
 

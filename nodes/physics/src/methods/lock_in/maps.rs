@@ -87,7 +87,7 @@ impl Maps {
         saturation: Option<f64>,
     ) -> Self {
         let Sums { levels, totals: mut records, pixel_count, columns } = sums;
-        let peak = |it: &Levels| it.highest.0.into_iter().fold(f32::MIN, f32::max);
+        let peak = |levels: &Levels| levels.highest.0.into_iter().fold(f32::MIN, f32::max);
         let peak = levels.par_iter().map(peak).reduce(|| f32::MIN, f32::max);
         let (floor, top) = full_scale(opening[0].stored(), peak);
         let range = (floor, saturation.map_or(top, |stated| stated as f32));
@@ -177,11 +177,12 @@ impl Maps {
                 );
             },
         );
-        let [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty] = images.map(|it| {
-            let mut image = it.into_flattened();
-            image.truncate(self.pixel_count());
-            image
-        });
+        let [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty] =
+            images.map(|lanes| {
+                let mut image = lanes.into_flattened();
+                image.truncate(self.pixel_count());
+                image
+            });
         PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty }
     }
 

@@ -88,7 +88,7 @@ impl Search {
         let size = (2 * (span / step) as usize + 4).next_power_of_two();
         let spectra: Vec<Vec<f32>> =
             self.traces.par_iter().map(|trace| self.spectrum(trace, step, size)).collect();
-        let total = |bin: usize| spectra.iter().map(|it| f64::from(it[bin])).sum();
+        let total = |bin: usize| spectra.iter().map(|spectrum| f64::from(spectrum[bin])).sum();
         let power: Vec<f64> = (0..size / 2).map(total).collect();
 
         let per_cycle = size as f64 * step / span;
@@ -125,7 +125,10 @@ impl Search {
 
     fn trace(&self, cell: usize, frequency: f64) -> Trace {
         let mut trace = Trace::new(&Design { frequencies: vec![frequency], ..Design::default() });
-        self.times.iter().zip(&self.traces[cell]).for_each(|(&t, &it)| trace.add(t, it.into()));
+        self.times
+            .iter()
+            .zip(&self.traces[cell])
+            .for_each(|(&t, &value)| trace.add(t, value.into()));
         trace
     }
 }

@@ -72,12 +72,13 @@ impl SlipWatch {
         let width = STRIP.min(sums.pixel_count);
         let mut strips: Vec<(f64, usize)> = (sums.strips().zip((0..).step_by(STRIP)))
             .map(|(strip, start)| {
-                (strip[sums.columns].0.iter().filter(|it| it.is_finite()).sum(), start)
+                (strip[sums.columns].0.iter().filter(|sum| sum.is_finite()).sum(), start)
             })
             .collect();
         let count = STRIPS.min(strips.len());
         strips.select_nth_unstable_by(count - 1, |a, b| b.0.total_cmp(&a.0));
-        let starts = strips[..count].iter().map(|it| it.1.min(sums.pixel_count - width)).collect();
+        let starts =
+            strips[..count].iter().map(|strip| strip.1.min(sums.pixel_count - width)).collect();
 
         let design = Design { drift: Drift::Linear, four_image: false, ..design.clone() };
         let (pixels, shortest) = (count * width, SAMPLES_PER_UNKNOWN * design.unknowns() as f64);
@@ -142,7 +143,8 @@ impl SlipWatch {
 
     fn examine(&mut self) {
         let count = self.segment.count();
-        let solution = self.segment.solve().ok().filter(|it| it.inflation() < MAX_INFLATION);
+        let solution =
+            self.segment.solve().ok().filter(|solution| solution.inflation() < MAX_INFLATION);
         let Some(solution) = solution else { return self.due = 1.2 * count };
         let columns = self.sums.ncols() - 1;
         let sums = self.sums.columns(0, columns);

@@ -27,7 +27,10 @@ impl Trace {
             let rise = value - *self.origin.get_or_insert(value);
             self.row.clear();
             self.normal.add(time, &mut self.row);
-            self.sums.iter_mut().zip(&self.row).for_each(|(sum, &it)| *sum += rise * f64::from(it));
+            self.sums
+                .iter_mut()
+                .zip(&self.row)
+                .for_each(|(sum, &term)| *sum += rise * f64::from(term));
             self.squares += rise * rise;
         }
     }
@@ -44,7 +47,13 @@ impl Trace {
         let solution = self.normal.solve().ok()?;
         let variance = self.variance()?;
         let values = &solution.estimator * &self.sums;
-        let waves = values.as_slice()[1..].chunks(2).map(|it| Complex64::new(it[0], it[1]));
-        Some(waves.zip(&solution.spreads).map(|(z, it)| Phasor::new(z, it * variance)).collect())
+        let waves =
+            values.as_slice()[1..].chunks(2).map(|parts| Complex64::new(parts[0], parts[1]));
+        Some(
+            waves
+                .zip(&solution.spreads)
+                .map(|(z, spread)| Phasor::new(z, spread * variance))
+                .collect(),
+        )
     }
 }

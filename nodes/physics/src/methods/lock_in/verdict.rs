@@ -55,19 +55,20 @@ impl Verdict {
         let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
         let tallies: Vec<Tally> = starts.map(tally).collect();
         let total = |of: fn(&Tally) -> f64| tallies.iter().map(of).sum::<f64>();
-        let count = total(|it| it.pixels as f64);
-        let power = (total(|it| it.power - it.noise) / count).max(0.0);
+        let count = total(|tally| tally.pixels as f64);
+        let power = (total(|tally| tally.power - tally.noise) / count).max(0.0);
 
-        let clearest = tallies.iter().map(|it| it.clearest.0).fold(0.0, f64::max);
+        let clearest = tallies.iter().map(|tally| tally.clearest.0).fold(0.0, f64::max);
         // Pixels share some of their noise, so a small excess over chance is not enough.
-        let widely = total(|it| it.surprise) / count > WIDELY.0 + WIDELY.1 / count.sqrt();
+        let widely = total(|tally| tally.surprise) / count > WIDELY.0 + WIDELY.1 / count.sqrt();
         let locally = surprise(clearest, maps.solution.freedom) > count.ln() + LOCALLY;
-        let witnesses = tallies.iter().map(|it| it.clearest).filter(|it| it.0 > clearest / 4.0);
+        let witnesses =
+            tallies.iter().map(|tally| tally.clearest).filter(|witness| witness.0 > clearest / 4.0);
         let witnesses: Vec<usize> = witnesses.map(|(_, pixel)| pixel).collect();
         Self {
             pixels: count as usize,
             amplitude: power.sqrt(),
-            uncertainty: (total(|it| it.product) / 2.0 / power).sqrt() / count,
+            uncertainty: (total(|tally| tally.product) / 2.0 / power).sqrt() / count,
             modulated: (widely || locally) && power > 0.0,
             overshadowed: is_overshadowed(maps, tone, &witnesses),
             slip: maps.slips[tone],
@@ -116,7 +117,8 @@ fn surprise(ratio: f64, freedom: f64) -> f64 {
 fn is_overshadowed(maps: &Maps, tone: usize, pixels: &[usize]) -> bool {
     let (mut outer, mut cross, mut inner, mut count) = (0.0, 0.0, 0.0, 0.0);
     for &pixel in pixels {
-        let values: Vec<f64> = maps.opening.iter().map(|it| f64::from(it.pixel(pixel))).collect();
+        let values: Vec<f64> =
+            maps.opening.iter().map(|frame| f64::from(frame.pixel(pixel))).collect();
         for four in values.windows(4) {
             let (sides, middle) = (four[1] - four[0] + four[3] - four[2], four[2] - four[1]);
             outer += sides * sides;

@@ -67,7 +67,7 @@ fn wave_at(bins: &Bins, sample: &Sample) -> Complex64 {
     let (side, index) = (sample.side, sample.distance as usize);
     let own = &bins[&(side, index)];
     let [inner, outer] =
-        [index.saturating_sub(1), index + 1].map(|it| bins.get(&(side, it)).unwrap_or(own));
+        [index.saturating_sub(1), index + 1].map(|beside| bins.get(&(side, beside)).unwrap_or(own));
     let slope = (outer.wave - inner.wave) / (outer.distance - inner.distance).max(0.5);
     own.wave + slope * (sample.distance - own.distance)
 }

@@ -28,7 +28,8 @@ pub(super) fn fit(points: &[&Point], geometry: Geometry) -> Option<Fit> {
     let freedom =
         points.len().checked_sub(sides.len()).filter(|&left| left >= FEWEST)? as f64 - 1.0;
     let longest = sides.iter().max_by_key(|side| side.len())?;
-    let lag = Line::through(longest.iter().map(|it| (it.distance, -it.log_wave.im))).slope();
+    let lag =
+        Line::through(longest.iter().map(|point| (point.distance, -point.log_wave.im))).slope();
     let mut q = Complex64::new(lag, lag);
     for _ in 0..60 {
         let level = geometry.log_wave(q, longest[0].distance).re;
@@ -42,20 +43,21 @@ pub(super) fn fit(points: &[&Point], geometry: Geometry) -> Option<Fit> {
         let mut rows = Vec::new();
         for side in &sides {
             let own: Vec<Row> = side.iter().map(row).collect();
-            let total: f64 = own.iter().map(|it| it.weight).sum();
-            let mean =
-                |of: fn(&Row) -> Complex64| own.iter().map(|it| of(it) * it.weight / total).sum();
+            let total: f64 = own.iter().map(|row| row.weight).sum();
+            let mean = |of: fn(&Row) -> Complex64| {
+                own.iter().map(|row| of(row) * row.weight / total).sum()
+            };
             let (constant, lever): (Complex64, Complex64) =
-                (mean(|it| it.miss), mean(|it| it.slope));
-            rows.extend(own.iter().map(|it| Row {
-                miss: it.miss - constant,
-                slope: it.slope - lever,
-                ..*it
+                (mean(|row| row.miss), mean(|row| row.slope));
+            rows.extend(own.iter().map(|row| Row {
+                miss: row.miss - constant,
+                slope: row.slope - lever,
+                ..*row
             }));
             constants[side[0].side] = constant;
         }
-        let normal: f64 = rows.iter().map(|it| it.weight * it.slope.norm_sqr()).sum();
-        let pulls = || rows.iter().map(|it| it.weight * it.slope.conj() * it.miss);
+        let normal: f64 = rows.iter().map(|row| row.weight * row.slope.norm_sqr()).sum();
+        let pulls = || rows.iter().map(|row| row.weight * row.slope.conj() * row.miss);
         let step = pulls().sum::<Complex64>() / normal;
         if step.norm() < 1e-7 * q.norm() {
             // Each point counts with its own residual (White 1980), in case the weights are wrong.

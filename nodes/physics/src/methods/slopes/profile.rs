@@ -55,7 +55,7 @@ pub fn ordered(sides: Vec<Vec<(f64, Complex64, f64)>>) -> Vec<Point> {
         waves.retain(|(distance, wave, _)| (distance + wave.norm().ln()).is_finite());
         waves.sort_by(|a, b| a.0.total_cmp(&b.0));
         // Every side starts on the turn on which the first one does.
-        let mut before = points.first().map(|it| it.log_wave.im);
+        let mut before = points.first().map(|point| point.log_wave.im);
         for (distance, wave, weight) in waves {
             let mut log_wave = wave.ln();
             log_wave.im +=
@@ -65,8 +65,8 @@ pub fn ordered(sides: Vec<Vec<(f64, Complex64, f64)>>) -> Vec<Point> {
         }
     }
     // Programs differ in the sign that they give a lag.
-    if Line::through(points.iter().map(|it| (it.distance, it.log_wave.im))).slope() > 0.0 {
-        points.iter_mut().for_each(|it| it.log_wave = it.log_wave.conj());
+    if Line::through(points.iter().map(|point| (point.distance, point.log_wave.im))).slope() > 0.0 {
+        points.iter_mut().for_each(|point| point.log_wave = point.log_wave.conj());
     }
     points
 }
@@ -99,7 +99,7 @@ pub fn profile(
         let weighted: Vec<_> =
             above(TOP).into_iter().map(|at| (place(at), sizes[at] - TOP * sizes[peak])).collect();
         weighted.iter().map(|(place, weight)| place * weight).sum::<Complex64>()
-            / weighted.iter().map(|it| it.1).sum::<f64>()
+            / weighted.iter().map(|pixel| pixel.1).sum::<f64>()
     };
     let mut centre = layout.centre.map_or_else(centroid, |[x, y]| Complex64::new(x, y));
     let is_strip = matches!(geometry, Geometry::Strip(_));
@@ -170,7 +170,7 @@ fn downhill(pixels: &[usize], waves: &[Complex64], sizes: &[f64], shape: Shape) 
             .filter(|&&at| at + step < waves.len() && (step > 1 || (at + 1) % shape.width > 0));
         pairs
             .map(|&at| waves[at + step] * waves[at].conj())
-            .filter(|it| it.is_finite())
+            .filter(|turn| turn.is_finite())
             .sum::<Complex64>()
             .arg()
     };
@@ -200,10 +200,10 @@ fn band(pixels: impl Iterator<Item = (f64, f64)>, peak: f64) -> std::ops::RangeI
 
 fn end_at_the_noise(side: &mut Vec<(f64, Complex64, f64)>) {
     let far = &side[side.len() / 2..];
-    let bends = far.windows(3).map(|it| it[0].1 - 2.0 * it[1].1 + it[2].1);
+    let bends = far.windows(3).map(|three| three[0].1 - 2.0 * three[1].1 + three[2].1);
     let noise = deviation(bends.flat_map(|bend| [bend.re, bend.im])).unwrap_or(0.0) / 6_f64.sqrt();
     let is_lost = |run: &[(f64, Complex64, f64)]| {
-        run.iter().map(|it| it.1).sum::<Complex64>().norm() < 3.0 * LEAST_SIGNAL * noise
+        run.iter().map(|point| point.1).sum::<Complex64>().norm() < 3.0 * LEAST_SIGNAL * noise
     };
     side.truncate(side.windows(3).position(is_lost).unwrap_or(side.len()));
 }

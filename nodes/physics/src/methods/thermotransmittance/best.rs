@@ -64,8 +64,9 @@ impl Model {
     fn ring(&self, cells: &[Cell], ring: usize) -> Option<Ring> {
         let cells = || cells.iter().filter(move |cell| cell.ring == ring);
         let weight = cells().map(|cell| cell.weight).reduce(|a, b| a + b)?;
-        let rho = cells().map(|it| it.weight * self.rim.rho(it.point)).sum::<f64>() / weight;
-        let miss: Complex64 = cells().map(|it| it.weight * (it.value - self.at(it.point))).sum();
+        let rho = cells().map(|cell| cell.weight * self.rim.rho(cell.point)).sum::<f64>() / weight;
+        let miss: Complex64 =
+            cells().map(|cell| cell.weight * (cell.value - self.at(cell.point))).sum();
         let field = self.profile.at(rho).value;
         let model = self.gain * field + self.leak;
         let (measured, uncertainty) = (model + miss / weight, weight.sqrt().recip());
@@ -103,11 +104,11 @@ impl Model {
 fn start(cells: &[Cell], rim: Circle) -> (Complex64, Complex64) {
     let mut best = (0.0, Complex64::I, Complex64::ZERO);
     for (lag, loss) in
-        (0..12).flat_map(|step| [0.3, 3.0, 30.0].map(|it| (0.5 * 2_f64.powi(step), it)))
+        (0..12).flat_map(|step| [0.3, 3.0, 30.0].map(|loss| (0.5 * 2_f64.powi(step), loss)))
     {
         let wave = Wave::new(Complex64::new(loss, lag));
         let rings: Vec<_> =
-            (0..RINGS).map(|it| wave.at((it as f64 + 0.5) / RINGS as f64)).collect();
+            (0..RINGS).map(|ring| wave.at((ring as f64 + 0.5) / RINGS as f64)).collect();
         let (mut along, mut norm) = (Complex64::ZERO, 0.0);
         for cell in cells {
             let off = rim.rho(cell.point) - (cell.ring as f64 + 0.5) / RINGS as f64;
@@ -148,7 +149,8 @@ pub(super) fn fit(images: &Images, setup: &Setup, disc: &Disc) -> Result<Wafer, 
         sector * RINGS + (rim.rho(sample.point) * RINGS as f64) as usize
     };
     let good = disc.samples.par_iter().zip(&disc.flawed).filter(|(_, flawed)| !**flawed);
-    let samples: Vec<(Sample, usize)> = good.map(|(it, _)| (*it, cell_of(it))).collect();
+    let samples: Vec<(Sample, usize)> =
+        good.map(|(sample, _)| (*sample, cell_of(sample))).collect();
 
     let mut values = vec![0.0, 1.0, rim.centre.0, rim.centre.1, 0.0, 0.0, 0.0, 0.0];
     let (square, gain) =

@@ -72,8 +72,8 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     let seen = outline(&edges(images, level));
     let middle = (shape.width as f64 / 2.0 - 0.5, shape.height as f64 / 2.0 - 0.5);
     let rim = Circle {
-        centre: setup.centre.or(seen.map(|it| it.centre)).unwrap_or(middle),
-        radius: setup.radius.or(seen.map(|it| it.radius)).ok_or(Unmeasurable::NoRim)?,
+        centre: setup.centre.or(seen.map(|circle| circle.centre)).unwrap_or(middle),
+        radius: setup.radius.or(seen.map(|circle| circle.radius)).ok_or(Unmeasurable::NoRim)?,
     };
     let mut doubts = Vec::new();
     if !rim.fits_in(shape) {
@@ -96,7 +96,7 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     let sample = |index: usize| {
         let (point, mean, wave) = (shape.point(index), images.mean[index], images.wave[index]);
         let good = inside(point, rim) && seen.is_none_or(|seen| inside(point, seen));
-        let emission = images.emission.get(index).filter(|it| it.is_finite());
+        let emission = images.emission.get(index).filter(|wave| wave.is_finite());
         let exposure = emission.map_or(Complex64::ZERO, |emission| emission + wave / 2.0);
         good.then_some(Sample { index, point, mean, wave, exposure })
     };
@@ -107,7 +107,7 @@ pub(super) fn find(images: &Images, setup: &Setup) -> Result<Disc, Unmeasurable>
     let noise = |sample: &Sample| images.noise.get(sample.index).copied().unwrap_or(0.0);
     let calm = RESTLESS * median(samples.iter().map(noise)).unwrap_or(0.0);
     let mut flawed = scratches(images, &samples);
-    flawed.iter_mut().zip(&samples).for_each(|(flawed, it)| *flawed |= noise(it) > calm);
+    flawed.iter_mut().zip(&samples).for_each(|(flawed, sample)| *flawed |= noise(sample) > calm);
     Ok(Disc { flawed, rim, samples, doubts })
 }
 
@@ -156,7 +156,8 @@ fn circle_through<'a>(points: impl Iterator<Item = &'a (f64, f64)>) -> Option<Ci
         sums += row * (x * x + y * y);
     }
     let [a, b, c]: [f64; 3] = normal.cholesky()?.solve(&sums).into();
-    Some(Circle { centre: (a, b), radius: (c + a * a + b * b).sqrt() }).filter(|it| it.radius > 1.0)
+    Some(Circle { centre: (a, b), radius: (c + a * a + b * b).sqrt() })
+        .filter(|circle| circle.radius > 1.0)
 }
 
 /// A scratch distorts the modulation by less than the noise, but dims the beam by far more.
@@ -167,12 +168,13 @@ fn scratches(images: &Images, samples: &[Sample]) -> Vec<bool> {
             let shift = |third: usize| 2.0 * third as f64 - 2.0;
             let point = (sample.point.0 + shift(at % 3), sample.point.1 + shift(at / 3));
             let neighbour = images.shape.index(point).map(|index| images.mean[index]);
-            *value = neighbour.filter(|it| it.is_finite()).unwrap_or(sample.mean);
+            *value = neighbour.filter(|level| level.is_finite()).unwrap_or(sample.mean);
         }
         1.0 - sample.mean / *around.select_nth_unstable_by(4, f64::total_cmp).1
     };
     let dimmings: Vec<f64> = samples.par_iter().map(dimming).collect();
     // Many pixels are their own median, so the others set the scale.
-    let usual = median(dimmings.iter().map(|it| it.abs()).filter(|&it| it > 0.0)).unwrap_or(0.0);
+    let usual = median(dimmings.iter().map(|dimming| dimming.abs()).filter(|&size| size > 0.0))
+        .unwrap_or(0.0);
     dimmings.into_iter().map(|dimming| dimming > (SCRATCH.0 * usual).max(SCRATCH.1)).collect()
 }

@@ -96,7 +96,7 @@ fn variances(bins: &[Bin]) -> Option<(f64, f64)> {
         .column_mut(TERMS)
         .iter_mut()
         .zip(bins)
-        .for_each(|(it, bin)| *it = bin.level / level - 1.0);
+        .for_each(|(rise, bin)| *rise = bin.level / level - 1.0);
 
     let trial = |step: i32| {
         let ratio = 10_f64.powf(f64::from(step) / 3.0) / per_bin;

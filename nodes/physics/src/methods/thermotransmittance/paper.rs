@@ -18,14 +18,18 @@ const CENTRE: f64 = 0.075;
 
 /// a, H, and the modulus of the beam's relative modulation at the rim.
 pub(super) fn fit(frequency: f64, disc: &Disc) -> Result<[f64; 3], Unmeasurable> {
-    let points: Vec<(f64, Complex64)> =
-        disc.samples.iter().map(|it| (disc.rim.rho(it.point), it.wave / it.mean)).collect();
+    let points: Vec<(f64, Complex64)> = disc
+        .samples
+        .iter()
+        .map(|sample| (disc.rim.rho(sample.point), sample.wave / sample.mean))
+        .collect();
     let (inmost, outmost) =
-        points.iter().fold((1.0, 0.0), |(low, high), it| (it.0.min(low), it.0.max(high)));
+        points.iter().fold((1.0, 0.0), |(low, high), point| (point.0.min(low), point.0.max(high)));
     let pixel = 1.0 / disc.rim.radius;
-    let centre = points.iter().filter(|it| it.0 <= CENTRE.max(inmost));
-    let centre = centre.clone().map(|it| it.1.norm()).sum::<f64>() / centre.count() as f64;
-    let rim: Complex64 = points.iter().filter(|it| it.0 > outmost - pixel).map(|it| it.1).sum();
+    let centre = points.iter().filter(|point| point.0 <= CENTRE.max(inmost));
+    let centre = centre.clone().map(|point| point.1.norm()).sum::<f64>() / centre.count() as f64;
+    let rim: Complex64 =
+        points.iter().filter(|point| point.0 > outmost - pixel).map(|point| point.1).sum();
 
     let square = |logarithms: &[f64]| Complex64::new(logarithms[0].exp(), logarithms[1].exp());
     let linearise = |logarithms: &[f64]| {
@@ -43,7 +47,7 @@ pub(super) fn fit(frequency: f64, disc: &Disc) -> Result<[f64; 3], Unmeasurable>
                 [square.re.into(), Complex64::I * square.im].into_iter().enumerate()
             {
                 let [here, middle, edge] =
-                    [here, middle, edge].map(|it| it.by_square / it.value * step);
+                    [here, middle, edge].map(|point| point.by_square / point.value * step);
                 jacobian[(row, column)] = modulus * (here - middle).re;
                 jacobian[(row + count, column)] = (here - edge).im;
             }

@@ -64,7 +64,8 @@ impl Reader<'_> {
             }
             let covariances = calibration.covariance.chunks_exact(size).zip(&*slopes);
             let carried: f64 = covariances.map(|(with, gain)| gain * dot(with, slopes)).sum();
-            let leant: f64 = row.iter().zip(&target.beliefs).map(|(c, it)| c * c * it.weight).sum();
+            let leant: f64 =
+                row.iter().zip(&target.beliefs).map(|(c, belief)| c * c * belief.weight).sum();
             let own = total(&row[layers.clone()]);
             let noise = (own - leant).max(0.0);
             let mut thickness = Thickness {

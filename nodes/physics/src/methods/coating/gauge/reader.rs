@@ -76,15 +76,16 @@ impl<'a> Reader<'a> {
     ) -> Result<(&[Thickness], Doubts), Unmeasurable> {
         let (gauge, needed) = (self.gauge, self.gauge.beliefs.len());
         self.load(&phase, |same| same);
-        let used = gauge.frequencies.iter().zip(&self.target.weight).filter(|it| *it.1 > 0.0);
-        let mut used = used.map(|it| *it.0);
+        let used = gauge.frequencies.iter().zip(&self.target.weight).filter(|row| *row.1 > 0.0);
+        let mut used = used.map(|row| *row.0);
         let rows = used.clone().count();
         let found = if gauge.repeats_frequencies { distinct(used.clone()) } else { rows };
         if found < needed {
             return Err(Unmeasurable::TooFewFrequencies { found, needed });
         }
         let [lowest, highest] = gauge.calibration.band;
-        let outside_band = used.any(|it| it < lowest / BAND_MARGIN || it > highest * BAND_MARGIN);
+        let outside_band = used
+            .any(|frequency| frequency < lowest / BAND_MARGIN || frequency > highest * BAND_MARGIN);
 
         let freedom = (rows - needed).max(1) as f64;
         let hopeless =
@@ -97,7 +98,10 @@ impl<'a> Reader<'a> {
                 self.search();
                 self.misfit() < (THREE_DEVIATIONS * freedom).min(hopeless)
             };
-            return Err(CONVENTIONS.into_iter().find(fits).map_or(Unmeasurable::Misfit, |it| it.1));
+            return Err(CONVENTIONS
+                .into_iter()
+                .find(fits)
+                .map_or(Unmeasurable::Misfit, |convention| convention.1));
         }
         if !gauge.published && self.misfit_of_half_space() < misfit + EVIDENT {
             return Err(Unmeasurable::NoInterface);
@@ -107,7 +111,7 @@ impl<'a> Reader<'a> {
             .thickness
             .iter()
             .zip(&gauge.beliefs)
-            .any(|(x, it)| *x >= AT_BOUND * it.greatest)
+            .any(|(x, belief)| *x >= AT_BOUND * belief.greatest)
         {
             return Err(Unmeasurable::TooThick);
         }
@@ -116,7 +120,7 @@ impl<'a> Reader<'a> {
 
         let whole = self.thicknesses[needed];
         let believed: f64 =
-            gauge.calibration.expected.iter().map(|it| (it[1] - it[0]).powi(2)).sum();
+            gauge.calibration.expected.iter().map(|range| (range[1] - range[0]).powi(2)).sum();
         let spread = whole.noise.hypot(whole.range);
         // The expected range alone would give a spread of half its width.
         let useful = (USEFUL.0 * believed.sqrt()).max(USEFUL.1 * whole.value);
@@ -162,13 +166,13 @@ impl<'a> Reader<'a> {
             costs
                 .iter_mut()
                 .zip(shown)
-                .for_each(|(sum, it)| *sum += weight * (seen - it) * (seen - it));
+                .for_each(|(sum, model)| *sum += weight * (seen - model) * (seen - model));
         }
         best.begin(&gauge.starts[cheapest(costs)], target);
         best.finish(&gauge.waves, target);
         // A part far from the expected range shows that the range does not apply to it.
         if !gauge.published && target.surprise(&best.thickness) > THREE_DEVIATIONS {
-            target.beliefs.iter_mut().for_each(|it| it.weight /= LOOSENING);
+            target.beliefs.iter_mut().for_each(|belief| belief.weight /= LOOSENING);
             rival.begin(&best.point, target);
             rival.finish(&gauge.waves, target);
             std::mem::swap(best, rival);

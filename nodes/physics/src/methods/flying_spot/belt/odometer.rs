@@ -56,7 +56,10 @@ impl Odometer {
         };
         self.travel = travel;
         self.history.push_back((even, time));
-        while self.history.get(2).is_some_and(|it| (even - it.0) * self.nominal > 6.0 * self.reach)
+        while self
+            .history
+            .get(2)
+            .is_some_and(|mark| (even - mark.0) * self.nominal > 6.0 * self.reach)
         {
             self.history.pop_front();
         }
@@ -70,7 +73,7 @@ impl Odometer {
 
     fn true_time(&self, even: f64) -> f64 {
         let last = self.history.len().max(2) - 1;
-        let after = self.history.partition_point(|it| it.0 < even).clamp(1, last);
+        let after = self.history.partition_point(|mark| mark.0 < even).clamp(1, last);
         match (self.history.get(after - 1), self.history.get(after)) {
             (Some(a), Some(b)) => a.1 + (b.1 - a.1) * (even - a.0) / (b.0 - a.0),
             _ => even,

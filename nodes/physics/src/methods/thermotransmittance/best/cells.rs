@@ -38,13 +38,15 @@ pub(super) struct Round {
 
 impl Round {
     pub fn new(samples: &[(Sample, usize)], model: &Model, soft: bool) -> Self {
-        let residual = |(it, _): &(Sample, usize)| it.wave - it.mean * model.at(it.point);
+        let residual =
+            |(sample, _): &(Sample, usize)| sample.wave - sample.mean * model.at(sample.point);
         let residuals: Vec<Complex64> =
             samples.par_iter().with_min_len(4096).map(residual).collect();
         let some = || samples.iter().zip(&residuals).step_by((samples.len() / 8192) | 1);
         // Without noise, rounding and the grid's own errors must not pass for outliers.
-        let floor = median(some().map(|((it, _), _)| 1e-6 * it.wave.norm_sqr())).unwrap_or(0.0);
-        let variance = median(some().map(|(_, it)| it.norm_sqr())).unwrap_or(0.0) / 4_f64.ln();
+        let floor =
+            median(some().map(|((sample, _), _)| 1e-6 * sample.wave.norm_sqr())).unwrap_or(0.0);
+        let variance = median(some().map(|(_, miss)| miss.norm_sqr())).unwrap_or(0.0) / 4_f64.ln();
         let variance = variance.max(floor);
 
         let (mut cells, mut rejected) = (vec![Cell::default(); RINGS * SECTORS], Vec::new());
@@ -69,7 +71,7 @@ impl Round {
         }
         let scatter = (variance * squares / weights).max(floor);
         let merged =
-            cells.iter().enumerate().filter(|(_, it)| it.weight > 0.0).map(|(at, sums)| {
+            cells.iter().enumerate().filter(|(_, cell)| cell.weight > 0.0).map(|(at, sums)| {
                 let point = (sums.point.0 / sums.weight, sums.point.1 / sums.weight);
                 let fitted = model.at(point);
                 let value = fitted + sums.value / sums.weight;

@@ -40,10 +40,11 @@ const CLEAR_SIGN: f64 = 4.0;
 /// What a camera that is not linear may have done. Its gain then follows the emission, which
 /// modulates the beam much as κ does. Only where the two differ in shape can the data show it.
 fn bent_camera(setup: &Setup, disc: &Disc, fit: &Fit, cells: &[Cell]) -> Omission {
-    let beam = quantile(disc.samples.iter().map(|it| it.mean), 0.99).unwrap_or(0.0);
-    let highest = beam + cells.iter().map(|it| it.exposure.norm()).fold(0.0, f64::max);
-    let wave = |it: &Cell| 2.0 * it.exposure / highest * it.weight.sqrt();
-    let parts = cells.iter().map(|it| wave(it).re).chain(cells.iter().map(|it| wave(it).im));
+    let beam = quantile(disc.samples.iter().map(|sample| sample.mean), 0.99).unwrap_or(0.0);
+    let highest = beam + cells.iter().map(|cell| cell.exposure.norm()).fold(0.0, f64::max);
+    let wave = |cell: &Cell| 2.0 * cell.exposure / highest * cell.weight.sqrt();
+    let parts =
+        cells.iter().map(|cell| wave(cell).re).chain(cells.iter().map(|cell| wave(cell).im));
     let effect = DMatrix::from_iterator(2 * cells.len(), 1, parts);
     let raw = fit.omission(&(&effect * setup.non_linearity.max(RAW_NON_LINEARITY)));
     if raw.evidence > BENDING.0 { raw } else { fit.omission(&(effect * setup.non_linearity)) }
@@ -68,7 +69,8 @@ fn radial_misfit(fit: &Fit, cells: &[Cell]) -> f64 {
 fn compare_emission(images: &Images, disc: &Disc, model: &Model) -> (Option<f64>, f64) {
     let (mut agreement, mut chance, mut beam) = (Complex64::ZERO, 0.0, 0.0);
     for sample in disc.samples.iter().step_by((disc.samples.len() / 8192) | 1) {
-        let Some(emission) = images.emission.get(sample.index).filter(|it| it.is_finite()) else {
+        let Some(emission) = images.emission.get(sample.index).filter(|wave| wave.is_finite())
+        else {
             continue;
         };
         let fitted = sample.mean * model.at(sample.point);
@@ -102,7 +104,7 @@ pub(super) fn conclude(
             .hypot(value * MODEL_FLOOR.hypot(emission_leak));
         Estimate { value, noise: noise * round.inefficiency, model }
     };
-    let is_clear = |it: Estimate, times: f64| it.value > times * it.noise;
+    let is_clear = |found: Estimate, times: f64| found.value > times * found.noise;
     let swing = estimate(&|values| pair(values, GAIN).norm());
     if !is_clear(swing, CLEAR_WAVE) {
         return Err(Unmeasurable::NoWave);
@@ -113,7 +115,7 @@ pub(super) fn conclude(
 
     let flawed = disc.samples.iter().zip(&disc.flawed).filter(|(_, flawed)| **flawed);
     let outliers: Vec<usize> =
-        flawed.map(|(it, _)| it.index).chain(round.rejected.clone()).collect();
+        flawed.map(|(sample, _)| sample.index).chain(round.rejected.clone()).collect();
     let doubts = [
         (
             radial > MISFIT.0,
