@@ -49,7 +49,7 @@ const FRAMES_IN: &[InputPort] = &[InputPort::new("input", &[Kind::Frames])];
 const FRAMES: OutputPort = OutputPort::new("frames", Kind::Frames);
 const IMAGES_IN: &[InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Maps])];
 /// Frames or maps, as the input is.
-const IMAGES: OutputPort = OutputPort::varying("frames");
+const IMAGES: OutputPort = OutputPort::varying("frames").among(&[Kind::Frames, Kind::Maps]);
 const PIXELS: &str = "pixels";
 
 /// The input's header and image, if no node has attached images that would no longer fit.

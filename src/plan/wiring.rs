@@ -177,8 +177,9 @@ pub fn kinds(port: &InputPort) -> String {
 
 fn where_to_get(port: &InputPort, registry: &Registry) -> String {
     let types = registry.types().iter();
-    let givers = types
-        .filter(|it| it.outputs.iter().any(|out| out.kind.is_some_and(|kind| port.takes(kind))));
+    let givers = types.filter(|it| {
+        it.outputs.iter().any(|out| out.known_kinds().iter().any(|&kind| port.takes(kind)))
+    });
     suggest("", &format!("node types that give {}", kinds(port)), givers.map(|it| it.name))
 }
 

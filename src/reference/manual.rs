@@ -1,6 +1,7 @@
 //! The manual of the nodes, for the terminal and as Markdown.
 
-use thermopipe_nodes::{NodeType, Registry};
+use thermopipe_nodes::{NodeType, OutputPort, Registry};
+use thermopipe_schemas::Code;
 
 use super::{NESTED, types};
 use crate::plan::{FieldSchema, kinds};
@@ -14,6 +15,9 @@ const DEEPEST: usize = 2;
 pub struct Page {
     pub title: String,
     description: String,
+    /// The kinds of record on its ports.
+    takes: String,
+    gives: String,
     outputs: String,
     /// Each field's name, what it takes, and what it means.
     fields: Vec<[String; 3]>,
@@ -23,6 +27,8 @@ pub fn pages(registry: &Registry) -> Vec<Page> {
     let nested = Page {
         title: PIPELINE.into(),
         description: NESTED.into(),
+        takes: "any records".into(),
+        gives: "its tables".into(),
         outputs: String::new(),
         fields: vec![[FILE, "text, required", "The pipeline."].map(String::from)],
     };
@@ -33,15 +39,35 @@ pub fn pages(registry: &Registry) -> Vec<Page> {
 
 /// All the pages in one document.
 pub fn markdown(pages: &[Page]) -> String {
+    let code = |code: &Code| {
+        format!(
+            "| `{}` | {} | {} | {} |\n",
+            code.name(),
+            code.blame().name(),
+            code.message(),
+            code.remedy()
+        )
+    };
     let link = |it: &Page| {
-        format!("| [`{}`](#{}) | {} |\n", it.title, it.title.replace(' ', "-"), it.summary())
+        format!(
+            "| [`{}`](#{}) | {} | {} | {} |\n",
+            it.title,
+            it.title.replace(' ', "-"),
+            it.takes,
+            it.gives,
+            it.summary()
+        )
     };
     format!(
         "# Nodes\n\nThis page is the output of `pipe nodes --markdown`, which takes it from the \
          nodes' own code.\n`fit depth` stands for `{{type: fit, model: depth}}`. \
-         [Pipelines](pipelines.md) says how nodes are wired.\n\n| node | |\n|---|---|\n{}{}",
+         [Pipelines](pipelines.md) says how nodes are wired.\n\n## What each takes and gives\n\n\
+         | node | takes | gives | |\n|---|---|---|---|\n{}{}\n## Codes of doubts\n\n\
+         [Records and doubts](records.md#doubts) says how they travel.\n\n\
+         | code | blames the | means | remedy |\n|---|---|---|---|\n{}",
         pages.iter().map(link).collect::<String>(),
-        pages.iter().map(Page::markdown).collect::<String>()
+        pages.iter().map(Page::markdown).collect::<String>(),
+        Code::ALL.iter().map(code).collect::<String>()
     )
 }
 
@@ -50,7 +76,11 @@ impl Page {
         let root = (node.schema)().to_value();
         let schema = FieldSchema::new(&root);
         let port = |port: &thermopipe_nodes::InputPort| {
-            let nodes = if port.many { "one or more nodes" } else { "a node" };
+            let nodes = match (port.many, port.named) {
+                (true, _) => "one or more nodes",
+                (_, true) => "a node, or several by name",
+                _ => "a node",
+            };
             let required = if port.optional { "" } else { ", required" };
             [port.name.into(), format!("{nodes}{required}"), format!("Takes {}.", kinds(port))]
         };
@@ -63,6 +93,8 @@ impl Page {
         Self {
             title: node.title(),
             description: schema.description().unwrap_or_default().into(),
+            takes: node.inputs.iter().map(kinds).collect::<Vec<_>>().join("; "),
+            gives: node.outputs.iter().map(given).collect::<Vec<_>>().join("; "),
             outputs: outputs.collect::<Vec<_>>().join(", "),
             fields,
         }
@@ -99,6 +131,11 @@ impl Page {
         let heading = if rows.is_empty() { "" } else { "| field | takes | |\n|---|---|---|\n" };
         format!("\n## {}\n\n{}{heading}{rows}", self.title, self.introduction())
     }
+}
+
+fn given(port: &OutputPort) -> String {
+    let kinds: Vec<String> = port.known_kinds().iter().map(ToString::to_string).collect();
+    if kinds.is_empty() { "any records".into() } else { kinds.join(" or ") }
 }
 
 fn list_fields(schema: &FieldSchema, prefix: &str, depth: usize, fields: &mut Vec<[String; 3]>) {

@@ -98,7 +98,8 @@ fn node(node: &NodeType) -> Json {
     }
     let mut required = schema["required"].as_array().cloned().unwrap_or_default();
     for port in node.inputs {
-        schema["properties"][port.name] = edges();
+        let named = || json!({"anyOf": [edges(), {"type": "object", "additionalProperties": {"type": "string"}}]});
+        schema["properties"][port.name] = if port.named { named() } else { edges() };
         schema["properties"][port.name]["description"] = format!("Takes {}.", kinds(port)).into();
         required.extend((!port.optional).then(|| port.name.into()));
     }

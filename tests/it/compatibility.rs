@@ -57,7 +57,9 @@ fn a_stored_run_is_queried_and_reported() {
 #[test]
 fn a_stored_run_is_repeated_and_resumed() {
     let sandbox = fixtures();
-    let before = sandbox.query("run", WINDOWS);
+    let mut before = sandbox.query("run", WINDOWS);
+    // A resumed run's tables get the columns that have been added since.
+    before.iter_mut().for_each(|row| row["doubts"] = json!(null));
     let said = sandbox.pipe(&["rerun", "run", "--out", "again"]).exits(0).stderr;
     assert!(!said.contains("the input `"), "{said}");
     sandbox.pipe(&words(RESUME)).exits(0);

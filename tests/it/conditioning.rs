@@ -63,7 +63,7 @@ fn frames_are_chosen_averaged_cropped_and_binned() {
     run(&sandbox, &["choose-frames, from: 1.75s", "average"], "{}").exits(0);
     assert_eq!(traces(&sandbox, &["minimum"]), json!([[18500.0]]));
     run(&sandbox, &["crop, rows: [12, 20]"], "{}").exits(2).says("between 0 and 11");
-    run(&sandbox, &["flash", "bin, factor: 2"], "{}")
+    run(&sandbox, &["flash", "average, frames: 2"], "{}")
         .exits(2)
         .says("before `background` or `flash`");
 }

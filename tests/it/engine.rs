@@ -10,6 +10,7 @@ mod parameters;
 mod querying;
 mod scenes;
 mod storing;
+mod wiring;
 
 use std::process::{Command, ExitCode};
 
@@ -28,6 +29,7 @@ fn mock_pipe() {
         false if arguments.iter().any(|word| word.ends_with("wedge.scene.yaml")) => {
             thermopipe::Registry::builtin().with_scene::<scenes::Wedge>()
         }
+        false if arguments.iter().any(|word| word == wiring::FILE) => wiring::registry(),
         false => mocks::registry(),
     };
     let code = thermopipe::run_command_line(arguments, &registry);

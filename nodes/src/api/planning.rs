@@ -78,17 +78,29 @@ pub struct OutputPort {
     pub name: &'static str,
     /// The kind of record that it gives, unless that follows from the node's fields.
     pub kind: Option<Kind>,
+    /// The kinds that it may then give; none stands for any.
+    pub kinds: &'static [Kind],
 }
 
 impl OutputPort {
     /// A port that gives records of `kind`.
     pub const fn new(name: &'static str, kind: Kind) -> Self {
-        Self { name, kind: Some(kind) }
+        Self { name, kind: Some(kind), kinds: &[] }
     }
 
     /// A port whose kind of record is settled by planning.
     pub const fn varying(name: &'static str) -> Self {
-        Self { name, kind: None }
+        Self { name, kind: None, kinds: &[] }
+    }
+
+    /// Says among which kinds planning chooses.
+    pub const fn among(self, kinds: &'static [Kind]) -> Self {
+        Self { kinds, ..self }
+    }
+
+    /// The kinds that it is known to give.
+    pub fn known_kinds(&self) -> &[Kind] {
+        if self.kind.is_some() { self.kind.as_slice() } else { self.kinds }
     }
 }
 

@@ -43,8 +43,10 @@ pub struct RegionStatisticsConfig {
 impl NodeConfig for RegionStatisticsConfig {
     const TYPE: &'static str = "region-statistics";
     const INPUTS: &'static [InputPort] = IMAGES_IN;
-    const OUTPUTS: &'static [OutputPort] =
-        &[OutputPort::varying("traces"), OutputPort::new("results", Kind::Results)];
+    const OUTPUTS: &'static [OutputPort] = &[
+        OutputPort::varying("traces").among(&[Kind::Traces, Kind::Rows]),
+        OutputPort::new("results", Kind::Results),
+    ];
 
     fn plan(mut self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;

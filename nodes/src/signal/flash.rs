@@ -38,7 +38,8 @@ pub struct FlashConfig {
 impl NodeConfig for FlashConfig {
     const TYPE: &'static str = "flash";
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Traces])];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("frames")];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::varying("frames").among(&[Kind::Frames, Kind::Traces])];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;

@@ -28,7 +28,8 @@ pub struct RiseConfig {}
 impl NodeConfig for RiseConfig {
     const TYPE: &'static str = "rise";
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Traces])];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("rise")];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::varying("rise").among(&[Kind::Frames, Kind::Traces])];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
