@@ -65,7 +65,7 @@ impl Composite for WaveSource {
 }
 
 impl WaveSource {
-    fn is_recording(self, context: &PlanContext<'_>) -> bool {
+    fn is_recording(&self, context: &PlanContext<'_>) -> bool {
         let [path] = &self.path.0[..] else { return true };
         let file = context.resolve("path", path);
         // To look into a stream would use it up.
@@ -74,7 +74,7 @@ impl WaveSource {
         }
         // Of a missing file a `source` tells, unless the lock-in would first ask for a frequency.
         let is_missing = matches!(&file, Resource::Path(path) if !path.exists());
-        let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
+        let request = Request { dataset: self.dataset.clone(), axes: self.axes.map(|axes| axes.0) };
         self.phase.is_none()
             && Recording::open_all(&file, &[], &request, context.scenes)
                 .map_or(is_missing && self.frequency.is_some(), |recording| {

@@ -207,7 +207,8 @@ impl<'a> PhaseTable<'a> {
             std::path::absolute(self.path).map_err(|error| FormatError::io(self.path, &error))?;
         let (names, files) = (self.names()?, self.table.texts(FILE)?);
         let (regions, references) = (self.regions(REGION)?, self.regions(REFERENCE)?);
-        let first_rows: HashMap<&String, usize> = names.iter().zip(0..names.len()).rev().collect();
+        let first_rows: HashMap<&String, usize> =
+            names.iter().enumerate().rev().map(|(row, name)| (name, row)).collect();
         let mut order: Vec<usize> = (0..names.len()).collect();
         order.sort_by_key(|&row| first_rows[&names[row]]);
 
