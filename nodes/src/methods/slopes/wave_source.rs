@@ -26,6 +26,7 @@ pub(super) struct WaveSource {
     path: OneOrMany,
     phase: Option<String>,
     dataset: Option<String>,
+    #[schemars(skip)]
     axes: Option<AxisOrder>,
     #[schemars(skip)]
     raw: Option<IgnoredAny>,
