@@ -3,5 +3,10 @@
 pub mod background;
 pub mod chopper;
 pub mod conditioning;
+pub mod filter;
+pub mod formula;
 pub mod frame;
+pub mod interpolation;
+pub mod perspective;
+pub mod registration;
 pub(crate) mod sums;

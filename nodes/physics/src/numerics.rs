@@ -1,5 +1,8 @@
 //! Mathematics that knows nothing of heat or of cameras.
 
+pub mod curve_fit;
+pub mod expression;
+pub mod float;
 pub mod least_squares;
 pub mod simd;
 pub mod statistics;
