@@ -1,8 +1,10 @@
 version: 1
-description: How a simulated plate cools after a flash, by the nodes of own_nodes.rs
+description: The diffusivity of a simulated plate, by the node and the model of own_nodes.rs
 nodes:
   camera: {type: source, path: ../pipelines/scenes/holes.scene.yaml}
-  edge: {type: row-rise, input: camera, row: 2}
-  fit: {type: fit, model: power-law, input: edge, flash: 0.38s, duration: 3s}
+  edge: {type: row-mean, input: camera, row: 2}
+  cooling: {type: flash, input: edge}
+  rise: {type: rise, input: cooling}
+  fit: {type: fit, model: plate, input: rise, thickness: 4mm ± 0.5%}
 store:
   results: fit

@@ -43,7 +43,13 @@ pub mod node {
     };
 }
 
-/// What a model implements for `pipe plan`.
+/// What a model of `fit` implements. [`Registry::with_model`] adds it.
+pub mod model {
+    pub use thermopipe_nodes::Refusal;
+    pub use thermopipe_nodes::api::model::{Data, Derived, Model, Parameter};
+}
+
+/// What a node of your own implements for `pipe plan`.
 pub mod experiment {
     pub use thermopipe_nodes::Resolver;
     pub use thermopipe_nodes::api::experiment::{Experiment, Forecast};

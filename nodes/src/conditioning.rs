@@ -6,11 +6,17 @@ pub(crate) mod background;
 pub mod bad_pixels;
 pub mod choose;
 pub mod flat_field;
+mod formula;
 pub mod geometry;
 pub(crate) mod maps;
 pub mod masking;
 pub mod radiometry;
+mod rectify;
+mod registration;
+mod remade;
+mod spatial_filter;
 pub mod statistics;
+mod temporal_filter;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -38,6 +44,11 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<masking::MaskConfig>()
         .with::<choose::ChooseFramesConfig>()
         .with::<average::AverageConfig>()
+        .with::<spatial_filter::SpatialFilterConfig>()
+        .with::<temporal_filter::TemporalFilterConfig>()
+        .with::<registration::RegisterConfig>()
+        .with::<rectify::RectifyConfig>()
+        .with::<formula::FormulaConfig>()
         .with::<bad_pixels::BadPixelsConfig>()
         .with::<flat_field::FlatFieldConfig>()
         .with::<radiometry::RadiometryConfig>()

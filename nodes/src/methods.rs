@@ -1,6 +1,7 @@
 //! One folder for each method, with its model, scene, forecast and figures.
 
 mod coating;
+mod curve;
 mod depth;
 mod flying_spot;
 mod heterodyne;
@@ -13,6 +14,7 @@ use crate::Registry;
 pub(crate) fn register(registry: Registry) -> Registry {
     let methods = [
         coating::register,
+        curve::register,
         depth::register,
         flying_spot::register,
         heterodyne::register,

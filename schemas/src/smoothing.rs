@@ -119,6 +119,34 @@ impl Smoothing {
         self.kernels.iter().map(|(kernel, interval)| kernel.variance() * interval.powi(2)).sum()
     }
 
+    /// The moments that one frame now mixes: seconds from its time, rising, each with its weight.
+    /// Beyond a few hundred, neighbours are merged.
+    pub fn taps(&self) -> Vec<(f64, f64)> {
+        const MOST: usize = 512;
+        let merged = |run: &[(f64, f64)]| {
+            let weight: f64 = run.iter().map(|tap| tap.1).sum();
+            (run.iter().map(|tap| tap.0 * tap.1).sum::<f64>() / weight, weight)
+        };
+        self.kernels.iter().fold(vec![(0.0, 1.0)], |taps, (kernel, interval)| {
+            let (weights, step) = match kernel {
+                Kernel::Weights(weights) => (weights.clone(), *interval),
+                Kernel::Mean(count) => {
+                    let kept = (*count).min(MOST as u64) as f64;
+                    (vec![1.0 / kept; kept as usize], interval * *count as f64 / kept)
+                }
+            };
+            let shifted = |(at, weight): (f64, f64)| {
+                taps.iter().map(move |tap| (tap.0 + at * step, tap.1 * weight))
+            };
+            let mut all: Vec<(f64, f64)> = centred(&weights).flat_map(shifted).collect();
+            all.sort_by(|one, other| one.0.total_cmp(&other.0));
+            let coincide =
+                |one: &(f64, f64), other: &(f64, f64)| other.0 - one.0 < NEGLIGIBLE * step;
+            let distinct: Vec<(f64, f64)> = all.chunk_by(coincide).map(merged).collect();
+            distinct.chunks(distinct.len().div_ceil(MOST)).map(merged).collect()
+        })
+    }
+
     /// The seconds by which one frame's exposure has become longer.
     pub fn added_exposure(&self) -> f64 {
         self.kernels.iter().map(|(kernel, interval)| (kernel.length() - 1) as f64 * interval).sum()
@@ -148,6 +176,8 @@ mod tests {
             assert!((smoothing.time_variance() - 0.0075).abs() < 1e-12);
             assert!((smoothing.added_exposure() - 0.3).abs() < 1e-12);
             assert_eq!(smoothing.noise_correlation, [6.0 / 20.0]);
+            let (offset, weight) = smoothing.taps()[2];
+            assert!((offset - 0.05).abs() < 1e-12 && weight == 0.375);
         }
     }
 }

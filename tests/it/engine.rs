@@ -3,6 +3,10 @@
 mod checking;
 mod ending;
 #[allow(dead_code, reason = "its `main`")]
+#[path = "../fixtures/format-1/program/own_nodes.rs"]
+#[allow(dead_code)]
+mod first_example;
+
 #[path = "../../examples/own_nodes.rs"]
 mod example;
 mod mocks;
@@ -24,8 +28,12 @@ const ARGUMENTS: &str = "MOCK_PIPE_ARGUMENTS";
 fn mock_pipe() {
     let Ok(arguments) = std::env::var(ARGUMENTS) else { return };
     let arguments: Vec<String> = serde_json::from_str(&arguments).unwrap();
-    let registry = match arguments.iter().any(|word| word.ends_with("own_nodes.yaml")) {
+    let is_example = |word: &str| word.ends_with("own_nodes.yaml") || word == "plate";
+    let registry = match arguments.iter().any(|word| is_example(word)) {
         true => example::with_own_nodes(thermopipe::Registry::builtin()),
+        false if arguments.iter().any(|word| word.ends_with("first_nodes.yaml")) => {
+            first_example::with_own_nodes(thermopipe::Registry::builtin())
+        }
         false if arguments.iter().any(|word| word.ends_with("wedge.scene.yaml")) => {
             thermopipe::Registry::builtin().with_scene::<scenes::Wedge>()
         }
@@ -64,9 +72,32 @@ impl Sandbox {
 }
 
 #[test]
-fn the_example_adds_a_node_and_a_model_that_finds_the_cooling_of_a_half_space() {
+fn the_example_s_model_is_fitted_with_its_budget_and_has_a_forecast() {
     let sandbox = Sandbox::new();
     let pipeline = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/own_nodes.yaml");
+    sandbox.mock(&["run", pipeline, "--out", "run"]).exits(0);
+    let query = "SELECT value, status, contribution FROM results JOIN budget USING (result_id) WHERE quantity = 'diffusivity' AND source = 'thickness'";
+    let found = &sandbox.query("run", query)[0];
+    let [value, share] =
+        ["value", "contribution"].map(|key| found[key].as_f64().unwrap() / 0.42e-6);
+    assert!(
+        (value - 1.0).abs() < 0.02
+            && (share / value - 0.01).abs() < 1e-5
+            && found["status"] == "ok",
+        "{found}"
+    );
+    assert!(sandbox.read("run/report.html").contains("time since the flash (s)"));
+    let settings = ["thickness=4mm", "noise=20mK", "frame_rate=50Hz", "duration=5s"]
+        .map(|setting| ["--set", setting]);
+    let plan = sandbox.mock(&[&["plan", "plate"], settings.as_flattened()].concat()).exits(0);
+    assert!(plan.stdout.contains("diffusivity"), "{}", plan.stdout);
+}
+
+#[test]
+fn the_first_release_s_example_still_finds_the_cooling_of_a_half_space() {
+    let sandbox = Sandbox::new();
+    let pipeline =
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1/program/first_nodes.yaml");
     sandbox.mock(&["run", pipeline, "--out", "run"]).exits(0);
     let found = &sandbox.query("run", "SELECT value, uncertainty, status FROM results")[0];
     let [value, doubt] = ["value", "uncertainty"].map(|key| found[key].as_f64().unwrap());

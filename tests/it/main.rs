@@ -9,6 +9,7 @@ mod depth;
 mod engine;
 mod flying_spot;
 mod formats;
+mod general_nodes;
 mod graphs;
 mod heterodyne;
 mod layout;

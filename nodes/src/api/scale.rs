@@ -44,7 +44,7 @@ impl Scale {
     }
 
     /// The share by which a tilt may favour one direction over another.
-    fn distortion(&self) -> f64 {
+    pub(crate) fn distortion(&self) -> f64 {
         self.shares.iter().filter(|(source, _)| *source == TILT).map(|(_, share)| share).sum()
     }
 

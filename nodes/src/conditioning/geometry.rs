@@ -15,7 +15,7 @@ use crate::api::images::{image_of, shape_of};
 use crate::api::rectangle::span;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
 
-const PLACEMENT: [&str; 3] = ["origin_col", "origin_row", "binning"];
+pub(super) const PLACEMENT: [&str; 3] = ["origin_col", "origin_row", "binning"];
 
 /// Where an edge's pixels lie on the camera's own.
 #[derive(Debug, Clone, Copy)]

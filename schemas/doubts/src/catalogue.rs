@@ -158,6 +158,8 @@ catalogue! {
         "rely on the total";
     OutsideRange = "outside_range", Sample, "outside the calibrated range",
         "calibrate with thinner and thicker coupons";
+    NotRegistered = "not_registered", Sample, "its motion cannot be followed",
+        "give it a pattern or marks, and hold it more firmly";
     NoInterface = "no_interface", Sample, "no interface shows",
         "check that there is a coating, and lower the frequencies";
     OutsideRim = "outside_rim", Sample, "outside the rim",
