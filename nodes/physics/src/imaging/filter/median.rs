@@ -1,8 +1,13 @@
 //! Medians by a sorting network, whose fixed order of comparisons serves many pixels at once.
 
-use super::space::{LANES, lanes};
+
+use std::mem::swap;
+
 use crate::numerics::float::Float;
 use crate::numerics::simd::vectorised;
+
+/// Pixels on a wire. The wires of a usual window then fit the first cache.
+const RUN: usize = 160;
 
 /// The pairs of wires to put in order, so that the middle wire ends with the median.
 #[derive(Debug, Clone)]
@@ -37,47 +42,46 @@ impl Network {
     }
 
     /// Fills `out` with the medians of squares that slide along the rows of `window`.
-    pub fn medians<T: Float>(&self, window: &[&[T]], wires: &mut Vec<[T; LANES]>, out: &mut [T]) {
+    pub fn medians<T: Float>(&self, window: &[&[T]], wires: &mut Vec<Vec<T>>, out: &mut [T]) {
         let (side, count) = (window.len(), window.len().pow(2));
-        wires.resize(count, [T::ZERO; LANES]);
-        let taps: Vec<&[T]> = (0..count).map(|tap| &window[tap / side][tap % side..]).collect();
+        wires.resize_with(count + 2, || vec![T::ZERO; RUN]);
+        let Some((wires, [low, high])) = wires.split_last_chunk_mut() else { return };
         vectorised(
             #[inline(always)]
             || {
-                for (out, start) in
-                    out.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES))
-                {
+                for (out, start) in out.chunks_mut(RUN).zip((0..).step_by(RUN)) {
+                    let tap = |tap: usize| &window[tap / side][start + tap % side..][..out.len()];
                     // A pair that lacks a value goes to the two ends, and leaves the middle as it is.
-                    for tap in 0..count / 2 {
-                        let (one, other) =
-                            (lanes(taps[tap], start), lanes(taps[count - 1 - tap], start));
-                        let (mut low, mut high) = (*one, *other);
-                        for lane in 0..LANES {
-                            let lacks = one[lane].is_nan() | other[lane].is_nan();
-                            low[lane] = if lacks { -T::INFINITY } else { one[lane] };
-                            high[lane] = if lacks { T::INFINITY } else { other[lane] };
-                        }
-                        (wires[tap], wires[count - 1 - tap]) = (low, high);
+                    for (first, second) in (0..count / 2).zip((0..count).rev()) {
+                        split([tap(first), tap(second)], [low, high], |one, other| match one.is_nan() | other.is_nan() {
+                            true => (-T::INFINITY, T::INFINITY),
+                            false => (one, other),
+                        });
+                        swap(&mut wires[first], low);
+                        swap(&mut wires[second], high);
                     }
-                    let centre = lanes(taps[count / 2], start);
-                    wires[count / 2] = *centre;
+                    let centre = tap(count / 2);
+                    wires[count / 2][..centre.len()].copy_from_slice(centre);
                     for &(first, second) in &self.0 {
-                        let (one, other) = (wires[first], wires[second]);
-                        let (mut low, mut high) = (one, other);
-                        for lane in 0..LANES {
-                            low[lane] =
-                                if one[lane] < other[lane] { one[lane] } else { other[lane] };
-                            high[lane] =
-                                if one[lane] > other[lane] { one[lane] } else { other[lane] };
-                        }
-                        (wires[first], wires[second]) = (low, high);
+                        split([&wires[first], &wires[second]], [low, high], |one, other| {
+                            (if one < other { one } else { other }, if one > other { one } else { other })
+                        });
+                        swap(&mut wires[first], low);
+                        swap(&mut wires[second], high);
                     }
-                    for lane in 0..LANES {
-                        out[lane] =
-                            if centre[lane].is_nan() { T::NAN } else { wires[count / 2][lane] };
+                    for ((out, &median), own) in out.iter_mut().zip(&wires[count / 2]).zip(centre) {
+                        *out = if own.is_nan() { T::NAN } else { median };
                     }
                 }
             },
         );
+    }
+}
+
+/// Writes to other wires than it reads, since in place the compiler chooses slow, masked stores.
+#[inline(always)]
+fn split<T: Float>([one, other]: [&[T]; 2], [low, high]: [&mut [T]; 2], order: impl Fn(T, T) -> (T, T)) {
+    for ((low, high), (&one, &other)) in low.iter_mut().zip(high).zip(one.iter().zip(other)) {
+        (*low, *high) = order(one, other);
     }
 }

@@ -5,13 +5,14 @@
 //! whatever is left would be biased by any gradient.
 
 use super::median::Network;
+use super::weighted_mean;
 use crate::imaging::conditioning::read_unclipped;
 use crate::imaging::frame::{Frame, Shape};
 use crate::numerics::float::Float;
-use crate::numerics::simd::vectorised;
 
-/// Pixels whose sums are kept in registers.
-pub(super) const LANES: usize = 32;
+
+/// Pixels that are searched at once for one without a value.
+const RUN: usize = 32;
 
 /// A filter with a square window.
 #[derive(Debug, Clone)]
@@ -94,10 +95,8 @@ impl SpaceFilter {
         out: &mut [T],
     ) {
         let (radius, Shape { height, width }) = (self.radius, shape);
-        let (whole, side) = (width.next_multiple_of(LANES), 2 * radius + 1);
-        let blank = vec![T::NAN; whole + 2 * radius];
-        let (mut ring, mut line, mut result) =
-            (vec![blank.clone(); side], blank.clone(), vec![T::ZERO; whole]);
+        let (side, blank) = (2 * radius + 1, vec![T::NAN; width + 2 * radius]);
+        let (mut ring, mut line) = (vec![blank.clone(); side], blank);
         let mut wires = Vec::new();
         for next in 0..height + radius {
             let newest = &mut ring[next % side];
@@ -107,16 +106,17 @@ impl SpaceFilter {
                 Kind::Weights(half) => {
                     read(next * width, &mut line[radius..radius + width]);
                     let taps: Vec<&[T]> = (0..side).map(|tap| &line[tap..]).collect();
-                    blend::<T, VARIANCE>(half, &taps, &mut newest[..whole]);
+                    blend::<T, VARIANCE>(half, &taps, &mut newest[..width]);
                 }
             }
             let Some(row) = next.checked_sub(radius) else { continue };
-            let window: Vec<&[T]> = (1..=side).map(|tap| &ring[(next + tap) % side][..]).collect();
+            let out = &mut out[row * width..][..width];
+let window: Vec<&[T]> = (1..=side).map(|tap| &ring[(next + tap) % side][..]).collect();
             match &self.kind {
-                Kind::Weights(half) => blend::<T, VARIANCE>(half, &window, &mut result),
-                Kind::Median(network) => network.medians(&window, &mut wires, &mut result),
+                Kind::Weights(half) => blend::<T, VARIANCE>(half, &window, out),
+                Kind::Median(network) => network.medians(&window, &mut wires, out),
             }
-            out[row * width..][..width].copy_from_slice(&result[..width]);
+            
         }
     }
 }
@@ -124,42 +124,28 @@ impl SpaceFilter {
 /// The weighted mean of the rows `taps`, or its variance.
 fn blend<T: Float, const VARIANCE: bool>(half: &[f64], taps: &[&[T]], out: &mut [T]) {
     let radius = half.len() - 1;
-    vectorised(
-        #[inline(always)]
-        || {
-            for (out, start) in out.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES))
-            {
-                let centre = lanes(taps[radius], start);
-                let (mut sums, mut totals) = ([T::ZERO; LANES], [T::nearest(half[0]); LANES]);
-                for (step, &weight) in half.iter().enumerate().skip(1) {
-                    let (before, after) =
-                        (lanes(taps[radius - step], start), lanes(taps[radius + step], start));
-                    let (factor, twice) = (
-                        T::nearest(if VARIANCE { weight * weight } else { weight }),
-                        T::nearest(2.0 * weight),
-                    );
-                    for lane in 0..LANES {
-                        // Sums of differences from the centre lose nothing to a high level.
-                        let level = if VARIANCE { T::ZERO } else { centre[lane] + centre[lane] };
-                        let pair = before[lane] + after[lane] - level;
-                        let counts = pair.abs() < T::INFINITY;
-                        sums[lane] = sums[lane] + if counts { factor * pair } else { T::ZERO };
-                        totals[lane] = totals[lane] + if counts { twice } else { T::ZERO };
-                    }
-                }
-                let own = T::nearest(half[0] * half[0]);
-                for lane in 0..LANES {
-                    out[lane] = match VARIANCE {
-                        true => (own * centre[lane] + sums[lane]) / (totals[lane] * totals[lane]),
-                        false => centre[lane] + sums[lane] / totals[lane],
-                    };
+    if VARIANCE {
+        out.fill(T::NAN);
+    } else {
+        let others = taps.iter().enumerate().filter(|(tap, _)| *tap != radius);
+        let terms: Vec<_> = others.map(|(tap, &row)| (half[tap.abs_diff(radius)], row)).collect();
+        weighted_mean(taps[radius], &terms, out);
+    }
+    // Few pixels lack a neighbour, so they are made again one by one.
+    for (run, start) in out.chunks_mut(RUN).zip((0..).step_by(RUN)) {
+        if !run.iter().fold(false, |lacks, value| lacks | value.is_nan()) {
+            continue;
+        }
+        for (out, at) in run.iter_mut().zip(start..).filter(|(out, at)| out.is_nan() && !taps[radius][*at].is_nan()) {
+            let factor = |weight: f64| if VARIANCE { weight * weight } else { weight };
+            let (mut sum, mut total) = (factor(half[0]) * taps[radius][at].wide(), half[0]);
+            for (step, &weight) in half.iter().enumerate().skip(1) {
+                let pair = taps[radius - step][at].wide() + taps[radius + step][at].wide();
+                if pair.is_finite() {
+                    (sum, total) = (sum + factor(weight) * pair, total + 2.0 * weight);
                 }
             }
-        },
-    );
-}
-
-#[inline(always)]
-pub(super) fn lanes<T>(row: &[T], start: usize) -> &[T; LANES] {
-    &row[start..start + LANES].as_chunks().0[0]
+            *out = T::nearest(sum / factor(total));
+        }
+    }
 }

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::space::{LANES, lanes};
+use super::weighted_mean;
 use crate::imaging::conditioning::read_unclipped;
 use crate::imaging::frame::Frame;
-use crate::numerics::simd::vectorised;
+
 
 /// Pixels in one thread's task.
 const TILE: usize = 1024;
@@ -99,32 +99,20 @@ impl Blend {
             tiles.iter_mut().zip(image.chunks_mut(TILE)).for_each(|(tile, part)| tile.push(part));
         }
         // Rows of a power of two would all compete for the same lines of the cache.
-        let stride = TILE + LANES / 2;
+        let stride = TILE + 16;
         let scratch = || vec![0.0; (last + 1 - first) * stride];
         tiles.into_par_iter().enumerate().for_each_init(scratch, |rows, (tile, outs)| {
             for (frame, row) in frames[first..=last].iter().zip(rows.chunks_exact_mut(stride)) {
                 read_unclipped(frame, tile * TILE, &mut row[..outs[0].len()]);
             }
             for (blend, out) in blends.iter().zip(outs) {
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (out, start) in out.chunks_mut(LANES).zip((0..).step_by(LANES)) {
-                            let centre = lanes(rows, (blend.centre - first) * stride + start);
-                            let mut sums = [0.0; LANES];
-                            for &(place, weight) in &blend.terms {
-                                let values = lanes(rows, (place - first) * stride + start);
-                                for lane in 0..LANES {
-                                    sums[lane] += weight as f32 * (values[lane] - centre[lane]);
-                                }
-                            }
-                            for lane in 0..LANES {
-                                sums[lane] += centre[lane];
-                            }
-                            out.copy_from_slice(&sums[..out.len()]);
-                        }
-                    },
-                );
+                let row = |place: usize| &rows[(place - first) * stride..][..TILE];
+                let others = blend.terms.iter().filter(|term| term.0 != blend.centre);
+                let terms: Vec<_> = others.map(|&(place, weight)| (weight, row(place))).collect();
+                // The sums stay in the cache, and `out` is written once.
+                let sums = &mut [0.0; TILE][..out.len()];
+                weighted_mean(row(blend.centre), &terms, sums);
+                out.copy_from_slice(sums);
             }
         });
     }
