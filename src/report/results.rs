@@ -22,7 +22,7 @@ pub struct Row {
     pub note: String,
 }
 
-/// All the results of one node for one quantity.
+/// All the results of one node for one quantity, in one unit.
 #[derive(Debug, Clone)]
 pub struct Series {
     pub node: String,
@@ -52,10 +52,13 @@ impl Results {
             results.whole &= whole;
             batches.iter().for_each(|batch| results.add(batch));
         }
-        let quantities: Vec<String> =
-            results.series.iter().map(|series| series.quantity.clone()).collect();
+        let labels = |series: &Series| (series.quantity.clone(), series.node.clone());
+        let all: Vec<(String, String)> = results.series.iter().map(labels).collect();
         for series in &mut results.series {
-            if quantities.iter().filter(|other| **other == series.quantity).count() > 1 {
+            if all
+                .iter()
+                .any(|(quantity, node)| *quantity == series.quantity && *node != series.node)
+            {
                 series.name = format!("{} ({})", series.quantity, series.node);
             }
         }
@@ -83,7 +86,9 @@ impl Results {
                 status: status.into(),
                 note: note.into(),
             };
-            let is_its = |series: &&mut Series| series.quantity == quantity && series.node == node;
+            let is_its = |series: &&mut Series| {
+                series.quantity == quantity && series.node == node && series.unit == unit
+            };
             // Where nearly every result has a name of its own, old names are not searched.
             match self.series.iter_mut().rev().take(256).find(is_its) {
                 Some(series) => series.rows.push(row),
