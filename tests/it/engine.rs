@@ -3,12 +3,11 @@
 mod checking;
 mod ending;
 #[allow(dead_code, reason = "its `main`")]
-#[path = "../fixtures/format-1/program/own_nodes.rs"]
-#[allow(dead_code)]
-mod first_example;
-
 #[path = "../../examples/own_nodes.rs"]
 mod example;
+#[allow(dead_code, reason = "its `main`")]
+#[path = "../fixtures/format-1/program/own_nodes.rs"]
+mod first_example;
 mod mocks;
 mod parameters;
 mod querying;

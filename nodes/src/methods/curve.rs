@@ -84,7 +84,7 @@ impl<M: Prepare> NodeConfig for With<Window, M> {
             |header: &Header| Gathered::new(header, window, &|data| self.model.prepare(data));
         let inputs = context.inputs(0).iter().map(gathered).collect::<Result<Vec<_>, _>>()?;
         traces::check_together(&inputs)?;
-        let maps = pixels::header(first, &inputs[0].models[0]);
+        let maps = pixels::header(first, &inputs[0].models);
         let node = FitNode {
             name: context.name().into(),
             inputs,

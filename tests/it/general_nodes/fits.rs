@@ -107,6 +107,18 @@ fn the_rise_after_a_flash_is_fitted_with_its_uncertain_moment_and_baseline() {
 }
 
 #[test]
+fn a_wave_is_found_from_a_rough_frequency_and_its_phase_lies_within_a_turn() {
+    let (sandbox, mut normal) = (Sandbox::new(), normal(1));
+    sandbox.log("wave", "probe (V)", 1000, |t| {
+        vec![2.0 * (TAU * 0.8 * t - 2.0).cos() + 0.05 * normal()]
+    });
+    let fit = "type: fit, model: formula, expression: a * cos(2 * pi * f * t + phase), start: {a: 1, f: 0.7Hz, phase: 600deg}";
+    sandbox.run_graph(&format!("wave: log\nfit: {{{fit}, input: wave}}"), "results: fit").exits(0);
+    assert_measures(&sandbox.results("f")[0], 0.8, 1e-4);
+    assert_measures(&sandbox.results("phase")[0], -2_f64.to_degrees(), 2e-3);
+}
+
+#[test]
 fn what_cannot_be_fitted_is_none_with_the_reason() {
     let sandbox = Sandbox::new();
     decay(&sandbox, "one", [295.0, 3.0, 1.7]);

@@ -38,11 +38,13 @@ fn a_clipped_pixel_never_becomes_a_number() {
     let sandbox = Sandbox::new();
     let file = std::fs::File::create(sandbox.path("counts.npy")).unwrap();
     let mut writer = npy::Writer::new(file, SampleType::U16, (1, 3)).unwrap();
-    writer.write(&[100_u16, 65535, 300].map(u16::to_ne_bytes).concat()).unwrap();
+    // Then a camera of 14 bits clips, and then one of 16 passes that value.
+    let counts = [100_u16, 65535, 300, 100, 16383, 16383, 104, 16383, 16384];
+    writer.write(&counts.map(u16::to_ne_bytes).concat()).unwrap();
     writer.finish().unwrap();
     let nodes = "camera: {type: source, path: counts.npy, frame_rate: 1Hz}
         last: {type: formula, input: camera, expression: 'min(input, 200) * 0.5 + 1', unit: K}";
-    assert_eq!(means(&sandbox, nodes), [76.0]);
+    assert_eq!(means(&sandbox, nodes), [76.0, 51.0, 85.0]);
 }
 
 #[test]

@@ -15,25 +15,36 @@ use crate::numerics::statistics::{deviation, median};
 /// A pixel whose response is less than this share of the usual one is dead.
 const LEAST_RESPONSE: f32 = 0.1;
 
-/// Fills `out` with the pixels from `start` on. One at the top of its integers' range is clipped,
-/// which arithmetic would hide, and becomes NaN.
+/// Fills `out` with the pixels from `start` on. One at the top of its integers' range, or at the
+/// frame's [ceiling](Frame::ceiling), is clipped, which arithmetic would hide, and becomes NaN.
 pub fn read_unclipped(frame: &Frame, start: usize, out: &mut [f32]) {
+    /// Says whether any pixel has all of its lowest twelve bits set, as each full scale has.
     #[inline(always)]
-    fn widen<T: Copy + PartialEq + Into<f32>>(pixels: &[T], top: T, out: &mut [f32]) {
+    fn widen<T: Copy + PartialEq + Into<f32> + Into<i32>>(
+        pixels: &[T],
+        top: T,
+        out: &mut [f32],
+    ) -> bool {
         vectorised(
             #[inline(always)]
             || {
+                let mut highest_low_bits = 0;
                 for (out, &value) in out.iter_mut().zip(pixels) {
                     *out = if value == top { f32::NAN } else { value.into() };
+                    highest_low_bits = (Into::<i32>::into(value) & 0xfff).max(highest_low_bits);
                 }
+                highest_low_bits == 0xfff
             },
-        );
+        )
     }
-    match frame.stored() {
+    let may_be_clipped = match frame.stored() {
         Stored::U8(pixels) => widen(&pixels[start..], u8::MAX, out),
         Stored::U16(pixels) => widen(&pixels[start..], u16::MAX, out),
         Stored::I16(pixels) => widen(&pixels[start..], i16::MAX, out),
-        Stored::F32(_) | Stored::F64(_) => frame.read(start, out),
+        Stored::F32(_) | Stored::F64(_) => return frame.read(start, out),
+    };
+    if let Some(ceiling) = may_be_clipped.then(|| frame.ceiling()).flatten() {
+        out.iter_mut().for_each(|value| *value = if *value == ceiling { f32::NAN } else { *value });
     }
 }
 

@@ -47,7 +47,9 @@ fn weighted_mean<T: Float>(centre: &[T], terms: &[(f64, &[T])], out: &mut [T]) {
                 let [(wa, a), (wb, b), (wc, c), (wd, d)] = [term(0), term(1), term(2), term(3)];
                 let rows = a.iter().zip(b).zip(c.iter().zip(d));
                 for ((out, &level), ((&a, &b), (&c, &d))) in out.iter_mut().zip(centre).zip(rows) {
-                    *out = *out + (wa * (a - level) + wb * (b - level)) + (wc * (c - level) + wd * (d - level));
+                    *out = *out
+                        + (wa * (a - level) + wb * (b - level))
+                        + (wc * (c - level) + wd * (d - level));
                 }
             }
             out.iter_mut().zip(centre).for_each(|(out, &level)| *out = *out + level);

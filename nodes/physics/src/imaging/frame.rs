@@ -5,7 +5,7 @@ mod shape;
 
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use self::pixel::{Pixel, Stored, full_scale};
 pub use self::shape::Shape;
@@ -46,6 +46,8 @@ pub struct Frame {
     offset: usize,
     pixel_count: usize,
     pixel_bytes: usize,
+    /// Sought only once a pixel looks clipped.
+    ceiling: Arc<OnceLock<Option<f32>>>,
 }
 
 impl Frame {
@@ -62,6 +64,7 @@ impl Frame {
             offset: k * pixel_count,
             pixel_count,
             pixel_bytes: size_of::<T>(),
+            ceiling: Arc::default(),
         };
         times.iter().enumerate().map(frame).collect()
     }
@@ -70,7 +73,7 @@ impl Frame {
     #[must_use]
     pub fn detached(&self) -> Self {
         let store = self.store.copy(self.offset..self.offset + self.pixel_count);
-        Self { store, offset: 0, ..*self }
+        Self { store, offset: 0, ..self.clone() }
     }
 
     /// The memory that holding it takes.
@@ -86,6 +89,25 @@ impl Frame {
     /// All its pixels, as they are stored.
     pub fn stored(&self) -> Stored<'_> {
         self.store.stored(self.offset..self.offset + self.pixel_count)
+    }
+
+    /// The value at which a camera of 12, 14 or 15 bits has clipped it: the full scale, if that is its
+    /// highest value and several pixels have it. One pixel alone may be there by chance.
+    pub fn ceiling(&self) -> Option<f32> {
+        fn among<T: Pixel + Ord + Default>(pixels: &[T]) -> Option<f32> {
+            let highest = vectorised(
+                #[inline(always)]
+                || pixels.iter().copied().fold(T::default(), T::max),
+            );
+            let is_full = full_scale(T::stored(pixels), highest.widen()).1 == highest.widen();
+            (is_full && pixels.iter().filter(|&&value| value == highest).nth(1).is_some())
+                .then(|| highest.widen())
+        }
+        *self.ceiling.get_or_init(|| match self.stored() {
+            Stored::U16(pixels) => among(pixels),
+            Stored::I16(pixels) => among(pixels),
+            _ => None,
+        })
     }
 
     /// All its pixels, if `T` is their type, and otherwise none.

@@ -124,14 +124,18 @@ pub enum Failure {
 pub fn fit(unknowns: &[Unknown], series: &[Series<'_>]) -> Result<Solution, Failure> {
     let mut search = Search::new(unknowns, series)?;
     let mut start: Vec<f64> = unknowns.iter().map(|unknown| unknown.start).collect();
+    if !start.iter().all(|value| value.is_finite()) {
+        return Err(Failure::NotFinite(0));
+    }
     let needs_start = unknowns.iter().any(Unknown::needs_start);
-    if needs_start && unknowns.iter().any(|unknown| unknown.is_linear) {
-        if let Ok(rough) = search.solve(&start, |place| !unknowns[place].is_linear) {
-            if search.explained(&rough) < LEAST_PROMISE && search.is_flat() {
-                return Err(Failure::WithinNoise);
-            }
-            start = rough.values;
+    if needs_start
+        && unknowns.iter().any(|unknown| unknown.is_linear)
+        && let Ok(rough) = search.solve(&start, |place| !unknowns[place].is_linear)
+    {
+        if search.explained(&rough) < LEAST_PROMISE && search.is_flat() {
+            return Err(Failure::WithinNoise);
         }
+        start = rough.values;
     }
     for round in 1.. {
         let found =

@@ -1,7 +1,7 @@
 //! The two types of float, for kernels that serve both frames and maps.
 //!
 //! The standard library's exponential, logarithm and sine are calls, which no loop vectorises. Those
-//! of 32 bits here have no branches, and are good to two units in the last place.
+//! here have no branches, and are good to two units in the last place.
 
 use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -93,10 +93,13 @@ macro_rules! float {
 }
 
 float!(f32, exp: exp, ln: ln, sin: sin, cos: cos);
-float!(f64, exp: f64::exp, ln: f64::ln, sin: f64::sin, cos: f64::cos);
+float!(f64, exp: wide_exp, ln: f64::ln, sin: f64::sin, cos: f64::cos);
 
 /// ln 2 in two parts, the first so short that its whole multiples are exact (Cody and Waite 1980).
 const LN_2: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
+
+/// The same for 64 bits.
+const WIDE_LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
 
 /// A polynomial, with its highest coefficient first.
 #[inline(always)]
@@ -122,6 +125,30 @@ fn exp(x: f32) -> f32 {
     let power = f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23));
     let power = if x < RANGE[0] { 0.0 } else { power };
     if x <= RANGE[1] { power } else { x + f32::INFINITY }
+}
+
+/// As [`exp`]. Most of a fit's time goes here.
+#[inline(always)]
+fn wide_exp(x: f64) -> f64 {
+    const ROUNDER: f64 = (3_u64 << 51) as f64;
+    const RANGE: [f64; 2] = [-706.0, 709.78];
+    const INVERSE_FACTORIALS: [f64; 14] = {
+        let (mut all, mut order) = ([1.0; 14], 1);
+        while order < all.len() {
+            all[order] = all[order - 1] / order as f64;
+            order += 1;
+        }
+        all
+    };
+    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+    let doublings = shifted - ROUNDER;
+    let (rest, mut series) = (x - doublings * WIDE_LN_2[0] - doublings * WIDE_LN_2[1], 0.0_f64);
+    for coefficient in INVERSE_FACTORIALS.iter().rev() {
+        series = series * rest + coefficient;
+    }
+    let power = f64::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 52));
+    let power = if x < RANGE[0] { 0.0 } else { power };
+    if x <= RANGE[1] { power } else { x + f64::INFINITY }
 }
 
 #[inline(always)]
@@ -167,6 +194,7 @@ mod tests {
             let x = step as f32 * 0.01001;
             let (wide, large) = (f64::from(x), x.exp());
             assert!((f64::from(exp(x)) / wide.exp() - 1.0).abs() < 3e-7, "exp {x}");
+            assert!((wide_exp(8.0 * wide) / (8.0 * wide).exp() - 1.0).abs() < 5e-16, "exp {x}");
             let logarithm = f64::from(large).ln();
             assert!((f64::from(ln(large)) - logarithm).abs() <= 3e-7 * logarithm.abs(), "ln {x}");
             assert!((f64::from(sin(x)) - wide.sin()).abs() < 3e-7, "sin {x}");
@@ -177,7 +205,7 @@ mod tests {
     #[test]
     fn what_is_no_number_stays_none() {
         assert!([exp, ln, sin, cos].iter().all(|function| function(f32::NAN).is_nan()));
-        assert!(ln(-1.0).is_nan() && sin(f32::INFINITY).is_nan());
+        assert!(wide_exp(f64::NAN).is_nan() && ln(-1.0).is_nan() && sin(f32::INFINITY).is_nan());
         let infinity = f32::INFINITY;
         assert_eq!([exp(-infinity), exp(-200.0), exp(90.0)], [0.0, 0.0, infinity]);
         assert_eq!([ln(0.0), ln(infinity)], [-infinity, infinity]);

@@ -1,7 +1,7 @@
 //! What the names in a formula stand for.
 
 use arrow_array::{Array, Float64Array};
-use arrow_schema::{ArrowError, DataType};
+use arrow_schema::{ArrowError, DataType, FieldRef};
 use thermopipe_physics::imaging::frame::Frame;
 use thermopipe_physics::numerics::expression::{Checked, Expression, ScaledUnit};
 use thermopipe_schemas::header::Carried;
@@ -272,7 +272,7 @@ fn parts_of(input: usize, header: &Header) -> Vec<Name> {
         return values.chain(uncertainties).chain(key).collect();
     }
     let fields = header.schema.fields().iter().filter(|field| field.name() != "time");
-    let part = |field: &arrow_schema::FieldRef| {
+    let part = |field: &FieldRef| {
         let name = field.name().clone();
         let meaning = match field.data_type() {
             DataType::Float64 => Meaning::Column(input, name.clone()),

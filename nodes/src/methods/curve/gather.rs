@@ -11,7 +11,7 @@ use thermopipe_physics::numerics::curve_fit::{
 use thermopipe_schemas::frames::{self, BEFORE_FLASH};
 use thermopipe_schemas::header::Carried;
 use thermopipe_schemas::units::{Dimension, Time, Units};
-use thermopipe_schemas::{Code, Doubt, Header, Kind, column};
+use thermopipe_schemas::{Code, Doubt, Header, Image, Kind, column};
 
 use super::prepared::Prepared;
 use crate::Refusal;
@@ -80,7 +80,7 @@ impl Gathered {
                 None => Arc::new(prepare(&Data { unit, quantities: &header.quantities })?),
             });
         }
-        let bytes = |image: &thermopipe_schemas::Image| {
+        let bytes = |image: &Image| {
             image.pixel_count() * image.pixel_type.data_type().primitive_width().unwrap_or(8)
         };
         let most = (MAX_HELD / header.image.as_ref().map_or(1, bytes).max(1))

@@ -1,27 +1,37 @@
 //! A model in each pixel of frames, as maps.
 
+use std::sync::Arc;
+
 use arrow_schema::ArrowError;
 use thermopipe_physics::imaging::conditioning::read_unclipped;
 use thermopipe_physics::numerics::curve_fit::Answer;
 use thermopipe_physics::numerics::statistics::{deviation, median};
 use thermopipe_schemas::figures::Figure;
 use thermopipe_schemas::results::Measurement;
-use thermopipe_schemas::{Code, Codes, Flag, Header, field_with_unit, maps};
+use thermopipe_schemas::{Code, Codes, Doubt, Flag, Header, field_with_unit, maps};
 
 use super::MAPS;
 use super::gather::Gathered;
 use super::prepared::{Prepared, RESIDUAL};
+use super::traces::own_uncertainty;
 use crate::api::curve::{CurveFit, code_of};
 use crate::{NodeError, Outputs};
 
-pub(super) fn header(input: &Header, model: &Prepared) -> Header {
-    let both = model.results.iter().flat_map(|result| {
+/// `models` are those of all channels. A column has no unit where theirs differ.
+pub(super) fn header(input: &Header, models: &[Arc<Prepared>]) -> Header {
+    let unit = |of: &dyn Fn(&Prepared) -> Option<&String>| {
+        let first =
+            of(&models[0]).filter(|&unit| models.iter().all(|model| of(model) == Some(unit)));
+        first.cloned().unwrap_or_default()
+    };
+    let both = models[0].results.iter().enumerate().flat_map(|(place, result)| {
+        let unit = unit(&|model| Some(&model.results.get(place)?.unit));
         [result.name.clone(), format!("{}_uncertainty", result.name)]
-            .map(|name| field_with_unit(&name, &result.unit, true))
+            .map(|name| field_with_unit(&name, &unit, true))
     });
     maps::header(
         input,
-        both.chain([field_with_unit(RESIDUAL, &model.unit, true)]).chain(Flag::fields()),
+        both.chain([field_with_unit(RESIDUAL, input.unit(), true)]).chain(Flag::fields()),
     )
 }
 
@@ -121,11 +131,11 @@ pub(super) fn fit(
     fitter.pixels(
         &input.frames,
         &mut map.each().collect::<Vec<_>>(),
-        &|trace, found, (values, flag): &mut Row<'_>| {
+        &|missing, found, (values, flag): &mut Row<'_>| {
             MapRows::fill((values, flag), model, found.map_err(|failure| code_of(failure).into()));
-            match trace {
+            match missing {
                 0 => {}
-                missing if missing == input.frames.len() => **flag = Flag::none(Code::NotANumber),
+                all if all == input.frames.len() => **flag = Flag::none(Code::NotANumber),
                 _ => **flag = flag.and(Flag::warn(Code::NotANumber)),
             }
         },
@@ -148,12 +158,7 @@ pub(super) fn fit(
         // Whatever the cause of the pixels' scatter, the median stands for each of them only so well.
         let spread = deviation(map.column(2 * place).map(|value| value - middle)).unwrap_or(0.0);
         let usual = median(map.column(2 * place + 1)).unwrap_or(0.0);
-        let known = own.uncertainty().map_or(0.0, |_| {
-            own.budget()
-                .filter(|(source, _)| ["noise", "model"].contains(source))
-                .map(|(_, part)| part * part)
-                .sum()
-        });
+        let known = own_uncertainty(&own).powi(2);
         let budget: Vec<(&str, f64)> =
             if own.value().is_some() { own.budget().collect() } else { vec![("noise", usual)] };
         let spread = ("spread", (spread * spread - known).max(0.0).sqrt());
@@ -163,27 +168,22 @@ pub(super) fn fit(
     Ok((rows.map(|row| row.of_sample("median pixel")).collect(), figures.into()))
 }
 
-/// Among the pixels with the commonest standing, the one whose residuals have the middle size.
+/// The fitted pixel whose residuals have the middle size or, if none is fitted, one that has values.
 fn typical_pixel(map: &MapRows) -> usize {
     let mut fitted: Vec<(f64, usize)> =
         map.column(map.width() - 1).zip(0..).filter(|pixel| pixel.0.is_finite()).collect();
     fitted.sort_by(|one, other| one.0.total_cmp(&other.0));
-    let with_data = || {
-        map.flags
-            .iter()
-            .cycle()
-            .zip((0..map.flags.len()).cycle())
-            .skip(map.flags.len() / 2)
-            .take(map.flags.len())
-            .find(|(flag, _)| !flag.codes.contains(Code::NotANumber))
+    let with_values = || {
+        let middle = map.flags.len() / 2;
+        (middle..map.flags.len())
+            .chain(0..middle)
+            .find(|&pixel| !map.flags[pixel].codes.contains(Code::NotANumber))
     };
-    fitted
-        .get(fitted.len() / 2)
-        .map_or_else(|| with_data().map_or(0, |pixel| pixel.1), |pixel| pixel.1)
+    fitted.get(fitted.len() / 2).map(|pixel| pixel.1).or_else(with_values).unwrap_or(0)
 }
 
 /// The doubt that most of the fitted pixels are in.
-fn majority_doubt(map: &MapRows) -> Option<thermopipe_schemas::Doubt> {
+fn majority_doubt(map: &MapRows) -> Option<Doubt> {
     let fitted = || map.flags.iter().filter(|flag| flag.measured);
     let misfits = fitted().filter(|flag| flag.codes.contains(Code::Misfit)).count();
     (2 * misfits > fitted().count()).then(|| {

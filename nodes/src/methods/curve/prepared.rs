@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
-use thermopipe_physics::numerics::curve_fit::{Curve, by_differences};
+use thermopipe_physics::numerics::curve_fit::{Curve, Unknown, by_differences};
 use thermopipe_schemas::doubts::{DOUBTS, NOTE, STATUS};
 
 use crate::Refusal;
@@ -42,9 +42,24 @@ impl Prepared {
         derived: Vec<Derived>,
         data: &Data<'_>,
     ) -> Result<Self, Refusal> {
+        let is_sound =
+            |unknown: &Unknown| (unknown.range[0]..=unknown.range[1]).contains(&unknown.start);
+        if let Some(Parameter { name, .. }) =
+            parameters.iter().find(|parameter| !is_sound(&parameter.unknown))
+        {
+            return Err(Refusal::new(
+                format!("the start of `{name}` is no number within its bounds"),
+                "correct it",
+            ));
+        }
         let reported = parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_result);
         let own = reported.map(|(place, parameter)| {
-            Derived::new(&parameter.name, &parameter.unit, move |values| values[place])
+            let is_phase = parameter.unit == "deg" && is_periodic(&curve, &parameters, place);
+            let value = move |values: &[f64]| match is_phase {
+                true => 180.0 - (180.0 - values[place]).rem_euclid(360.0),
+                false => values[place],
+            };
+            Derived::new(&parameter.name, &parameter.unit, value)
         });
         let results: Vec<Derived> = own.chain(derived).collect();
         if !parameters.iter().any(Parameter::is_fitted) || results.is_empty() {
@@ -101,6 +116,22 @@ impl Prepared {
         }
         Ok(values)
     }
+}
+
+/// Whether a whole turn of the angle at `place` leaves the curve as it is, and a quarter does not.
+fn is_periodic(curve: &impl Curve, parameters: &[Parameter], place: usize) -> bool {
+    const ANY_TIME: f64 = 0.37;
+    let turned = |angle: f64| {
+        // A start of zero would hide the angle that it multiplies.
+        let starts = parameters.iter().map(|parameter| parameter.unknown.start);
+        let mut values: Vec<f64> =
+            starts.map(|start| if start == 0.0 { 1.0 } else { start }).collect();
+        values[place] += angle;
+        let mut value = [0.0];
+        curve.sample(&values, &[ANY_TIME], &mut value);
+        value[0]
+    };
+    (turned(360.0) - turned(0.0)).abs() < 1e-6 * (turned(90.0) - turned(0.0)).abs()
 }
 
 impl<M: Model> Prepare for M {

@@ -182,13 +182,15 @@ fn together(traces: &[&Trace<'_>]) -> Vec<Measurement> {
     shared.map(row).collect()
 }
 
+/// The part of a result's uncertainty that no other fit shares.
+pub(super) fn own_uncertainty(row: &Measurement) -> f64 {
+    let own = row.budget().filter(|(source, _)| ["noise", "model"].contains(source));
+    own.fold(0.0, |total, (_, part)| part.hypot(total))
+}
+
 /// A joint result, widened by the scatter of the single ones if they disagree with it.
 fn covering(joint: Measurement, alone: &[Measurement]) -> Measurement {
     let Some(value) = joint.value() else { return joint };
-    let own_uncertainty = |row: &Measurement| {
-        let own = row.budget().filter(|(source, _)| ["noise", "model"].contains(source));
-        own.fold(0.0, |total, (_, part)| part.hypot(total))
-    };
     let misses: Vec<(f64, f64)> =
         alone.iter().filter_map(|row| Some((row.value()? - value, own_uncertainty(row)))).collect();
     if misses.iter().all(|(miss, uncertainty)| miss.abs() <= MOST_DISAGREEMENT * uncertainty) {

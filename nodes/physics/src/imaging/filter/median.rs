@@ -1,6 +1,5 @@
 //! Medians by a sorting network, whose fixed order of comparisons serves many pixels at once.
 
-
 use std::mem::swap;
 
 use crate::numerics::float::Float;
@@ -53,9 +52,11 @@ impl Network {
                     let tap = |tap: usize| &window[tap / side][start + tap % side..][..out.len()];
                     // A pair that lacks a value goes to the two ends, and leaves the middle as it is.
                     for (first, second) in (0..count / 2).zip((0..count).rev()) {
-                        split([tap(first), tap(second)], [low, high], |one, other| match one.is_nan() | other.is_nan() {
-                            true => (-T::INFINITY, T::INFINITY),
-                            false => (one, other),
+                        split([tap(first), tap(second)], [low, high], |one, other| {
+                            match one.is_nan() | other.is_nan() {
+                                true => (-T::INFINITY, T::INFINITY),
+                                false => (one, other),
+                            }
                         });
                         swap(&mut wires[first], low);
                         swap(&mut wires[second], high);
@@ -64,7 +65,10 @@ impl Network {
                     wires[count / 2][..centre.len()].copy_from_slice(centre);
                     for &(first, second) in &self.0 {
                         split([&wires[first], &wires[second]], [low, high], |one, other| {
-                            (if one < other { one } else { other }, if one > other { one } else { other })
+                            (
+                                if one < other { one } else { other },
+                                if one > other { one } else { other },
+                            )
                         });
                         swap(&mut wires[first], low);
                         swap(&mut wires[second], high);
@@ -80,7 +84,11 @@ impl Network {
 
 /// Writes to other wires than it reads, since in place the compiler chooses slow, masked stores.
 #[inline(always)]
-fn split<T: Float>([one, other]: [&[T]; 2], [low, high]: [&mut [T]; 2], order: impl Fn(T, T) -> (T, T)) {
+fn split<T: Float>(
+    [one, other]: [&[T]; 2],
+    [low, high]: [&mut [T]; 2],
+    order: impl Fn(T, T) -> (T, T),
+) {
     for ((low, high), (&one, &other)) in low.iter_mut().zip(high).zip(one.iter().zip(other)) {
         (*low, *high) = order(one, other);
     }

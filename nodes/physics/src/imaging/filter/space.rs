@@ -10,7 +10,6 @@ use crate::imaging::conditioning::read_unclipped;
 use crate::imaging::frame::{Frame, Shape};
 use crate::numerics::float::Float;
 
-
 /// Pixels that are searched at once for one without a value.
 const RUN: usize = 32;
 
@@ -111,12 +110,11 @@ impl SpaceFilter {
             }
             let Some(row) = next.checked_sub(radius) else { continue };
             let out = &mut out[row * width..][..width];
-let window: Vec<&[T]> = (1..=side).map(|tap| &ring[(next + tap) % side][..]).collect();
+            let window: Vec<&[T]> = (1..=side).map(|tap| &ring[(next + tap) % side][..]).collect();
             match &self.kind {
                 Kind::Weights(half) => blend::<T, VARIANCE>(half, &window, out),
                 Kind::Median(network) => network.medians(&window, &mut wires, out),
             }
-            
         }
     }
 }
@@ -136,7 +134,11 @@ fn blend<T: Float, const VARIANCE: bool>(half: &[f64], taps: &[&[T]], out: &mut 
         if !run.iter().fold(false, |lacks, value| lacks | value.is_nan()) {
             continue;
         }
-        for (out, at) in run.iter_mut().zip(start..).filter(|(out, at)| out.is_nan() && !taps[radius][*at].is_nan()) {
+        for (out, at) in run
+            .iter_mut()
+            .zip(start..)
+            .filter(|(out, at)| out.is_nan() && !taps[radius][*at].is_nan())
+        {
             let factor = |weight: f64| if VARIANCE { weight * weight } else { weight };
             let (mut sum, mut total) = (factor(half[0]) * taps[radius][at].wide(), half[0]);
             for (step, &weight) in half.iter().enumerate().skip(1) {

@@ -6,7 +6,6 @@ use super::weighted_mean;
 use crate::imaging::conditioning::read_unclipped;
 use crate::imaging::frame::Frame;
 
-
 /// Pixels in one thread's task.
 const TILE: usize = 1024;
 /// A frame that is within this share of an interval of its place in the window is taken as it is.

@@ -14,6 +14,8 @@ use crate::numerics::simd::dot;
 
 /// After a fit has failed, it is tried again with the starts that matter times each of these.
 const RETRIES: [f64; 6] = [0.25, 4.0, 1.0 / 16.0, 16.0, 1.0 / 128.0, 128.0];
+/// The shortest beginning of a trace that is fitted for a start is so many halvings of it.
+const HALVINGS: u32 = 6;
 /// Derivatives that differ by a smaller share are the same.
 const SAME_SLOPE: f64 = 1e-5;
 /// Between two points, a sine with two in each period strays from the chord by this share of their
@@ -146,14 +148,27 @@ impl<'a> TimeFit<'a> {
     /// Fits one trace, from the stated start and, if that does not serve, from others.
     pub fn trace(&self, values: &[f64]) -> Result<Answer, Failure> {
         let mut best = self.starting(values, &self.starts(1.0));
-        for factor in RETRIES.into_iter().filter(|_| self.unknowns.iter().any(Unknown::needs_start))
-        {
-            if best.as_ref().is_ok_and(|best| !best.solution.misfits) {
-                break;
+        if self.unknowns.iter().any(Unknown::needs_start) {
+            for factor in [None].into_iter().chain(RETRIES.map(Some)) {
+                if best.as_ref().is_ok_and(|best| !best.solution.misfits) {
+                    break;
+                }
+                let start =
+                    factor.map_or_else(|| self.grown_start(values), |factor| self.starts(factor));
+                best = better(best, self.starting(values, &start));
             }
-            best = better(best, self.starting(values, &self.starts(factor)));
         }
         best
+    }
+
+    /// The answer for ever longer beginnings of a trace, each from that for the one before. A wave
+    /// whose frequency is a little off stays in step with its first few periods.
+    fn grown_start(&self, values: &[f64]) -> Vec<f64> {
+        (1..=HALVINGS).rev().fold(self.starts(1.0), |start, halvings| {
+            let mut beginning = values.to_vec();
+            beginning[values.len() >> halvings..].fill(f64::NAN);
+            self.starting(&beginning, &start).map_or(start, |found| found.solution.values)
+        })
     }
 
     /// Fits each pixel of `frames`, and has `record` note in its slot how many values it lacked, and

@@ -28,6 +28,9 @@ impl Sampling {
         let ([first, .., last], Some(&origin)) = (taps, sampling.times.first()) else {
             return sampling;
         };
+        if last.0 <= first.0 {
+            return sampling;
+        }
         let span = taps.len().min(MAX_TAPS);
         let (step, origin) = ((last.0 - first.0) / (span - 1) as f64, origin + first.0);
         let mut next = 0;

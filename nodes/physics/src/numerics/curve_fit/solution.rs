@@ -70,11 +70,12 @@ impl Solution {
         if !found.converged {
             return Err(Failure::NotConverged);
         }
-        let covariance = inverse * total * inverse;
+        let (noise, covariance) = (inverse * noise * inverse, inverse * total * inverse);
+        // The misfit that a bound causes must not excuse it, so the pull is held against the noise alone.
         let pull = inverse * jacobian.tr_mul(&found.data.residuals);
         let is_pressed = |place: &&usize| {
             search.unknowns[**place].prior.is_none()
-                && pull[**place].abs() > MOST_PULL * covariance[(**place, **place)].sqrt()
+                && pull[**place].abs() > MOST_PULL * noise[(**place, **place)].sqrt()
         };
         if let Some(&place) = found.at_bound.iter().find(is_pressed) {
             return Err(Failure::AtBound(place));
@@ -97,7 +98,7 @@ impl Solution {
             misfits,
             scatter: search.parts.iter().zip(&residuals).map(scatter).collect(),
             residuals,
-            noise: inverse * noise * inverse,
+            noise,
             covariance,
             responses: DMatrix::identity(normal.nrows(), normal.nrows()) - inverse * normal,
         })

@@ -195,7 +195,9 @@ fn what_cannot_be_fitted_says_why() {
     assert_eq!(failure(&DECAY, &[290.0, 1.0, 1.0], &decay[..5]), Failure::TooFewPoints);
     assert_eq!(failure(&DECAY, &[290.0, 1.0, 1.0], &[7.0; 50]), Failure::WithinNoise);
     let wave = noisy(&WAVE, &[1.0, 1.0, 9.0], &times, &noise, 0.02);
-    assert_eq!(failure(&WAVE, &[1.0, 1.0, 5.0], &wave), Failure::FarOff);
+    assert_eq!(failure(&WAVE, &[1.0, 1.0, 55.0], &wave), Failure::FarOff);
+    let near = TimeFit::new(&WAVE, recording(&times, &[1.0, 1.0, 6.5])).trace(&wave).unwrap();
+    assert!((near.solution.values[2] - 9.0).abs() < 0.002);
 }
 
 #[test]
