@@ -106,12 +106,14 @@ impl Parameter {
     }
 }
 
+type OfParameters = dyn Fn(&[f64]) -> f64 + Send + Sync;
+
 /// A result that is a function of the parameters.
 #[derive(Clone)]
 pub struct Derived {
     pub(crate) name: String,
     pub(crate) unit: String,
-    pub(crate) of: Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>,
+    pub(crate) of: Arc<OfParameters>,
 }
 
 impl Derived {

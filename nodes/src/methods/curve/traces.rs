@@ -111,7 +111,7 @@ pub(super) fn fit(
         .flat_map(|trace| trace.model.results.iter().map(|result| trace.measurement(result)))
         .collect();
     if let [only] = &traces[..] {
-        let mut map = MapRows::new(&only[0].model, only.len());
+        let mut map = MapRows::new(only[0].model, only.len());
         map.each().zip(only).for_each(|(row, trace)| {
             MapRows::fill(row, trace.model, trace.fit.found.as_ref().map_err(|doubt| doubt.codes()))
         });
