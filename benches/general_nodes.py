@@ -129,7 +129,7 @@ def main() -> None:
             os.sync()  # else pipe's own sync waits for these files
             if not agrees(bench, case, *map(mapped, paths)):
                 sys.exit(f"{name}: pipe and its peer do not agree")
-            jobs = {
+            jobs: dict[str, Callable[[], object]] = {
                 "pipe": partial(bench.run, bench.write("timed.yaml", pipeline(case, count))),
                 "peer": partial(peer_job, case, paths),
             }
