@@ -175,7 +175,9 @@ mod tests {
             assert!((smoothing.gain(1.0) - (PI * 0.1).cos().powi(3)).abs() < 1e-12);
             assert!((smoothing.time_variance() - 0.0075).abs() < 1e-12);
             assert!((smoothing.added_exposure() - 0.3).abs() < 1e-12);
-            assert_eq!(smoothing.noise_correlation, [6.0 / 20.0]);
+            assert!(
+                matches!(smoothing.noise_correlation[..], [next] if (next - 0.3).abs() < 1e-12)
+            );
             let (offset, weight) = smoothing.taps()[2];
             assert!((offset - 0.05).abs() < 1e-12 && weight == 0.375);
         }

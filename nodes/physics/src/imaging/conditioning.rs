@@ -18,29 +18,32 @@ const LEAST_RESPONSE: f32 = 0.1;
 /// Fills `out` with the pixels from `start` on. One at the top of its integers' range, or at the
 /// frame's [ceiling](Frame::ceiling), is clipped, which arithmetic would hide, and becomes NaN.
 pub fn read_unclipped(frame: &Frame, start: usize, out: &mut [f32]) {
-    /// Says whether any pixel has all of its lowest twelve bits set, as each full scale has.
+    /// Says whether any pixel is at one of the full `scales` below the `top`.
     #[inline(always)]
-    fn widen<T: Copy + PartialEq + Into<f32> + Into<i32>>(
+    fn widen<T: Copy + PartialEq + Into<f32>>(
         pixels: &[T],
         top: T,
+        scales: [T; 3],
         out: &mut [f32],
     ) -> bool {
         vectorised(
             #[inline(always)]
             || {
-                let mut highest_low_bits = 0;
+                let mut found = 0_u16;
                 for (out, &value) in out.iter_mut().zip(pixels) {
                     *out = if value == top { f32::NAN } else { value.into() };
-                    highest_low_bits = (Into::<i32>::into(value) & 0xfff).max(highest_low_bits);
+                    found |= u16::from(
+                        (value == scales[0]) | (value == scales[1]) | (value == scales[2]),
+                    );
                 }
-                highest_low_bits == 0xfff
+                found != 0
             },
         )
     }
     let may_be_clipped = match frame.stored() {
-        Stored::U8(pixels) => widen(&pixels[start..], u8::MAX, out),
-        Stored::U16(pixels) => widen(&pixels[start..], u16::MAX, out),
-        Stored::I16(pixels) => widen(&pixels[start..], i16::MAX, out),
+        Stored::U8(pixels) => widen(&pixels[start..], u8::MAX, [u8::MAX; 3], out),
+        Stored::U16(pixels) => widen(&pixels[start..], u16::MAX, [4095, 16383, 32767], out),
+        Stored::I16(pixels) => widen(&pixels[start..], i16::MAX, [16383; 3], out),
         Stored::F32(_) | Stored::F64(_) => return frame.read(start, out),
     };
     if let Some(ceiling) = may_be_clipped.then(|| frame.ceiling()).flatten() {
