@@ -8,6 +8,7 @@ mod experiment;
 mod field_schema;
 mod fields;
 mod graph;
+mod network;
 mod node_types;
 mod resolver;
 mod tables;
@@ -26,6 +27,7 @@ pub use expansion::expand;
 pub use experiment::forecast;
 pub use field_schema::FieldSchema;
 pub use graph::{Graph, Layout};
+pub use network::addresses_in_files;
 use resolver::FileResolver;
 pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
 pub use wiring::kinds;
@@ -109,7 +111,9 @@ pub fn plan(
             continue;
         }
         let resolver = FileResolver { draft, found: &input_files };
-        let context = PlanContext::new(draft.name(), run_id, &headers, &resolver);
+        let named = network::named_by_user(draft, &resolved[index], &pipeline.parameters);
+        let context =
+            PlanContext::new(draft.name(), run_id, &headers, &resolver).with_named_by_user(&named);
         let outcome =
             config(&context.with_names(&wires[index].names).with_scenes(registry.scenes()));
         match outcome.and_then(|node| keeps_its_word(node, draft)) {

@@ -92,6 +92,7 @@ def run(
     *,
     out: StrPath | None = None,
     allow_exec: bool = False,
+    allow_network: bool = False,
     **parameters: object,
 ) -> Run:
     """Runs a YAML file or a shipped pipeline on a file, or on an array of (frame, row, column).
@@ -107,7 +108,8 @@ def run(
             input = copy
         given = {"input": input, **parameters}
         options = [f"--set={name}={_typed(it)}" for name, it in given.items() if it is not None]
-        options += ["--allow-exec"] * allow_exec + ["--no-report"] * (out is None)
+        options += ["--allow-exec"] * allow_exec + ["--allow-network"] * allow_network
+        options += ["--no-report"] * (out is None)
         call("run", "--quiet", f"--out={folder}", *options, "--", pipeline)
         stored = Run(folder)
     except BaseException:

@@ -64,7 +64,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let cases = cases.map_err(Failure::wrong_call)?;
     // A fault that every run would meet is told once, and before any run.
     let mut first = own.clone();
-    first.settings.extend(cases.iter().take(1).flat_map(|case| case.settings.clone()));
+    first.relayed.extend(cases.iter().take(1).flat_map(|case| case.settings.clone()));
     check::wiring(&first, registry, true)?;
 
     let runner = Runner {
@@ -72,6 +72,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         settings: own.settings.clone(),
         working_folder: std::env::current_dir().map_err(Failure::failed)?,
         allow_exec: own.allow_exec,
+        allow_network: own.allow_network,
         report: !arguments.no_report,
     };
     let (batch, _lock) =

@@ -7,7 +7,7 @@ use thermopipe_schemas::Header;
 
 use super::rerun::Earlier;
 use super::{Failure, console};
-use crate::plan::{Graph, Plan, check_fields, expand, plan};
+use crate::plan::{Graph, Plan, addresses_in_files, check_fields, expand, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
 
@@ -19,9 +19,15 @@ pub struct Arguments {
     /// Give a parameter a value, such as pixel=30um
     #[arg(long = "set", value_name = "NAME=VALUE")]
     pub settings: Vec<Setting>,
+    /// As --set, for a value that `pipe test` or `pipe batch` has read from a file
+    #[arg(long = "set-from-file", value_name = "NAME=VALUE", hide = true)]
+    pub relayed: Vec<Setting>,
     /// Let `exec` nodes start their programs
     #[arg(long)]
     pub allow_exec: bool,
+    /// Let addresses that stand in a file be used; one given with --set needs no leave
+    #[arg(long)]
+    pub allow_network: bool,
     /// For `pipe rerun`, in place of the file.
     #[arg(skip)]
     pub earlier: Option<Earlier>,
@@ -44,9 +50,35 @@ fn read(
     };
     let (mut faults, is_port) =
         (Faults::default(), |name: &str, field: &str| registry.is_port(name, field));
-    let mut pipeline = Pipeline::read(&file, &arguments.settings, &is_port, registry, &mut faults);
-    pipeline.iter_mut().for_each(|pipeline| expand(pipeline, registry));
+    let settings = [&arguments.settings[..], &arguments.relayed].concat();
+    let mut pipeline = Pipeline::read(&file, &settings, &is_port, registry, &mut faults);
+    if let Some(pipeline) = &mut pipeline {
+        pipeline.parameters.relayed = arguments.relayed.iter().map(|it| it.name.clone()).collect();
+        expand(pipeline, registry);
+    }
     Ok((file, pipeline, faults))
+}
+
+/// Lists the addresses that a file holds, unless there are none or the call allows them.
+fn forbidden_addresses(
+    arguments: &Arguments,
+    file: &PipelineFile,
+    pipeline: &Pipeline,
+    registry: &Registry,
+) -> Option<String> {
+    let lines = addresses_in_files(pipeline, registry).into_iter().map(|address| {
+        printable(&format!("{} (`{}` of node `{}`)", address.text, address.field, address.node))
+            .to_string()
+    });
+    let lines: Vec<String> = lines.collect();
+    (!lines.is_empty() && !arguments.allow_network).then(|| {
+        format!(
+            "`{}` uses addresses from a file, which can be sent all that it reads:\n  {}\n\
+             if you trust them, run it with --allow-network",
+            file.label,
+            lines.join("\n  ")
+        )
+    })
 }
 
 /// Shows all the faults of a pipeline.
@@ -58,6 +90,8 @@ pub fn refuse(file: &PipelineFile, faults: Faults) -> Failure {
 }
 
 /// The graph of a pipeline, checked as far as that goes without planning a node.
+///
+/// If it `needs_values`, it is about to be run, so its addresses must be allowed too.
 pub fn wiring(
     arguments: &Arguments,
     registry: &Registry,
@@ -66,6 +100,9 @@ pub fn wiring(
     let (file, pipeline, mut faults) = read(arguments, registry)?;
     let Some(pipeline) = pipeline else { return Err(refuse(&file, faults)) };
     if needs_values {
+        if let Some(message) = forbidden_addresses(arguments, &file, &pipeline, registry) {
+            return Err(Failure::WrongCall(message));
+        }
         check_fields(&pipeline, registry, &mut faults);
     } else {
         faults.forgive();
@@ -79,6 +116,12 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
     let (file, pipeline, mut faults) = read(arguments, registry)?;
     let changes = arguments.earlier.iter().flat_map(|earlier| &earlier.changes);
     changes.clone().for_each(|change| tracing::warn!("{change}"));
+    // Before planning, which may already connect to a camera or take a port.
+    match pipeline.as_ref().and_then(|it| forbidden_addresses(arguments, &file, it, registry)) {
+        Some(message) if run_id == PlanContext::CHECK => tracing::warn!("{message}"),
+        Some(message) => return Err(Failure::WrongCall(message)),
+        None => {}
+    }
     let planned = pipeline
         .and_then(|pipeline| Some((plan(&pipeline, registry, run_id, &mut faults)?, pipeline)));
     let Some((mut plan, pipeline)) = planned else { return Err(refuse(&file, faults)) };

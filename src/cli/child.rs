@@ -16,6 +16,8 @@ pub struct Runner {
     /// What paths are relative to.
     pub working_folder: PathBuf,
     pub allow_exec: bool,
+    #[serde(default)]
+    pub allow_network: bool,
     pub report: bool,
 }
 
@@ -37,6 +39,8 @@ pub enum RunError {
 
 impl Runner {
     /// Runs to the end into `out`, which is absolute, or gives what the run said of its failure.
+    ///
+    /// `settings` are this run's own. They come from a file, so an address among them needs leave.
     pub fn run(
         &self,
         settings: &[Setting],
@@ -45,10 +49,11 @@ impl Runner {
     ) -> Result<(), RunError> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["run", "--quiet", "--out"]).arg(out).current_dir(&self.working_folder);
-        command
-            .args(self.settings.iter().chain(settings).map(|setting| format!("--set={setting}")));
+        command.args(self.settings.iter().map(|setting| format!("--set={setting}")));
+        command.args(settings.iter().map(|setting| format!("--set-from-file={setting}")));
         command.args(threads.map(|threads| format!("--threads={threads}")));
         command.args(self.allow_exec.then_some("--allow-exec"));
+        command.args(self.allow_network.then_some("--allow-network"));
         command.args((!self.report).then_some("--no-report"));
         command.arg("--").arg(&self.pipeline).stdin(Stdio::null()).stdout(Stdio::null());
         let output = command.output()?;

@@ -22,7 +22,7 @@ pub struct Earlier {
 }
 
 pub fn run(mut arguments: run::Arguments, registry: &Registry) -> Result<(), Failure> {
-    if !arguments.pipeline.settings.is_empty() {
+    if !arguments.pipeline.settings.is_empty() || !arguments.pipeline.relayed.is_empty() {
         return Err(Failure::WrongCall("a rerun takes no --set; use `pipe run` for that".into()));
     }
     let named = &arguments.pipeline.pipeline;

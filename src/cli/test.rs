@@ -24,6 +24,9 @@ pub struct Arguments {
     /// Let `exec` nodes start their programs
     #[arg(long)]
     allow_exec: bool,
+    /// Let the addresses in the pipelines and their cases be used
+    #[arg(long)]
+    allow_network: bool,
 }
 
 /// Why a case, or one of its expectations, is not met.
@@ -54,8 +57,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     for (file, case) in
         files.iter().zip(&cases).flat_map(|(file, it)| it.iter().map(move |case| (file, case)))
     {
-        let misses = misses(file, case, arguments.allow_exec)
-            .unwrap_or_else(|cause| vec![cause.to_string()]);
+        let misses = misses(file, case, arguments).unwrap_or_else(|cause| vec![cause.to_string()]);
         let (count, word) =
             if misses.is_empty() { (&mut passed, "ok") } else { (&mut failed, "FAILED") };
         *count += 1;
@@ -84,7 +86,7 @@ fn cases(file: &PipelineFile) -> Result<Vec<Case>, Failure> {
 }
 
 /// Each expectation that a case does not meet, in words.
-fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<String>, Miss> {
+fn misses(file: &PipelineFile, case: &Case, arguments: &Arguments) -> Result<Vec<String>, Miss> {
     let scratch = tempfile::tempdir()?;
     let runner = Runner {
         pipeline: file.identity(),
@@ -94,7 +96,8 @@ fn misses(file: &PipelineFile, case: &Case, allow_exec: bool) -> Result<Vec<Stri
             .folder
             .as_ref()
             .map_or(scratch.path().into(), |folder| Path::new(".").join(folder)),
-        allow_exec,
+        allow_exec: arguments.allow_exec,
+        allow_network: arguments.allow_network,
         report: false,
     };
     let out = std::path::absolute(scratch.path().join("run"))?;

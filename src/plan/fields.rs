@@ -71,7 +71,7 @@ pub(super) fn configure(
 }
 
 /// The fields that the engine reads, and the config never sees.
-fn engine_keys(node_type: &NodeType) -> Vec<&'static str> {
+pub(super) fn engine_keys(node_type: &NodeType) -> Vec<&'static str> {
     let ports = node_type.inputs.iter().map(|port| port.name);
     ["type"].into_iter().chain(node_type.model.map(|_| "model")).chain(ports).collect()
 }

@@ -23,6 +23,8 @@ pub struct Parameters {
     all: Vec<Parameter>,
     /// Whether the pipeline's `example` supplies values.
     pub runs_example: bool,
+    /// Those whose settings were passed on from a file: a test's case, or a batch's table.
+    pub relayed: Vec<String>,
     /// The node that sets them, if the command line does not.
     user: Option<String>,
     expansion: usize,
@@ -84,7 +86,7 @@ impl Parameters {
     ) -> Self {
         let runs_example = no_input && !sections.example.is_empty();
         let all = sections.params.iter().map(|entry| declaration(entry, faults)).collect();
-        let mut parameters = Self { all, runs_example, user, expansion: 0 };
+        let mut parameters = Self { all, runs_example, relayed: Vec::new(), user, expansion: 0 };
         for entry in &sections.example {
             match parameters.all.iter_mut().find(|parameter| parameter.name == entry.key) {
                 Some(parameter) if runs_example => parameter.item = entry.item.clone(),
@@ -112,6 +114,12 @@ impl Parameters {
             Some(node) => format!("give node `{node}` the field `{name}`{help}"),
             None => format!("add `--set {name}=VALUE`{help}"),
         })
+    }
+
+    /// Whether the user gave this value with `--set`, and no file did.
+    pub fn is_typed_by_user(&self, item: &Item) -> bool {
+        item.from_command_line
+            && item.parameter.as_ref().is_some_and(|name| !self.relayed.contains(name))
     }
 
     /// Parameters that nothing reads, so that setting them would change nothing.

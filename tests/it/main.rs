@@ -16,6 +16,7 @@ mod layout;
 mod limits;
 mod line;
 mod lock_in;
+mod network;
 mod planning;
 mod pulsed;
 mod report;

@@ -24,6 +24,10 @@ pub fn listening(text: &str) -> Result<SocketAddr, Refusal> {
 
 /// Takes the port that `text` names, unless the plan is `only_checked`.
 pub fn listen(text: &str, only_checked: bool) -> Result<Option<TcpListener>, Refusal> {
+    // To look a name up would tell its server that the pipeline was opened.
+    if only_checked && host_and_port(text, None).is_some() {
+        return Ok(None);
+    }
     let address = listening(text)?;
     (!only_checked).then(|| TcpListener::bind(address)).transpose().map_err(|error| {
         Refusal::new(format!("cannot listen at {address}: {error}"), "choose another port")

@@ -23,6 +23,13 @@ pub trait NodeConfig: DeserializeOwned + JsonSchema + 'static {
     /// What it gives. The first is meant where a pipeline names the node without a port.
     const OUTPUTS: &'static [OutputPort];
 
+    /// Each network address that the node will call or listen at, after the name of its field.
+    ///
+    /// No node is planned until the caller of the run has allowed them all.
+    fn addresses(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
     /// Checks the config against its inputs, and makes the node.
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal>;
 }
@@ -134,6 +141,7 @@ pub struct PlanContext<'a> {
     inputs: &'a [Vec<Header>],
     names: &'a [Vec<String>],
     resolver: &'a dyn Resolver,
+    named_by_user: &'a [&'static str],
     pub(crate) scenes: &'a [SceneType],
 }
 
@@ -150,7 +158,7 @@ impl<'a> PlanContext<'a> {
         inputs: &'a [Vec<Header>],
         resolver: &'a dyn Resolver,
     ) -> Self {
-        Self { name, run_id, inputs, names: &[], resolver, scenes: &[] }
+        Self { name, run_id, inputs, names: &[], resolver, named_by_user: &[], scenes: &[] }
     }
 
     /// Adds the names of the edges on each port.
@@ -158,6 +166,13 @@ impl<'a> PlanContext<'a> {
     #[must_use]
     pub fn with_names(self, names: &'a [Vec<String>]) -> Self {
         Self { names, ..self }
+    }
+
+    /// Adds the fields whose addresses the user has typed.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_named_by_user(self, named_by_user: &'a [&'static str]) -> Self {
+        Self { named_by_user, ..self }
     }
 
     /// Lets the files that the node names be scenes of these kinds.
@@ -175,6 +190,11 @@ impl<'a> PlanContext<'a> {
     /// Whether no run follows, so that planning must not use up an input.
     pub fn is_check(&self) -> bool {
         self.run_id == Self::CHECK
+    }
+
+    /// Whether the address in `field` was typed by the user, and did not come from a file.
+    pub fn is_named_by_user(&self, field: &str) -> bool {
+        self.named_by_user.contains(&field)
     }
 
     /// The headers of the edges on a port.

@@ -32,6 +32,8 @@ pub struct NodeType {
     pub schema: fn() -> Schema,
     /// Reads its fields.
     pub configure: fn(Value) -> Result<Configured, ConfigError>,
+    /// See [`NodeConfig::addresses`]. Fields that make no config have none.
+    pub addresses: fn(Value) -> Vec<(&'static str, String)>,
     /// For a composite, chooses the nodes for which it stands.
     pub expand: Option<Expand>,
 }
@@ -62,6 +64,7 @@ impl Registry {
             inputs: C::INPUTS,
             outputs: C::OUTPUTS,
             schema: || schemars::schema_for!(C),
+            addresses: |fields| C::deserialize(fields).map_or(Vec::new(), |it| it.addresses()),
             configure: |fields| {
                 let config: C = serde_path_to_error::deserialize(fields)?;
                 Ok(Box::new(move |context| {
@@ -86,6 +89,8 @@ impl Registry {
             outputs: C::OUTPUTS,
             schema: composite::schema::<C>,
             configure: composite::configure::<C>,
+            // A composite is never planned itself, and its parts state their own.
+            addresses: |_| Vec::new(),
             expand: Some(composite::expand::<C>),
         });
         self

@@ -68,7 +68,11 @@ impl NodeConfig for LimitsConfig {
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Results])];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("verdicts", Kind::Verdicts)];
 
-    fn plan(self, _: &PlanContext<'_>) -> Result<Planned, Refusal> {
+    fn addresses(&self) -> Vec<(&'static str, String)> {
+        self.controller.iter().map(|address| ("controller", address.clone())).collect()
+    }
+
+    fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let remedy = "give `nominal` and `tolerance`, or `lower`, `upper` or both";
         let band = Band::new([self.lower, self.upper], self.nominal, self.tolerance);
         let band = band.map_err(|cause| Refusal::new(cause, remedy))?;
@@ -80,7 +84,7 @@ impl NodeConfig for LimitsConfig {
             _ => Err(Refusal::new("it is out of range", "write a number from 0 to 100").at(field)),
         };
         let guard = multiple(self.guard, 1.65, "guard")?;
-        let broker = self.controller.map(|address| Broker::new(&address, "controller"));
+        let broker = self.controller.map(|address| Broker::new(&address, "controller", context));
         let node = Limits {
             last: Row { quantity: self.quantity.clone(), ..Row::default() },
             mean: mean_of(&self.quantity),

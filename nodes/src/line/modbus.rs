@@ -56,6 +56,10 @@ impl NodeConfig for ModbusConfig {
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Verdicts])];
     const OUTPUTS: &'static [OutputPort] = &[];
 
+    fn addresses(&self) -> Vec<(&'static str, String)> {
+        self.listen.iter().map(|address| ("listen", address.clone())).collect()
+    }
+
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let listener = self.listen.map(|address| address::listen(&address, context.is_check()));
         let listener = listener.transpose().map_err(|refusal| refusal.at("listen"))?.flatten();

@@ -28,7 +28,8 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 ///
 /// Below the topic are `verdict`, `result`, `chart`, `row` for any other table, `event` and `status`. While the broker is
 /// away, messages wait. PIPE_MQTT_USER, PIPE_MQTT_PASSWORD and PIPE_MQTT_CA in the environment
-/// give the credentials, and the authority to trust.
+/// give the credentials, and the authority to trust. The credentials go only to a host that is given
+/// with `--set`, or listed in PIPE_MQTT_HOST.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MqttConfig {
@@ -46,6 +47,10 @@ impl NodeConfig for MqttConfig {
     .many()];
     const OUTPUTS: &'static [OutputPort] = &[];
 
+    fn addresses(&self) -> Vec<(&'static str, String)> {
+        self.publish.iter().map(|address| ("publish", address.clone())).collect()
+    }
+
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let subtopics = context.inputs(0).iter().map(|header| match header.kind {
             Kind::Verdicts => "verdict",
@@ -54,7 +59,7 @@ impl NodeConfig for MqttConfig {
             _ => "row",
         });
         let node = Mqtt {
-            broker: self.publish.map(|to| Broker::new(&to, "publish")).transpose()?,
+            broker: self.publish.map(|to| Broker::new(&to, "publish", context)).transpose()?,
             subtopics: subtopics.collect(),
             outbox: None,
             sequence: 0,

@@ -95,6 +95,12 @@ impl NodeConfig for SourceConfig {
     const INPUTS: &'static [InputPort] = &[];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("frames", Kind::Frames)];
 
+    fn addresses(&self) -> Vec<(&'static str, String)> {
+        let paths = self.path.0.iter().map(|path| ("path", path.clone()));
+        let encoder = self.encoder.iter().map(|encoder| ("encoder", encoder.clone()));
+        paths.chain(encoder).filter(|(_, text)| live::is_on_network(text)).collect()
+    }
+
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let tilt = self.tilt;
         with_tilt(self.open(context)?, tilt)

@@ -191,7 +191,8 @@ nodes:
 store: {frames: camera}",
     );
     let first = camera();
-    let pipe = Running::start(&mut sandbox.command(&["run", "p.yaml", "--out", "run"]));
+    let pipe =
+        Running::start(&mut sandbox.command(&["run", "p.yaml", "--out", "run", "--allow-network"]));
     let rows = sandbox.await_rows("SELECT * FROM frames WHERE index >= 100 LIMIT 1");
     let pixels: Vec<i64> = serde_json::from_value(rows[0]["pixels"].clone()).unwrap();
     // Its test pattern is a ramp along the diagonal, in 16 bits.

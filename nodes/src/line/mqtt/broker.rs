@@ -15,10 +15,12 @@ use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 
 use crate::api::address;
-use crate::{Refusal, Run};
+use crate::{PlanContext, Refusal, Run};
 
 const USER: &str = "PIPE_MQTT_USER";
 const PASSWORD: &str = "PIPE_MQTT_PASSWORD";
+/// The hosts that may have the credentials though their address stands in a file.
+const HOSTS: &str = "PIPE_MQTT_HOST";
 const AUTHORITY: &str = "PIPE_MQTT_CA";
 pub const RETRY: Duration = Duration::from_millis(500);
 pub const ALARM: &str = "broker";
@@ -34,11 +36,13 @@ pub struct Broker {
     /// It stays the same, so that a new session ends the last at once, and its will with it.
     client_id: String,
     tls: Option<Arc<ClientConfig>>,
+    /// The user and the password, if there are any and this host may have them.
+    credentials: Option<(String, String)>,
 }
 
 impl Broker {
     /// Reads `mqtt://HOST[:PORT]/TOPIC`, or `mqtts://…`, from the node's `field`.
-    pub fn new(text: &str, field: &str) -> Result<Self, Refusal> {
+    pub fn new(text: &str, field: &str, context: &PlanContext<'_>) -> Result<Self, Refusal> {
         let refuse = |cause: &str, remedy: &str| Refusal::new(cause, remedy).at(field);
         let misshapen =
             || refuse("it names no topic of a broker", "write mqtt://HOST[:PORT]/TOPIC");
@@ -62,15 +66,25 @@ impl Broker {
         let (host, port) = address::host_and_port(peer, Some(port)).ok_or_else(misshapen)?;
         // A broker need accept no more than 23 letters and digits.
         let client_id = format!("thermopipe{:013x}", RandomState::new().hash_one(text) >> 12);
-        Ok(Self { host, port, topic: topic.into(), client_id, tls })
+        let mut credentials =
+            env::var(USER).ok().map(|user| (user, env::var(PASSWORD).unwrap_or_default()));
+        let is_named = context.is_named_by_user(field)
+            || is_listed(&env::var(HOSTS).unwrap_or_default(), &host, port);
+        if credentials.take_if(|_| !is_named).is_some() {
+            tracing::warn!(
+                "{host} is named only in a file, so it does not get {USER} and {PASSWORD}; if they \
+                 are for it, set {HOSTS}={host}"
+            );
+        }
+        Ok(Self { host, port, topic: topic.into(), client_id, tls, credentials })
     }
 
     /// A new session. It connects when its loop is first polled.
     pub fn session(&self, will: Option<LastWill>) -> (AsyncClient, EventLoop) {
         let mut options = MqttOptions::new(&self.client_id, &self.host, self.port);
         options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(LARGEST_PACKET, LARGEST_PACKET);
-        if let Ok(user) = env::var(USER) {
-            options.set_credentials(user, env::var(PASSWORD).unwrap_or_default());
+        if let Some((user, password)) = &self.credentials {
+            options.set_credentials(user, password);
         }
         if let Some(tls) = &self.tls {
             options
@@ -130,6 +144,12 @@ impl Broker {
         })?;
         Ok(messages)
     }
+}
+
+/// Whether `list`, of `HOST` or `HOST:PORT` between commas, holds this broker.
+fn is_listed(list: &str, host: &str, port: u16) -> bool {
+    let mut listed = list.split(',').filter_map(|it| address::host_and_port(it.trim(), Some(port)));
+    listed.any(|(name, at)| name.eq_ignore_ascii_case(host) && at == port)
 }
 
 /// Does network work on a thread of its own.

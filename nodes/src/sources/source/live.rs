@@ -83,6 +83,11 @@ pub(crate) fn is_address(path: &str) -> bool {
     path == "-" || path.split_once("://").is_some_and(|(scheme, _)| !scheme.contains(['/', '.']))
 }
 
+/// Whether opening it takes a socket. Even a camera on USB is sought on the network too.
+pub(super) fn is_on_network(path: &str) -> bool {
+    is_address(path) && path != "-" && !path.starts_with("watch://")
+}
+
 fn open(
     address: &str,
     options: &Options,
