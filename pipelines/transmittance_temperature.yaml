@@ -5,7 +5,6 @@ params:
   input: {help: "The recording, with the beam chopped"}
   kappa: {help: "As the pipeline thermotransmittance measures it, such as -5.2e-4 +- 2%"}
   interval: {help: "The time that is averaged into one map, such as 10s"}
-  lamp_stability: {default: 0, help: "The standard uncertainty of the lamp's level, as a share of it"}
 example: {input: scenes/wafer.scene.yaml, kappa: -5.2e-4, interval: 10s, baseline: 200s}
 nodes:
   camera: {type: source, expose: [path as input, all]}
@@ -15,8 +14,7 @@ nodes:
     input: chopper
     kappa: $kappa
     interval: $interval
-    lamp_stability: $lamp_stability
-    expose: [baseline]
+    expose: [baseline, lamp_stability]
 store:
   maps: temperature
 tests:

@@ -102,6 +102,7 @@ pub fn plan(
 
     let input_files = RefCell::new(Vec::new());
     let mut planned: Vec<Option<Planned>> = drafts.iter().map(|_| None).collect();
+    let mut only_scenes = vec![false; drafts.len()];
     for index in order {
         let (draft, config) = (&drafts[index], configs[index].take());
         let (Some(config), Some(headers)) = (config, wires[index].headers(&planned)) else {
@@ -114,8 +115,14 @@ pub fn plan(
         let named = network::named_by_user(draft, &resolved[index], &pipeline.parameters);
         let context =
             PlanContext::new(draft.name(), run_id, &headers, &resolver).with_named_by_user(&named);
+        let mut edges = wires[index].ports.iter().flatten().peekable();
+        let is_source = edges.peek().is_none();
+        let is_fed_scenes = !is_source && edges.all(|edge| only_scenes[edge.node]);
+        let context = context.with_simulated(is_fed_scenes);
         let outcome =
             config(&context.with_names(&wires[index].names).with_scenes(registry.scenes()));
+        only_scenes[index] =
+            is_fed_scenes || (is_source && outcome.as_ref().is_ok_and(|node| node.simulated));
         match outcome.and_then(|node| keeps_its_word(node, draft)) {
             Ok(node) => planned[index] = Some(node),
             Err(refusal) => faults.add(refused(refusal, draft, pipeline)),

@@ -25,8 +25,6 @@ GOOD_HEADER += ["held by `noise`, %", "by the total, %", "not `ok`, %"]
 KNOWN_MISSES: dict[str, tuple[str, ...]] = {
     "moving-sample": ("stated tilt", "row noise"),
     "moving-laser": ("spread",),
-    "thermotransmittance": ("non-linearity",),
-    "depth": ("non-linearity", "emissivity", "drift"),
     "slopes": ("spread", "coverage by the noise", "non-linearity", "drift"),
 }
 

@@ -86,6 +86,7 @@ class Window(Study):
         seen = self.spoiled(fault and fault.removeprefix("stated "), random)
         spectrum = seen * random.normal(1, self.noise, len(self.k))
         axis = {"wavelength_um": 1e6 * self.wavelengths}
+        stated: dict[str | None, str] = {None: "0.1%", **dict.fromkeys(self.takes, "0.5%")}
         return self.pipe.results(
             "depth_profile",
             input=self.pipe.table("spectrum.csv", {**axis, "radiance": spectrum}),
@@ -94,7 +95,8 @@ class Window(Study):
             angle=f"{self.angle}rad",
             heater_temperature=f"{self.heater}K",
             profile_shape="linear",
-            radiance_uncertainty="0.5%" if fault in self.takes else None,
+            k_uncertainty="2%",  # the table is the sample's own
+            radiance_uncertainty=stated.get(fault),
         )
 
     def bounds(self) -> dict[str, float]:

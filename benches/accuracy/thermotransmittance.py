@@ -53,6 +53,7 @@ class Wafer(Study):
     def measure(self, fault: str | None, random: Random) -> list[Result]:
         frames, stated = self.camera.record(self.rise, fault, random)
         stated |= {"input": self.pipe.save(frames), "pixel": f"{self.camera.pixel}m"}
+        stated |= {"non_linearity": "0.02%"} if fault is None else {}
         stated |= {"non_linearity": "1%"} if fault == "stated non-linearity" else {}
         return self.pipe.results("thermotransmittance", **self.stated, **stated)
 

@@ -268,3 +268,40 @@ fn a_spectrometer_that_reads_high_stays_within_the_stated_doubt_in_its_radiance(
     assert!((1.0..1.6).contains(&(surface["value"].as_f64().unwrap() - 500.0)), "{surface}");
     assert_measures(&surface, 500.0, 2.5);
 }
+
+/// Runs with no uncertainty stated on the window of [`smoke_spectrum`], read `gain` times too high.
+fn measured_by_default(gain: f64, material: &str, settings: &[&str]) -> Sandbox {
+    let mut table = "wavelength_um,radiance\n".to_owned();
+    for (um, radiance) in smoke_spectrum(500.0, 30.0) {
+        writeln!(table, "{um},{}", gain * radiance).unwrap();
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("a.csv", table).write("smoke.csv", material);
+    let plain = ["input=a.csv", "material=smoke.csv", "angle=0deg", "noise=0.3%"];
+    run(&sandbox, &[&plain, settings]).exits(0);
+    sandbox
+}
+
+#[test]
+fn a_measured_spectrum_is_covered_by_default_though_its_gain_has_drifted() {
+    for gain in [0.99, 1.01] {
+        let sandbox = measured_by_default(gain, SMOKE, &["k_uncertainty=0.1%", "noise=1%"]);
+        assert_measures(&result(&sandbox, "surface_temperature"), 500.0, 1.5);
+    }
+}
+
+#[test]
+fn a_published_table_is_covered_by_default_and_the_samples_own_narrows_the_result() {
+    let misses = |sandbox: &Sandbox| {
+        let row = result(sandbox, "gradient");
+        (row["value"].as_f64().unwrap() - 30e3).abs() / row["uncertainty"].as_f64().unwrap()
+    };
+    for factor in [0.7, 1.5] {
+        let table = format!("wavelength_um,n,k\n4,1,{}\n8,1,{}\n", 1e-4 * factor, 2e-2 * factor);
+        let [by_default, trusted] = [&[][..], &["k_uncertainty=2%"]]
+            .map(|settings| misses(&measured_by_default(1.0, &table, settings)));
+        assert!(by_default < 3.0 && trusted > 4.0, "{factor}: {by_default} {trusted}");
+    }
+    let own = measured_by_default(1.0, SMOKE, &["k_uncertainty=0.1%", "radiance_uncertainty=0.1%"]);
+    assert_measures(&result(&own, "gradient"), 30e3, 3e3);
+}

@@ -151,7 +151,7 @@ fn what_cannot_be_measured_says_why() {
 
 #[test]
 fn a_known_kappa_gives_the_temperature_against_time() {
-    let settings = ["kappa=-6e-4/K", "interval=5s", "baseline=100s"];
+    let settings = ["kappa=-6e-4/K", "interval=5s", "baseline=100s", "lamp_stability=0"];
     let run = run("transmittance_temperature", ("", ""), &[&settings]);
     let sql = "SELECT time, temperature_rise t, temperature_rise_uncertainty u FROM maps \
                WHERE row = 17 AND col = 20 ORDER BY time";
@@ -162,4 +162,77 @@ fn a_known_kappa_gives_the_temperature_against_time() {
         let truth = 8.0 * 0.315 * (TAU * 0.01 * time - 90.5_f64.to_radians()).sin();
         assert!((rise - truth).abs() < 4.0 * uncertainty && uncertainty < 0.4, "{row}");
     }
+}
+
+/// Runs on the scene's frames as a camera's own file. `reads` takes the time and the rise.
+fn through_camera(pipeline: &str, reads: impl Fn(f64, f64) -> f64, settings: &[&str]) -> Run {
+    const PIXELS: usize = 36 * 40;
+    let sandbox = Sandbox::new();
+    sandbox.write("a.scene.yaml", SCENE.replace(", lost_frames: 0.02", ""));
+    sandbox.pipe(&["convert", "a.scene.yaml", "a.npy"]).exits(0);
+    let bytes = std::fs::read(sandbox.path("a.npy")).unwrap();
+    let (header, data) = bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
+    assert!(String::from_utf8_lossy(header).contains("<f4"));
+    let values = data.as_chunks().0.iter().map(|&bytes| f64::from(f32::from_le_bytes(bytes)));
+    let cold = values.clone().next().unwrap();
+    let read = |(at, value): (usize, f64)| reads((at / PIXELS) as f64 / 8.0, value - cold) as f32;
+    let data = values.enumerate().map(read).flat_map(f32::to_le_bytes);
+    sandbox.write("a.npy", header.iter().copied().chain(data).collect::<Vec<u8>>());
+    let mut words = vec!["run", pipeline, "--out", "run", "--no-report"];
+    let camera = ["input=a.npy", "pixel=0.6mm", "frame_rate=8Hz"];
+    words.extend(camera.iter().chain(settings).flat_map(|setting| ["--set", setting]));
+    let finished = sandbox.pipe(&words).exits(0);
+    Run(sandbox, finished)
+}
+
+impl Run {
+    /// How many of its own uncertainties a result is from the truth.
+    fn miss(&self, quantity: &str, truth: f64) -> f64 {
+        let row = self.row(quantity);
+        (row["value"].as_f64().unwrap() - truth).abs() / row["uncertainty"].as_f64().unwrap()
+    }
+}
+
+#[test]
+fn raw_counts_are_covered_by_default_and_a_linear_camera_may_say_so() {
+    let bent = |_, rise: f64| 3000.0 + 200.0 * rise * (1.0 - 0.015 * rise / 35.0);
+    let run = through_camera("thermotransmittance", bent, &STATED);
+    assert!(run.miss("kappa", -6e-4) < 3.0, "{}", run.row("kappa"));
+    assert!(run.miss("diffusivity", 0.5e-6) < 3.0);
+    assert!(run.row("diffusivity")["uncertainty"].as_f64().unwrap() < 0.02 * 0.5e-6);
+    run.1.says("`non_linearity`");
+
+    let stated = [&STATED[..], &["non_linearity=0.02%"]].concat();
+    through_camera("thermotransmittance", |_, rise| 3000.0 + 200.0 * rise, &stated)
+        .finds("kappa", -6e-4, 0.03);
+}
+
+#[test]
+fn temperatures_are_not_taken_for_radiances() {
+    // The scene's rise is linear in the radiance, here by Planck's law at 10 µm and 295 K.
+    let radiance = |kelvin: f64| (1438.8 / kelvin).exp_m1().recip();
+    let per_kelvin = radiance(295.5) - radiance(294.5);
+    let kelvin = |_, rise: f64| 1438.8 / (radiance(295.0) + per_kelvin * rise).recip().ln_1p();
+    let run = through_camera("thermotransmittance", kelvin, &[&STATED[..], &["unit=K"]].concat());
+    assert!(run.miss("kappa", -6e-4) < 3.0, "{}", run.row("kappa"));
+    assert!(run.miss("diffusivity", 0.5e-6) < 3.0, "{}", run.row("diffusivity"));
+    run.1.says("unit=counts");
+}
+
+#[test]
+fn a_lamp_that_drifts_is_covered_by_default() {
+    // The chopper is open in the even frames, and the beam gives 30 K at the centre.
+    let drifting = |time: f64, rise: f64| {
+        let is_open = (time * 8.0) % 2.0 < 0.5;
+        rise + if is_open { 30.0 * 2e-3 * time / 230.0 } else { 0.0 }
+    };
+    let worst = |stated: &[&str]| {
+        let settings = [&["kappa=-6e-4/K", "interval=5s", "baseline=100s"], stated].concat();
+        through_camera("transmittance_temperature", drifting, &settings).number(
+            "SELECT max(abs(temperature_rise - 8 * 0.315 * sin(2 * pi() * 0.01 * time - \
+             radians(90.5))) / temperature_rise_uncertainty) n FROM maps WHERE row = 17 AND col = 20",
+        )
+    };
+    let (by_default, trusted) = (worst(&[]), worst(&["lamp_stability=0%"]));
+    assert!(by_default < 2.5 && trusted > 5.0, "{by_default} {trusted}");
 }

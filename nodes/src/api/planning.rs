@@ -142,6 +142,7 @@ pub struct PlanContext<'a> {
     names: &'a [Vec<String>],
     resolver: &'a dyn Resolver,
     named_by_user: &'a [&'static str],
+    simulated: bool,
     pub(crate) scenes: &'a [SceneType],
 }
 
@@ -158,7 +159,16 @@ impl<'a> PlanContext<'a> {
         inputs: &'a [Vec<Header>],
         resolver: &'a dyn Resolver,
     ) -> Self {
-        Self { name, run_id, inputs, names: &[], resolver, named_by_user: &[], scenes: &[] }
+        Self {
+            name,
+            run_id,
+            inputs,
+            names: &[],
+            resolver,
+            named_by_user: &[],
+            simulated: false,
+            scenes: &[],
+        }
     }
 
     /// Adds the names of the edges on each port.
@@ -173,6 +183,13 @@ impl<'a> PlanContext<'a> {
     #[must_use]
     pub fn with_named_by_user(self, named_by_user: &'a [&'static str]) -> Self {
         Self { named_by_user, ..self }
+    }
+
+    /// Says whether all that reaches the node comes from scenes.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_simulated(self, simulated: bool) -> Self {
+        Self { simulated, ..self }
     }
 
     /// Lets the files that the node names be scenes of these kinds.
@@ -195,6 +212,11 @@ impl<'a> PlanContext<'a> {
     /// Whether the address in `field` was typed by the user, and did not come from a file.
     pub fn is_named_by_user(&self, field: &str) -> bool {
         self.named_by_user.contains(&field)
+    }
+
+    /// Whether all its inputs come from scenes, which lack the faults that a real bench may hide.
+    pub fn is_simulated(&self) -> bool {
+        self.simulated
     }
 
     /// The headers of the edges on a port.

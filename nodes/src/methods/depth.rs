@@ -1,5 +1,6 @@
 //! Depth thermography: temperature against depth, from the spectrum of the emission.
 
+mod bench;
 mod calibrate;
 mod fit;
 mod forecast;

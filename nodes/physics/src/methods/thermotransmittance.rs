@@ -37,6 +37,10 @@ pub struct Images {
     pub emission: Vec<Complex64>,
 }
 
+/// The share of its highest signal by which a camera's raw counts misread it. The accuracy benchmark
+/// tries 0.5 to 2 %.
+pub const RAW_NON_LINEARITY: f64 = 0.01;
+
 /// What is known beside the maps.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Setup {
@@ -48,6 +52,9 @@ pub struct Setup {
     pub leak: Option<Leak>,
     /// The standard uncertainty of the share by which the camera misreads the highest signal.
     pub non_linearity: f64,
+    /// The same for a bend that grows with the signal: the share by which the camera's gain changes
+    /// with each unit of it.
+    pub curvature: f64,
     /// How much later than the beam the subtracted emission was taken, in seconds.
     pub emission_lag: f64,
 }

@@ -16,6 +16,7 @@ use thermopipe_schemas::{Kind, Quantity};
 
 pub use self::config::DepthConfig;
 pub(crate) use self::rows::Report;
+use super::bench::Bench;
 use super::stack;
 use super::stack::{MODEL_GLASS, Stack, span, within};
 use crate::api::estimator::Method;
@@ -48,13 +49,15 @@ impl NodeConfig for DepthConfig {
         sample.reflection_removed = input.schema.column_with_name(REFLECTANCE).is_some();
 
         let (shape, depths) = (self.profile_shape.with(self.layer_count)?, self.depths()?);
+        let stated = [self.n_uncertainty, self.k_uncertainty, self.radiance_uncertainty];
+        let bench = Bench::new(stated, context.is_simulated())?;
         let settings = Settings {
             shape,
             paper: self.method == Method::Paper,
             noise: self.noise.map(|noise| share("noise", noise)).transpose()?,
             depths: depths.clone(),
-            variations: self.variations(&stack, &sample)?,
-            radiance_uncertainty: config::radiance_uncertainty(self.radiance_uncertainty)?,
+            variations: self.variations(&stack, &sample, bench),
+            radiance_uncertainty: bench.radiance,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {
@@ -76,11 +79,19 @@ impl NodeConfig for DepthConfig {
             warnings,
         };
         let mut planned = Planned::node(node, vec![results::header(), rows::profile_header()]);
-        if self.radiance_uncertainty.is_none() {
-            planned = planned.note(
-                "the radiance's scale is taken as good to 0.1%; unless the spectrometer was just \
+        if self.radiance_uncertainty.is_none() && !context.is_simulated() {
+            planned = planned.note(format!(
+                "the radiance's scale is taken as good to {}%; if the spectrometer was just \
                  calibrated, set `radiance_uncertainty`",
-            );
+                100.0 * bench.radiance
+            ));
+        }
+        if self.k_uncertainty.is_none() && !context.is_simulated() {
+            planned = planned.note(format!(
+                "k is taken as good to {}%, as in a published table, which limits all below the \
+                 surface; if yours is the sample's own, set `k_uncertainty`",
+                100.0 * bench.k
+            ));
         }
         Ok(match stack.layers().any(|layer| layer.material == MODEL_GLASS) {
             true => planned.note("`model-glass` is a dispersion formula, and no real material"),

@@ -10,10 +10,9 @@ use thermopipe_schemas::Doubt;
 use thermopipe_schemas::Quantity;
 use thermopipe_schemas::units::{Angle, Length, Ratio, Temperature};
 
+use super::bench::Bench;
 use super::fit::Report;
-use super::fit::config::{
-    ProfileShape, material_variations, middles, radiance_uncertainty, thickness,
-};
+use super::fit::config::{ProfileShape, middles, thickness};
 use super::stack;
 use super::stack::Stack;
 use crate::api::experiment::{Experiment, Forecast, positive};
@@ -53,9 +52,10 @@ pub struct Depth {
     heater_emissivity: Option<Quantity<Ratio>>,
     /// The relative standard uncertainty of n. The default is 0.2%.
     n_uncertainty: Option<Quantity<Ratio>>,
-    /// The relative standard uncertainty of k. The default is 2%.
+    /// The relative standard uncertainty of k. The default is 30%, and 2% for `model-glass`.
     k_uncertainty: Option<Quantity<Ratio>>,
-    /// The relative standard uncertainty of the radiance's scale. The default is 0.1%.
+    /// The relative standard uncertainty of the radiance's scale. The default is 0.5%, and 0.1% with
+    /// `model-glass`.
     radiance_uncertainty: Option<Quantity<Ratio>>,
     /// How many wavelengths to choose. The default is 4.
     choose: Option<NonZeroU8>,
@@ -106,15 +106,17 @@ impl Depth {
         let heater = stack::heater(self.heater_temperature, self.heater_emissivity)?;
         let sample = Sample { heater, ..stack.sample(wavelengths, self.angle)? };
         let noise = positive("noise", share("noise", self.noise)?)?;
-        let variations = material_variations(&sample, self.n_uncertainty, self.k_uncertainty)?;
+        // No real sample is made of the model's glass, so only a scene can follow such a plan.
+        let stated = [self.n_uncertainty, self.k_uncertainty, self.radiance_uncertainty];
+        let bench = Bench::new(stated, self.material == stack::MODEL_GLASS)?;
         let depths = middles(DEPTHS);
         let settings = Settings {
             shape,
             paper: false,
             noise: Some(noise),
             depths: depths.clone(),
-            variations,
-            radiance_uncertainty: radiance_uncertainty(self.radiance_uncertainty)?,
+            variations: bench.variations(&sample),
+            radiance_uncertainty: bench.radiance,
         };
         let estimator = Estimator::new(&sample, settings);
         let report = Report {

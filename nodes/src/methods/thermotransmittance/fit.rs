@@ -1,6 +1,7 @@
 //! The `thermotransmittance` model of `fit`: a wafer's properties from the lock-in's maps.
 
 mod figures;
+mod linearity;
 mod map;
 mod rows;
 
@@ -20,9 +21,9 @@ use thermopipe_schemas::units::{HeatCapacity, Length, Ratio, TemperatureDifferen
 use thermopipe_schemas::{Code, Doubt, maps};
 use thermopipe_schemas::{Header, Kind, PixelType, Quantity};
 
+use self::linearity::Linearity;
 use self::rows::Stated;
 use crate::api::estimator::Method;
-use crate::api::fields::share;
 use crate::api::images::shape_of;
 use crate::api::planning::required_quantity;
 use crate::signal::chopper_subtract::EMISSION_LAG;
@@ -36,8 +37,6 @@ use crate::{
 const BEAM: usize = 0;
 const EMISSION: usize = 1;
 const LAMP: usize = 2;
-/// That of frames which have been linearised against a black body.
-const NON_LINEARITY: f64 = 2e-4;
 
 /// Measures a wafer that is heated at its rim, from the modulation of a beam that crosses it.
 ///
@@ -60,7 +59,7 @@ pub struct ThermotransmittanceConfig {
     /// Per volume. The conductivity and the heat transfer need it.
     heat_capacity: Option<Quantity<HeatCapacity>>,
     /// The standard uncertainty of the camera's linearity, as a share of the highest signal. The
-    /// default, 0.02%, suits linearised frames; raw counts need about 1%.
+    /// default is 1% for counts, the bend of Planck's law for temperatures, and 0.02% for a scene.
     non_linearity: Option<Quantity<Ratio>>,
 }
 
@@ -92,15 +91,16 @@ impl NodeConfig for ThermotransmittanceConfig {
             heat_capacity: self.heat_capacity.map(Quantity::measured),
         };
         let frequency = required_quantity(beam, "frequency", "5mHz")?.value;
+        let Linearity { non_linearity, curvature, note } =
+            Linearity::of(self.non_linearity, context)?;
         let node = Thermotransmittance {
             method: self.method,
             setup: Setup {
                 centre: self.centre.map(Into::into),
                 radius: self.radius.map(|radius| radius.si() / pixel.value),
                 leak: None,
-                non_linearity: self
-                    .non_linearity
-                    .map_or(Ok(NON_LINEARITY), |it| share("non_linearity", it))?,
+                non_linearity,
+                curvature,
                 emission_lag: beam.quantity(EMISSION_LAG).map_or(0.0, |lag| lag.value),
             },
             map: map::Map::new(context.name(), beam),
@@ -114,14 +114,10 @@ impl NodeConfig for ThermotransmittanceConfig {
             stated,
         };
         let headers = vec![results::header(), node.map.header().clone()];
-        let planned = Planned::node(node, headers);
-        Ok(match (self.edge_amplitude, self.non_linearity) {
-            (Some(_), None) => planned.note(
-                "`kappa` takes the camera as linear to 0.02%; for raw counts, set `non_linearity` \
-                 to about 1%",
-            ),
-            _ => planned,
-        })
+        let mut planned = Planned::node(node, headers);
+        // Without the rim's amplitude there is no κ.
+        planned.notes.extend(note.filter(|_| self.edge_amplitude.is_some()));
+        Ok(planned)
     }
 }
 

@@ -7,10 +7,11 @@ use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::lock_in::design::Design;
 use thermopipe_physics::methods::lock_in::{Demodulator, Maps};
 use thermopipe_physics::methods::thermotransmittance::lit_level;
-use thermopipe_schemas::units::{PerKelvin, Time};
+use thermopipe_schemas::units::{PerKelvin, Ratio, Time};
 use thermopipe_schemas::{Code, Flag};
 use thermopipe_schemas::{Header, Kind, Measured, Quantity, field_with_unit, maps};
 
+use crate::api::fields::share;
 use crate::api::images::{frames_of, shape_of};
 use crate::signal::lock_in::columns::flag_of;
 use crate::{
@@ -20,6 +21,11 @@ use crate::{
 
 /// A mean, a slope and their scatter need this many frames.
 const MIN_FRAMES: f64 = 4.0;
+/// The share by which a real lamp's level drifts from the baseline. By Wien's law, a source at
+/// 1000 K that is held to 0.3 K changes so much at 4 µm.
+const LAMP_STABILITY: f64 = 1e-3;
+/// The same for a scene. The shipped one's lamp walks so far in four periods of its heater.
+const SCENE_LAMP_STABILITY: f64 = 2e-4;
 
 /// Turns a transmitted beam into maps of the temperature's rise: ΔT = (A/A₀ − 1)/κ.
 ///
@@ -33,9 +39,9 @@ pub struct TransmittanceTemperatureConfig {
     interval: Quantity<Time>,
     /// The time whose mean temperature counts as zero. The default is one `interval`.
     baseline: Option<Quantity<Time>>,
-    /// The standard uncertainty of the lamp's level, as a share of it. The default is 0.
-    #[serde(default)]
-    lamp_stability: f64,
+    /// The standard uncertainty of the lamp's level, as a share of it. The default is 0.1%, and 0.02%
+    /// for a scene.
+    lamp_stability: Option<Quantity<Ratio>>,
 }
 
 impl NodeConfig for TransmittanceTemperatureConfig {
@@ -60,6 +66,11 @@ impl NodeConfig for TransmittanceTemperatureConfig {
                 );
             }
         }
+        let lamp_stability = match self.lamp_stability {
+            Some(stated) => share("lamp_stability", stated)?,
+            None if context.is_simulated() => SCENE_LAMP_STABILITY,
+            None => LAMP_STABILITY,
+        };
         let values = ["temperature_rise", "temperature_rise_uncertainty"];
         let values = values.map(|name| field_with_unit(name, "K", true));
         let header = maps::header(input, values.into_iter().chain(Flag::fields()));
@@ -68,7 +79,7 @@ impl NodeConfig for TransmittanceTemperatureConfig {
             header: header.clone(),
             shape: shape_of(input)?,
             kappa: self.kappa.measured(),
-            lamp_stability: self.lamp_stability,
+            lamp_stability,
             colour: input.smoothing.noise_colour(0.0),
             stretch: None,
             reference: None,
@@ -76,7 +87,16 @@ impl NodeConfig for TransmittanceTemperatureConfig {
             interval,
             baseline,
         };
-        Ok(Planned::node(node, vec![header]))
+        let planned = Planned::node(node, vec![header]);
+        Ok(match self.lamp_stability {
+            Some(_) => planned,
+            None => planned.note(format!(
+                "the lamp is taken as steady to {}%, which reads as {:.2} K; if you know better, set \
+                 `lamp_stability`",
+                100.0 * lamp_stability,
+                lamp_stability / self.kappa.si().abs()
+            )),
+        })
     }
 }
 

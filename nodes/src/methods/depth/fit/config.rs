@@ -8,14 +8,9 @@ use thermopipe_schemas::{Measured, Quantity};
 
 use crate::Refusal;
 use crate::api::estimator::Method;
-use crate::api::fields::share;
+use crate::methods::depth::bench::Bench;
 use crate::methods::depth::stack::{Layer, Stack};
 
-/// The doubts in a table that was measured on the sample's own material, at its temperature.
-const N_UNCERTAINTY: f64 = 0.002;
-const K_UNCERTAINTY: f64 = 0.02;
-/// That of a spectrometer which was calibrated just before.
-const RADIANCE_UNCERTAINTY: f64 = 0.001;
 const DEPTHS: u16 = 20;
 const MAX_DEPTHS: u16 = 1000;
 const MAX_LAYERS: u16 = 64;
@@ -55,10 +50,12 @@ pub struct DepthConfig {
     /// The temperature of the surroundings, which are black. By default they are cold.
     pub(super) surroundings: Option<Quantity<Temperature>>,
     /// The relative standard uncertainty of n. The default is 0.2%.
-    n_uncertainty: Option<Quantity<Ratio>>,
-    /// The relative standard uncertainty of k. The default is 2%.
-    k_uncertainty: Option<Quantity<Ratio>>,
-    /// The relative standard uncertainty of the radiance's scale. The default is 0.1%.
+    pub(super) n_uncertainty: Option<Quantity<Ratio>>,
+    /// The relative standard uncertainty of k. The default is 30%, as for a published table, and 2% for
+    /// a scene.
+    pub(super) k_uncertainty: Option<Quantity<Ratio>>,
+    /// The relative standard uncertainty of the radiance's scale. The default is 0.5%, and 0.1% for a
+    /// scene.
     pub(super) radiance_uncertainty: Option<Quantity<Ratio>>,
     /// The profile is given at the middles of this many equal slices. The default is 20.
     depths: Option<u16>,
@@ -154,8 +151,9 @@ impl DepthConfig {
         &self,
         stack: &Stack,
         sample: &Sample,
-    ) -> Result<Vec<(&'static str, Sample)>, Refusal> {
-        let mut all = material_variations(sample, self.n_uncertainty, self.k_uncertainty)?;
+        bench: Bench,
+    ) -> Vec<(&'static str, Sample)> {
+        let mut all = bench.variations(sample);
         let mut vary = |source, stated: Option<Measured>, change: &dyn Fn(&mut Sample, f64)| {
             if let Some(Measured { uncertainty, .. }) = stated.filter(|it| it.uncertainty > 0.0) {
                 let mut varied = sample.clone();
@@ -177,21 +175,8 @@ impl DepthConfig {
         vary("heater_emissivity", self.heater_emissivity.map(Quantity::measured), &|it, by| {
             it.heater = it.heater.map(|old| Heater { emissivity: old.emissivity - by, ..old });
         });
-        Ok(all)
+        all
     }
-}
-
-/// The sample with its n or its k one standard uncertainty off.
-pub(crate) fn material_variations(
-    sample: &Sample,
-    n: Option<Quantity<Ratio>>,
-    k: Option<Quantity<Ratio>>,
-) -> Result<Vec<(&'static str, Sample)>, Refusal> {
-    let n = n.map_or(Ok(N_UNCERTAINTY), |n| share("n_uncertainty", n))?;
-    let k = k.map_or(Ok(K_UNCERTAINTY), |k| share("k_uncertainty", k))?;
-    let of_n = (n > 0.0).then(|| ("material_n", sample.with_larger_n(n)));
-    let of_k = (k > 0.0).then(|| sample.with_larger_k(k).map(|varied| ("material_k", varied)));
-    Ok(of_n.into_iter().chain(of_k.into_iter().flatten()).collect())
 }
 
 /// Of the whole stack.
@@ -206,9 +191,4 @@ pub(crate) fn thickness(stack: &Stack) -> Measured {
 /// The middles of equal slices, as shares of the thickness.
 pub(crate) fn middles(count: u16) -> Vec<f64> {
     (0..count).map(|slice| (f64::from(slice) + 0.5) / f64::from(count)).collect()
-}
-
-/// The relative uncertainty of the radiance's scale, as stated or by default.
-pub(crate) fn radiance_uncertainty(stated: Option<Quantity<Ratio>>) -> Result<f64, Refusal> {
-    stated.map_or(Ok(RADIANCE_UNCERTAINTY), |stated| share("radiance_uncertainty", stated))
 }

@@ -9,7 +9,7 @@ use thermopipe_doubts::Code;
 use super::cells::{Cell, Round};
 use super::{CENTRE, GAIN, Model, RINGS, SQUARE, lamp_leak, pair};
 use crate::methods::thermotransmittance::disc::Disc;
-use crate::methods::thermotransmittance::{Images, Setup, Unmeasurable, Wafer};
+use crate::methods::thermotransmittance::{Images, RAW_NON_LINEARITY, Setup, Unmeasurable, Wafer};
 use crate::numerics::least_squares::{Estimate, Fit, Omission};
 use crate::numerics::statistics::quantile;
 
@@ -17,9 +17,8 @@ use crate::numerics::statistics::quantile;
 const MODEL_FLOOR: f64 = 2e-3;
 /// The reduced χ² of rings, or of cells, beyond which the model does not describe the wafer.
 const MISFIT: (f64, f64) = (4.0, 1.5);
-/// The non-linearity that a camera's raw counts may have.
-const RAW_NON_LINEARITY: f64 = 0.01;
-/// The fall of χ² from which on that counts in place of the stated one, and from which it is a fault.
+/// The fall of χ² from which on the non-linearity of raw counts stands in place of a smaller one,
+/// and from which it is a fault.
 const BENDING: (f64, f64) = (10.0, 25.0);
 /// Up to this, the rings' reduced χ² is what chance gives.
 const CHANCE_MISFIT: f64 = 1.5;
@@ -46,8 +45,10 @@ fn bent_camera(setup: &Setup, disc: &Disc, fit: &Fit, cells: &[Cell]) -> Omissio
     let parts =
         cells.iter().map(|cell| wave(cell).re).chain(cells.iter().map(|cell| wave(cell).im));
     let effect = DMatrix::from_iterator(2 * cells.len(), 1, parts);
-    let raw = fit.omission(&(&effect * setup.non_linearity.max(RAW_NON_LINEARITY)));
-    if raw.evidence > BENDING.0 { raw } else { fit.omission(&(effect * setup.non_linearity)) }
+    // A gain that changes evenly misreads the highest signal by half of its whole change.
+    let non_linearity = setup.non_linearity.hypot(setup.curvature * highest / 2.0);
+    let raw = fit.omission(&(&effect * non_linearity.max(RAW_NON_LINEARITY)));
+    if raw.evidence > BENDING.0 { raw } else { fit.omission(&(effect * non_linearity)) }
 }
 
 /// The reduced χ² of whole rings, in which a wrong radial shape adds up while noise averages out.
