@@ -139,7 +139,7 @@ fn what_cannot_be_measured_gets_a_reason() {
     let cases = [
         ("no laser spot", STAGE.replace("30mW", "0.001uW"), "speed=10mm/s"),
         (
-            "no wake",
+            "stands still",
             STAGE.replace("10mm/s, length: 40mm", "0.001mm/s, length: 0.004mm"),
             "speed=10mm/s",
         ),
@@ -176,4 +176,47 @@ fn masks_are_applied_and_checked() {
     with("spot", "exclude=[{rows: [2, 63]}]").exits(3);
     with("outside", "exclude=[{rows: [70, 80]}]").exits(2).says("between 0 and 63");
     with("size", "mask=small.scene.yaml").exits(2).says("60 rows of 96");
+}
+
+#[test]
+fn a_slip_in_the_speed_or_the_pixel_gives_no_number() {
+    let sandbox = Sandbox::new();
+    let scan = STAGE.replace("moving: sample", "moving: laser").replace("40mm", "7.5mm");
+    let placed = include_str!("../../pipelines/inline_cvfs.yaml").replace(
+        "type: frame-change",
+        "type: frame-change, geometry: {spot: [12, 32], direction: 0deg}",
+    );
+    sandbox
+        .write("belt.scene.yaml", STAGE)
+        .write("scan.scene.yaml", scan)
+        .write("placed.yaml", placed);
+    let (belt, scan) = (["input=belt.scene.yaml"], ["input=scan.scene.yaml", "moving=laser"]);
+    let slips =
+        ["speed=12mm/s", "speed=100mm/s", "speed=10m/s", "speed=1mm/s", "pixel=10um", "pixel=1mm"];
+    let benches = [("inline_cvfs", &belt[..]), ("placed.yaml", &belt), ("lab_cvfs", &scan)];
+    for (pipeline, bench) in benches {
+        for (number, slip) in slips.into_iter().enumerate() {
+            let out = format!("{pipeline}-{number}");
+            run(&sandbox, pipeline, &out, &[bench, &["speed=10mm/s", slip]].concat()).exits(3);
+            let rows = sandbox.query(&out, "SELECT status, doubts FROM results");
+            let is_named = |row: &Value| row["status"] == "none" && row["doubts"] == "wrong_speed";
+            assert!(rows.len() == 1 && is_named(&rows[0]), "{pipeline} {slip}: {rows:?}");
+        }
+    }
+}
+
+#[test]
+fn a_speed_that_is_stated_as_rough_is_not_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.scene.yaml", STAGE);
+    run(
+        &sandbox,
+        "lab_cvfs",
+        "run",
+        &["input=a.scene.yaml", "moving=sample", "speed=12mm/s ± 10%"],
+    )
+    .exits(0);
+    let row = last(&sandbox, "run", "diffusivity_across");
+    let error = (row["value"].as_f64().unwrap() - 0.5e-6).abs();
+    assert!(row["status"] == "warn" && error < 2.0 * row["uncertainty"].as_f64().unwrap(), "{row}");
 }

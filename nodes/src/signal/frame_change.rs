@@ -7,9 +7,7 @@ use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::imaging::frame::Shape;
-use thermopipe_physics::methods::flying_spot::{
-    Belt, FrameChange, Scan, Unmeasurable, Wake, speed_doubt,
-};
+use thermopipe_physics::methods::flying_spot::{Belt, FrameChange, Scan, Unmeasurable, Wake};
 use thermopipe_schemas::Carried;
 use thermopipe_schemas::units::{Length, Speed};
 use thermopipe_schemas::{Kind, Quantity};
@@ -26,8 +24,6 @@ use crate::{
 
 /// Each window in view has a grid of its own, so their number bounds the memory.
 const MOST_WINDOWS_IN_VIEW: f64 = 100.0;
-/// A measured speed that differs from a stated one by more than this share is doubted.
-const SPEED_TOLERANCE: f64 = 0.02;
 
 /// Finds a laser spot's track, and averages the frames on a grid that moves with the spot.
 ///
@@ -79,6 +75,14 @@ impl NodeConfig for FrameChangeConfig {
             return Err(Refusal::new(message, remedy).at("window"));
         }
 
+        let scales = [
+            self.speed.map(Quantity::measured),
+            input.quantity("pixel"),
+            input.quantity("frame_rate"),
+        ];
+        let speed_uncertainty =
+            scales.iter().flatten().map(|scale| scale.relative_uncertainty()).fold(0.0, f64::hypot);
+
         let mut header = wakes::header(input);
         // One image shows no motion, so its wake is like that under a standing spot.
         let tracked = self.moving == Moving::Laser && input.frame_count != Some(1);
@@ -99,14 +103,25 @@ impl NodeConfig for FrameChangeConfig {
             return Err(Refusal::new("the spot is not in the image", remedy).at("geometry"));
         }
         if let (Motion::Stated(speed), Some(window)) = (motion, window) {
-            let node = Conveyor::new(Setup { shape, pixel, speed, window, geometry }, encoded);
+            let node = Conveyor::new(
+                Setup { shape, pixel, speed, speed_uncertainty, window, geometry },
+                encoded,
+            );
             return Ok(Planned::node(node, vec![header]));
         }
         if geometry.is_some() || encoded {
             let message = "an encoder and a `geometry` serve only windows of a moving sample";
             return Err(Refusal::new(message, "give a `window`").missing("window"));
         }
-        let node = FrameChangeNode { shape, motion, window, follower: None, given_up: false };
+        let node = FrameChangeNode {
+            shape,
+            motion,
+            speed_uncertainty,
+            window,
+            follower: None,
+            refused_pass: None,
+            given_up: false,
+        };
         Ok(Planned::node(node, vec![header]))
     }
 }
@@ -121,8 +136,12 @@ enum Motion {
 struct FrameChangeNode {
     shape: Shape,
     motion: Motion,
+    /// As stated of the speed, the pixel and the frame rate together, and as a share.
+    speed_uncertainty: f64,
     window: Option<f64>,
     follower: Option<Box<dyn FrameChange>>,
+    /// The latest pass that has contradicted the stated speed.
+    refused_pass: Option<u32>,
     given_up: bool,
 }
 
@@ -136,10 +155,15 @@ impl FrameChangeNode {
         let mut found = Vec::new();
         let outcome = step(follower.as_mut(), &mut found);
         for mut wake in found {
+            let setting = &mut wake.setting;
             if let Motion::Tracked { stated: Some(stated) } = self.motion
-                && (wake.setting.speed / stated - 1.0).abs() > SPEED_TOLERANCE
+                && let Err(reason) =
+                    setting.allow_for_pace(setting.speed / stated, self.speed_uncertainty)
             {
-                wake.setting.doubt = Some(speed_doubt(wake.setting.speed / stated));
+                if self.refused_pass.replace(setting.pass) != Some(setting.pass) {
+                    out.unmeasurable(reason);
+                }
+                continue;
             }
             out.send(wakes::batch(&wake)?);
         }
@@ -159,7 +183,10 @@ impl Node for FrameChangeNode {
         if self.follower.is_none() {
             let (background, Self { shape, window, .. }) = (columns::read(&batch)?, &*self);
             self.follower = Some(match self.motion {
-                Motion::Stated(speed) => Box::new(Belt::new(background, *shape, speed, *window)),
+                Motion::Stated(speed) => Box::new(
+                    Belt::new(background, *shape, speed, *window)
+                        .with_speed_uncertainty(self.speed_uncertainty),
+                ),
                 Motion::Tracked { .. } => Box::new(Scan::new(background, *shape, *window)),
             });
         }

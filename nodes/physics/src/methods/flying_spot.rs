@@ -11,6 +11,7 @@ pub mod best;
 mod cells;
 mod drift;
 pub mod evidence;
+mod growth;
 mod locate;
 mod model;
 pub mod paper;
@@ -30,6 +31,12 @@ pub use selection::Peak;
 use crate::imaging::background::Background;
 use crate::imaging::frame::Frame;
 use thermopipe_doubts::{Code, Doubt};
+
+/// A speed that the frames show is doubted if it differs from the stated one by more than this share.
+const SPEED_TOLERANCE: f64 = 0.02;
+/// Beyond this share, and so many stated uncertainties, the difference is a slip of the pen and no
+/// error of calibration. More would give results that are too uncertain to serve.
+const WRONG_SPEED: (f64, f64) = (0.08, 3.0);
 
 /// What moves in the image.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,12 +71,36 @@ pub struct Setting {
     pub direction: f64,
     /// Pixels per second.
     pub speed: f64,
-    /// The standard uncertainty of a speed that was measured, as a share of it.
+    /// The standard uncertainty of a speed that was measured or is contradicted, as a share of it.
     pub speed_noise: f64,
     /// The errors of the rise.
     pub noise: Noise,
     /// A reason to distrust whatever is measured from it.
     pub doubt: Option<Doubt>,
+}
+
+impl Setting {
+    /// Allows for frames that show `pace` times the stated speed. `uncertainty` is the relative one
+    /// that was stated of the speed, the pixel and the frame rate together.
+    ///
+    /// Nothing tells which of the three is wrong, so the result cannot be corrected.
+    pub fn allow_for_pace(&mut self, pace: f64, uncertainty: f64) -> Result<(), Unmeasurable> {
+        if is_wrong(pace, uncertainty) {
+            return Err(Unmeasurable::WrongSpeed(pace));
+        }
+        if (pace - 1.0).abs() > SPEED_TOLERANCE {
+            // Where the speed is measured, a diffusivity holds the pixel twice.
+            let power = if self.moving == Moving::Laser { 2.0 } else { 1.0 };
+            self.speed_noise = self.speed_noise.hypot(power * pace.ln());
+            self.doubt = Some(Code::WrongSpeed.saying(other_speed(pace)));
+        }
+        Ok(())
+    }
+}
+
+/// Whether `pace` times the stated speed is too far from it for any result.
+fn is_wrong(pace: f64, uncertainty: f64) -> bool {
+    pace <= 0.0 || pace.ln().abs() > WRONG_SPEED.0 + WRONG_SPEED.1 * uncertainty
 }
 
 /// The errors of a rise, as standard deviations in the frames' unit.
@@ -118,7 +149,18 @@ pub enum Unmeasurable {
         "there is a hot spot, but no wake behind it: is the sample moving, and at the stated speed?"
     )]
     NoWake,
-    #[error("no spot crosses the image in a straight line: is it the laser that moves?")]
+    #[error(
+        "the spot stands still on the sample, so there is no wake: does the belt or the stage move, \
+         and is what is warm the laser's spot?"
+    )]
+    StandsStill,
+    /// The frames show this many times the stated speed.
+    #[error("{}", other_speed(*.0))]
+    WrongSpeed(f64),
+    #[error(
+        "no spot crosses the image in a straight line: if it stands still, start the scanner, or \
+         state that the sample is `moving`"
+    )]
     NoTrack,
     #[error("the recording ends before one window of product has gone far enough down the wake")]
     TooShort,
@@ -143,7 +185,11 @@ pub enum Unmeasurable {
 impl From<Unmeasurable> for Doubt {
     fn from(reason: Unmeasurable) -> Self {
         let code = match reason {
-            Unmeasurable::NoWake | Unmeasurable::NoTrack | Unmeasurable::NoSpread => Code::NoMotion,
+            Unmeasurable::NoWake
+            | Unmeasurable::StandsStill
+            | Unmeasurable::NoTrack
+            | Unmeasurable::NoSpread => Code::NoMotion,
+            Unmeasurable::WrongSpeed(_) => Code::WrongSpeed,
             Unmeasurable::TooShort => Code::TooShort,
             Unmeasurable::NoFrames => Code::NoFrames,
             Unmeasurable::NotSteady => Code::NotSteady,
@@ -156,12 +202,15 @@ impl From<Unmeasurable> for Doubt {
     }
 }
 
-/// The doubt about a wake that is seen to move at `pace` times the stated speed.
-pub fn speed_doubt(pace: f64) -> Doubt {
-    let pace = if pace > 0.0 && pace < 20.0 { format!("{pace:.2}") } else { "many".into() };
-    Code::WrongSpeed.saying(format!(
+fn other_speed(pace: f64) -> String {
+    let pace = match pace {
+        0.1..20.0 => format!("{pace:.2}"),
+        0.0..0.1 => format!("1/{:.0}", pace.recip()),
+        _ => "many".into(),
+    };
+    format!(
         "the frames show {pace} times the stated speed: check `speed`, `pixel` and `frame_rate`"
-    ))
+    )
 }
 
 /// Turns lit frames into wakes, as they come.

@@ -36,6 +36,8 @@ pub(super) struct Setup {
     pub shape: Shape,
     pub pixel: f64,
     pub speed: f64,
+    /// As a share of the speed.
+    pub speed_uncertainty: f64,
     pub window: f64,
     pub geometry: Option<Geometry>,
 }
@@ -61,8 +63,9 @@ impl Conveyor {
     }
 
     fn begin(&mut self, batch: &RecordBatch, time: f64) -> Result<Belt, NodeError> {
-        let Setup { shape, pixel, speed, window, geometry } = self.setup;
-        let belt = Belt::new(columns::read(batch)?, shape, speed, Some(window));
+        let Setup { shape, pixel, speed, speed_uncertainty, window, geometry } = self.setup;
+        let belt = Belt::new(columns::read(batch)?, shape, speed, Some(window))
+            .with_speed_uncertainty(speed_uncertainty);
         let Some(Geometry { spot, direction, position }) = geometry else { return Ok(belt) };
         let position = position.map_or(self.origin, |position| position.si() / pixel);
         self.origin = (position / window).ceil() * window;

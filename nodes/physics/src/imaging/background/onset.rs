@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::resolution;
+use super::{resolution, roughness};
 use crate::imaging::frame::{Frame, Shape, highest_patch};
 use crate::numerics::statistics::{level_and_spread, median};
 
@@ -18,6 +18,10 @@ const PERSISTENCE: usize = 3;
 /// Looking back, a frame counts as lit from this share of the threshold on, so that noise does not
 /// hide the first one.
 const LIT_SHARE: f64 = 0.75;
+/// A glow that fills the view must stand so many times the pixels' own scatter above its ring.
+const GLOW: f64 = 20.0;
+/// And stay within so many pixels of its place, which a product's texture does not.
+const GLOW_WANDER: f64 = 6.0;
 
 /// The frames with which a recording opens.
 pub struct Opening {
@@ -78,7 +82,8 @@ impl Watch {
     pub fn finish(&mut self) -> Option<Opening> {
         match self.stated_dark_frames {
             Some(0) if self.seen > 0 => Some(self.already_on()),
-            None if self.seen == self.held.len() => self.standing_spot(),
+            None if self.seen == self.held.len() => self.standing_spot().or_else(|| self.glow()),
+            None => self.glow(),
             _ => None,
         }
     }
@@ -122,6 +127,19 @@ impl Watch {
         let (level, spread) = level_and_spread(&image)?;
         let contrast = self.contrast(&image, at).min(f64::from(height) - level);
         (contrast > THRESHOLD * spread.max(self.resolution)).then(|| self.already_on())
+    }
+
+    /// A spot that has long stood still warms the whole view, and so stands out from none of it.
+    fn glow(&mut self) -> Option<Opening> {
+        let place = |frame: &Frame| {
+            let image = self.masked(frame);
+            let (_, at) = highest_patch(&image, self.shape)?;
+            let is_clear =
+                self.contrast(&image, at) > GLOW * roughness(&image)?.max(self.resolution);
+            is_clear.then(|| self.shape.point(at))
+        };
+        let (first, last) = (place(self.held.front()?)?, place(self.held.back()?)?);
+        ((first.0 - last.0).hypot(first.1 - last.1) < GLOW_WANDER).then(|| self.already_on())
     }
 
     /// How far a pixel stands above a ring around it, which is wider than a laser's spot.

@@ -2,26 +2,25 @@
 
 mod band;
 mod follower;
+mod motion;
 mod odometer;
 
-use super::locate::{Growth, Picture};
+use super::growth::Growth;
+use super::locate::Picture;
 use super::stretches::Layout;
-use super::{
-    Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, drift, speed_doubt, texture,
-};
+use super::{Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, is_wrong, texture};
 use crate::imaging::background::Background;
 use crate::imaging::frame;
 use crate::imaging::frame::{Frame, Shape, highest_patch};
 use crate::numerics::statistics::median;
 use follower::Follower;
+use motion::Motion;
 pub use odometer::Odometer;
 
 /// The wake is sought once the sample has crossed the view this many times.
 const WARM_UP_CROSSINGS: f64 = 2.0;
 /// A warm-up that would take more keeps every other frame.
 const WARM_UP_BYTES: usize = 96 << 20;
-/// A texture whose speed differs from the stated one by more than this share contradicts it.
-const DRIFT_TOLERANCE: f64 = 0.02;
 const LEAST_WARM_UP_FRAMES: usize = 16;
 /// A spot must rise by this many times one frame's noise, far above the highest pixel of a dark
 /// frame.
@@ -37,7 +36,13 @@ pub struct Belt {
     background: Background,
     shape: Shape,
     speed: f64,
+    /// The stated uncertainty of that, as a share of it.
+    speed_uncertainty: f64,
+    /// How many times that speed the frames have shown, if that rules out any result.
+    refuted: Option<f64>,
     window: Option<f64>,
+    /// The travel, at the stated speed, with which the warm-up ends.
+    warm_up: f64,
     held: Vec<Frame>,
     /// The warm-up keeps one frame in this many.
     stride: usize,
@@ -59,7 +64,10 @@ impl Belt {
             background,
             shape,
             speed,
+            speed_uncertainty: 0.0,
+            refuted: None,
             window,
+            warm_up: WARM_UP_CROSSINGS * shape.diagonal(),
             held: Vec::new(),
             stride: 1,
             seen: 0,
@@ -69,6 +77,12 @@ impl Belt {
             undisturbed: true,
             drift: 0.0,
         }
+    }
+
+    /// Says how uncertain the speed in pixels a frame is stated to be, as a share of it.
+    #[must_use]
+    pub fn with_speed_uncertainty(self, speed_uncertainty: f64) -> Self {
+        Self { speed_uncertainty, ..self }
     }
 
     /// Takes the wake to lie so, without seeking it. The first window begins at the time `zero`.
@@ -124,53 +138,74 @@ impl Belt {
         }
     }
 
-    /// Of the later half of the warm-up, the frames in which the spot is on a product; and whether
-    /// it was so nearly all the time.
-    fn lit_frames(&self, dark: &[f32]) -> Result<(Vec<Frame>, bool), Unmeasurable> {
+    /// The height from which a spot is told from all else in a single frame.
+    fn clear_spot(&self) -> f64 {
+        self.drift
+            + SPOT_OVER_NOISE * self.background.noise
+            + SPOT_OVER_TEXTURE * self.background.texture
+    }
+
+    /// Of the later half of the warm-up, the frames in which the spot is on a product.
+    fn lit_frames(&self, dark: &[f32]) -> Result<Vec<Frame>, Unmeasurable> {
         let late = &self.held[self.held.len() / 2..];
         let probes =
             late.iter().step_by((late.len() / 12).max(1)).filter(|_| self.window.is_some());
         let spots = probes.filter_map(|frame| highest_patch(&frame.less(dark), self.shape));
-        let clear = self.drift
-            + SPOT_OVER_NOISE * self.background.noise
-            + SPOT_OVER_TEXTURE * self.background.texture;
+        let clear = self.clear_spot();
         let spot =
             spots.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|patch| f64::from(patch.0) > clear);
-        let Some((height, at)) = spot else { return Ok((late.into(), true)) };
+        let Some((height, at)) = spot else { return Ok(late.into()) };
         let is_lit = |frame: &&Frame| frame.pixel(at) - dark[at] > LIT_SHARE * height;
         let lit: Vec<Frame> = late.iter().filter(is_lit).cloned().collect();
-        let always = self.held[self.held.len() / 8..].iter().all(|frame| is_lit(&frame));
-        if 4 * lit.len() < late.len() { Err(Unmeasurable::NoWake) } else { Ok((lit, always)) }
+        if 4 * lit.len() < late.len() { Err(Unmeasurable::NoWake) } else { Ok(lit) }
     }
 
     fn start(&mut self, ended: bool, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
-        let mut follower = match self.axes {
-            Some(axes) => {
-                let (dark, noise) = self.without_streaks(None);
-                Follower::new(
-                    self,
-                    self.setting(axes, noise),
-                    &dark,
-                    axes,
-                    Layout::new(self.window),
-                    true,
-                )
-            }
-            None => self.seek(ended).inspect_err(|_| self.begin_again())?,
-        };
+        let motion = self.motion();
+        if motion.needs_longer && !ended {
+            self.warm_up = 2.0 * self.travel();
+            return Ok(());
+        }
+        let mut follower = self.follower(motion, ended).map_err(|reason| self.give_up(reason))?;
         self.held.drain(..).for_each(|frame| follower.push(frame, self.drift, wakes));
         self.follower = Some(follower);
         Ok(())
     }
 
-    fn begin_again(&mut self) {
-        (self.zero, self.background.laser_on) = (Some(self.laser_on()), None);
-        (self.held, self.stride, self.seen) = (Vec::new(), 1, 0);
+    fn follower(&self, motion: Motion, ended: bool) -> Result<Follower, Unmeasurable> {
+        // Without dark frames, the spreading heat of a standing spot passes for a moving texture.
+        let Background { texture, laser_on, .. } = self.background;
+        if texture > 0.0 && laser_on.is_none() && self.stands_still() {
+            return Err(Unmeasurable::StandsStill);
+        }
+        // A wake grows only once, so what it has shown stands until a texture shows otherwise.
+        let pace = motion.pace.or(self.refuted).unwrap_or(1.0);
+        if is_wrong(pace, self.speed_uncertainty) {
+            return Err(Unmeasurable::WrongSpeed(self.refuted.unwrap_or(pace)));
+        }
+        let Some(axes) = self.axes else { return self.seek(motion.heading, pace, ended) };
+        let (dark, noise) = self.without_streaks(None);
+        let setting = self.setting(axes, noise, pace)?;
+        Ok(Follower::new(self, setting, &dark, axes, Layout::new(self.window), true))
     }
 
-    fn setting(&self, axes: Axes, noise: Noise) -> Setting {
+    /// Begins another warm-up, and tells why this one has failed.
+    fn give_up(&mut self, reason: Unmeasurable) -> Unmeasurable {
+        // Heat that spreads from a standing spot can pass for a product at another speed.
+        let stands_still = self.refuted.is_none() && self.stands_still();
+        let reason = if stands_still { Unmeasurable::StandsStill } else { reason };
+        if let Unmeasurable::WrongSpeed(pace) = reason {
+            self.refuted = Some(pace);
+        }
+        (self.zero, self.background.laser_on) = (Some(self.laser_on()), None);
+        (self.held, self.stride, self.seen) = (Vec::new(), 1, 0);
+        self.warm_up = WARM_UP_CROSSINGS * self.shape.diagonal();
+        reason
+    }
+
+    fn setting(&self, axes: Axes, noise: Noise, pace: f64) -> Result<Setting, Unmeasurable> {
         let (direction, speed) = (axes.direction(), self.speed);
-        Setting {
+        let mut setting = Setting {
             moving: Moving::Sample,
             pass: 1,
             direction,
@@ -178,18 +213,14 @@ impl Belt {
             speed_noise: 0.0,
             noise,
             doubt: None,
-        }
+        };
+        setting.allow_for_pace(pace, self.speed_uncertainty).map(|()| setting)
     }
 
-    fn seek(&self, ended: bool) -> Result<Follower, Unmeasurable> {
+    fn seek(&self, heading: Option<f64>, pace: f64, ended: bool) -> Result<Follower, Unmeasurable> {
         let (background, shape) = (&self.background, self.shape);
-        // A texture shows the motion better than a wake that its streaks distort.
-        let drift = (background.texture > 0.0)
-            .then(|| drift::velocity(&self.held, &background.dark, shape, self.speed))
-            .flatten();
-        let heading = drift.map(|(x, y)| y.atan2(x));
         let (dark, noise) = self.without_streaks(heading);
-        let (lit, always_lit) = self.lit_frames(&dark)?;
+        let lit = self.lit_frames(&dark)?;
         let mut rise = frame::mean(&lit);
         rise.iter_mut().zip(&dark).for_each(|(value, dark)| *value -= dark + self.drift as f32);
 
@@ -199,14 +230,7 @@ impl Belt {
             background.laser_on.is_none().then(|| picture.locate(f64::INFINITY).ok()).flatten();
         let steady = steady.filter(|&wake| growth(wake).was_steady());
         let wake = steady.map_or_else(|| picture.locate(0.5 * self.travel()), Ok)?;
-        let pace = match drift {
-            Some((x, y)) => {
-                Some(x.hypot(y) / self.speed).filter(|pace| (pace - 1.0).abs() > DRIFT_TOLERANCE)
-            }
-            None if !always_lit || !self.undisturbed => None,
-            None => background.laser_on.and_then(|_| growth(wake).contradiction(self.speed)),
-        };
-        let setting = Setting { doubt: pace.map(speed_doubt), ..self.setting(wake.axes, noise) };
+        let setting = self.setting(wake.axes, noise, pace)?;
 
         // A few steady frames, or one averaged image, hold no window, but they do hold a wake.
         let brief = ended && steady.is_some() && self.travel() < wake.length;
@@ -241,8 +265,9 @@ impl FrameChange for Belt {
                 continue;
             }
             self.hold(frame);
-            let warm =
-                self.axes.is_some() || self.travel() > WARM_UP_CROSSINGS * self.shape.diagonal();
+            // A wake that is placed needs a warm-up only where that can show the speed.
+            let shows_speed = self.background.laser_on.is_some() || self.background.texture > 0.0;
+            let warm = (self.axes.is_some() && !shows_speed) || self.travel() > self.warm_up;
             if warm && self.held.len() >= LEAST_WARM_UP_FRAMES {
                 self.start(false, wakes)?;
             }

@@ -14,14 +14,17 @@ const MOST_CROSSING: f64 = 0.4;
 /// A velocity is believed if the shift leaves less than this mismatch.
 const MOST_MISMATCH: f64 = 0.5;
 
-/// The velocity in pixels a second, as (x, y), if the texture can be followed at a speed of up to
-/// twice `speed`. `dark` is NaN at the pixels to leave out.
-pub(super) fn velocity(
-    frames: &[Frame],
-    dark: &[f32],
-    shape: Shape,
-    speed: f64,
-) -> Option<(f64, f64)> {
+/// How a texture has moved.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Drift {
+    /// In pixels a second, as (x, y).
+    pub velocity: (f64, f64),
+    /// How many pixels it was followed.
+    pub distance: f64,
+}
+
+/// The texture's motion, if it can be followed at a speed of up to twice `speed`. `dark` is NaN at the pixels to leave out.
+pub(super) fn follow(frames: &[Frame], dark: &[f32], shape: Shape, speed: f64) -> Option<Drift> {
     let mut pair = Pair::new(frames, dark, shape, FIRST_SHIFT / speed)?;
     let mut shift = pair.best_near((0.0, 0.0), speed * pair.interval / 4.0, 8);
     // Longer and longer intervals sharpen it, for as long as most of the texture stays in view.
@@ -36,7 +39,10 @@ pub(super) fn velocity(
             Pair::new(frames, dark, shape, (3.0 * pair.interval).min(MOST_CROSSING * crossing));
         match longer.filter(|longer| longer.interval > 1.3 * pair.interval) {
             Some(longer) => pair = longer,
-            None => return (pair.mismatch(shift) < MOST_MISMATCH).then_some(velocity),
+            None => {
+                let drift = Drift { velocity, distance: shift.0.hypot(shift.1) };
+                return (pair.mismatch(shift) < MOST_MISMATCH).then_some(drift);
+            }
         }
         shift = (velocity.0 * pair.interval, velocity.1 * pair.interval);
     }

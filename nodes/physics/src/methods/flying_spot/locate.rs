@@ -1,12 +1,9 @@
-//! Finds a standing spot and its wake in the first frames, and checks the speed on their growth.
+//! Finds a standing spot and its wake in the first frames.
 
 use super::{Axes, Unmeasurable};
-use crate::imaging::frame::{Frame, Shape, highest_patch};
-use crate::numerics::statistics::{Line, median, trimmed_rms};
+use crate::imaging::frame::{Shape, highest_patch};
+use crate::numerics::statistics::{Line, median, quantile, trimmed_rms};
 
-/// A stated speed is doubted when the growth differs by more. A detector that is not linear, or a
-/// thin sample, shifts the growth by a few per cent.
-const SPEED_TOLERANCE: f64 = 0.08;
 /// In pixels. A shorter ray lies in the spot itself.
 const SHORTEST_WAKE: f64 = 10.0;
 /// Above this share of the highest rise lies the spot's core.
@@ -21,9 +18,13 @@ const FAINTEST_WAKE: f64 = 1e-4;
 /// The coolest other side of the spot may have this share of the wake's rise. A spot that stands
 /// still gives 1.
 const MOST_BESIDE: f64 = 0.6;
-/// The share of its final rise from which the far end counts as whole. More would be upset by
-/// noise.
-const WHOLE_SHARE: f64 = 0.9;
+/// In pixels: the radii at which a spot's opposite sides are compared, each twice the one before.
+const RINGS: [f64; 5] = [3.0, 6.0, 12.0, 24.0, 48.0];
+/// A spot is round while its opposite sides differ by less than the first share of the fall from the
+/// ring before, and the second of its height. A wake with l = 15 pixels gives twice the first.
+const LOPSIDED: (f64, f64) = (0.3, 0.01);
+/// And by less than so many times the grain, which the largest of some tens of differences reaches.
+const LOPSIDED_BY_CHANCE: f64 = 3.0;
 
 /// A mean rise in which a wake is sought.
 pub(super) struct Picture<'a> {
@@ -77,6 +78,57 @@ impl Picture<'_> {
         }
     }
 
+    /// Whether opposite sides of the spot are alike at every distance, as where nothing moves.
+    pub fn is_round(&self) -> bool {
+        let values = || self.rise.iter().map(|&rise| f64::from(rise));
+        let Some(((top, _), floor)) =
+            highest_patch(self.rise, self.shape).zip(quantile(values(), 0.0))
+        else {
+            return false;
+        };
+        let height = f64::from(top) - floor;
+        // The hottest pixel of a wide or clipped spot may lie far from its middle.
+        let (mut sum, mut x, mut y) = (0.0, 0.0, 0.0);
+        for (at, rise) in values().enumerate() {
+            let (weight, point) =
+                ((rise - floor - CORE_SHARE * height).max(0.0), self.shape.point(at));
+            (sum, x, y) = (sum + weight, x + weight * point.0, y + weight * point.1);
+        }
+        let ring = |radius: f64| -> Vec<(f64, f64)> {
+            let pair = |step: u32| {
+                let axes = Axes::new((x / sum, y / sum), f64::from(4 * step).to_radians());
+                self.between(axes.to_image((radius, 0.0)))
+                    .zip(self.between(axes.to_image((-radius, 0.0))))
+            };
+            (0..45).filter_map(pair).collect()
+        };
+        let level = |ring: &[(f64, f64)]| median(ring.iter().map(|(a, b)| a.midpoint(*b)));
+        let rings = RINGS.map(ring);
+        let least = LOPSIDED.1 * height + LOPSIDED_BY_CHANCE * self.grain();
+        let is_even = |pair: &[Vec<(f64, f64)>]| {
+            let fall = level(&pair[0]).zip(level(&pair[1])).map_or(0.0, |(a, b)| (a - b).max(0.0));
+            pair[1].iter().all(|(a, b)| (a - b).abs() < LOPSIDED.0 * fall + least)
+        };
+        !rings[1].is_empty() && rings.windows(2).all(is_even)
+    }
+
+    /// The rise at a point between pixels.
+    fn between(&self, (x, y): (f64, f64)) -> Option<f64> {
+        let (right, down) = (x - x.floor(), y - y.floor());
+        let at = |dx: f64, dy: f64| {
+            Some(f64::from(self.rise[self.shape.index((x.floor() + dx, y.floor() + dy))?]))
+        };
+        let row = |dy| Some(at(0.0, dy)? * (1.0 - right) + at(1.0, dy)? * right);
+        Some(row(0.0)? * (1.0 - down) + row(1.0)? * down).filter(|rise| rise.is_finite())
+    }
+
+    /// The usual step from one pixel to the next.
+    fn grain(&self) -> f64 {
+        let steps: Vec<f64> =
+            self.rise.windows(2).step_by(7).map(|pair| f64::from(pair[1] - pair[0])).collect();
+        trimmed_rms(&steps).unwrap_or(0.0)
+    }
+
     fn at(&self, axes: Axes, xi: f64, eta: f64) -> Option<f64> {
         let rise = self.rise[self.shape.index(axes.to_image((xi, eta)))?];
         rise.is_finite().then_some(f64::from(rise))
@@ -125,9 +177,7 @@ impl Picture<'_> {
 
     /// Whether the far half stands clear of the noise, and is warmer than the spot's other sides.
     fn is_wake(&self, wake: Located, top: f64) -> bool {
-        let steps: Vec<f64> =
-            self.rise.windows(2).step_by(7).map(|pair| f64::from(pair[1] - pair[0])).collect();
-        let grain = trimmed_rms(&steps).unwrap_or(0.0).min(MOST_GRAIN * top);
+        let grain = self.grain().min(MOST_GRAIN * top);
         let far = median(self.far_half(wake).map(|(_, rise)| rise)).unwrap_or(0.0);
         let other_side = |step: u32| {
             let distance = wake.length * f64::from(step) / 16.0;
@@ -140,58 +190,5 @@ impl Picture<'_> {
         };
         far > grain.max(FAINTEST_WAKE * top)
             && median((2..16).filter_map(other_side)).unwrap_or(0.0) < MOST_BESIDE
-    }
-}
-
-/// The rise of the pixels down the middle of a wake, in each of the first frames.
-pub(super) struct Growth {
-    times: Vec<f64>,
-    /// Each pixel's xi, and its rises.
-    pixels: Vec<(f64, Vec<f64>)>,
-}
-
-impl Growth {
-    pub fn new(frames: &[Frame], dark: &[f32], shape: Shape, wake: Located) -> Self {
-        let pixel = |step: u32| {
-            let xi = wake.length * (0.2 + 0.7 * f64::from(step) / 40.0);
-            let at = shape.index(wake.axes.to_image((xi, 0.0)))?;
-            let rises = frames.iter().map(|frame| f64::from(frame.pixel(at) - dark[at]));
-            dark[at].is_finite().then(|| (wake.axes.to_wake(shape.point(at)).0, rises.collect()))
-        };
-        let times = frames.iter().map(|frame| frame.time).collect();
-        Self { times, pixels: (0..=40).filter_map(pixel).collect() }
-    }
-
-    /// Whether the far end of the wake is whole in the first frame.
-    pub fn was_steady(&self) -> bool {
-        let far = self.pixels.iter().rev().take(8);
-        median(far.map(|(_, rises)| rises[0] / Self::settled(rises)))
-            .is_some_and(|share| share > WHOLE_SHARE)
-    }
-
-    /// How many times `speed` the wake grew at, if that is clearly not 1.
-    ///
-    /// A pixel reaches half its steady rise a fixed time from when the first heat is carried by.
-    pub fn contradiction(&self, speed: f64) -> Option<f64> {
-        let arrival = |(xi, rises): &(f64, Vec<f64>)| {
-            // The step that fits best, since a texture makes the rise cross its half many times.
-            let half = Self::settled(rises) / 2.0;
-            let shortfalls = rises.iter().scan(0.0, |total, rise| {
-                *total += if rise.is_finite() { half - rise } else { 0.0 };
-                Some(*total)
-            });
-            let (last_low, _) = shortfalls.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-            let share = (half - rises[last_low]) / (rises.get(last_low + 1)? - rises[last_low]);
-            let (before, after) = (self.times[last_low], self.times[last_low + 1]);
-            let time = before + (after - before) * share.clamp(0.0, 1.0);
-            (half > 0.0 && time.is_finite()).then_some((*xi, time))
-        };
-        let line = Line::through(self.pixels.iter().filter_map(arrival));
-        let (slowness, scatter) = (line.slope() * speed, line.slope_uncertainty() * speed);
-        ((slowness - 1.0).abs() > SPEED_TOLERANCE + 4.0 * scatter).then_some(slowness.recip())
-    }
-
-    fn settled(rises: &[f64]) -> f64 {
-        median(rises[rises.len() * 4 / 5..].iter().copied()).unwrap_or(f64::NAN)
     }
 }

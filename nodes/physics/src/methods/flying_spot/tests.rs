@@ -139,17 +139,65 @@ fn the_papers_method_is_within_its_own_four_per_cent() {
     assert_measures(paper::measure(wake, &wake.peak().unwrap()).unwrap().tensor.yy(), 5e-7, 0.04);
 }
 
+#[track_caller]
+fn assert_refuted(experiment: &FlyingSpot, factor: f64) {
+    let found = wakes(experiment, &camera(), factor * SPEED, None).err();
+    let shows = |pace: f64| (pace * factor - 1.0).abs() < 0.1;
+    assert!(
+        matches!(found, Some(Unmeasurable::WrongSpeed(pace)) if shows(pace)),
+        "{factor}: {found:?}"
+    );
+}
+
 #[test]
-fn a_wrong_speed_is_doubted_and_a_still_sample_has_no_wake() {
-    let mut experiment = experiment(scene::Moving::Sample, 0.0);
-    for factor in [0.7, 1.3] {
-        let wake = &wakes(&experiment, &camera(), factor * SPEED, None).unwrap()[0];
-        assert!(
-            wake.setting.doubt.as_ref().is_some_and(|doubt| doubt.note().contains("stated speed"))
-        );
+fn the_wakes_growth_or_a_texture_shows_a_wrong_speed_of_any_size() {
+    let plain = experiment(scene::Moving::Sample, 0.0);
+    let mut textured = FlyingSpot { skip: 2.0, ..experiment(scene::Moving::Sample, 25.0) };
+    textured.sample.texture = Some(Texture { rms: 0.3, size: 5e-4 });
+    for factor in [1e-3, 0.1, 0.5, 0.85, 1.15, 2.0, 10.0, 1e3] {
+        assert_refuted(&plain, factor);
+        assert_refuted(&textured, factor);
     }
-    experiment.passes[0] = Pass { speed: 1e-7, start: [48.0, 48.0], ..experiment.passes[0] };
-    assert_eq!(wakes(&experiment, &camera(), SPEED, None).err(), Some(Unmeasurable::NoWake));
+}
+
+#[test]
+fn a_slightly_wrong_speed_widens_the_result() {
+    let mut experiment = experiment(scene::Moving::Sample, 25.0);
+    experiment.sample.texture = Some(Texture { rms: 0.3, size: 5e-4 });
+    let wake = &wakes(&experiment, &camera(), 1.05 * SPEED, None).unwrap()[0];
+    assert!(wake.setting.doubt.as_ref().is_some_and(|doubt| doubt.is(Code::WrongSpeed)));
+    let tensor = fit(wake).unwrap().tensor.with_common_noise(wake.setting.speed_noise);
+    assert_measures(tensor.yy(), 5e-7, 0.07);
+}
+
+#[test]
+fn heat_that_outruns_a_slow_belt_is_no_wrong_speed() {
+    // From l = 2 to 20 pixels.
+    for diffusivity in [2e-6, 8e-6, 2e-5] {
+        let mut experiment = experiment(scene::Moving::Sample, 0.0);
+        (experiment.sample, experiment.power) =
+            (Sample::isotropic(diffusivity, 2e6), 2e4 * diffusivity);
+        let wake = &wakes(&experiment, &camera(), SPEED, None).unwrap()[0];
+        assert_eq!(wake.setting.doubt, None, "{diffusivity}");
+    }
+}
+
+#[test]
+fn a_spot_that_stands_still_is_named() {
+    let mut experiment = experiment(scene::Moving::Sample, 0.0);
+    experiment.passes[0] = Pass { speed: 1e-7, start: [40.3, 48.0], ..experiment.passes[0] };
+    for (diffusivity, radius, thickness, skip) in [
+        (5e-7, 1.5e-4, None, 0.0),
+        (5e-7, 1.5e-4, None, 2.0),
+        (5e-7, 1.5e-3, None, 0.0),
+        (1e-5, 1.5e-3, None, 2.0),
+        (1e-5, 1.5e-4, Some(1e-4), 2.0),
+    ] {
+        let sample = Sample { thickness, ..Sample::isotropic(diffusivity, 2e6) };
+        let still = FlyingSpot { sample, radius, skip, power: 0.3, ..experiment.clone() };
+        let found = wakes(&still, &camera(), SPEED, None).err();
+        assert_eq!(found, Some(Unmeasurable::StandsStill), "{diffusivity} {radius} {skip}");
+    }
     experiment.moving = scene::Moving::Laser;
     assert_eq!(wakes(&experiment, &camera(), SPEED, None).err(), Some(Unmeasurable::NoTrack));
 }

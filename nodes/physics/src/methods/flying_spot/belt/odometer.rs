@@ -105,7 +105,8 @@ impl Odometer {
             cell.spread[0] *= stretch(k).powi(2);
             cell.spread[2] *= stretch(k);
         }
-        (wake.setting.speed, wake.setting.speed_noise) = (speed, ERROR_PER_CHANGE * (ratio - 1.0));
+        wake.setting.speed = speed;
+        wake.setting.speed_noise = wake.setting.speed_noise.hypot(ERROR_PER_CHANGE * (ratio - 1.0));
         if !(1.0..HOPELESS_RATIO).contains(&ratio) {
             wake.cells.clear();
             wake.setting.doubt =
