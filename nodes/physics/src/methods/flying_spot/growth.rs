@@ -2,7 +2,7 @@
 
 use super::locate::Located;
 use crate::imaging::frame::{Frame, Shape};
-use crate::numerics::statistics::{Line, median};
+use crate::numerics::statistics::{Line, deviation, median};
 
 /// The share of its final rise from which the far end counts as whole. More would be upset by
 /// noise.
@@ -11,6 +11,9 @@ const WHOLE_SHARE: f64 = 0.9;
 pub(super) const SETTLED_FROM: f64 = 0.8;
 /// A pixel counts if the heat has come within this share of the frames' time, so that it has settled.
 const LATEST_ARRIVAL: f64 = 0.6;
+/// A pixel must rise by so many times the flicker that all share. That does not average out along
+/// the wake, and so would pass for a clear pace.
+const OVER_FLICKER: f64 = 3.0;
 /// Of the 41 pixels that are watched.
 const FEWEST_ARRIVALS: usize = 8;
 /// The growth must differ from the stated speed by so many of its own standard uncertainties.
@@ -62,6 +65,7 @@ impl Growth {
     /// A pixel reaches half its steady rise a fixed time from when the first heat is carried by.
     pub fn pace(&self, speed: f64, tolerance: f64, faintest: f64) -> Option<f64> {
         let span = *self.times.last()?;
+        let faintest = faintest.max(OVER_FLICKER * self.flicker());
         let arrival = |(xi, rises): &(f64, Vec<f64>)| {
             let whole = Some(settled(rises)).filter(|&whole| whole > faintest)?;
             let when = |share: f64| self.crossing(rises, share * whole);
@@ -90,6 +94,16 @@ impl Growth {
             return Some(slowness.recip());
         }
         (chance < 1.0).then_some(1.0)
+    }
+
+    /// How much the settled pixels rise and fall together.
+    fn flicker(&self) -> f64 {
+        let finals: Vec<f64> = self.pixels.iter().map(|(_, rises)| settled(rises)).collect();
+        let shared = |frame: usize| {
+            median(self.pixels.iter().zip(&finals).map(|((_, rises), whole)| rises[frame] - whole))
+        };
+        let late = (SETTLED_FROM * self.times.len() as f64) as usize..self.times.len();
+        deviation(late.filter_map(shared)).unwrap_or(0.0)
     }
 
     /// When a pixel rises through `level`. It is the step that fits best, since a texture makes the

@@ -183,6 +183,26 @@ fn heat_that_outruns_a_slow_belt_is_no_wrong_speed() {
 }
 
 #[test]
+fn a_level_that_flickers_by_more_than_the_wake_shows_no_speed() {
+    let wake = locate::Located { axes: Axes::new((5.0, 48.0), 0.0), length: 90.0 };
+    let times: Vec<f64> = (0..150).map(f64::from).collect();
+    // The heat moves two pixels a frame, and the rise falls as the inverse of the distance.
+    let pace = |flicker: f64, stated: f64| {
+        let rise = |time: f64, at: usize| {
+            let xi = SHAPE.point(at).0 - 5.0;
+            let heat = if (1.0..2.0 * time).contains(&xi) { 20.0 / xi } else { 0.0 };
+            heat + flicker * (0.37 * time).sin()
+        };
+        let image = |&time: &f64| (0..SHAPE.pixel_count()).map(move |at| rise(time, at));
+        let frames = Frame::split(times.iter().flat_map(image).collect::<Vec<f64>>(), &times);
+        let dark = vec![0.0; SHAPE.pixel_count()];
+        growth::Growth::new(&frames, &dark, SHAPE, wake).pace(stated, 0.08, 0.0)
+    };
+    assert!(pace(0.01, 4.0).is_some_and(|pace| (pace - 0.5).abs() < 0.02));
+    assert_eq!((pace(0.01, 2.0), pace(1.0, 2.0)), (Some(1.0), None));
+}
+
+#[test]
 fn a_spot_that_stands_still_is_named() {
     let mut experiment = experiment(scene::Moving::Sample, 0.0);
     experiment.passes[0] = Pass { speed: 1e-7, start: [40.3, 48.0], ..experiment.passes[0] };
