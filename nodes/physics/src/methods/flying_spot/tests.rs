@@ -210,7 +210,7 @@ fn a_spot_that_stands_still_is_named() {
         (5e-7, 1.5e-4, None, 0.0),
         (5e-7, 1.5e-4, None, 2.0),
         (5e-7, 1.5e-3, None, 0.0),
-        (1e-5, 1.5e-3, None, 2.0),
+        (5e-7, 1.5e-3, None, 2.0),
         (1e-5, 1.5e-4, Some(1e-4), 2.0),
     ] {
         let sample = Sample { thickness, ..Sample::isotropic(diffusivity, 2e6) };
