@@ -119,7 +119,7 @@ fn assembled(
 }
 
 /// Makes each frame of a batch into another, side by side, in buffers that come back.
-struct Painter {
+struct FrameMapper {
     header: Header,
     pool: Pool,
     attached: Option<Attached>,
@@ -127,7 +127,7 @@ struct Painter {
     noise_gain: f64,
 }
 
-impl Painter {
+impl FrameMapper {
     fn new(header: &Header) -> Self {
         Self { header: header.clone(), pool: Pool::default(), attached: None, noise_gain: 1.0 }
     }
@@ -138,7 +138,7 @@ impl Painter {
     }
 
     /// `T` is the type of the header's pixels.
-    fn paint<T: arrow_buffer::ArrowNativeType>(
+    fn map<T: arrow_buffer::ArrowNativeType>(
         &mut self,
         batch: &RecordBatch,
         kernel: impl Fn(&Frame, &mut [T]) + Sync,
@@ -192,8 +192,8 @@ fn each_frame(
     header: Header,
     kernel: impl Fn(&Frame, &mut [f32]) + Send + Sync + 'static,
 ) -> Planned {
-    let mut painter = Painter::new(&header);
-    Planned::node(EachBatch(move |batch: &RecordBatch| painter.paint(batch, &kernel)), vec![header])
+    let mut mapper = FrameMapper::new(&header);
+    Planned::node(EachBatch(move |batch: &RecordBatch| mapper.map(batch, &kernel)), vec![header])
 }
 
 /// A node that looks at the first frames before it passes any on.

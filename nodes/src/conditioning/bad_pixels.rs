@@ -11,7 +11,7 @@ use thermopipe_physics::imaging::conditioning::{bad_pixels, stand_ins};
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::{Kind, PixelType, field_with_unit, maps};
 
-use super::{FRAMES, FRAMES_IN, Learner, Painter, WarmUp, plain_input, with_pixel_type};
+use super::{FRAMES, FRAMES_IN, FrameMapper, Learner, WarmUp, plain_input, with_pixel_type};
 use crate::api::images::shape_of;
 use crate::sources::image::image_file;
 use crate::{InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal};
@@ -47,7 +47,7 @@ impl NodeConfig for BadPixelsConfig {
         let map = maps::header(input, [field_with_unit("bad", "1", true)]);
         let repair = Repair {
             name: context.name().into(),
-            painter: Painter::new(input),
+            mapper: FrameMapper::new(input),
             pixel_type: image.pixel_type,
             map: map.schema.clone(),
             known: known.map(|image| image.pixels).unwrap_or_default(),
@@ -62,7 +62,7 @@ impl NodeConfig for BadPixelsConfig {
 
 struct Repair {
     name: String,
-    painter: Painter,
+    mapper: FrameMapper,
     pixel_type: PixelType,
     shape: Shape,
     map: SchemaRef,
@@ -111,7 +111,7 @@ fn repair<T: Pixel + ArrowNativeType>(
     node: &mut Repair,
     batch: &RecordBatch,
 ) -> Result<RecordBatch, ArrowError> {
-    node.painter.paint(batch, |frame, out: &mut [T]| {
+    node.mapper.map(batch, |frame, out: &mut [T]| {
         out.copy_from_slice(frame.pixels());
         for (at, sound) in &node.stand_ins {
             out[*at] = T::nearest(

@@ -43,7 +43,8 @@ impl NodeConfig for FormulaConfig {
     const TYPE: &'static str = "formula";
     const INPUTS: &'static [InputPort] =
         &[InputPort::new("input", &[Kind::Frames, Kind::Maps, Kind::Traces]).named()];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("output")];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::varying("output").among(&[Kind::Frames, Kind::Maps, Kind::Traces])];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let inputs = Inputs::new(context)?;

@@ -10,7 +10,9 @@ use thermopipe_physics::imaging::conditioning::bin;
 use thermopipe_physics::imaging::frame::{Frame, Pixel, Shape};
 use thermopipe_schemas::{Header, Image, Kind, Measured};
 
-use super::{EachBatch, IMAGES, IMAGES_IN, Painter, as_floats, maps, with_image, with_pixel_type};
+use super::{
+    EachBatch, FrameMapper, IMAGES, IMAGES_IN, as_floats, maps, with_image, with_pixel_type,
+};
 use crate::api::images::{image_of, shape_of};
 use crate::api::rectangle::span;
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
@@ -104,10 +106,9 @@ fn crop<T: Pixel + ArrowNativeType>(
         }
     }
     let place = [first, stride, width];
-    let mut painter = Painter::new(&header).attaching(move |image, out| cut(image, place, out));
-    let crop = move |batch: &RecordBatch| {
-        painter.paint(batch, |frame, out: &mut [T]| cut(frame, place, out))
-    };
+    let mut mapper = FrameMapper::new(&header).attaching(move |image, out| cut(image, place, out));
+    let crop =
+        move |batch: &RecordBatch| mapper.map(batch, |frame, out: &mut [T]| cut(frame, place, out));
     Planned::node(EachBatch(crop), vec![header])
 }
 
@@ -160,10 +161,10 @@ impl NodeConfig for BinConfig {
             return maps::plan(context, header, (0..binned.pixel_count()).map(square).collect());
         }
         let kernel = move |frame: &Frame, out: &mut [f32]| bin(frame, shape, factor, out);
-        let mut painter = Painter::new(&header).attaching(kernel);
-        painter.noise_gain = (sharing / (area + sharing - 1.0)).sqrt();
+        let mut mapper = FrameMapper::new(&header).attaching(kernel);
+        mapper.noise_gain = (sharing / (area + sharing - 1.0)).sqrt();
         Ok(Planned::node(
-            EachBatch(move |batch: &RecordBatch| painter.paint(batch, kernel)),
+            EachBatch(move |batch: &RecordBatch| mapper.map(batch, kernel)),
             vec![header],
         ))
     }

@@ -11,7 +11,7 @@ use thermopipe_physics::imaging::frame::{Frame, Shape, mean};
 use thermopipe_schemas::Header;
 use thermopipe_schemas::Kind;
 
-use super::{IMAGES, IMAGES_IN, Learner, Painter, WarmUp, as_floats, maps, with_image};
+use super::{FrameMapper, IMAGES, IMAGES_IN, Learner, WarmUp, as_floats, maps, with_image};
 use crate::api::images::image_of;
 use crate::api::images::shape_of;
 use crate::api::region::{Region, covered};
@@ -78,18 +78,18 @@ impl NodeConfig for MaskConfig {
         }
         let header = with_image(input, as_floats(image));
         let frames = self.sample.map_or(0, |_| self.frames.map_or(16, NonZeroUsize::get));
-        let mask = Mask { painter: blanking(&header, &keep), sample: self.sample, shape, keep };
+        let mask = Mask { mapper: blanking(&header, &keep), sample: self.sample, shape, keep };
         Ok(Planned::node(WarmUp::new(mask, frames, image)?, vec![header]))
     }
 }
 
-fn blanking(header: &Header, keep: &[bool]) -> Painter {
+fn blanking(header: &Header, keep: &[bool]) -> FrameMapper {
     let keep = keep.to_vec();
-    Painter::new(header).attaching(move |image, out| blank(image, &keep, out))
+    FrameMapper::new(header).attaching(move |image, out| blank(image, &keep, out))
 }
 
 struct Mask {
-    painter: Painter,
+    mapper: FrameMapper,
     sample: Option<Sample>,
     shape: Shape,
     keep: Vec<bool>,
@@ -111,7 +111,7 @@ impl Learner for Mask {
         match find_sample(&image, self.shape, shade) {
             Some(sample) => {
                 self.keep.iter_mut().zip(sample).for_each(|(keep, inside)| *keep &= inside);
-                self.painter = blanking(&self.painter.header, &self.keep);
+                self.mapper = blanking(&self.mapper.header, &self.keep);
             }
             None => out.warn(format!(
                 "no sample stands apart in the first {} frames, so none is masked; let `frames` \
@@ -123,6 +123,6 @@ impl Learner for Mask {
     }
 
     fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
-        self.painter.paint(batch, |frame, out| blank(frame, &self.keep, out))
+        self.mapper.map(batch, |frame, out| blank(frame, &self.keep, out))
     }
 }

@@ -16,7 +16,7 @@ use thermopipe_schemas::header::Carried;
 use thermopipe_schemas::traces::{self, Channel, TraceColumns, Traces};
 use thermopipe_schemas::{Header, Image, Kind, column, maps};
 
-use super::{EachBatch, Painter, as_floats, background, with_image};
+use super::{EachBatch, FrameMapper, as_floats, background, with_image};
 use crate::api::images::series_of;
 use crate::{PlanContext, Planned, Refusal};
 
@@ -195,11 +195,8 @@ pub(super) fn each_image(
 ) -> Planned {
     let kernel = Arc::new(kernel);
     let of_attached = kernel.clone();
-    let mut painter = Painter::new(&header).attaching(move |image, out| of_attached(image, out));
-    Planned::node(
-        EachBatch(move |batch: &RecordBatch| painter.paint(batch, &*kernel)),
-        vec![header],
-    )
+    let mut mapper = FrameMapper::new(&header).attaching(move |image, out| of_attached(image, out));
+    Planned::node(EachBatch(move |batch: &RecordBatch| mapper.map(batch, &*kernel)), vec![header])
 }
 
 /// The input's header and image, unless `background` has measured a noise that would no longer hold.

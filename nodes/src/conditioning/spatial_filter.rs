@@ -77,7 +77,8 @@ impl SpatialFilterConfig {
 impl NodeConfig for SpatialFilterConfig {
     const TYPE: &'static str = "spatial-filter";
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Maps])];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("output")];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::varying("output").among(&[Kind::Frames, Kind::Maps])];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let (filter, shape) = (self.filter()?, shape_of(context.input()?)?);

@@ -41,7 +41,8 @@ pub struct TemporalFilterConfig {
 impl NodeConfig for TemporalFilterConfig {
     const TYPE: &'static str = "temporal-filter";
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Frames, Kind::Traces])];
-    const OUTPUTS: &'static [OutputPort] = &[OutputPort::varying("output")];
+    const OUTPUTS: &'static [OutputPort] =
+        &[OutputPort::varying("output").among(&[Kind::Frames, Kind::Traces])];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;

@@ -35,8 +35,8 @@ const TIME_UNITS: &[(&str, f64)] = &[
 const UNITS: [(&[&str], &str, f64, f64); 10] = [
     (&["K", "kelvin"], "K", 1.0, 0.0),
     (&["mK"], "K", 1e-3, 0.0),
-    (&["degC", "°C", "ºC", "℃", "deg C", "C"], "K", 1.0, 273.15),
-    (&["degF", "°F", "ºF", "deg F", "F"], "K", 5.0 / 9.0, 459.67 * 5.0 / 9.0),
+    (&["degC", "°C", "ºC", "℃", "deg C", "celsius", "C"], "K", 1.0, 273.15),
+    (&["degF", "°F", "ºF", "deg F", "fahrenheit", "F"], "K", 5.0 / 9.0, 459.67 * 5.0 / 9.0),
     (&["V"], "V", 1.0, 0.0),
     (&["mV"], "V", 1e-3, 0.0),
     (&["uV", "µV", "μV"], "V", 1e-6, 0.0),
@@ -102,7 +102,8 @@ impl NodeConfig for TableSourceConfig {
             }
             let (name, unit) = name_and_unit(cell);
             let unit = unit.or(self.unit.as_deref()).unwrap_or("counts");
-            let known = UNITS.iter().find(|known| known.0.contains(&unit));
+            let known = UNITS.iter().find(|known| known.0.iter().any(|word| spells(unit, word)));
+
             let (unit, size, zero) = known.map_or((unit, 1.0, 0.0), |it| (it.1, it.2, it.3));
             let values = table.optional_numbers(heading).map_err(at_path)?.into_iter();
             columns
@@ -194,13 +195,21 @@ fn rising_times(path: &Path, table: &Table, clock: Heading<'_>) -> Result<Vec<f6
     Ok(times)
 }
 
+/// Case counts in a symbol alone, where it tells milli from mega.
+fn spells(typed: &str, unit: &str) -> bool {
+    typed == unit || (unit.chars().count() > 2 && typed.eq_ignore_ascii_case(unit))
+}
+
 /// Splits `probe (degC)`, `probe/mV` or `probe_K`.
 fn name_and_unit(cell: &str) -> (&str, Option<&str>) {
     let cell = cell.trim();
-    let bracketed = cell.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+    let bracketed =
+        cell.strip_suffix([')', ']', '）']).and_then(|rest| rest.rsplit_once(['(', '[', '（']));
     // `sensor_C` and `Channel F` are more likely the third and the sixth than temperatures.
-    let is_unit =
-        |word: &str| !["C", "F"].contains(&word) && UNITS.iter().any(|it| it.0.contains(&word));
+    let is_unit = |word: &str| {
+        !["C", "F"].contains(&word)
+            && UNITS.iter().any(|it| it.0.iter().any(|unit| spells(word, unit)))
+    };
     let suffixed = || cell.rsplit_once(['_', ' ']).filter(|(_, word)| is_unit(word));
     match bracketed.or_else(|| cell.split_once('/')).or_else(suffixed) {
         Some((name, unit)) if !name.trim().is_empty() => (name.trim(), Some(unit.trim())),

@@ -170,6 +170,19 @@ const STEPS: &[(&str, &[&str])] = &[
     ("background, input: A, dark_frames: 5", &[]),
     ("flash, input: A, duration: 2s", &[]),
     ("rise, input: A", &[]),
+    ("formula, input: A, expression: 2 * input", &[]),
+    ("formula, input: A, expression: amplitude * cos(phase)", &[]),
+    ("formula, input: {a: A, b: B}, expression: a - b", &[]),
+    ("spatial-filter, input: A, gaussian: 1", &[]),
+    ("spatial-filter, input: A, median: 3", &[]),
+    ("temporal-filter, input: A, box: 0.12s", &[]),
+    ("register, input: A, max_shift: 2", &["shifts"]),
+    (
+        "rectify, input: A, points: [{seen: [1, 1], at: [0mm, 0mm]}, {seen: [27, 0], at: [26mm, 0mm]}, \
+         {seen: [28, 12], at: [26mm, 11mm]}, {seen: [0, 12], at: [0mm, 11mm]}], seen_uncertainty: 0.1",
+        &[],
+    ),
+    ("fit, model: formula, input: A, expression: b + a * t, start: {a: 1, b: 1}", &["maps"]),
     ("region-statistics, input: A, regions: {a: {cols: [0, 3]}, b: {rows: [0, 0]}}", &["results"]),
     ("lock-in, input: A, frequency: 2Hz", &["results"]),
     ("lock-in, input: A, frequency: [2Hz, 1Hz], every: 2", &["results"]),
@@ -217,7 +230,7 @@ fn random_graph(sandbox: &Sandbox, seed: u64, used: &mut [bool]) -> String {
             edges.iter().enumerate().map(|(number, edge)| format!("  t{number}: {edge}\n"));
         format!("version: 1\nnodes:\n{nodes}store:\n{}", String::from_iter(tables))
     };
-    for number in 0..70 {
+    for number in 0..80 {
         let step = random.below(STEPS.len());
         let [a, b] = [(); 2].map(|()| format!(": {}", edges[random.below(edges.len())]));
         let fields = STEPS[step]
