@@ -12,6 +12,7 @@ mod tests;
 
 use std::f64::consts::PI;
 
+use complex_bessel::besselk_scaled;
 use num_complex::Complex64;
 use thermopipe_doubts::{Code, Doubt};
 
@@ -60,14 +61,7 @@ impl Geometry {
             Self::Fibre => Complex64::ZERO,
             Self::Bulk => (-r.ln()).into(),
             Self::Strip(length) => (1.0 + (-2.0 * q * (length - r)).exp()).ln(),
-            // K₀(z) = e^(−z)·∫ e^(−u²)/√(2z + u²) du over all u, on which the midpoint rule is quick.
-            Self::Sheet => {
-                let squares = (0..32).map(|k| ((f64::from(k) + 0.5) * 0.14).powi(2));
-                squares
-                    .map(|square| (-square).exp() / (2.0 * q * r + square).sqrt())
-                    .sum::<Complex64>()
-                    .ln()
-            }
+            Self::Sheet => besselk_scaled(0.0, q * r).unwrap_or(f64::NAN.into()).ln(),
         };
         spreading - q * r
     }

@@ -1,10 +1,11 @@
 //! Finds the frequency from the first frames, in bounded memory.
 
 use std::collections::VecDeque;
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 use rayon::prelude::*;
+use realfft::{RealFftPlanner, RealToComplex};
 
 use super::Unmeasurable;
 use super::design::Design;
@@ -86,8 +87,9 @@ impl Search {
         let step = step.filter(|step| self.times.len() >= 16 && span / step < 1e5);
         let step = step.ok_or(Unmeasurable::NoTone)?;
         let size = (2 * (span / step) as usize + 4).next_power_of_two();
+        let fft = RealFftPlanner::new().plan_fft_forward(size);
         let spectra: Vec<Vec<f32>> =
-            self.traces.par_iter().map(|trace| self.spectrum(trace, step, size)).collect();
+            self.traces.par_iter().map(|trace| self.spectrum(trace, step, &*fft)).collect();
         let total = |bin: usize| spectra.iter().map(|spectrum| f64::from(spectrum[bin])).sum();
         let power: Vec<f64> = (0..size / 2).map(total).collect();
 
@@ -109,16 +111,16 @@ impl Search {
     }
 
     /// The power of a trace without its drift, over its median power.
-    fn spectrum(&self, trace: &[f32], step: f64, size: usize) -> Vec<f32> {
+    fn spectrum(&self, trace: &[f32], step: f64, fft: &dyn RealToComplex<f64>) -> Vec<f32> {
         let samples = self.times.iter().zip(trace).map(|(&time, &value)| (time, f64::from(value)));
         let samples = samples.filter(|(_, value)| value.is_finite());
         let drift = Line::through(samples.clone());
-        let mut slots = vec![Complex64::ZERO; size];
+        let (mut slots, mut bins) = (fft.make_input_vec(), fft.make_output_vec());
         for (time, value) in samples {
             slots[((time - self.times[0]) / step).round() as usize] += value - drift.at(time);
         }
-        fourier_transform(&mut slots);
-        let power = slots[..size / 2].iter().map(Complex64::norm_sqr);
+        fft.process(&mut slots, &mut bins).expect("the transform made both buffers");
+        let power = bins[..slots.len() / 2].iter().map(Complex64::norm_sqr);
         let noise = median(power.clone()).filter(|&noise| noise > 0.0);
         power.map(|power| noise.map_or(0.0, |noise| (power / noise) as f32)).collect()
     }
@@ -157,26 +159,4 @@ fn least_between(mut low: f64, mut high: f64, cost: impl Fn(f64) -> f64) -> f64 
         }
     }
     (low + high) / 2.0
-}
-
-/// In place, for a power of two of at least two values.
-fn fourier_transform(values: &mut [Complex64]) {
-    let bits = values.len().ilog2();
-    for at in 0..values.len() {
-        let mirrored = at.reverse_bits() >> (usize::BITS - bits);
-        if at < mirrored {
-            values.swap(at, mirrored);
-        }
-    }
-    for half in (0..bits).map(|bit| 1_usize << bit) {
-        let step = Complex64::cis(-PI / half as f64);
-        for block in values.chunks_exact_mut(2 * half) {
-            let (even, odd) = block.split_at_mut(half);
-            let mut turn = Complex64::ONE;
-            for (even, odd) in even.iter_mut().zip(odd) {
-                (*even, *odd) = (*even + turn * *odd, *even - turn * *odd);
-                turn *= step;
-            }
-        }
-    }
 }

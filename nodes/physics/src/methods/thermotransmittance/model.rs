@@ -1,7 +1,8 @@
 //! The periodic temperature of a thin disc whose rim is heated (Bourgès et al. 2023, Eq. 15).
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 
+use complex_bessel::{Scaling, besseli_seq};
 use num_complex::Complex64;
 
 /// Steps of a [`Profile`], from the centre to [`REACH`] radii.
@@ -90,15 +91,10 @@ impl Profile {
     }
 }
 
-/// e⁻ᶻ·Iₙ(z) for n = 0 and 1 and Re z ≥ 0: the mean of exp(z·(cos t − 1))·cos(nt) over a half
-/// turn. The integrand is periodic, so the midpoint rule converges faster than any power.
+/// e⁻ᶻ·Iₙ(z) for n = 0 and 1 and Re z ≥ 0; not a number where they cannot be computed.
 fn scaled_bessels(z: Complex64) -> [Complex64; 2] {
-    let points = 10 + (0.7 * z.norm()).min(1e4) as usize;
-    let mut sums = [Complex64::ZERO; 2];
-    for point in 0..points {
-        let cosine = (PI * (point as f64 + 0.5) / points as f64).cos();
-        let term = (z * (cosine - 1.0)).exp() / points as f64;
-        sums = [sums[0] + term, sums[1] + term * cosine];
-    }
-    sums
+    // The library scales by the real part alone.
+    let turn = Complex64::cis(-z.im);
+    let both = besseli_seq(0.0, z, 2, Scaling::Exponential);
+    both.map_or([f64::NAN.into(); 2], |both| [0, 1].map(|order| both.values[order] * turn))
 }
