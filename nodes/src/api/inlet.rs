@@ -21,7 +21,7 @@ pub(super) enum Delivery {
 pub(super) enum Inlet {
     /// The node takes any rows, as they come.
     Open,
-    Maps(Gather),
+    Maps(Box<Gather>),
     /// Frames, modes or traces, which have so many rows for each time.
     Series {
         rows_per_time: usize,
@@ -40,7 +40,7 @@ impl Inlet {
         let series =
             |rows_per_time| Self::Series { rows_per_time, latest: f64::MIN, waiting: None };
         match header.kind {
-            Kind::Maps => Gather::new(header).map_or(Self::Open, Self::Maps),
+            Kind::Maps => Gather::new(header).map(Box::new).map_or(Self::Open, Self::Maps),
             Kind::Frames | Kind::Modes => series(1),
             Kind::Traces => series(header.traces.as_ref().map_or(1, |it| it.channels.len())),
             Kind::Wakes | Kind::Period | Kind::Results | Kind::Verdicts => Self::Timed,

@@ -15,6 +15,8 @@ use super::{Map, MapColumns, places};
 use crate::Header;
 use crate::doubts::{Code, DOUBTS, Flag, NOTE, STATUS};
 
+type TimeAndKey = [Option<f64>; 2];
+
 /// Why rows make no maps.
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs)]
@@ -110,10 +112,7 @@ impl Gather {
     }
 
     /// The rows of each time and key, in order of time.
-    fn sorted(
-        &self,
-        batch: &RecordBatch,
-    ) -> Result<Vec<([Option<f64>; 2], RecordBatch)>, ArrowError> {
+    fn sorted(&self, batch: &RecordBatch) -> Result<Vec<(TimeAndKey, RecordBatch)>, ArrowError> {
         let numbers = |name: Option<&str>| match name.and_then(|name| batch.column_by_name(name)) {
             Some(values) => {
                 cast(values, &DataType::Float64).map(|it| it.as_primitive::<Float64Type>().clone())

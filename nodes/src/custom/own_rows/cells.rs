@@ -24,7 +24,7 @@ pub fn converted(rows: &RecordBatch, name: &str, to: &DataType) -> Result<ArrayR
     let (given, kept) = (numbers_in(column), numbers_in(&converted));
     if given.data_type().is_floating()
         && kept.data_type().is_integer()
-        && &cast(&kept, given.data_type())? != &given
+        && *cast(&kept, given.data_type())? != *given
     {
         return Err(format!(
             "its column `{name}` has fractions, which {} would lose{hint}",
