@@ -42,14 +42,14 @@ pub fn draw(run: &Run) -> Result<String, StoreError> {
             drawn += &(heading + &table(&rows));
             continue;
         }
-        let plot = against_time(&format!("{name}{lately}"), &rows).filter(|_| {
-            run.layouts
-                .get(name)
-                .is_some_and(|layout| ["rows", "traces"].contains(&layout.kind.as_str()))
-        });
+        let figures = match run.layouts.get(name).map(|layout| layout.kind.as_str()) {
+            Some("rows") => against_time(&format!("{name}{lately}"), &rows, false),
+            Some("traces") => against_time(&format!("{name}{lately}"), &rows, true),
+            _ => None,
+        };
         let last = table(&rows.slice(count - MOST_LISTED, MOST_LISTED));
-        drawn += &match plot {
-            Some(figure) => html::grid([plot::draw(&figure)]),
+        drawn += &match figures {
+            Some(figures) => html::grid(figures.iter().map(plot::draw)),
             None if rows.column_by_name(VERDICT).is_some() => heading,
             None => String::new(),
         };
@@ -71,7 +71,9 @@ fn verdicts(rows: &RecordBatch) -> String {
 }
 
 /// The first column of floats after `time`, with a curve for each name in the first one of text.
-fn against_time(title: &str, rows: &RecordBatch) -> Option<Figure> {
+///
+/// Traces are drawn as lines, with a figure for each `unit`.
+fn against_time(title: &str, rows: &RecordBatch, are_traces: bool) -> Option<Vec<Figure>> {
     let fields = || {
         rows.schema_ref()
             .fields()
@@ -84,18 +86,25 @@ fn against_time(title: &str, rows: &RecordBatch) -> Option<Figure> {
     let key = fields().find(|field| field.data_type() == &DataType::Utf8);
     let (values, names) =
         (numbers(rows, field.name()), texts(rows, key.map_or("", |field| field.name())));
-    let mut curves: Vec<Curve> = Vec::new();
-    for ((time, value), name) in times.iter().zip(&values).zip(&names) {
-        let name = name.unwrap_or_default();
+    let units = texts(rows, if are_traces { "unit" } else { "" });
+    let mut by_unit: BTreeMap<&str, Vec<Curve>> = BTreeMap::new();
+    for (((time, value), name), unit) in times.iter().zip(&values).zip(&names).zip(&units) {
+        let (name, unit) = (name.unwrap_or_default(), unit.unwrap_or(unit_of(field)));
+        let curves = by_unit.entry(unit).or_default();
         if curves.len() < MOST_CURVES && curves.iter().all(|curve| curve.label != name) {
             curves.push(Curve::new(name));
         }
-        if let Some(curve) = curves.iter_mut().find(|curve| curve.label == name) {
-            curve.points.extend(time.zip(value).map(|(time, value)| [time, value, 0.0]));
+        let curve = curves.iter_mut().find(|curve| curve.label == name);
+        match (curve, time.zip(value)) {
+            (Some(curve), Some(point)) if are_traces => curve.line.push(point.into()),
+            (Some(curve), Some((time, value))) => curve.points.push([time, value, 0.0]),
+            _ => {}
         }
     }
-    let y = Axis::new(field.name(), unit_of(field));
-    Some(Figure::new(title, "", Axis::new("time", "s"), y).with(curves))
+    let figure = |(unit, curves): (&str, Vec<Curve>)| {
+        Figure::new(title, "", Axis::new("time", "s"), Axis::new(field.name(), unit)).with(curves)
+    };
+    Some(by_unit.into_iter().take(MOST_CURVES).map(figure).collect())
 }
 
 fn table(batch: &RecordBatch) -> String {
