@@ -178,7 +178,7 @@ pub struct Header {
     pub image: Option<Image>,
     /// The wavelengths of each spectrum, in metres and rising; empty for other records.
     pub wavelengths: Vec<f64>,
-    /// Frames that the edge will carry, if that is known.
+    /// Frames that the edge will carry, if that is known; fewer where the camera repeats some.
     pub frame_count: Option<u64>,
     /// When time zero was, in microseconds since 1970 (UTC), if the recording says.
     pub start_utc: Option<i64>,
@@ -189,6 +189,8 @@ pub struct Header {
     pub quantities: BTreeMap<String, Measured>,
     /// The times of the recording's own frames, if they are known beforehand.
     pub clock: Option<Clock>,
+    /// The camera's exposure in seconds, if its file states that.
+    pub exposure: Option<f64>,
     /// What averaging and filtering have done to the records.
     pub smoothing: Smoothing,
     /// The records' further columns.
@@ -207,6 +209,7 @@ impl Header {
             kind,
             schema,
             clock: None,
+            exposure: None,
             smoothing: Smoothing::default(),
             carried: BTreeSet::new(),
             traces: None,

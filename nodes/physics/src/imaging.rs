@@ -1,6 +1,7 @@
 //! Frames, and the kernels that work on them whatever is being measured.
 
 pub mod background;
+pub mod camera_watch;
 pub mod chopper;
 pub mod conditioning;
 pub mod filter;

@@ -6,4 +6,5 @@ pub mod float;
 pub mod least_squares;
 pub mod simd;
 pub mod statistics;
+pub mod steps;
 pub mod tensor;

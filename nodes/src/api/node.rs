@@ -181,7 +181,7 @@ impl Outputs {
         self.event(Event::Doubt(doubt.into()));
     }
 
-    pub(super) fn push(&mut self, emission: Emission) {
+    pub(crate) fn push(&mut self, emission: Emission) {
         self.0.push(emission);
     }
 

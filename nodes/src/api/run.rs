@@ -3,7 +3,7 @@
 mod journal;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use chrono::Utc;
@@ -25,6 +25,7 @@ struct Shared {
     start: Start,
     /// An instant, and the data's time then.
     anchor: Mutex<(Instant, f64)>,
+    first_frame: OnceLock<f64>,
     journal: Mutex<Journal>,
 }
 
@@ -84,6 +85,16 @@ impl Run {
         *locked(&self.shared.anchor) = (Instant::now(), time);
     }
 
+    /// The time of the first frame. It is later than 0 in a live run that began without its camera.
+    pub fn first_frame(&self) -> f64 {
+        self.shared.first_frame.get().copied().unwrap_or(0.0)
+    }
+
+    /// Says that a live source's first frame has this `time`.
+    pub(crate) fn set_first_frame(&self, time: f64) {
+        self.shared.first_frame.get_or_init(|| time);
+    }
+
     /// Notes something that happened, in the table `events`. `kind` is a short, fixed name.
     pub fn note(&self, kind: &str, message: impl Into<String>) {
         self.record(self.entry(Level::Note, kind, message.into()));
@@ -105,7 +116,8 @@ impl Run {
 impl Run {
     pub fn new(start: Start) -> Self {
         let anchor = Mutex::new((Instant::now(), start.resumed.unwrap_or_default().time));
-        let shared = Shared { start, anchor, journal: Mutex::default() };
+        let shared =
+            Shared { start, anchor, first_frame: OnceLock::new(), journal: Mutex::default() };
         Self { node: "".into(), time: None, shared: Arc::new(shared) }
     }
 

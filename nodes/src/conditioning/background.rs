@@ -16,7 +16,7 @@ use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Header, Kind};
 
 use self::columns::Attacher;
-use self::lit::{Lit, is_noisy};
+use self::lit::Lit;
 use crate::api::images::{frames_of, shape_of};
 use crate::api::rectangle::Rectangle;
 use crate::sources::image::{image_file, mean_image, usable_pixels};
@@ -29,11 +29,9 @@ use crate::{
 /// Finds when the laser comes on, and makes a dark map from the frames before.
 ///
 /// It passes on the lit frames as they are, since subtracting would hide clipping, and attaches
-/// the dark map and the noise. Stuck and flickering pixels are left out, and so are frames that
-/// repeat the one before, as they do while a camera's shutter is closed.
+/// the dark map and the noise. Stuck and flickering pixels are left out.
 ///
-/// Where the laser is on
-/// from the start and no `file` is given, the fit finds the background.
+/// Where the laser is on from the start and no `file` is given, the fit finds the background.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BackgroundConfig {
@@ -138,14 +136,11 @@ impl BackgroundNode {
                 .then(|| Tracker::new(&background, self.shape)),
             attacher: Attacher::new(background, &self.header),
             saved: name.map(|name| (name, self.shape, opening.lit[0].time)),
-            noisy: is_noisy(opening),
-            previous: None,
-            frozen: None,
         };
         for batch in held {
             let times = Frames::try_new(&batch)?.time;
             let dark = times.partition_point(|&time| time < opening.lit[0].time);
-            lit.take(&batch.slice(dark, times.len() - dark), &self.run, out)?;
+            lit.take(&batch.slice(dark, times.len() - dark), out)?;
         }
         self.state = State::Lit(Box::new(lit));
         Ok(())
@@ -160,7 +155,7 @@ impl Node for BackgroundNode {
 
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         match &mut self.state {
-            State::Lit(lit) => lit.take(&batch, &self.run, out)?,
+            State::Lit(lit) => lit.take(&batch, out)?,
             State::GivenUp => {}
             State::Watching(watch, held) => {
                 let opening = frames_of(&batch)?.into_iter().find_map(|frame| watch.push(frame));

@@ -7,6 +7,7 @@ mod stand_in;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod watched;
 
 use std::num::NonZeroUsize;
 
@@ -31,7 +32,7 @@ use crate::{
 /// Reads frames from a camera file, a folder of images, a named pipe or a simulated scene.
 ///
 /// Time is in seconds since the first frame. It comes from `timestamps`, else from `frame_rate`,
-/// else from the file.
+/// else from the file. Frames that the camera merely repeats are left out.
 ///
 /// A `path` can also be live: `aravis://CAMERA`, `tcp://HOST:PORT`, `listen://PORT`,
 /// `watch://FOLDER`, or `-` for standard input. A live source reconnects, and stores each gap.
@@ -86,7 +87,7 @@ enum Unit {
     #[serde(rename = "K")]
     Kelvin,
     /// Temperatures in degrees Celsius, which are turned into kelvin.
-    #[serde(rename = "degC", alias = "°C")]
+    #[serde(rename = "degC", alias = "°C", alias = "C")]
     Celsius,
 }
 
@@ -103,7 +104,7 @@ impl NodeConfig for SourceConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let tilt = self.tilt;
-        with_tilt(self.open(context)?, tilt)
+        with_tilt(watched::watched(self.open(context)?), tilt)
     }
 }
 
@@ -194,6 +195,7 @@ impl SourceConfig {
         let mut header = frames::header(image(&recording, unit));
         header.frame_count = described.frame_count;
         header.start_utc = described.start_utc;
+        header.exposure = described.exposure;
         header.clock = timing.clock(described.frame_count);
         let pixel = self.pixel.map(Quantity::measured).or(described.pixel.map(Measured::exact));
         for (name, value) in [("pixel", pixel), ("frame_rate", timing.frame_rate())] {

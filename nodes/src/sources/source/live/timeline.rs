@@ -88,6 +88,7 @@ impl Timeline {
         let Some(last) = self.last else {
             let at_once = run.resumed().is_none() && run.now() < self.timeout;
             self.zero = (sent, if at_once { 0.0 } else { run.now() });
+            run.set_first_frame(self.zero.1);
             self.last = Some(Last { time: self.zero.1, index: 0, sent_index, arrived });
             return (0, self.zero.1);
         };
