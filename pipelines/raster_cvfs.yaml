@@ -18,6 +18,7 @@ nodes:
 store:
   results: fit
   maps: fit.map
+  defects: fit.defects
 tests:
   finds the simulated plate and its patch:
     expect:

@@ -193,7 +193,7 @@ const STEPS: &[(&str, &[&str])] = &[
     ("defects, input: A", &["results"]),
     ("spatial-modes, input: A", &[]),
     ("frame-change, input: A, speed: 1mm/s", &[]),
-    ("fit, model: flying-spot, input: A", &["map"]),
+    ("fit, model: flying-spot, input: A", &["map", "defects"]),
     ("fit, model: slopes, input: A, geometry: fibre", &["waves"]),
     ("fit, model: slopes, input: [A, B], geometry: sheet", &["waves"]),
     ("fit, model: coating-map, input: A, calibration: calibration.yaml", &["results"]),

@@ -9,6 +9,7 @@
 mod belt;
 pub mod best;
 mod cells;
+mod cracks;
 mod drift;
 pub mod evidence;
 mod growth;
@@ -25,6 +26,7 @@ mod whitener;
 
 pub use belt::{Belt, Odometer};
 pub use cells::Cell;
+pub use cracks::Crack;
 pub use scan::Scan;
 pub use selection::Peak;
 
@@ -58,6 +60,9 @@ pub struct Wake {
     pub window: Option<Window>,
     /// The averages. Those of a whole pass come once for each stretch of the track.
     pub cells: Vec<Cell>,
+    /// The cracks that its part of the track crosses, if they could be sought. The cells leave out
+    /// what they disturb.
+    pub cracks: Option<Vec<Crack>>,
 }
 
 /// What the wakes of one pass share.

@@ -1,5 +1,6 @@
 //! The `flying-spot` model of `fit`: diffusivities from wakes.
 
+mod cracks;
 mod figures;
 mod map;
 mod reading;
@@ -11,6 +12,7 @@ use thermopipe_physics::methods::flying_spot::best::Fitter;
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 
+use self::cracks::Cracks;
 use self::figures::Gallery;
 use self::map::Map;
 use self::reading::{Camera, Reading};
@@ -25,7 +27,8 @@ use crate::{
 ///
 /// A window of product gives the diffusivity across the track. A whole pass gives the tensor, as
 /// far as its wake shows it. Several passes, in one recording or from a list of inputs, also give
-/// one tensor together. The port `map` paints a moving laser's windows on the image.
+/// one tensor together. The port `map` paints a moving laser's windows on the image, and
+/// `defects` lists the cracks that it has crossed.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlyingSpotConfig {
@@ -38,13 +41,17 @@ impl NodeConfig for FlyingSpotConfig {
     const TYPE: &'static str = "fit";
     const MODEL: Option<&'static str> = Some("flying-spot");
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Wakes]).many()];
-    const OUTPUTS: &'static [OutputPort] =
-        &[OutputPort::new("results", Kind::Results), OutputPort::new("map", Kind::Maps)];
+    const OUTPUTS: &'static [OutputPort] = &[
+        OutputPort::new("results", Kind::Results),
+        OutputPort::new("map", Kind::Maps),
+        OutputPort::new("defects", Kind::Rows),
+    ];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let edge = |header| Ok(Edge { camera: Camera::new(header)?, fitter: Fitter::default() });
         let map = Map::new(context.name(), context.input()?)?;
-        let outputs = vec![results::header(), map.header().clone()];
+        let cracks = Cracks::new(context.input()?);
+        let outputs = vec![results::header(), map.header().clone(), cracks.header.clone()];
         let node = FlyingSpot {
             method: self.method,
             edges: context.inputs(0).iter().map(edge).collect::<Result<_, Refusal>>()?,
@@ -52,6 +59,8 @@ impl NodeConfig for FlyingSpotConfig {
             name: context.name().into(),
             gallery: Gallery::new(context.input()?),
             map,
+            cracks,
+            has_measured: false,
             writer: context.result_writer(),
         };
         Ok(Planned::node(node, outputs))
@@ -71,6 +80,8 @@ struct FlyingSpot {
     name: String,
     gallery: Gallery,
     map: Map,
+    cracks: Cracks,
+    has_measured: bool,
     writer: ResultWriter,
 }
 
@@ -98,6 +109,11 @@ impl Node for FlyingSpot {
                 *fitter = Fitter::default();
             }
             let reading = camera.read(&wake, self.method, fitter);
+            self.has_measured |=
+                reading.has_value() || wake.cracks.iter().any(|own| !own.is_empty());
+            if let Some(rows) = self.cracks.rows(&wake, &camera.header)? {
+                out.send_on(2, rows);
+            }
             let fitted = || if reading.has_value() { fitter.fitted(&wake) } else { Vec::new() };
             if input.edge == 0
                 && let Some(figures) = self.gallery.offer(&wake, reading.is_sound(), fitted)
@@ -140,6 +156,8 @@ impl Node for FlyingSpot {
         }
         let readings: Vec<&Reading> = self.passes.iter().map(|(_, reading)| reading).collect();
         rows.extend(reading::tensor_rows(&readings));
+        // That no crack is seen says nothing where no wake could be measured.
+        rows.extend(self.cracks.count().filter(|_| self.has_measured));
         if !rows.is_empty() {
             out.send(self.writer.batch(&rows)?);
         }

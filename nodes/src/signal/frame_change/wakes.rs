@@ -3,13 +3,14 @@
 use std::sync::{Arc, LazyLock};
 
 use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
 use arrow_array::{
     Array, ArrayRef, BooleanArray, Float64Array, Int32Array, ListArray, RecordBatch, StringArray,
     StructArray, UInt32Array,
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef};
-use thermopipe_physics::methods::flying_spot::{Cell, Moving, Noise, Setting, Wake, Window};
+use thermopipe_physics::methods::flying_spot::{Cell, Crack, Moving, Noise, Setting, Wake, Window};
 use thermopipe_schemas::doubts::{self, Doubt, NOTE, RowDoubts};
 use thermopipe_schemas::{Header, Kind, column, field_with_unit};
 
@@ -62,6 +63,8 @@ static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
         Field::new(NOTE, DataType::Utf8, true),
         doubts::field(),
         Field::new("cells", DataType::List(cell_item()), false),
+        // Each crack's x, y, direction, contrast and signal-to-noise ratio in turn.
+        Field::new_list("cracks", Field::new_list_field(DataType::Float64, true), true),
     ];
     let numbers = WAKE_NUMBERS.map(|(name, unit, _)| field_with_unit(name, unit, true));
     Arc::new(Schema::new(numbers.into_iter().chain(others).collect::<Fields>()))
@@ -92,8 +95,15 @@ pub fn batch(wake: &Wake) -> Result<RecordBatch, ArrowError> {
 
     let number =
         |(_, _, of): Number<Wake, _>| -> ArrayRef { Arc::new(Float64Array::from(vec![of(wake)])) };
+    let cracks = wake.cracks.as_ref().map(|cracks| {
+        let numbers = |&Crack { centre: (x, y), direction, contrast, signal_to_noise }: &Crack| {
+            [x, y, direction, contrast, signal_to_noise].map(Some)
+        };
+        cracks.iter().flat_map(numbers)
+    });
+    let cracks = ListArray::from_iter_primitive::<Float64Type, _, _>([cracks]);
     let moving = if setting.moving == Moving::Laser { "laser" } else { "sample" };
-    let others: [ArrayRef; 6] = [
+    let others: [ArrayRef; 7] = [
         Arc::new(UInt32Array::from(vec![setting.pass])),
         Arc::new(StringArray::from(vec![moving])),
         Arc::new(BooleanArray::from(vec![setting.noise.fitted_background])),
@@ -102,6 +112,7 @@ pub fn batch(wake: &Wake) -> Result<RecordBatch, ArrowError> {
             setting.doubt.as_ref().map(|doubt| doubt.codes().to_string()),
         ])),
         Arc::new(ListArray::try_new(cell_item(), offsets, structs, None)?),
+        Arc::new(cracks),
     ];
     RecordBatch::try_new(
         SCHEMA.clone(),
@@ -138,7 +149,28 @@ pub fn read(batch: &RecordBatch, row: usize) -> Result<Wake, ArrowError> {
     let cells = column::<ListArray>(batch, "cells")?.value(row);
     let cells =
         cells.as_struct_opt().ok_or_else(|| ArrowError::SchemaError("expected cells".into()))?;
+    let crack = |&[x, y, direction, contrast, signal_to_noise]: &[f64; 5]| Crack {
+        centre: (x, y),
+        direction,
+        contrast,
+        signal_to_noise,
+    };
+    let cracks = column::<ListArray>(batch, "cracks").ok().filter(|lists| lists.is_valid(row));
+    let cracks = cracks.and_then(|lists| {
+        let numbers = lists.value(row);
+        Some(
+            numbers
+                .as_primitive_opt::<Float64Type>()?
+                .values()
+                .as_chunks()
+                .0
+                .iter()
+                .map(crack)
+                .collect(),
+        )
+    });
     Ok(Wake {
+        cracks,
         setting,
         time: number("time")?,
         window: has_window.then_some(window),
@@ -194,7 +226,10 @@ mod tests {
         };
         let window = Window { position: 8.0, length: 9.0, spot: (10.0, 11.0) };
         for (window, cells) in [(Some(window), vec![cell, Cell::default()]), (None, Vec::new())] {
-            let wake = Wake { setting: setting.clone(), time: 12.0, window, cells };
+            let crack =
+                Crack { centre: (1.0, 2.0), direction: 3.0, contrast: 4.0, signal_to_noise: 5.0 };
+            let cracks = window.map(|_| vec![crack; 2]);
+            let wake = Wake { setting: setting.clone(), time: 12.0, window, cells, cracks };
             assert_eq!(read(&batch(&wake).unwrap(), 0).unwrap(), wake);
         }
     }

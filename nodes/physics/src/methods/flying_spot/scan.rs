@@ -4,10 +4,13 @@
 //! beyond it.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use rayon::prelude::*;
+use thermopipe_doubts::Code;
 
-use super::cells::{Grid, Sample};
+use super::cells::{Cell, Grid, Sample};
+use super::cracks::{Arrivals, Crossing};
 use super::stretches::{Layout, Stretches};
 use super::track::{self, LONGEST_LAG, Motion, Pass, Tracker};
 use super::{Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, Window};
@@ -30,6 +33,10 @@ const AHEAD: (f64, f64) = (24.0, 0.25);
 /// The same to each side.
 const ASIDE: (f64, f64) = (16.0, 0.5);
 
+/// A whole pass is gathered in pieces, so that those beside a crack can be left out: of at least
+/// so many pixels, and at most so many along the image's diagonal, since each has its own grid.
+const PIECES: (f64, f64) = (4.0, 64.0);
+
 /// Tracks the spot, and follows the sample down its wake.
 pub struct Scan {
     background: Background,
@@ -37,7 +44,9 @@ pub struct Scan {
     mask: Vec<f32>,
     level: f32,
     shape: Shape,
+    window: Option<f64>,
     layout: Layout,
+    arrivals: Arrivals,
     recent: Vec<Frame>,
     delayed: VecDeque<Frame>,
     tracker: Tracker,
@@ -53,7 +62,9 @@ impl Scan {
             level: level_and_spread(&background.dark).map_or(0.0, |(level, _)| level as f32),
             background,
             shape,
-            layout: Layout::new(window),
+            window,
+            layout: Layout::Windows(window.unwrap_or(PIECES.0.max(shape.diagonal() / PIECES.1))),
+            arrivals: Arrivals::default(),
             recent: Vec::new(),
             delayed: VecDeque::new(),
             tracker: Tracker::default(),
@@ -116,6 +127,7 @@ impl Scan {
                     && let Some((cell, length)) = self.stretches.grid.find((xi, eta))
                 {
                     let (rise, peak) = (sum / frames, peak - self.level);
+                    self.arrivals.add(y * self.shape.width + x, (xi, eta), rise, frames);
                     let pixels = (stride as f32 / length as f32).clamp(1e-3, 1.0);
                     samples.push((
                         travel - xi,
@@ -132,6 +144,7 @@ impl Scan {
     fn end_pass(&mut self, pass: &Pass, wakes: &mut Vec<Wake>) {
         let Some((start, end)) = pass.span().filter(|_| pass.is_longer_than(SHORTEST_PASS)) else {
             self.stretches = Stretches::new(self.stretches.grid.clone());
+            self.arrivals = Arrivals::default();
             return;
         };
         let motion = pass.motion();
@@ -149,26 +162,50 @@ impl Scan {
             noise: Noise { texture: 0.0, ..Noise::of(&self.background) },
             doubt: None,
         };
-        let mut whole = Vec::new();
-        while let Some(stretch) = self.stretches.first() {
+        let found = std::mem::take(&mut self.arrivals).crossings(self.shape, motion.axes(start));
+        let cracks = |within: Range<f64>| {
+            let inside = found.as_ref()?.iter().filter(|own| within.contains(&own.position));
+            Some(inside.map(|own| own.crack).collect())
+        };
+        let crossings = found.as_deref().unwrap_or_default();
+        let Some(length) = self.window else {
+            let (cells, cracks) = (self.sound_cells(crossings), cracks(f64::MIN..f64::MAX));
+            let time = (start + end) / 2.0;
+            return wakes.push(Wake { setting, time, window: None, cells, cracks });
+        };
+        for stretch in self.stretches.numbers() {
             let lead = self.layout.start(stretch);
-            let cells = self.stretches.take(stretch, lead, true);
-            match self.layout {
-                Layout::Ladder => whole.extend(cells),
-                Layout::Windows(length)
-                    if lead + length + LEAST_COVERAGE < (end - start) * speed =>
-                {
-                    let position = lead + length / 2.0;
-                    let time = start + position / speed;
-                    let window = Some(Window { position, length, spot: motion.axes(time).origin });
-                    wakes.push(Wake { setting: setting.clone(), time, window, cells });
-                }
-                Layout::Windows(_) => {}
+            let (mut cells, mut setting) =
+                (self.stretches.take(stretch, lead, true), setting.clone());
+            if self.is_disturbed(stretch, crossings) {
+                (cells, setting.doubt) = (Vec::new(), Some(Code::Crack.into()));
+            }
+            if lead + length + LEAST_COVERAGE < (end - start) * speed {
+                let (position, cracks) = (lead + length / 2.0, cracks(lead..lead + length));
+                let time = start + position / speed;
+                let window = Some(Window { position, length, spot: motion.axes(time).origin });
+                wakes.push(Wake { setting, time, window, cells, cracks });
             }
         }
-        if self.layout == Layout::Ladder {
-            wakes.push(Wake { setting, time: (start + end) / 2.0, window: None, cells: whole });
+    }
+
+    fn is_disturbed(&self, stretch: i64, crossings: &[Crossing]) -> bool {
+        let (start, end) = (self.layout.start(stretch), self.layout.start(stretch + 1));
+        crossings.iter().any(|own| own.disturbed.start < end && start < own.disturbed.end)
+    }
+
+    /// Closes a whole pass: its pieces away from cracks, joined into the stretches of the ladder.
+    fn sound_cells(&mut self, crossings: &[Crossing]) -> Vec<Cell> {
+        let (layout, mut pieces) = (self.layout, self.stretches.numbers());
+        pieces.retain(|&piece| !self.is_disturbed(piece, crossings));
+        let rung = |piece: &i64| Layout::Ladder.stretch(layout.start(*piece));
+        let mut cells = Vec::new();
+        for same in pieces.chunk_by(|one, other| rung(one) == rung(other)) {
+            same[1..].iter().for_each(|&later| self.stretches.join(same[0], later));
+            cells.extend(self.stretches.take(same[0], layout.start(same[0]), true));
         }
+        self.stretches = Stretches::new(self.stretches.grid.clone());
+        cells
     }
 }
 

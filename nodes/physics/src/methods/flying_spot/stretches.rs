@@ -77,6 +77,22 @@ impl Stretches {
         }
     }
 
+    /// Makes the stretch `later` a part of the `earlier` one.
+    pub fn join(&mut self, earlier: i64, later: i64) {
+        let (Some(parts), Some(sums)) = (self.open.remove(&later), self.open.get_mut(&earlier))
+        else {
+            return;
+        };
+        for (sums, part) in sums.iter_mut().zip(parts) {
+            part.cell(Cell::default()).iter().for_each(|cell| sums.merge(cell, false));
+        }
+    }
+
+    /// The stretches in view, the oldest first.
+    pub fn numbers(&self) -> Vec<i64> {
+        self.open.keys().copied().collect()
+    }
+
     /// The oldest stretch.
     pub fn first(&self) -> Option<i64> {
         self.open.keys().next().copied()

@@ -18,7 +18,7 @@ const DISAGREEMENT: f64 = 16.0;
 
 /// What turns one input's pixels into SI units.
 pub struct Camera {
-    header: Header,
+    pub header: Header,
     pixel: f64,
 }
 
@@ -67,12 +67,13 @@ impl Camera {
             Moving::Sample => Scale::of(&self.header, &[("pixel", 1.0), ("speed", 1.0)]),
             Moving::Laser => Scale::of(&self.header, &[("pixel", 2.0), ("frame_rate", 1.0)]),
         };
+        let crack = wake.setting.doubt.clone().filter(|doubt| doubt.is(Code::Crack));
         let position = wake.window.map(|window| window.position * self.pixel);
         Reading {
             setting: wake.setting.clone(),
             place: Place { time: Some(wake.time), position, sample: None },
             method,
-            diffusivity: diffusivity.map(in_si).map_err(Doubt::from),
+            diffusivity: diffusivity.map(in_si).map_err(|reason| crack.unwrap_or(reason.into())),
             scale: scale.foreshortened(&self.header),
             speed: self.speed(&wake.setting),
             peak: peak.ok().map(|peak| self.peak_rise(peak)),

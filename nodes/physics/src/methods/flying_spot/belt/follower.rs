@@ -209,6 +209,7 @@ impl Follower {
 
     fn wake(&self, position: f64, length: Option<f64>, cells: Vec<Cell>) -> Wake {
         Wake {
+            cracks: None,
             setting: self.setting.clone(),
             time: self.laser_on + position / self.setting.speed,
             window: length.map(|length| Window { position, length, spot: self.spot }),

@@ -88,6 +88,12 @@ impl Setup {
             doubt: None,
         };
         let window = Some(Window { position: 0.0, length: self.frames, spot: (0.0, 0.0) });
-        Wake { setting, time: 0.0, window, cells: stretches.take(0, f64::INFINITY, true) }
+        Wake {
+            setting,
+            time: 0.0,
+            window,
+            cells: stretches.take(0, f64::INFINITY, true),
+            cracks: None,
+        }
     }
 }
