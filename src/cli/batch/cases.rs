@@ -159,9 +159,27 @@ fn value(name: &str, cell: String, unit: &str, table: &Path) -> String {
         cell
     } else if beside.is_file() || (name == INPUT && !cell.starts_with(['~', '['])) {
         beside.to_string_lossy().into_owned()
-    } else if cell.ends_with(|c: char| c.is_ascii_digit()) {
-        cell + unit
     } else {
-        cell
+        let uncertainty = ["±", "+-", "+/-"].into_iter().find_map(|sign| cell.find(sign));
+        let parts: [&str; 2] = cell.split_at(uncertainty.unwrap_or(cell.len())).into();
+        let with_unit = |part: &str| match part.trim_end() {
+            bare if bare.ends_with(|c: char| c.is_ascii_digit()) && !unit.is_empty() => {
+                format!("{bare}{unit}")
+            }
+            _ => part.to_owned(),
+        };
+        parts.map(with_unit).concat()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_and_its_uncertainty_each_take_their_column_s_unit_unless_they_have_one() {
+        let cells = ["25", "25 ± 2%", "25 +- 1", "25 W ± 2%"];
+        let read = cells.map(|cell| value("power", cell.into(), "kW", Path::new("runs.csv")));
+        assert_eq!(read, ["25kW", "25kW± 2%", "25kW+- 1kW", "25 W ± 2%"]);
     }
 }
