@@ -71,10 +71,10 @@ impl Geometry {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[allow(missing_docs)]
 pub enum Unmeasurable {
-    #[error(
-        "too few points rise above the noise in the fitted range: heat more, record for longer, or widen it"
-    )]
+    #[error("too few points rise above the noise: add points, heat more, or record for longer")]
     TooFewPoints,
+    #[error("the fitted range holds only {held} of the {clear} clear points: state a wider one")]
+    NarrowRange { held: usize, clear: usize },
     #[error("no wave dies away from a source: check the frequency, the geometry and the centre")]
     NoWave,
     #[error(
@@ -88,7 +88,7 @@ pub enum Unmeasurable {
 impl From<Unmeasurable> for Doubt {
     fn from(reason: Unmeasurable) -> Self {
         let code = match reason {
-            Unmeasurable::TooFewPoints => Code::TooFewPoints,
+            Unmeasurable::TooFewPoints | Unmeasurable::NarrowRange { .. } => Code::TooFewPoints,
             Unmeasurable::NoWave => Code::NoModulation,
             Unmeasurable::Implausible | Unmeasurable::BeyondTheEnd => Code::WrongScale,
         };
@@ -175,7 +175,11 @@ pub fn measure(
     let chosen = within(from, to);
     let sides: Vec<&[&Point]> = chosen.chunk_by(|a, b| a.side == b.side).collect();
     if chosen.len() < sides.len() + 2 * FEWEST {
-        return Err(Unmeasurable::TooFewPoints);
+        let (held, clear) = (chosen.len(), points.len());
+        return Err(match clear > 2 * FEWEST && held < clear {
+            true => Unmeasurable::NarrowRange { held, clear },
+            false => Unmeasurable::TooFewPoints,
+        });
     }
     let distances = || chosen.iter().map(|point| point.distance);
     let (from, to) = (distances().fold(f64::MAX, f64::min), distances().fold(0.0, f64::max));
