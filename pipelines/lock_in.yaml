@@ -18,7 +18,7 @@ nodes:
     harmonics: $harmonics
     drift: $drift
     method: $method
-    expose: [skip, every, reference, saturation]
+    expose: [skip, every, reference, saturation, exposure]
 store:
   maps: lock_in
   results: lock_in.results

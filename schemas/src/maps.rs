@@ -15,7 +15,9 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 pub use self::columns::{MapColumns, ValueColumn, WaveColumns, describes, describing, is_image};
 pub use self::gather::{Gather, GatherError};
-pub use self::view::{DISTANCE, MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY, Map};
+pub use self::view::{
+    DISTANCE, MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY, Map, SHARED_ERRORS, SharedErrors,
+};
 use crate::{Header, Kind, doubts, field_with_unit};
 
 /// The header of maps made from `source`, with the given columns.

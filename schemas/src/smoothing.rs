@@ -85,6 +85,12 @@ impl Smoothing {
         self.apply(Kernel::Mean(count), interval, count);
     }
 
+    /// Notes that the camera gathers each frame over so many seconds, which leaves its noise white.
+    pub fn expose(&mut self, seconds: f64) {
+        const MOMENTS: u64 = 1 << 20;
+        self.kernels.push((Kernel::Mean(MOMENTS), seconds / MOMENTS as f64));
+    }
+
     /// Notes that one frame in each `step` is kept.
     pub fn thin(&mut self, step: u64) {
         self.apply(Kernel::Mean(1), 0.0, step);

@@ -1,5 +1,7 @@
 //! Graphs that users wire themselves, on recordings whose truth is a closed form.
 
+mod camera;
+mod cracks;
 mod doubts;
 mod inputs;
 mod maps;

@@ -62,12 +62,13 @@ fn the_frequency_is_found_and_a_reference_sets_the_phase() {
 }
 
 #[test]
-fn a_frequency_that_is_slightly_off_is_a_warning_that_names_the_true_one() {
+fn a_frequency_that_is_slightly_off_is_followed_and_named() {
     let sandbox = Sandbox::new();
     let stdout = run(&sandbox, "run", &["frequency=1.108Hz"]).exits(0).stdout;
     let (_, note) = stdout.split_once("warn: the signal is at ").expect(&stdout);
     let found: f64 = note.split(' ').next().unwrap().parse().unwrap();
-    assert!((found - 1.1).abs() < 1e-3 && note.contains("1.1 % low"), "{note}");
+    assert!((found - 1.1).abs() < 1e-3 && note.contains("allowed for"), "{note}");
+    assert!((phase(&sandbox, "run", 3) - 55.0).abs() < 0.5);
     let flags = sandbox.query("run", "SELECT DISTINCT status, note FROM maps");
     assert_eq!(flags, [json!({"status": "warn", "note": "off frequency"})]);
 }

@@ -49,13 +49,25 @@ pub struct Pooling {
 pub struct Values {
     pub values: Vec<f64>,
     pub uncertainties: Option<Vec<f64>>,
+    /// For waves: the part of each uncertainty that all pixels share.
+    shared: Option<Vec<f64>>,
     is_angle: bool,
 }
 
 impl Values {
     pub fn of(map: &Map, column: &ValueColumn) -> Result<Self, ArrowError> {
         let uncertainties = column.uncertainty.as_ref().map(|name| map.image(name)).transpose()?;
-        Ok(Self { values: map.image(&column.name)?, uncertainties, is_angle: column.unit == "deg" })
+        let errors = Some(map.shared_errors()).filter(|errors| *errors != Default::default());
+        let shared = errors.zip(map.image("amplitude").ok()).map(|(errors, sizes)| {
+            sizes.into_iter().map(|size| errors.of(&column.name, size)).collect()
+        });
+        let is_angle = column.unit == "deg";
+        Ok(Self { values: map.image(&column.name)?, uncertainties, shared, is_angle })
+    }
+
+    /// The root mean square of these pixels' uncertainties.
+    pub fn typical_uncertainty(&self, pixels: &[usize]) -> Option<f64> {
+        self.uncertainties.as_ref().map(|all| rms(all, pixels))
     }
 
     /// Angles are averaged as directions, so that 179° and −179° give 180°.
@@ -91,15 +103,19 @@ impl Pooling {
         (count as f64 / self.sharing).max(1.0).sqrt()
     }
 
-    /// That of a mean. A wave's uncertainty is noise, which averages out. Any other map's may hold a
-    /// calibration that all pixels share, and is not lowered.
+    /// That of a mean. A wave's uncertainty is noise, which averages out but for what the map states
+    /// as shared. Any other map's may hold a calibration that all pixels share, and is not lowered.
     pub fn uncertainty(&self, values: &Values, pixels: &[usize]) -> Option<f64> {
-        let all = values.uncertainties.as_ref()?;
-        let typical = (pixels.iter().map(|&pixel| all[pixel].powi(2)).sum::<f64>()
-            / pixels.len() as f64)
-            .sqrt();
-        Some(if self.columns.waves.is_some() { typical / self.gain(pixels.len()) } else { typical })
+        let typical = values.typical_uncertainty(pixels)?;
+        let shared = values.shared.as_ref().map_or(0.0, |all| rms(all, pixels));
+        let own = (typical * typical - shared * shared).max(0.0).sqrt();
+        let lowered = (own / self.gain(pixels.len())).hypot(shared);
+        Some(if self.columns.waves.is_some() && !typical.is_nan() { lowered } else { typical })
     }
+}
+
+fn rms(image: &[f64], pixels: &[usize]) -> f64 {
+    (pixels.iter().map(|&pixel| image[pixel].powi(2)).sum::<f64>() / pixels.len() as f64).sqrt()
 }
 
 struct Resample {

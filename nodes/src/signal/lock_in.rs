@@ -24,7 +24,7 @@ use crate::api::estimator::Method;
 use crate::api::images::{series_of, shape_of};
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
-    Planned, Refusal,
+    Planned, Refusal, Run,
 };
 
 /// The header's quantity that says how many periods make one map, if there is more than one map.
@@ -57,8 +57,11 @@ pub struct LockInConfig {
     /// A recorded signal that sets the phase: `{region: {rows: [0, 7]}}`, `{table: lamp.csv}` or,
     /// on traces, `{channel: voltage}`.
     reference: Option<ReferenceConfig>,
-    /// The value at which the camera clips. The default is the end of its integers' range.
+    /// The value at which the camera clips. The default is the end of its integers' range, or a
+    /// ceiling that the data show.
     saturation: Option<f64>,
+    /// The camera's exposure, whose loss of amplitude is undone. The default is what the file states.
+    exposure: Option<Quantity<Time>>,
 }
 
 #[derive(Debug, Clone, Copy, Default, Deserialize, JsonSchema)]
@@ -98,7 +101,11 @@ impl NodeConfig for LockInConfig {
             referenced: self.reference.is_some(),
             saturation: self.saturation,
         };
-        frequencies::check(&settings, input)?;
+        let mut exposed = input.clone();
+        if let Some(exposure) = self.exposure.map(Quantity::si).or(input.exposure) {
+            exposed.smoothing.expose(exposure);
+        }
+        frequencies::check(&settings, &exposed)?;
 
         let maps = MapWriter::new(context.name(), input, shape);
         let mut header = maps.header.clone();
@@ -125,9 +132,10 @@ impl NodeConfig for LockInConfig {
             reference: self.reference.map(|it| it.open(context, shape)).transpose()?,
             timed: self.every.is_some(),
             is_sought: settings.frequencies.is_empty(),
-            input: input.clone(),
+            input: exposed,
             has_had_a_value: vec![false; input.traces.as_ref().map_or(0, |it| it.channels.len())],
             incomplete: 0,
+            run: Run::default(),
             lock_in: Some(LockIn::new(settings, shape)),
             writer: context.result_writer(),
             maps,
@@ -149,11 +157,17 @@ struct LockInNode {
     has_had_a_value: Vec<bool>,
     /// The times of traces that were left out, since a channel had no value then.
     incomplete: u64,
+    run: Run,
     maps: MapWriter,
     writer: ResultWriter,
 }
 
 impl LockInNode {
+    /// Phases count from the first frame, however long a live run has waited for it.
+    fn time_zero(&self) -> f64 {
+        if self.input.live { self.run.first_frame() } else { 0.0 }
+    }
+
     /// `found` is the first frequency and its uncertainty, if the data measure it.
     fn report(
         &mut self,
@@ -184,7 +198,8 @@ impl LockInNode {
         found: Option<(f64, f64)>,
         out: &mut Outputs,
     ) -> Result<(), NodeError> {
-        let (smoothing, time) = (&self.input.smoothing, self.timed.then_some(reading.time));
+        let (smoothing, time) =
+            (&self.input.smoothing, self.timed.then_some(reading.time + self.time_zero()));
         let rate = self.input.quantity("frame_rate").map_or(f64::INFINITY, |rate| rate.value);
         let colour = |frequency: f64| smoothing.noise_colour(frequency / rate);
         if !smoothing.noise_correlation.is_empty() {
@@ -202,7 +217,9 @@ impl LockInNode {
             match &self.input.traces {
                 // Harmonics are often fitted only to keep them out of the fundamental.
                 _ if tone.order > 1 && !verdict.modulated => {}
-                None => rows.push(results::of_image(verdict, &self.input, gain).at(place(label))),
+                None => {
+                    rows.push(results::of_image(verdict, &map, &self.input, gain).at(place(label)))
+                }
                 Some(traces) => {
                     for (at, channel) in traces.channels.iter().enumerate() {
                         let name = &channel.name;
@@ -242,11 +259,19 @@ impl LockInNode {
 }
 
 impl Node for LockInNode {
+    fn start(&mut self, run: &Run) -> Result<(), NodeError> {
+        self.run = run.clone();
+        Ok(())
+    }
+
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+        let zero = self.time_zero();
         let Some(lock_in) = &mut self.lock_in else { return Ok(()) };
         let (mut outcomes, mut found) = (Vec::new(), Vec::new());
         let indices = Frames::try_new(&batch).map(|frames| frames.index).unwrap_or_default();
-        for (row, frame) in series_of(&self.input, &batch)?.into_iter().enumerate() {
+
+        for (row, mut frame) in series_of(&self.input, &batch)?.into_iter().enumerate() {
+            frame.time -= zero;
             let reference = self
                 .reference
                 .as_mut()

@@ -12,6 +12,8 @@ use crate::{Measured, column};
 pub const MEASURED_FREQUENCY: &str = "measured_frequency";
 /// The column of its standard uncertainty.
 pub const MEASURED_FREQUENCY_UNCERTAINTY: &str = "measured_frequency_uncertainty";
+/// The columns of waves with [`SharedErrors`].
+pub const SHARED_ERRORS: [&str; 3] = ["shared_noise", "shared_gain", "shared_phase"];
 /// The column with which waves state how far they are from their source.
 pub const DISTANCE: &str = "distance";
 
@@ -66,12 +68,42 @@ impl Map {
 
     /// For waves: the frequency that the data show, where it was sought or is not the stated one.
     pub fn measured_frequency(&self) -> Option<Measured> {
-        let first = |name| {
-            let values = self.batch.column_by_name(name)?.as_primitive_opt::<Float64Type>()?;
-            (values.null_count() < values.len()).then(|| values.iter().flatten().next())?
-        };
         let (value, uncertainty) =
-            first(MEASURED_FREQUENCY).zip(first(MEASURED_FREQUENCY_UNCERTAINTY))?;
+            self.first(MEASURED_FREQUENCY).zip(self.first(MEASURED_FREQUENCY_UNCERTAINTY))?;
         Some(Measured { value, uncertainty })
+    }
+
+    /// For waves: the part of their uncertainties that no mean over pixels lowers.
+    pub fn shared_errors(&self) -> SharedErrors {
+        let [noise, gain, phase] = SHARED_ERRORS.map(|name| self.first(name).unwrap_or(0.0));
+        SharedErrors { noise, gain, phase }
+    }
+
+    /// The value of a column that describes the whole map.
+    fn first(&self, name: &str) -> Option<f64> {
+        let values = self.batch.column_by_name(name)?.as_primitive_opt::<Float64Type>()?;
+        (values.null_count() < values.len()).then(|| values.iter().flatten().next())?
+    }
+}
+
+/// The standard uncertainties that all the waves of one map have in common.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct SharedErrors {
+    /// What is added to each part of every wave, in the amplitude's unit.
+    pub noise: f64,
+    /// Of the amplitudes' scale, as a share.
+    pub gain: f64,
+    /// Of the phases' zero, in degrees.
+    pub phase: f64,
+}
+
+impl SharedErrors {
+    /// What they leave uncertain of the column `amplitude` or `phase`, for a wave of this `size`.
+    pub fn of(self, column: &str, size: f64) -> f64 {
+        match column {
+            "amplitude" => self.noise.hypot(self.gain * size),
+            "phase" => self.noise.atan2(size).to_degrees().hypot(self.phase),
+            _ => 0.0,
+        }
     }
 }

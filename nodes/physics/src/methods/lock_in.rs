@@ -3,17 +3,21 @@
 //! A tone is `amplitude·cos(2πft + phase)`, held as the wave `amplitude·exp(i·phase)`.
 
 pub mod aliasing;
+mod clipping;
 mod clock;
 mod demodulator;
 pub mod design;
+mod jumps;
 mod maps;
 pub mod region;
 mod search;
 mod slip;
+mod spectrum;
 #[cfg(test)]
 mod tests;
 mod trace;
 mod verdict;
+mod witness;
 
 use std::num::NonZeroU32;
 
@@ -23,7 +27,7 @@ use thermopipe_doubts::{Code, Doubt};
 use self::clock::Clock;
 pub use self::demodulator::Demodulator;
 use self::design::{Design, Drift};
-pub use self::maps::{Flaw, Maps, Phasor, PolarMap};
+pub use self::maps::{Correction, Flaw, Maps, Phasor, PolarMap};
 use self::region::Region;
 use self::search::{Found, Search};
 pub use self::slip::Slip;
@@ -101,6 +105,8 @@ pub enum Unmeasurable {
          rate, or use the method `best`"
     )]
     EmptyQuarter,
+    #[error("the camera's level jumps, which the four-image form takes for a wave: use `best`")]
+    LevelJumps,
     #[error("no steady modulation is found: state the frequency, or record more periods")]
     NoTone,
     #[error("the reference is not modulated at {0} Hz: check the frequency and the reference")]
@@ -112,6 +118,7 @@ impl From<Unmeasurable> for Doubt {
         let code = match reason {
             Unmeasurable::NoFrames | Unmeasurable::TooShort { .. } => Code::TooShort,
             Unmeasurable::Unresolved | Unmeasurable::EmptyQuarter => Code::Sampling,
+            Unmeasurable::LevelJumps => Code::PaperMethod,
             Unmeasurable::NoTone => Code::NoModulation,
             Unmeasurable::NoReference(_) => Code::NoReference,
         };
@@ -276,8 +283,12 @@ impl Locked {
             demodulator: Demodulator::new(self.design.clone(), shape.pixel_count()),
             reference: Trace::new(&self.design),
         });
-        stretch.reference.add(frame.time, reference);
+        let (time, suspects) = (frame.time, stretch.demodulator.suspect_count());
         stretch.demodulator.push(frame);
+        if stretch.demodulator.suspect_count() > suspects {
+            stretch.reference.cut();
+        }
+        stretch.reference.add(time, reference);
         outcome
     }
 
@@ -287,6 +298,14 @@ impl Locked {
         Some(demodulator.finish(settings.saturation).and_then(|mut maps| {
             if settings.referenced {
                 self.refer(&mut maps, &reference)?;
+            } else if let Some(found) = &self.found {
+                // The phase is carried back to time zero at a frequency that is itself uncertain.
+                let drift = std::f64::consts::TAU * found.uncertainty * found.middle;
+                for (index, tone) in self.tones.iter().enumerate() {
+                    if maps.slips[index].is_none() {
+                        maps.turn(index, Complex64::ONE, tone.order as f64 * drift);
+                    }
+                }
             }
             let verdicts =
                 (0..self.tones.len()).map(|tone| Verdict::on(&maps, tone, 1.0)).collect();
@@ -296,7 +315,7 @@ impl Locked {
 
     /// Turns each tone so that time zero is where its fundamental peaks in the reference.
     fn refer(&self, maps: &mut Maps, reference: &Trace) -> Result<(), Unmeasurable> {
-        let phasors = reference.fit();
+        let phasors = reference.fit_apart(&maps.is_jump);
         for (index, tone) in self.tones.iter().enumerate() {
             let phasor = phasors.as_ref().map(|phasors| phasors[tone.fundamental]);
             let absent = Unmeasurable::NoReference(self.tones[tone.fundamental].frequency);

@@ -63,7 +63,7 @@ impl MapFilter {
     }
 
     /// The filtered images by name. An uncertainty may hold an error that all pixels share, so it
-    /// does not shrink; that of a wave is noise alone, and does.
+    /// does not shrink; that of a wave states what they share, and the rest does.
     fn images(&self, map: &Map) -> Result<Vec<(String, Vec<f64>)>, ArrowError> {
         let mut images = Vec::new();
         for value in &self.columns.values {
@@ -104,12 +104,15 @@ impl MapFilter {
                 let noise: Vec<f64> = noise
                     .map(|(variance, bound)| variance.sqrt().min(*bound) + 0.0 * bound)
                     .collect();
-                let of_phase = noise
-                    .iter()
-                    .zip(&amplitudes)
-                    .map(|(noise, amplitude)| (noise / amplitude).to_degrees());
+                let shared = map.shared_errors();
+                let (noise, of_phase): (Vec<f64>, Vec<f64>) = (noise.iter().zip(&amplitudes))
+                    .map(|(own, &size)| {
+                        let of_phase = (own / size).to_degrees().hypot(shared.of("phase", size));
+                        (own.hypot(shared.of("amplitude", size)), of_phase)
+                    })
+                    .unzip();
                 images.extend([
-                    ("phase_uncertainty".into(), of_phase.collect()),
+                    ("phase_uncertainty".into(), of_phase),
                     ("amplitude_uncertainty".into(), noise),
                 ]);
             }

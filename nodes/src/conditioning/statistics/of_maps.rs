@@ -70,7 +70,7 @@ impl Regions {
                     Some(stated) if self.pooling.columns.waves.is_none() => vec![("map", stated)],
                     Some(noise) => {
                         // Noise raises every amplitude by about u²/2A (Rice 1945), which no mean lowers.
-                        let each = noise * self.pooling.gain(pixels.len());
+                        let each = values.typical_uncertainty(&pixels).unwrap_or(noise);
                         let bias = if column.name == "amplitude" {
                             (each * each / mean).min(mean)
                         } else {

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 use thermopipe_physics::imaging::frame::Shape;
 use thermopipe_physics::methods::lock_in::{Flaw, PolarMap, Reading, Verdict};
 use thermopipe_schemas::maps::{
-    self, DISTANCE, MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY, Map, WaveColumns,
+    self, DISTANCE, MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY, Map, SHARED_ERRORS,
+    SharedErrors, WaveColumns,
 };
 use thermopipe_schemas::traces::Channel;
 use thermopipe_schemas::{Code, Flag, Header, Measured, field_with_unit};
@@ -34,6 +35,7 @@ pub fn waves(map: &Map) -> Result<Vec<Complex64>, ArrowError> {
 pub(super) struct ToneMap {
     pub images: PolarMap,
     pub flags: Vec<Flag>,
+    pub shared: SharedErrors,
 }
 
 impl ToneMap {
@@ -45,14 +47,29 @@ impl ToneMap {
             sizes.for_each(|size| *size /= gain);
         }
         let Verdict { modulated, overshadowed, slip, .. } = reading.verdicts[tone];
+        let is_lost = slip.is_some_and(|slip| !slip.is_followed());
+        if is_lost {
+            let PolarMap { amplitude, phase, amplitude_uncertainty, phase_uncertainty, .. } =
+                &mut images;
+            for image in [amplitude, phase, amplitude_uncertainty, phase_uncertainty] {
+                image.fill(f64::NAN);
+            }
+        }
+        let correction = reading.maps.correction(tone);
+        let shared = SharedErrors {
+            noise: reading.maps.shared_noise(tone) / gain,
+            gain: correction.gain_uncertainty,
+            phase: correction.phase_uncertainty.to_degrees(),
+        };
         let doubts = [
             (!modulated, Code::WithinNoise),
-            (modulated && overshadowed, Code::Leakage),
+            (modulated && overshadowed && slip.is_none(), Code::Leakage),
             (slip.is_some(), Code::OffFrequency),
         ];
         let codes = doubts.into_iter().filter(|(holds, _)| *holds).map(|(_, code)| code).collect();
         let flag = |pixel: usize| match reading.maps.flaw(pixel) {
             Some(flaw) => flag_of(flaw),
+            None if is_lost => Flag::none(Code::OffFrequency),
             None if images.amplitude[pixel]
                 <= SIGNIFICANT * images.amplitude_uncertainty[pixel] =>
             {
@@ -60,7 +77,7 @@ impl ToneMap {
             }
             None => Flag { codes, measured: true },
         };
-        Self { flags: (0..images.mean.len()).map(flag).collect(), images }
+        Self { flags: (0..images.mean.len()).map(flag).collect(), images, shared }
     }
 }
 
@@ -86,6 +103,9 @@ impl MapWriter {
         fields.extend(Flag::fields());
         let measured = [MEASURED_FREQUENCY, MEASURED_FREQUENCY_UNCERTAINTY];
         fields.extend(measured.map(|name| maps::describing(field_with_unit(name, "Hz", true))));
+        let shared = SHARED_ERRORS.into_iter().zip([unit, "1", "deg"]);
+        fields
+            .extend(shared.map(|(name, unit)| maps::describing(field_with_unit(name, unit, true))));
         let channels: &[Channel] = input.traces.as_ref().map_or(&[], |traces| &traces.channels);
         let mut channel_columns: Vec<ArrayRef> = Vec::new();
         if !channels.is_empty() {
@@ -111,7 +131,7 @@ impl MapWriter {
     /// The map of one tone. `measured` is its frequency as the data show it.
     pub fn batch(
         &self,
-        ToneMap { images, flags }: ToneMap,
+        ToneMap { images, flags, shared }: ToneMap,
         time: Option<f64>,
         frequency: f64,
         measured: Option<Measured>,
@@ -133,6 +153,8 @@ impl MapWriter {
         columns.extend(flags);
         columns
             .extend([measured.map(|it| it.value), measured.map(|it| it.uncertainty)].map(repeated));
+        let shared = [shared.noise, shared.gain, shared.phase];
+        columns.extend(shared.map(|error| repeated((error > 0.0).then_some(error))));
         columns.extend(self.channel_columns.iter().cloned());
         maps::batch(
             &self.header.schema,

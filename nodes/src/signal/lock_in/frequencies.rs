@@ -94,8 +94,8 @@ pub(super) fn check(settings: &Settings, input: &Header) -> Result<(), Refusal> 
     let frequencies: Vec<f64> = tones.iter().map(|tone| tone.frequency).collect();
     if let Some(lost) = frequencies.iter().find(|&&frequency| !survives(frequency, input)) {
         return refuse(
-            format!("averaging or filtering has left too little of {lost} Hz"),
-            "smooth over fewer frames",
+            format!("averaging, filtering or the exposure has left too little of {lost} Hz"),
+            "smooth over fewer frames, or shorten the exposure",
         );
     }
     let Some((frequency, alias)) = first_clash(&frequencies, rate, input.frame_count) else {

@@ -11,23 +11,23 @@ use super::columns::ToneMap;
 pub const AMPLITUDE_RMS: &str = "amplitude_rms";
 
 /// Whether the image as a whole is modulated. `gain` is what smoothing has left of the tone.
-pub fn of_image(verdict: &Verdict, maps: &Header, gain: f64) -> Measurement {
+pub fn of_image(verdict: &Verdict, map: &ToneMap, maps: &Header, gain: f64) -> Measurement {
     let reason = match verdict {
         Verdict { pixels: 0, .. } => {
             Code::NoPixels.saying("every pixel is saturated or not a number")
         }
-        Verdict { modulated: false, slip: Some(slip), .. } => off_frequency(slip),
+        Verdict { modulated, slip: Some(slip), .. } if !(*modulated && slip.is_followed()) => {
+            off_frequency(slip)
+        }
         Verdict { modulated: false, .. } => Code::NoModulation.saying(
             "no modulation above the noise at this frequency: check it, or set it to `auto`",
         ),
-        Verdict { amplitude, uncertainty, .. } => {
+        Verdict { amplitude, uncertainty, shared_uncertainty, .. } => {
             let noise = uncertainty * maps.smoothing.pixels_sharing_noise.sqrt();
-            let result = Measurement::new(
-                AMPLITUDE_RMS,
-                maps.unit(),
-                amplitude / gain,
-                [("noise", noise / gain)],
-            );
+            let noise = ("noise", noise.hypot(*shared_uncertainty) / gain);
+            let followed = ("measured_frequency", map.shared.gain * amplitude / gain);
+            let budget = [noise].into_iter().chain(verdict.slip.map(|_| followed));
+            let result = Measurement::new(AMPLITUDE_RMS, maps.unit(), amplitude / gain, budget);
             return result.doubted(doubt_of(verdict));
         }
     };
@@ -43,6 +43,7 @@ pub fn of_channel(
 ) -> [Measurement; 2] {
     let (images, flag) = (&map.images, map.flags[place]);
     let doubt = match flag.codes.iter().next() {
+        Some(Code::OffFrequency) => doubt_of(verdict),
         Some(code) if !flag.measured || code == Code::WithinNoise => Some(code.into()),
         _ => doubt_of(verdict),
     };
@@ -50,16 +51,16 @@ pub fn of_channel(
         Some(reason) if !holds => Measurement::none(quantity, unit, reason),
         _ => Measurement::new(quantity, unit, value, [("noise", noise)]).doubted(&doubt),
     };
-    // Off its frequency a tone loses amplitude and phase, and the phase of noise is no value.
-    let has_amplitude = flag.measured && verdict.slip.is_none();
-    let has_phase = has_amplitude && !flag.codes.contains(Code::WithinNoise);
+    // The phase of noise is no value.
+
+    let has_phase = flag.measured && !flag.codes.contains(Code::WithinNoise);
     [
         result(
             "amplitude",
             &channel.unit,
             images.amplitude[place],
             images.amplitude_uncertainty[place],
-            has_amplitude,
+            flag.measured,
         ),
         result("phase", "deg", images.phase[place], images.phase_uncertainty[place], has_phase),
     ]
@@ -75,11 +76,15 @@ fn doubt_of(verdict: &Verdict) -> Option<Doubt> {
     verdict.slip.as_ref().map(off_frequency).or(leakage)
 }
 
-fn off_frequency(&Slip { frequency, uncertainty, loss }: &Slip) -> Doubt {
-    let digits = (-uncertainty.log10()).ceil().clamp(1.0, 7.0) as usize;
+fn off_frequency(slip: &Slip) -> Doubt {
+    let digits = (-slip.uncertainty.log10()).ceil().clamp(1.0, 7.0) as usize;
+    let outcome = match slip.is_followed() {
+        true => "which is allowed for",
+        false => "too far off to be followed",
+    };
     Code::OffFrequency.saying(format!(
-        "the signal is at {frequency:.digits$} Hz, so its amplitude comes out {:.1} % low and its \
-         phase is shifted: state that frequency, or `auto`, or give a `reference`",
-        100.0 * loss
+        "the signal is at {:.digits$} Hz, {outcome}: state that frequency, or `auto`, or give a \
+         `reference`",
+        slip.frequency
     ))
 }

@@ -1,11 +1,13 @@
 //! Gathers frames into blocks for the hot loop.
 
 use super::Unmeasurable;
-use super::design::{Design, Normal, whole};
+use super::design::{Design, Drift, Normal, whole};
+use super::jumps::{self, Cut};
 use super::maps::Maps;
 use super::slip::SlipWatch;
+use super::witness::Witness;
 use crate::imaging::frame::Frame;
-use crate::imaging::sums::Sums;
+use crate::imaging::sums::{Strip, Sums};
 
 /// A block is this many times the size of the totals, so that their travel to and from memory is a
 /// small part of the work.
@@ -16,6 +18,9 @@ const MAX_BLOCK_FRAMES: usize = 1024;
 const STEP: usize = 8;
 /// The frames from which white noise is told from a smooth signal.
 const OPENING_FRAMES: usize = 8;
+/// Sums are set aside for so many suspected jumps, in so many bytes unless there are only four.
+/// Further jumps count as noise.
+const SUSPECTS: (usize, usize) = (64, 64 << 20);
 
 /// The fit of one design to every pixel of a stream of frames.
 ///
@@ -30,6 +35,11 @@ pub struct Demodulator {
     periods: u64,
     /// Set up from the first block, if there is a tone.
     watch: Option<SlipWatch>,
+    /// If there is a tone.
+    witness: Option<Witness>,
+    /// The frames before which the level may have jumped, and the sums until each.
+    suspects: Vec<usize>,
+    cuts: Vec<Cut<Vec<Strip<f64>>>>,
 }
 
 #[derive(Clone)]
@@ -50,9 +60,10 @@ impl Demodulator {
     /// For frames of `pixel_count` pixels, all of one type.
     pub fn new(design: Design, pixel_count: usize) -> Self {
         let sums = Sums::new(pixel_count, design.columns());
+        let witness = (!design.frequencies.is_empty()).then(|| Witness::new(&design, pixel_count));
         let totals = Totals { normal: Normal::new(design), sums };
-        let (block, opening) = Default::default();
-        Self { totals, block, opening, whole_periods: None, periods: 0, watch: None }
+        let (block, opening, whole_periods, watch, suspects, cuts) = Default::default();
+        Self { totals, block, opening, whole_periods, periods: 0, watch, witness, suspects, cuts }
     }
 
     /// Takes the next frame.
@@ -61,6 +72,14 @@ impl Demodulator {
             self.opening.push(frame.detached());
         }
         let Sums { pixel_count, columns, .. } = self.totals.sums;
+        let room = (SUSPECTS.1 / (pixel_count * size_of::<f64>())).clamp(4, SUSPECTS.0);
+        let suspect = self.witness.as_mut().and_then(|witness| witness.push(&frame));
+        if let Some(number) = suspect.filter(|_| self.cuts.len() < room) {
+            self.flush();
+            let sums = self.totals.sums.strips().map(|strip| strip[0]).collect();
+            self.cuts.push(Cut::new(&self.totals.normal, sums));
+            self.suspects.push(number);
+        }
         let totals = pixel_count * (columns + 1) * size_of::<f64>();
         let bytes = (BLOCK_PER_TOTALS * totals).clamp(BLOCK_BYTES.0, BLOCK_BYTES.1);
         let length = (bytes / frame.bytes()).clamp(STEP, MAX_BLOCK_FRAMES) / STEP * STEP;
@@ -70,13 +89,41 @@ impl Demodulator {
         }
     }
 
+    /// How many jumps of level are suspected so far.
+    pub(super) fn suspect_count(&self) -> usize {
+        self.cuts.len()
+    }
+
     /// Solves every pixel. `saturation` is the value at which the camera clips, if it is known.
     pub fn finish(mut self, saturation: Option<f64>) -> Result<Maps, Unmeasurable> {
         self.flush();
         let ends_whole = whole(self.totals.normal.periods()) > self.periods;
-        let totals = self.whole_periods.filter(|_| !ends_whole).unwrap_or(self.totals);
-        let slips = self.watch.map_or_else(Vec::new, |watch| watch.slips(totals.normal.duration()));
-        Ok(Maps::new(totals.sums, totals.normal.solve()?, self.opening, slips, saturation))
+        let Totals { normal, mut sums } =
+            self.whole_periods.filter(|_| !ends_whole).unwrap_or(self.totals);
+        let Some(witness) = self.witness else {
+            return Ok(Maps::new(sums, normal.solve()?, self.opening, &[], saturation));
+        };
+        let slips = self.watch.map_or_else(Vec::new, |watch| watch.slips(&normal));
+        // Beside a tone that is off its frequency lies the rest of that tone, which is no noise.
+        let mut seen = Design { four_image: false, ..normal.design.clone() };
+        for (frequency, slip) in seen.frequencies.iter_mut().zip(&slips) {
+            *frequency = slip.map_or(*frequency, |slip| slip.frequency);
+        }
+        if normal.design.four_image {
+            seen.drift = Drift::Linear;
+        }
+        let is_jump = witness.jumps(&seen, &self.suspects);
+        let cuts = jumps::chosen(&self.cuts, &is_jump);
+        if normal.design.four_image && !cuts.is_empty() {
+            return Err(Unmeasurable::LevelJumps);
+        }
+        let solution = normal.solve_apart(&jumps::stretches(&cuts))?;
+        jumps::level_pixels(&mut sums, &cuts, normal.count());
+
+        let mut maps = Maps::new(sums, solution, self.opening, &witness.clipped(), saturation);
+        let jumps = Vec::from_iter(jumps::chosen(&self.suspects, &is_jump).into_iter().copied());
+        (maps.noise, maps.slips, maps.is_jump) = (witness.noise(&seen, &jumps), slips, is_jump);
+        Ok(maps)
     }
 
     fn flush(&mut self) {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, Matrix2};
+use nalgebra::{DMatrix, DVector, Matrix2};
 
 use super::Unmeasurable;
 
@@ -46,7 +46,7 @@ impl Design {
         self.frequencies.iter().copied().fold(f64::INFINITY, f64::min)
     }
 
-    fn powers(&self) -> usize {
+    pub(super) fn powers(&self) -> usize {
         self.drift as usize + 1
     }
 
@@ -109,9 +109,19 @@ impl Normal {
         (self.last - self.first) * self.count() / (self.count() - 1.0).max(1.0)
     }
 
+    /// The time half-way between the first sample and the last.
+    pub fn middle(&self) -> f64 {
+        (self.first + self.last) / 2.0
+    }
+
     /// Periods of the lowest frequency.
     pub fn periods(&self) -> f64 {
         self.duration() * self.design.lowest_frequency()
+    }
+
+    /// The sum of each column's weights.
+    pub fn weight_sums(&self) -> DVector<f64> {
+        self.gram.column(0).into_owned()
     }
 
     /// Counts a sample, and appends its row to `weights`.
@@ -140,6 +150,11 @@ impl Normal {
     }
 
     pub fn solve(&self) -> Result<Solution, Unmeasurable> {
+        self.solve_apart(&[])
+    }
+
+    /// Solves for sums from which the levels of some [`stretches`](super::jumps::stretches) are gone.
+    pub fn solve_apart(&self, stretches: &[DVector<f64>]) -> Result<Solution, Unmeasurable> {
         let (design, count) = (&self.design, self.count());
         let (powers, unknowns) = (design.powers(), design.unknowns());
         if count == 0.0 {
@@ -152,13 +167,18 @@ impl Normal {
         }
         let mut gram = self.gram.clone();
         gram.fill_upper_triangle_with_lower_triangle();
+        for weights in stretches {
+            gram -= weights * weights.transpose() / weights[0].max(1.0);
+        }
         let inverse = invert(gram.view((0, 0), (unknowns, unknowns)).into_owned());
         let inverse = inverse.ok_or(Unmeasurable::Unresolved)?;
 
         let mut estimator = DMatrix::zeros(1 + unknowns - powers, design.columns());
-        let baseline = gram.view((0, 0), (1, powers)) / count * inverse.rows(0, powers);
-        estimator.view_mut((0, 0), (1, unknowns)).copy_from(&baseline);
         let waves = inverse.rows(powers, unknowns - powers);
+        // The baseline's mean is that of the samples, less that of the waves.
+        let mut baseline = self.gram.view((powers, 0), (waves.nrows(), 1)).transpose() * waves;
+        baseline[0] -= 1.0;
+        estimator.view_mut((0, 0), (1, unknowns)).copy_from(&(baseline / -count));
         estimator.view_mut((1, 0), waves.shape()).copy_from(&waves);
         if design.four_image {
             estimator.rows_mut(1, 2).copy_from(&four_images(&gram, powers)?);
@@ -167,8 +187,8 @@ impl Normal {
         let spread =
             |tone: usize| covariance.fixed_view::<2, 2>(1 + 2 * tone, 1 + 2 * tone).into_owned();
         let spreads: Vec<Matrix2<f64>> = (0..design.frequencies.len()).map(spread).collect();
-        let freedom = count - unknowns as f64;
-        let time = (self.first + self.last) / 2.0;
+        let freedom = count - (unknowns + stretches.len()) as f64;
+        let time = self.middle();
         let solution = Solution { estimator, inverse, spreads, count, freedom, time };
         let is_resolved = freedom >= 1.0 && solution.inflation() <= MAX_INFLATION;
         is_resolved.then_some(solution).ok_or(Unmeasurable::Unresolved)
@@ -176,7 +196,7 @@ impl Normal {
 }
 
 /// The inverse of a normal matrix whose columns differ widely in size.
-fn invert(normal: DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub(super) fn invert(normal: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let scale = normal.diagonal().map(|square| 1.0 / square.sqrt());
     let scale = &scale * scale.transpose();
     let inverse = normal.component_mul(&scale).cholesky()?.inverse();

@@ -6,8 +6,10 @@ use nalgebra::{DMatrix, Matrix2};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::clipping;
 use super::design::Solution;
 use super::slip::Slip;
+use super::witness::{Noise, PIXELS};
 use crate::imaging::frame::{Frame, full_scale};
 use crate::imaging::sums::{Levels, STRIP, Strip, Sums};
 use crate::numerics::simd::{angle_in_degrees, vectorised};
@@ -54,6 +56,22 @@ impl Phasor {
     }
 }
 
+/// A factor on every pixel's wave, and the standard uncertainties that come with it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Correction {
+    /// It turns the waves, and may scale them.
+    pub factor: Complex64,
+    /// As a share of the amplitude.
+    pub gain_uncertainty: f64,
+    /// In radians.
+    pub phase_uncertainty: f64,
+}
+
+impl Correction {
+    pub(super) const NONE: Self =
+        Self { factor: Complex64::ONE, gain_uncertainty: 0.0, phase_uncertainty: 0.0 };
+}
+
 /// The fit of every pixel. A pixel with a [`Flaw`] gives NaN throughout.
 pub struct Maps {
     /// For each strip: the variance of its residuals, its mean, and both parts of each wave. They
@@ -61,11 +79,14 @@ pub struct Maps {
     records: Vec<Strip<f64>>,
     stride: usize,
     flaws: Vec<Option<Flaw>>,
-    /// For each tone, the turn to its reference, and the uncertainty of that.
-    turns: Vec<(Complex64, f64)>,
+    /// For each tone, the turn to its reference, if there is one.
+    turns: Vec<Option<Correction>>,
     pub(super) solution: Solution,
     pub(super) opening: Vec<Frame>,
     pub(super) slips: Vec<Option<Slip>>,
+    pub(super) noise: Vec<Noise>,
+    /// For each suspected jump of level, whether it was fitted.
+    pub(super) is_jump: Vec<bool>,
 }
 
 /// One tone in every pixel, with standard uncertainties. Angles are in degrees.
@@ -83,14 +104,19 @@ impl Maps {
         sums: Sums,
         solution: Solution,
         opening: Vec<Frame>,
-        slips: Vec<Option<Slip>>,
+        clipped: &[usize],
         saturation: Option<f64>,
     ) -> Self {
-        let Sums { levels, totals: mut records, pixel_count, columns } = sums;
+        let Sums { mut levels, totals: mut records, pixel_count, columns } = sums;
         let peak = |levels: &Levels| levels.highest.0.into_iter().fold(f32::MIN, f32::max);
         let peak = levels.par_iter().map(peak).reduce(|| f32::MIN, f32::max);
         let (floor, top) = full_scale(opening[0].stored(), peak);
-        let range = (floor, saturation.map_or(top, |stated| stated as f32));
+        let seen = (pixel_count > PIXELS).then(|| clipping::ceiling(&levels, pixel_count));
+        let top = saturation.map_or(top, |stated| stated as f32);
+        let range = (floor, seen.flatten().map_or(top, |seen| seen.min(top)));
+        for pixel in clipped {
+            levels[pixel / STRIP].highest.0[pixel % STRIP] = f32::INFINITY;
+        }
 
         let (stride, mut flaws) = (columns + 1, vec![None; pixel_count]);
         let strips = (records.par_chunks_mut(stride), &levels, flaws.par_chunks_mut(STRIP));
@@ -103,8 +129,9 @@ impl Maps {
                 || solve_strip(totals, levels, &solution, range, record, flaws),
             );
         });
-        let turns = vec![(Complex64::ONE, 0.0); solution.spreads.len()];
-        Self { records, stride, flaws, turns, solution, opening, slips }
+        let (turns, (slips, noise, is_jump)) =
+            (vec![None; solution.spreads.len()], Default::default());
+        Self { records, stride, flaws, turns, solution, opening, slips, noise, is_jump }
     }
 
     /// Pixels in one map.
@@ -143,15 +170,44 @@ impl Maps {
     }
 
     /// A pixel's wave and its uncertainties, with the phase counted from the reference, if any.
-    /// `colour` is the noise's power at the tone, over its mean power.
+    /// `colour` is the noise's power at the tone over its mean power, unless the residuals show more.
     pub fn phasor(&self, pixel: usize, tone: usize, colour: f64) -> Phasor {
-        let spread = self.solution.spreads[tone] * colour;
-        turned(self.wave(pixel, tone), self.variance(pixel), &spread, self.turns[tone])
+        let variance = self.variance(pixel) * self.colour(pixel, tone, colour);
+        let spread = &self.solution.spreads[tone];
+        corrected(self.wave(pixel, tone), variance, spread, &self.correction(tone))
+    }
+
+    /// The colour of a pixel's noise: the `stated` one, or more where the residuals show that.
+    #[inline(always)]
+    pub(super) fn colour(&self, pixel: usize, tone: usize, stated: f64) -> f64 {
+        let seen = &self.noise[tone].colours;
+        seen.get(pixel).or(seen.last()).map_or(stated, |seen| seen.max(stated))
+    }
+
+    /// The standard deviation, in each part of a wave, of the noise that all pixels share.
+    pub fn shared_noise(&self, tone: usize) -> f64 {
+        let power = self.noise[tone].shared.map_or(0.0, |shared| shared.power);
+        (power * self.solution.spreads[tone].trace() / 2.0).sqrt()
+            * self.correction(tone).factor.norm()
+    }
+
+    /// What follows a tone that is off its frequency, and turns it to its reference.
+    pub fn correction(&self, tone: usize) -> Correction {
+        let followed =
+            self.slips[tone].and_then(|slip| slip.correction).unwrap_or(Correction::NONE);
+        // A reference has slipped by the same angle.
+        self.turns[tone].map_or(followed, |turn| Correction {
+            factor: turn.factor * followed.factor.norm(),
+            gain_uncertainty: followed.gain_uncertainty,
+            phase_uncertainty: turn.phase_uncertainty.hypot(followed.gain_uncertainty),
+        })
     }
 
     /// The same for all pixels.
     pub fn polar(&self, tone: usize, colour: f64) -> PolarMap {
-        let (spread, turn) = (self.solution.spreads[tone] * colour, self.turns[tone]);
+        let (spread, correction) = (self.solution.spreads[tone], self.correction(tone));
+        // Only the pixels of the first strip can differ in colour.
+        let colours: [f64; STRIP] = std::array::from_fn(|lane| self.colour(lane, tone, colour));
         let mut images = [(); 5].map(|()| vec![[0.0; STRIP]; self.records.len() / self.stride]);
         let [a, b, c, d, e] = &mut images;
         let strips = (self.records.par_chunks(self.stride), a, b, c, d, e).into_par_iter();
@@ -166,7 +222,8 @@ impl Maps {
                         let mut out = [[0.0; STRIP]; 4];
                         for lane in 0..STRIP {
                             let wave = Complex64::new(real[lane], imaginary[lane]);
-                            let phasor = turned(wave, variance[lane], &spread, turn);
+                            let power = variance[lane] * colours[lane];
+                            let phasor = corrected(wave, power, &spread, &correction);
                             out[0][lane] = phasor.amplitude;
                             out[1][lane] = angle_in_degrees(phasor.wave.re, phasor.wave.im);
                             out[2][lane] = phasor.amplitude_uncertainty;
@@ -187,7 +244,8 @@ impl Maps {
     }
 
     pub(super) fn turn(&mut self, tone: usize, turn: Complex64, uncertainty: f64) {
-        self.turns[tone] = (turn, uncertainty);
+        self.turns[tone] =
+            Some(Correction { factor: turn, phase_uncertainty: uncertainty, ..Correction::NONE });
     }
 
     fn value(&self, pixel: usize, row: usize) -> f64 {
@@ -195,19 +253,20 @@ impl Maps {
     }
 }
 
-/// A wave whose covariance is `variance` times `spread`, after a turn that is itself uncertain.
+/// A wave whose covariance is `variance` times `spread`, after a correction.
 #[inline(always)]
-fn turned(
-    wave: Complex64,
-    variance: f64,
-    spread: &Matrix2<f64>,
-    (turn, turn_uncertainty): (Complex64, f64),
-) -> Phasor {
+fn corrected(wave: Complex64, variance: f64, spread: &Matrix2<f64>, by: &Correction) -> Phasor {
     let [xx, xy, yy] = [variance * spread.m11, variance * spread.m12, variance * spread.m22];
-    let own = Phasor::new(wave, Matrix2::new(xx, xy, xy, yy));
-    let phase_uncertainty =
-        (own.phase_uncertainty.powi(2) + turn_uncertainty * turn_uncertainty).sqrt();
-    Phasor { wave: own.wave * turn, phase_uncertainty, ..own }
+    let (own, gain) =
+        (Phasor::new(wave, Matrix2::new(xx, xy, xy, yy)), by.factor.norm_sqr().sqrt());
+    let sum = |one: f64, other: f64| (one * one + other * other).sqrt();
+    Phasor {
+        wave: wave * by.factor,
+        amplitude: gain * own.amplitude,
+        amplitude_uncertainty: gain
+            * sum(own.amplitude_uncertainty, own.amplitude * by.gain_uncertainty),
+        phase_uncertainty: sum(own.phase_uncertainty, by.phase_uncertainty),
+    }
 }
 
 #[inline(always)]

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
+use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rayon::prelude::*;
 use realfft::{RealFftPlanner, RealToComplex};
@@ -10,6 +11,7 @@ use realfft::{RealFftPlanner, RealToComplex};
 use super::Unmeasurable;
 use super::design::Design;
 use super::region::Region;
+use super::spectrum::Residuals;
 use super::trace::Trace;
 use crate::imaging::frame::{Frame, Shape};
 use crate::numerics::statistics::{Line, median};
@@ -41,6 +43,8 @@ pub(super) struct Search {
 pub(super) struct Found {
     pub frequency: f64,
     pub uncertainty: f64,
+    /// The time at which the phase was seen, whatever the frequency's error.
+    pub middle: f64,
     /// The cell that shows it most clearly.
     pub region: Option<Region>,
     pub frames_missed: usize,
@@ -101,10 +105,12 @@ impl Search {
         let misfit = |frequency| self.trace(cell, frequency).variance().unwrap_or(f64::MAX);
         let frequency = least_between(rough - 0.5 / span, rough + 0.5 / span, misfit);
         let phasor = self.trace(cell, frequency).fit().ok_or(Unmeasurable::NoTone)?[0];
+        let colour = self.colour(cell, frequency).unwrap_or(1.0);
         Ok(Found {
             frequency,
             // The slope of a phase that is known equally well all along the span.
-            uncertainty: 12_f64.sqrt() * phasor.phase_uncertainty / (TAU * span),
+            uncertainty: (12.0 * colour).sqrt() * phasor.phase_uncertainty / (TAU * span),
+            middle: first + span / 2.0,
             region: self.cells.get(cell).cloned(),
             frames_missed: self.times.len() - self.held.len(),
         })
@@ -123,6 +129,14 @@ impl Search {
         let power = bins[..slots.len() / 2].iter().map(Complex64::norm_sqr);
         let noise = median(power.clone()).filter(|&noise| noise > 0.0);
         power.map(|power| noise.map_or(0.0, |noise| (power / noise) as f32)).collect()
+    }
+
+    /// The power of a cell's noise at a frequency over its mean power, if that is clearly above 1.
+    fn colour(&self, cell: usize, frequency: f64) -> Option<f64> {
+        let design = Design { frequencies: vec![frequency], ..Design::default() };
+        let trace = DMatrix::from_column_slice(self.times.len(), 1, &self.traces[cell]).cast();
+        let residuals = Residuals::new(&design, &self.times, &[], trace)?;
+        residuals.beside(frequency).colour(0, residuals.variance(0))
     }
 
     fn trace(&self, cell: usize, frequency: f64) -> Trace {

@@ -9,6 +9,7 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use super::design::{Design, Drift, Normal};
+use super::maps::Correction;
 use crate::imaging::frame::Frame;
 use crate::imaging::sums::{STRIP, Sums};
 use crate::numerics::simd::vectorised;
@@ -31,6 +32,9 @@ const HARMLESS_SHIFT: f64 = 0.1;
 /// freedom, as Student's t widens.
 const CLEAR_SLIP: (f64, f64) = (5.0, 10.0);
 
+/// A tone is followed while this share of it is left, which is more than any side lobe has.
+const LEAST_GAIN: f64 = 0.25;
+
 /// A tone that is not at its stated frequency.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Slip {
@@ -38,8 +42,32 @@ pub struct Slip {
     pub frequency: f64,
     /// The standard uncertainty of that.
     pub uncertainty: f64,
-    /// The share of its amplitude that the map lacks.
-    pub loss: f64,
+    /// What undoes the loss and the turn, unless too little of the tone is left.
+    pub(super) correction: Option<Correction>,
+}
+
+impl Slip {
+    /// Whether the maps show the tone at its own frequency.
+    pub fn is_followed(&self) -> bool {
+        self.correction.is_some()
+    }
+
+    /// A tone at `offset` from the `stated` frequency, in a fit that lasts `duration` about the
+    /// time `middle`, is turned by 2π·offset·middle and lowered by sinc(π·offset·duration).
+    fn new(stated: f64, (offset, uncertainty): (f64, f64), middle: f64, duration: f64) -> Self {
+        let shift = PI * offset.abs() * duration;
+        let gain = shift.sin() / shift;
+        // The tone's image at the negative frequency leaks in by up to this share.
+        let image = offset.abs() / (2.0 * stated);
+        let of_gain = (1.0 / shift.tan() - 1.0 / shift) * PI * duration * uncertainty;
+        let correction = Correction {
+            factor: Complex64::from_polar(1.0 / gain, -TAU * offset * middle),
+            gain_uncertainty: image.hypot(of_gain),
+            phase_uncertainty: image.hypot(TAU * middle * uncertainty),
+        };
+        let correction = (gain >= LEAST_GAIN).then_some(correction);
+        Self { frequency: stated + offset, uncertainty, correction }
+    }
 }
 
 pub(super) struct SlipWatch {
@@ -125,8 +153,9 @@ impl SlipWatch {
         }
     }
 
-    /// For each tone, the slip that spoils a map of `duration` seconds, if there clearly is one.
-    pub fn slips(&self, duration: f64) -> Vec<Option<Slip>> {
+    /// For each tone, the slip that spoils a map of these times, if there clearly is one.
+    pub fn slips(&self, times: &Normal) -> Vec<Option<Slip>> {
+        let duration = times.duration();
         let slip = |(Track { phases, .. }, stated): (&Track, &f64)| {
             let (offset, uncertainty) = (phases.slope() / TAU, phases.slope_uncertainty() / TAU);
             let shift = PI * offset.abs() * duration;
@@ -134,8 +163,7 @@ impl SlipWatch {
             let clear = offset.abs()
                 > (CLEAR_SLIP.0 + CLEAR_SLIP.1 / (phases.count() as f64 - 2.0)) * uncertainty;
             let seen = phases.count() >= MIN_SEGMENTS;
-            let loss = 1.0 - (shift.sin() / shift).abs();
-            let slip = Slip { frequency: stated + offset, uncertainty, loss };
+            let slip = Slip::new(*stated, (offset, uncertainty), times.middle(), duration);
             (seen && clear && shift > HARMLESS_SHIFT).then_some(slip)
         };
         self.tracks.iter().zip(&self.segment.design.frequencies).map(slip).collect()

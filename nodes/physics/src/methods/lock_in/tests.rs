@@ -5,6 +5,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
+mod faults;
+
 use super::aliasing::{Alias, first_clash};
 use super::*;
 use crate::imaging::frame::Pixel;
@@ -184,19 +186,26 @@ fn the_verdict_tells_a_tone_from_noise_and_from_leakage() {
     assert_eq!(verdict(|t, _| 0.2 * (TAU * 2.0 * t).cos()), (true, false));
     assert_eq!(verdict(|t, p| f64::from(p == 9.0) * (TAU * 2.0 * t).cos()), (true, false));
     assert_eq!(verdict(|t, _| 99.0 * (TAU * 2.0 * t + 1.0).cos().signum()), (true, false));
-    assert_eq!(verdict(|t, p| 99.0 * (TAU * 2.2 * t + p).cos()), (true, true));
+    assert!(verdict(|t, p| 99.0 * (TAU * 2.2 * t + p).cos()).1);
 }
 
 #[test]
-fn a_frequency_that_is_slightly_off_is_named_with_the_amplitude_that_it_costs() {
+fn a_frequency_that_is_slightly_off_is_named_and_followed() {
     let cases = [(100, 2.03, 1.0), (1000, 1.99, 1.0), (1000, 2.07, 1.0), (30_000, 2.0003, 30.0)];
     for (count, frequency, noise) in cases {
         let times = even_times(count + 25, 50.0);
         let pixels = record(&times, noise, |t, p| t + 20.0 * (TAU * frequency * t + p).cos());
-        let verdict = read(at(&[2.0]), &times, pixels).unwrap().verdicts[0];
-        let slip = verdict.slip.unwrap();
+        let Reading { maps, verdicts, .. } = read(at(&[2.0]), &times, pixels).unwrap();
+        let slip = verdicts[0].slip.unwrap();
         assert!((slip.frequency - frequency).abs() < 0.1 * (frequency - 2.0).abs(), "{slip:?}");
-        assert!((slip.loss - (1.0 - verdict.amplitude / 20.0)).abs() < 0.02, "{slip:?}");
+        assert_eq!(slip.is_followed(), frequency != 2.07);
+        for pixel in (0..SHAPE.pixel_count()).filter(|_| slip.is_followed()) {
+            let phasor = maps.phasor(pixel, 0, 1.0);
+            let error = phasor.wave / Complex64::from_polar(20.0, pixel as f64);
+            assert!((phasor.amplitude - 20.0).abs() < 4.0 * phasor.amplitude_uncertainty);
+            assert!(error.arg().abs() < 4.0 * phasor.phase_uncertainty, "{phasor:?}");
+            assert!((error - 1.0).norm() < 0.07, "{error}");
+        }
     }
 }
 
@@ -301,4 +310,16 @@ fn aliases_are_named() {
     assert_eq!(clash(&[100.001]), Some(Alias::Zero));
     assert_eq!(clash(&[1.0, 75.0]), Some(Alias::HalfRate));
     assert_eq!(clash(&[3.0, 47.0]), Some(Alias::Other(3.0)));
+}
+
+#[test]
+fn a_found_frequency_leaves_the_phase_at_time_zero_as_uncertain_as_it_is() {
+    let mut squares = 0.0;
+    for count in 200..300 {
+        let times = even_times(count, 50.0);
+        let pixels = record(&times, 1.0, |t, _| 6.0 * (TAU * 3.217 * t + 1.0).cos());
+        let phasor = read(at(&[]), &times, pixels).unwrap().maps.phasor(count % 75, 0, 1.0);
+        squares += ((phasor.wave.arg() - 1.0) / phasor.phase_uncertainty).powi(2) / 100.0;
+    }
+    assert!((0.6..1.6).contains(&squares), "{squares}");
 }

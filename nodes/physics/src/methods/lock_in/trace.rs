@@ -3,7 +3,8 @@
 use nalgebra::DVector;
 use num_complex::Complex64;
 
-use super::design::{Design, Normal};
+use super::design::{Design, Normal, Solution};
+use super::jumps::{self, Cut};
 use super::maps::Phasor;
 
 pub(super) struct Trace {
@@ -12,13 +13,20 @@ pub(super) struct Trace {
     sums: DVector<f64>,
     squares: f64,
     row: Vec<f32>,
+    cuts: Vec<Cut<f64>>,
 }
 
 impl Trace {
     pub fn new(design: &Design) -> Self {
         let design = Design { four_image: false, ..design.clone() };
         let sums = DVector::zeros(design.columns());
-        Self { normal: Normal::new(design), origin: None, sums, squares: 0.0, row: Vec::new() }
+        let (row, cuts) = Default::default();
+        Self { normal: Normal::new(design), origin: None, sums, squares: 0.0, row, cuts }
+    }
+
+    /// Notes that the level may jump before the next sample.
+    pub fn cut(&mut self) {
+        self.cuts.push(Cut::new(&self.normal, self.sums[0]));
     }
 
     /// Adds a sample, unless it is not a number.
@@ -37,16 +45,31 @@ impl Trace {
 
     /// The variance of the residuals, if the samples determine a fit.
     pub fn variance(&self) -> Option<f64> {
-        let solution = self.normal.solve().ok()?;
-        let rest = self.squares - self.sums.dot(&(&solution.inverse * &self.sums));
-        Some(rest.max(1e-13 * self.squares) / solution.freedom)
+        self.solve(&[]).map(|(_, _, variance)| variance)
+    }
+
+    /// The solution, the sums that it takes, and the variance of the residuals.
+    fn solve(&self, is_jump: &[bool]) -> Option<(Solution, DVector<f64>, f64)> {
+        let cuts = jumps::chosen(&self.cuts, is_jump);
+        let stretches = jumps::stretches(&cuts);
+        let solution = self.normal.solve_apart(&stretches).ok()?;
+        let mut totals: Vec<f64> = self.sums.iter().copied().chain([self.squares]).collect();
+        jumps::level(&mut totals, &stretches, cuts.iter().map(|cut| cut.sums));
+        let (squares, sums) = (totals.pop()?, DVector::from_vec(totals));
+        let rest = squares - sums.dot(&(&solution.inverse * &sums));
+        let variance = rest.max(1e-13 * self.squares) / solution.freedom;
+        Some((solution, sums, variance))
     }
 
     /// The wave of each tone, if the samples determine them.
     pub fn fit(&self) -> Option<Vec<Phasor>> {
-        let solution = self.normal.solve().ok()?;
-        let variance = self.variance()?;
-        let values = &solution.estimator * &self.sums;
+        self.fit_apart(&[])
+    }
+
+    /// The same, with a jump at each cut that is one.
+    pub fn fit_apart(&self, is_jump: &[bool]) -> Option<Vec<Phasor>> {
+        let (solution, sums, variance) = self.solve(is_jump)?;
+        let values = &solution.estimator * sums;
         let waves =
             values.as_slice()[1..].chunks(2).map(|parts| Complex64::new(parts[0], parts[1]));
         Some(

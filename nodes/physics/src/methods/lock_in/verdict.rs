@@ -1,5 +1,9 @@
 //! Whether an image, taken as a whole, is modulated at a frequency.
 
+use std::ops::Range;
+
+use nalgebra::Vector2;
+use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::maps::Maps;
@@ -12,6 +16,9 @@ const WITNESSES: usize = 256;
 const WIDELY: (f64, f64) = (1.5, 8.0);
 /// Or if one pixel is so clear that noise gives one in only e⁻¹² of all images.
 const LOCALLY: f64 = 12.0;
+/// Where pixels share their noise, their mean is one witness. Noise fakes it in e⁻⁷ of all images.
+const JOINTLY: f64 = 7.0;
+
 /// A smooth residual counts as another signal from so many times the noise's variance on, plus the
 /// second figure over the number of samples.
 const LEAKAGE: (f64, f64) = (3.0, 100.0);
@@ -23,8 +30,10 @@ pub struct Verdict {
     pub pixels: usize,
     /// The root mean square of their amplitudes, less what noise adds to it.
     pub amplitude: f64,
-    /// Its standard uncertainty.
+    /// Its standard uncertainty from the noise that each pixel has for itself.
     pub uncertainty: f64,
+    /// That from the noise that they share.
+    pub shared_uncertainty: f64,
     /// Whether noise alone could hardly have given the map.
     pub modulated: bool,
     /// Whether a smooth signal that was not fitted is the stronger, and so leaks into the map.
@@ -40,6 +49,7 @@ struct Tally {
     power: f64,
     noise: f64,
     product: f64,
+    waves: Complex64,
     /// The sum, over pixels, of the negative logarithm of the chance that noise gives as much.
     surprise: f64,
     /// The greatest squared amplitude over its variance, and its pixel.
@@ -48,47 +58,71 @@ struct Tally {
 
 impl Verdict {
     pub(super) fn on(maps: &Maps, tone: usize, colour: f64) -> Self {
-        let part = maps.pixel_count().div_ceil(WITNESSES);
-        let tally = |start: usize| {
-            Tally::of(maps, tone, colour, start..maps.pixel_count().min(start + part))
-        };
-        let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
-        let tallies: Vec<Tally> = starts.map(tally).collect();
+        let tallies = Tally::in_parts(maps, tone, colour, Complex64::ZERO);
         let total = |of: fn(&Tally) -> f64| tallies.iter().map(of).sum::<f64>();
         let count = total(|tally| tally.pixels as f64);
         let power = (total(|tally| tally.power - tally.noise) / count).max(0.0);
-
+        let common = tallies.iter().map(|tally| tally.waves).sum::<Complex64>() / count;
+        let stands_out = match maps.noise[tone].shared {
+            None => exceed_chance(&tallies, maps),
+            Some(shared) => {
+                let whitening = maps.solution.spreads[tone].try_inverse().unwrap_or_default();
+                let parts = Vector2::new(common.re, common.im);
+                surprise(parts.dot(&(whitening * parts)) / shared.power, shared.freedom) > JOINTLY
+                    || exceed_chance(&Tally::in_parts(maps, tone, colour, common), maps)
+            }
+        };
         let clearest = tallies.iter().map(|tally| tally.clearest.0).fold(0.0, f64::max);
-        // Pixels share some of their noise, so a small excess over chance is not enough.
-        let widely = total(|tally| tally.surprise) / count > WIDELY.0 + WIDELY.1 / count.sqrt();
-        let locally = surprise(clearest, maps.solution.freedom) > count.ln() + LOCALLY;
         let witnesses =
             tallies.iter().map(|tally| tally.clearest).filter(|witness| witness.0 > clearest / 4.0);
         let witnesses: Vec<usize> = witnesses.map(|(_, pixel)| pixel).collect();
+        let gain = maps.correction(tone).factor.norm();
         Self {
             pixels: count as usize,
-            amplitude: power.sqrt(),
-            uncertainty: (total(|tally| tally.product) / 2.0 / power).sqrt() / count,
-            modulated: (widely || locally) && power > 0.0,
+            amplitude: gain * power.sqrt(),
+            uncertainty: gain * (total(|tally| tally.product) / 2.0 / power).sqrt() / count,
+            // Shared noise moves the root mean square as far as the waves point the same way.
+            shared_uncertainty: maps.shared_noise(tone) * (common.norm() / power.sqrt()).min(1.0),
+            modulated: stands_out && power > 0.0,
             overshadowed: is_overshadowed(maps, tone, &witnesses),
             slip: maps.slips[tone],
         }
     }
 }
 
+/// Whether the pixels' own noise could hardly have given these waves.
+fn exceed_chance(tallies: &[Tally], maps: &Maps) -> bool {
+    let count = tallies.iter().map(|tally| tally.pixels).sum::<usize>() as f64;
+    let mean = tallies.iter().map(|tally| tally.surprise).sum::<f64>() / count;
+    let clearest = tallies.iter().map(|tally| tally.clearest.0).fold(0.0, f64::max);
+    // Neighbours share some of their noise, so a small excess over chance is not enough.
+    mean > WIDELY.0 + WIDELY.1 / count.sqrt()
+        || surprise(clearest, maps.solution.freedom) > count.ln() + LOCALLY
+}
+
 impl Tally {
-    fn of(maps: &Maps, tone: usize, colour: f64, pixels: std::ops::Range<usize>) -> Self {
-        let spread = maps.solution.spreads[tone] * colour;
+    /// Of the waves less `common`.
+    fn in_parts(maps: &Maps, tone: usize, colour: f64, common: Complex64) -> Vec<Self> {
+        let part = maps.pixel_count().div_ceil(WITNESSES);
+        let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
+        let pixels = starts.map(|start| start..maps.pixel_count().min(start + part));
+        pixels.map(|pixels| Self::of(maps, tone, colour, common, pixels)).collect()
+    }
+
+    fn of(maps: &Maps, tone: usize, colour: f64, common: Complex64, pixels: Range<usize>) -> Self {
+        let spread = maps.solution.spreads[tone];
         let whitening = spread.try_inverse().unwrap_or_default();
         // The logarithm of a product is quicker than a sum of logarithms.
         let (mut tally, mut odds, freedom) = (Self::default(), 1.0_f64, maps.solution.freedom);
         for pixel in pixels.filter(|&pixel| maps.flaw(pixel).is_none()) {
-            let (wave, variance) = (maps.wave(pixel, tone), maps.variance(pixel));
+            let wave = maps.wave(pixel, tone) - common;
+            let variance = maps.variance(pixel) * maps.colour(pixel, tone, colour);
             let (x, y) = (wave.re, wave.im);
             let squares =
                 x * x * whitening.m11 + 2.0 * x * y * whitening.m12 + y * y * whitening.m22;
             let ratio = if variance > 0.0 { squares / variance } else { 0.0 };
             tally.pixels += 1;
+            tally.waves += wave;
             tally.power += wave.norm_sqr();
             tally.noise += variance * spread.trace();
             tally.product += variance * spread.trace() * wave.norm_sqr();

@@ -1,0 +1,68 @@
+//! A laser crosses a crack that lets no heat through, whose field follows from a mirror image.
+
+use serde_json::json;
+
+use super::RATE;
+use crate::support::Sandbox;
+
+/// In pixels of 100 µm and seconds: 0.4 mm²/s, and a spot that moves by 0.9 pixels a frame.
+const DIFFUSIVITY: f64 = 40.0;
+const SPEED: f64 = 22.5;
+const CROSSING: (f64, f64) = (70.3, 20.4);
+
+/// The crack's normal is `degrees` from the track.
+fn rise(degrees: Option<f64>, time: f64, y: f64, x: f64) -> f64 {
+    const STEPS: u32 = 48;
+    let (lit, (sin, cos)) = (time - 20.4 / RATE, degrees.unwrap_or(0.0).to_radians().sin_cos());
+    let beyond = |x: f64, y: f64| (x - CROSSING.0) * cos + (y - CROSSING.1) * sin;
+    // Even steps in the root of the heat's age leave equal heat at the surface.
+    let of_age = |step: u32| {
+        let age = lit * ((f64::from(step) + 0.5) / f64::from(STEPS)).powi(2);
+        let (spot, variance) = (8.0 + SPEED * (lit - age), 0.8 + 2.0 * DIFFUSIVITY * age);
+        let heat = |dx: f64, dy: f64| (-(dx * dx + dy * dy) / (2.0 * variance)).exp() / variance;
+        let (direct, side) = (heat(x - spot, y - CROSSING.1), beyond(spot, CROSSING.1));
+        let mirrored = || heat(x - spot + 2.0 * side * cos, y - CROSSING.1 + 2.0 * side * sin);
+        match degrees {
+            None => direct,
+            Some(_) if side * beyond(x, y) > 0.0 => direct + mirrored(),
+            Some(_) => 0.0,
+        }
+    };
+    let emissivity = if (40.0..46.0).contains(&x) { 0.99 } else { 1.0 };
+    emissivity * lit.max(0.0).sqrt() * 2.0 * (0..STEPS).map(of_age).sum::<f64>()
+}
+
+fn scanned(degrees: Option<f64>, pipeline: &str, more: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.film("take.npy", 146, (41, 128), |time, row, col| match time > 20.4 / RATE {
+        true => rise(degrees, time, row, col),
+        false => 0.0,
+    });
+    let sets = ["input=take.npy", "pixel=100um", "frame_rate=25Hz", "unit=K", more];
+    let words = ["run", pipeline, "--out", "run"].into_iter();
+    sandbox.pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set])))).exits(0);
+    sandbox
+}
+
+#[test]
+fn a_crack_is_found_with_its_direction_and_the_sound_material_is_measured() {
+    for degrees in [None, Some(0.0), Some(30.0)] {
+        let sandbox = scanned(degrees, "lab_cvfs", "moving=laser");
+        let of = |quantity| format!("FROM results WHERE quantity = '{quantity}'");
+        let count = f64::from(degrees.is_some());
+        sandbox.shows(&format!("SELECT value {}", of("indication_count")), &[count], 0.0);
+        sandbox.shows(&format!("SELECT value * 1e6 {}", of("diffusivity_across")), &[0.4], 0.004);
+        if let Some(degrees) = degrees {
+            let found = "SELECT centre_col AS a, centre_row AS b, direction / 15 AS c FROM defects";
+            sandbox.shows(found, &[CROSSING.0, CROSSING.1, (90.0 + degrees) / 15.0], 1.0);
+        }
+    }
+}
+
+#[test]
+fn a_raster_s_map_has_no_value_beside_a_crack_and_says_why() {
+    let sandbox = scanned(Some(0.0), "raster_cvfs", "window=1mm");
+    let there = sandbox.query("run", "SELECT status, doubts FROM maps WHERE col = 70 AND row = 20");
+    assert_eq!(there, [json!({"status": "none", "doubts": "crack"})]);
+    sandbox.shows("SELECT count(*) FROM defects", &[1.0], 0.0);
+}
