@@ -1,4 +1,4 @@
-//! A laser crosses a crack that lets no heat through, whose field follows from a mirror image.
+//! A laser crosses paint, or a crack that lets no heat through, whose field has a mirror image.
 
 use serde_json::json;
 
@@ -65,4 +65,31 @@ fn a_raster_s_map_has_no_value_beside_a_crack_and_says_why() {
     let there = sandbox.query("run", "SELECT status, doubts FROM maps WHERE col = 70 AND row = 20");
     assert_eq!(there, [json!({"status": "none", "doubts": "crack"})]);
     sandbox.shows("SELECT count(*) FROM defects", &[1.0], 0.0);
+}
+
+#[test]
+fn a_spot_that_glows_in_a_coat_of_paint_shows_no_anisotropy() {
+    let sandbox = Sandbox::new();
+    // A thin coat adds its thermal resistance times the beam's own flux.
+    let glow = |time: f64, y: f64, x: f64| {
+        let spot = 8.0 + SPEED * (time - 20.4 / RATE);
+        3.0 * rise(None, time, CROSSING.1, spot)
+            * (-((x - spot).powi(2) + (y - CROSSING.1).powi(2)) / 1.6).exp()
+    };
+    sandbox.film("take.npy", 146, (41, 128), |time, row, col| {
+        let is_near = (row - CROSSING.1).abs() < 6.0;
+        match time > 20.4 / RATE {
+            true => rise(None, time, row, col) + if is_near { glow(time, row, col) } else { 0.0 },
+            false => 0.0,
+        }
+    });
+    let nodes = [
+        "camera: {type: source, path: take.npy, frame_rate: 25Hz, pixel: 100um}",
+        "lit: {type: background, input: camera}",
+        "wake: {type: frame-change, input: lit, moving: laser}",
+        "fit: {type: fit, model: flying-spot, input: wake}",
+    ];
+    sandbox.graph(&nodes, "{results: fit}").exits(0);
+    let query = "SELECT value * 1e6 FROM results WHERE quantity LIKE 'diffusivity_a%'";
+    sandbox.shows(query, &[0.4, 0.4], 0.02);
 }

@@ -183,6 +183,8 @@ pub enum Unmeasurable {
         "what is warm here has not the shape of a wake: is it a laser's, and are edges masked?"
     )]
     Misshapen,
+    #[error("only an implausible beam, detector or cooling would give this wake")]
+    Implausible,
     #[error(transparent)]
     Fit(#[from] crate::numerics::least_squares::FitError),
 }
@@ -200,7 +202,7 @@ impl From<Unmeasurable> for Doubt {
             Unmeasurable::NotSteady => Code::NotSteady,
             Unmeasurable::TooFewCells => Code::TooFewPoints,
             Unmeasurable::TooFaint => Code::WeakSignal,
-            Unmeasurable::Misshapen => Code::Misfit,
+            Unmeasurable::Misshapen | Unmeasurable::Implausible => Code::Misfit,
             Unmeasurable::Fit(error) => return error.into(),
         };
         code.saying(reason)

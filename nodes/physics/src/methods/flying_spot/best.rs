@@ -10,7 +10,7 @@ use thermopipe_doubts::{Code, Doubt};
 use self::tuning::*;
 use super::evidence::Fitted;
 use super::model::index::*;
-use super::model::{Model, lengths};
+use super::model::{Model, coat_ratio, is_coated, lengths};
 use super::whitener::Whitener;
 use super::{Cell, Moving, Peak, Unmeasurable, Wake, paper};
 use crate::numerics::least_squares::{Fit, Linearisation, Parameter, Problem};
@@ -49,9 +49,9 @@ impl Fitter {
     pub fn fit(&mut self, wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
         let search = Search { wake, peak };
         let warm = self.previous.take().and_then(|start| search.settle(&start).ok());
-        let solution = match warm.filter(|solution| solution.doubt().is_none()) {
+        let solution = match warm.filter(|own| own.is_plausible() && own.doubt().is_none()) {
             Some(solution) => solution,
-            None => search.settle(&search.first_guess()?)?,
+            None => search.afresh()?,
         };
         let diffusivity = solution.diffusivity(wake)?;
         self.previous = diffusivity.doubt.is_none().then(|| solution.fit.values.clone());
@@ -83,8 +83,14 @@ struct Solution {
 }
 
 impl Search<'_> {
+    /// Paint conducts so much worse than a metal that it glows under the beam, far above the wake.
+    fn afresh(&self) -> Result<Solution, Unmeasurable> {
+        let coated = self.first_guess(true).ok().filter(|guess| coat_ratio(guess) > LEAST_COAT);
+        self.settle(&coated.map_or_else(|| self.first_guess(false), Ok)?)
+    }
+
     /// From the paper's widths, through a forgiving fit.
-    fn first_guess(&self) -> Result<Vec<f64>, Unmeasurable> {
+    fn first_guess(&self, has_coat: bool) -> Result<Vec<f64>, Unmeasurable> {
         let widths = paper::widths(self.wake, self.peak);
         let length = median(widths.iter().map(|(xi, width)| width / (4.0 * xi)));
         let length = length.ok_or(Unmeasurable::NoSpread)?.clamp(LENGTHS.0, LENGTHS.1);
@@ -103,6 +109,9 @@ impl Search<'_> {
         let unit = Model::new(&cells, length, 0.0).evaluate(&p).0;
         let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
         p[AMPLITUDE..].fill(unit.dot(&rises) / unit.norm_squared());
+        if has_coat {
+            p[COAT] = FIRST_COAT * self.peak.rise.value * blur;
+        }
         Ok(self.solve(cells, &p, FIRST_FLOOR, false)?.fit.values)
     }
 
@@ -110,7 +119,8 @@ impl Search<'_> {
     fn settle(&self, start: &[f64]) -> Result<Solution, Unmeasurable> {
         let mut chosen_for = start.to_vec();
         let cells = self.wake.steady_cells(self.peak, start)?;
-        let mut solution = self.solve(cells, start, LEAST_FLOOR, true)?;
+        let floor = if is_coated(start) { COATED_FLOOR } else { LEAST_FLOOR };
+        let mut solution = self.solve(cells, start, floor, true)?;
         for _ in 0..MOST_REFITS {
             let p = &solution.fit.values;
             let moved = |index: usize, limit: f64| (p[index] - chosen_for[index]).abs() > limit;
@@ -178,6 +188,7 @@ impl Search<'_> {
                     .within(LEAST_CURVATURE / top, f64::MAX)
                     .prior(0.0, CURVATURE_DEVIATION / top),
                 EASING => free.within(0.0, MOST_EASING).prior(EASING_PRIOR.0, EASING_PRIOR.1),
+                COAT if !is_coated(start) => Parameter::fixed(0.0),
                 OFFSET => free.prior(0.0, drift),
                 SLOPE_XI | SLOPE_ETA => {
                     free.prior(0.0, (noise.texture + TILTED_DRIFT * drift) / reach)
@@ -227,6 +238,11 @@ impl Solution {
             .then(|| inliers.map(|(cell, _)| *cell).collect())
     }
 
+    /// A fit that strays far from its priors has found another wake than the real one.
+    fn is_plausible(&self) -> bool {
+        self.fit.prior_misfit <= MOST_PRIOR_MISFIT
+    }
+
     fn doubt(&self) -> Option<Doubt> {
         let chi_squared = self.fit.residual_test().reduced_chi_squared;
         if self.floor > DOUBTFUL_FLOOR {
@@ -239,11 +255,6 @@ impl Solution {
                 "the residuals are {:.1} times the noise: mask edges, clamps and reflections",
                 chi_squared.sqrt()
             )))
-        } else if self.fit.prior_misfit > DOUBTFUL_PRIOR_MISFIT {
-            Some(
-                Code::Misfit
-                    .saying("only an implausible beam, detector or cooling would give this wake"),
-            )
         } else if self.fit.values[ACROSS].exp() > self.reach / LEAST_REACH_PER_LENGTH {
             Some(Code::Insensitive.saying(
                 "the wake is hardly longer than it is wide: move faster, or widen the view",
@@ -269,6 +280,9 @@ impl Solution {
                 && !at_bound.contains(&ACROSS);
             return Err(if spreads { Unmeasurable::TooFaint } else { Unmeasurable::NoSpread });
         }
+        if !self.is_plausible() {
+            return Err(Unmeasurable::Implausible);
+        }
         let (along, across, cross) = lengths(p);
         let (mean, correlation) = ((along * across).sqrt(), p[CORRELATION].tanh());
         let gradient = Matrix3::new(
@@ -288,7 +302,10 @@ impl Solution {
         let noise = carried(&self.fit.covariance_due_to(&self.whitener.noise_shares));
         let systematic =
             Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
-        let systematic = systematic.component_mul(&systematic);
+        let coat = if is_coated(p) { coat_ratio(p) } else { 0.0 };
+        let (of_along, of_across) = (COAT_ERRORS.0 * coat, COAT_ERRORS.1 * coat * coat);
+        let of_coat = Vector3::new(along * of_along, across * of_across, mean * of_across);
+        let systematic = systematic.component_mul(&systematic) + of_coat.component_mul(&of_coat);
         let model = carried(covariance) * inflation - noise
             + carried(&self.covariance_from_bench(wake))
             + Matrix3::from_diagonal(&systematic);

@@ -32,8 +32,10 @@ pub(super) mod index {
     pub const OFFSET: usize = 10;
     pub const SLOPE_XI: usize = 11;
     pub const SLOPE_ETA: usize = 12;
+    /// The heat that a coat of paint holds under the beam itself.
+    pub const COAT: usize = 13;
     /// The first of the spline's coefficients.
-    pub const AMPLITUDE: usize = 13;
+    pub const AMPLITUDE: usize = 14;
     pub const COUNT: usize = AMPLITUDE + super::KNOTS;
 }
 use index::*;
@@ -52,6 +54,19 @@ const REACH: f64 = 5.0;
 pub(super) fn lengths(p: &[f64]) -> (f64, f64, f64) {
     let (along, across) = (p[ALONG].exp(), p[ACROSS].exp());
     (along, across, p[CORRELATION].tanh() * (along * across).sqrt())
+}
+
+/// Whether the heat in a coat is one of the unknowns.
+pub(super) fn is_coated(p: &[f64]) -> bool {
+    p[COAT] != 0.0
+}
+
+/// The coat's rise at the spot's centre, over that of the material under it.
+pub(super) fn coat_ratio(p: &[f64]) -> f64 {
+    let centre = Cell { xi: p[XI], eta: p[ETA], ..Cell::default() };
+    let slopes = Model::new(&[centre], lengths(p).0, 0.0).evaluate(p).1;
+    let under: f64 = (AMPLITUDE..COUNT).map(|knot| slopes[knot] * p[knot]).sum();
+    slopes[COAT] * p[COAT] / under
 }
 
 /// xi, eta and the spread, of eight cells at a time.
@@ -75,6 +90,8 @@ struct Age {
     knot: usize,
     basis: [f64; 4],
     amplitude: f64,
+    /// 1 for the heat in a coat, which has not spread at all, and else 0.
+    in_coat: f64,
 }
 
 impl Model {
@@ -140,9 +157,10 @@ impl Model {
             let (knot, basis) = spline((root / 2.0).ln_1p() / (self.oldest / 2.0).ln_1p());
             let basis = basis.map(|share| share * even * slope);
             let amplitude = basis.iter().zip(&p[AMPLITUDE + knot..]).map(|(b, a)| b * a).sum();
-            Age { root, knot, basis, amplitude }
+            Age { root, knot, basis, amplitude, in_coat: 0.0 }
         };
-        (0..).map(age).take_while(|age| age.root < self.oldest).collect()
+        let coat = Age { root: 0.0, knot: 0, basis: [0.0; 4], amplitude: p[COAT], in_coat: 1.0 };
+        [coat].into_iter().chain((0..).map(age).take_while(|age| age.root < self.oldest)).collect()
     }
 
     /// `outputs` are the derivatives of these `chunks`, and then their signal.
@@ -206,6 +224,7 @@ impl Model {
                 for (column, share) in by_knot[age.knot..][..4].iter_mut().zip(age.basis) {
                     *column = boxed.mul_add(share, *column);
                 }
+                columns[COAT] = boxed.mul_add(age.in_coat, columns[COAT]);
                 let (part, plain) = (boxed * age.amplitude, gaussian * age.amplitude);
                 let slope_y = plain * fifth.mul_add(self.squareness, wy);
                 let bend_y = plain * sixth.mul_add(self.squareness, second);

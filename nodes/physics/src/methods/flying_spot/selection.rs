@@ -1,7 +1,7 @@
 //! Which cells of a wake an estimator may use.
 
 use super::cells::Sums;
-use super::model::{index, lengths};
+use super::model::{index, is_coated, lengths};
 use super::{Cell, Moving, Unmeasurable, Wake};
 use crate::numerics::least_squares::Estimate;
 
@@ -116,7 +116,9 @@ impl Wake {
         }
         let from_spot =
             |cell: &Cell| (cell.xi - p[index::XI]).powi(2) + (cell.eta - p[index::ETA]).powi(2);
-        cells.retain(|cell| peak.spares(cell) && from_spot(cell) > (CORE * blur).powi(2));
+        // Only the core tells the heat in a coat from that under it.
+        let core = if is_coated(p) { 0.0 } else { CORE * blur };
+        cells.retain(|cell| peak.spares(cell) && from_spot(cell) > core * core);
         if enough(&cells) { Ok(cells) } else { Err(Unmeasurable::TooFewCells) }
     }
 

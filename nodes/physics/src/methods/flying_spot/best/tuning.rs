@@ -13,8 +13,16 @@ pub const DOUBTFUL_FLOOR: f64 = 0.02;
 pub const HOPELESS_FLOOR: f64 = 0.1;
 /// So is one whose reduced χ² is above this. Less would doubt a camera whose noise is not white.
 pub const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
-/// And one whose parameters lie so far from their priors, as a sum of squared deviations.
-pub const DOUBTFUL_PRIOR_MISFIT: f64 = 100.0;
+/// One whose parameters lie further from their priors, as a sum of squared deviations, gives none.
+pub const MOST_PRIOR_MISFIT: f64 = 100.0;
+/// A coat is fitted where its rise at the spot's centre is so many times that under it. Simulated
+/// steel gave 0.03 when bare, and 2 to 7 under 5 to 15 µm of paint.
+pub const LEAST_COAT: f64 = 0.7;
+/// The least error of each cell of a coated sample, whose core is fitted too.
+pub const COATED_FLOOR: f64 = 0.01;
+/// The shares of l along and across the track that a coat leaves uncertain: times that ratio, and
+/// times its square. On that steel the errors were 1.5 and 1.7 times these.
+pub const COAT_ERRORS: (f64, f64) = (0.025, 0.0012);
 /// The errors that all cells share, which no residual shows, as a share of the tensor.
 pub const SYSTEMATIC_ERROR: f64 = 6e-4;
 /// Along the track, diffusion must be told from the blur of pixels and motion. That leaves this
@@ -53,6 +61,8 @@ pub const LENIENCE_ALONG: f64 = 1.0;
 /// The model's error in the first guess, as a share of the rise: large, so that the bright core
 /// does not pull a distant start astray.
 pub const FIRST_FLOOR: f64 = 0.05;
+/// The coat's share of the peak, where the search for one starts.
+pub const FIRST_COAT: f64 = 0.3;
 /// How often the cells and the floor are chosen anew. Each time costs a whole fit.
 pub const MOST_REFITS: usize = 4;
 /// The cells are chosen anew once ln l across has moved by this much. Less costs more fits, and
