@@ -2,7 +2,7 @@
 
     python -m benches.accuracy [METHOD]... [--scenes 1000] [--faulty 100] [--first 0]
 
-It needs NumPy, SciPy and pyarrow, and fails on any miss that the page does not own up to.
+It needs NumPy, SciPy and pyarrow, and fails on any miss.
 """
 
 import argparse
@@ -21,12 +21,6 @@ from .summary import Outcome, confidently_wrong, faulty_scenes, good_scenes, mar
 
 GOOD_HEADER = ["method", "quantity", "scenes", "bias, %", "spread, %", "over the bound"]
 GOOD_HEADER += ["held by `noise`, %", "by the total, %", "not `ok`, %"]
-# Those that docs/accuracy.md explains.
-KNOWN_MISSES: dict[str, tuple[str, ...]] = {
-    "moving-sample": ("stated tilt", "row noise"),
-    "moving-laser": ("spread",),
-    "slopes": ("spread", "coverage by the noise", "non-linearity", "drift"),
-}
 
 
 def report(found: dict[str, list[Outcome]]) -> list[tuple[str, str]]:
@@ -36,7 +30,7 @@ def report(found: dict[str, list[Outcome]]) -> list[tuple[str, str]]:
     for method, outcomes in found.items():
         for quantity in STUDIES[method].judged:
             own = [it for it in outcomes if it.fault is None and it.result.quantity == quantity]
-            cells, misses = good_scenes(own)
+            cells, misses = good_scenes(own, STUDIES[method].most_spread)
             good.append([method, f"`{quantity}`", *cells])
             missed |= {(method, miss): f"for {quantity}" for miss in misses}
     faulty = []
@@ -78,8 +72,8 @@ def main() -> None:
     if arguments.keep:
         lines = [{"method": name, **asdict(it)} for name in found for it in found[name]]
         arguments.keep.write_text("".join(f"{json.dumps(line)}\n" for line in lines))
-    if new := [it for it in report(found) if it[1] not in KNOWN_MISSES.get(it[0], ())]:
-        sys.exit(f"these misses are new: {new}")
+    if missed := report(found):
+        sys.exit(f"{len(missed)} targets are missed")
 
 
 if __name__ == "__main__":

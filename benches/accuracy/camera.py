@@ -20,11 +20,16 @@ FAULTS = (
     "vibration",
     "flicker",
     "row noise",
+    "jump",
+    "shutter",
+    "wander",
 )
 # The greatest tilt, in degrees, of a camera that was set square by eye, and of one that was not.
 TILTS = {"tilt": 5.0, "stated tilt": 25.0}
 SECOND_RADIATION_CONSTANT = 0.014388
 AMBIENT = 295.0
+# For each standard deviation of the noise.
+COUNTS = 8
 
 
 @dataclass
@@ -60,8 +65,13 @@ class Camera:
             signal = self.spoiled(rise, fault and fault.removeprefix("stated "), random)
         signal = signal + self.noise * random.standard_normal(rise.shape, np.float32)
         signal += random.normal(0, 0.2, rise.shape[1:]).astype(np.float32)
-        counts = np.rint((signal - signal.min()) * np.float32(8 / self.noise) + 500).clip(0, 65535)
+        counts = np.rint((signal - signal.min()) * np.float32(COUNTS / self.noise) + 500).clip(
+            0, 65535
+        )
         counts[:, random.random(rise.shape[1:]) < 5e-4] = 0
+        if fault == "shutter":
+            last = int(random.uniform(0.3, 0.8) * len(counts))
+            counts[last : last + 2 + int(random.uniform(0, 0.05) * len(counts))] = counts[last]
         return counts.astype(np.uint16), stated
 
     def spoiled(self, rise: Array, fault: str | None, random: Random) -> Array:
@@ -85,6 +95,12 @@ class Camera:
                 lines = [*rise.shape]
                 lines[random.integers(1, 3)] = 1
                 return rise + random.normal(0, random.uniform(0.3, 1) * self.noise, lines)
+            case "jump":
+                is_after = np.arange(len(rise)) > random.uniform(0.2, 0.9) * len(rise)
+                return np.asarray(rise + either_way(random, 1) * is_after[:, None, None])
+            case "wander":
+                steps = random.normal(0, random.uniform(0.05, 0.3) * self.noise, len(rise))
+                return np.asarray(rise + steps.cumsum()[:, None, None])
         return rise
 
 

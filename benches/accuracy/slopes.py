@@ -14,6 +14,7 @@ class ModulatedSpot(Study):
 
     judged = ("diffusivity",)
     takes = ("stated tilt",)
+    most_spread = 2.4  # Sharp-edged fibres cross the pixels at a slant, which the bound ignores.
 
     def draw(self, random: Random) -> None:
         diffusivity, pixel = spanning(random, 0.1e-6, 100e-6), spanning(random, 10e-6, 300e-6)

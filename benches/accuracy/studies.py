@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import coatings, depth, flying_spot, heterodyne, slopes, thermotransmittance
+from . import coatings, depth, flying_spot, heterodyne, lock_in, slopes, thermotransmittance
 from .camera import FAULTS
 from .summary import Outcome
 from .trial import Pipe, Study
@@ -20,6 +20,7 @@ STUDIES: dict[str, type[Study]] = {
     "coating-map": coatings.MapPixel,
     "depth": depth.Window,
     "slopes": slopes.ModulatedSpot,
+    "lock-in": lock_in.Plate,
 }
 
 

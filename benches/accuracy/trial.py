@@ -106,6 +106,9 @@ class Study(ABC):
     takes: ClassVar[tuple[str, ...]] = ()
     """The faults that its pipeline can be told of."""
 
+    most_spread: ClassVar[float] = 1.2
+    """The greatest root mean square of the errors, over the Cramér-Rao bound."""
+
     truths: dict[str, float]
 
     def __init__(self, pipe: Pipe, random: Random) -> None:
