@@ -30,7 +30,7 @@ pub(super) enum Inlet {
     },
     /// Records that are handed over in order of time, where they have one.
     Timed,
-    Spectra(spectra::Gather),
+    Spectra(Box<spectra::Gather>),
     /// A sample's phases may lie anywhere, so they wait for the end.
     Phases(Vec<RecordBatch>),
 }
@@ -44,7 +44,7 @@ impl Inlet {
             Kind::Frames | Kind::Modes => series(1),
             Kind::Traces => series(header.traces.as_ref().map_or(1, |it| it.channels.len())),
             Kind::Wakes | Kind::Period | Kind::Results | Kind::Verdicts => Self::Timed,
-            Kind::Spectra => Self::Spectra(spectra::Gather::new(header)),
+            Kind::Spectra => Self::Spectra(Box::new(spectra::Gather::new(header))),
             Kind::Phases => Self::Phases(Vec::new()),
             _ => Self::Open,
         }
