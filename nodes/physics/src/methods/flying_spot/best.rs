@@ -84,9 +84,24 @@ struct Solution {
 
 impl Search<'_> {
     /// Paint conducts so much worse than a metal that it glows under the beam, far above the wake.
+    /// It is tried only where a bare sample does not explain the spot's top.
     fn afresh(&self) -> Result<Solution, Unmeasurable> {
-        let coated = self.first_guess(true).ok().filter(|guess| coat_ratio(guess) > LEAST_COAT);
-        self.settle(&coated.map_or_else(|| self.first_guess(false), Ok)?)
+        let bare = self.first_guess(false).and_then(|guess| self.settle(&guess));
+        if bare.as_ref().is_ok_and(|bare| self.explains_top(&bare.fit.values)) {
+            return bare;
+        }
+        let has_coat = |p: &[f64]| coat_ratio(p) > LEAST_COAT;
+        let guess = self.first_guess(true).ok().filter(|guess| has_coat(guess));
+        let coated = guess.and_then(|guess| self.settle(&guess).ok());
+        coated.filter(|coated| has_coat(&coated.fit.values)).map_or(bare, Ok)
+    }
+
+    fn explains_top(&self, p: &[f64]) -> bool {
+        let top = self.wake.late_cells().into_iter().max_by(|a, b| a.rise.total_cmp(&b.rise));
+        top.is_none_or(|top| {
+            let model = Model::new(&[top], lengths(p).0, self.wake.setting.direction);
+            (1.0 / TOP_MISFIT..TOP_MISFIT).contains(&(top.rise / model.evaluate(p).0[0]))
+        })
     }
 
     /// From the paper's widths, through a forgiving fit.

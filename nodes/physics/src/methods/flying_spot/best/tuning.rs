@@ -15,9 +15,12 @@ pub const HOPELESS_FLOOR: f64 = 0.1;
 pub const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
 /// One whose parameters lie further from their priors, as a sum of squared deviations, gives none.
 pub const MOST_PRIOR_MISFIT: f64 = 100.0;
-/// A coat is fitted where its rise at the spot's centre is so many times that under it. Simulated
-/// steel gave 0.03 when bare, and 2 to 7 under 5 to 15 µm of paint.
-pub const LEAST_COAT: f64 = 0.7;
+/// A coat is tried where the fit without one misses the spot's top by this factor. On simulated
+/// steel that was 1.1 when bare, and over 2 under paint.
+pub const TOP_MISFIT: f64 = 1.7;
+/// It is kept where its rise at the spot's centre is so many times that under it. Simulated
+/// steel gave 0.03 when bare, and 1.6 to 7 under 5 to 15 µm of paint.
+pub const LEAST_COAT: f64 = 1.3;
 /// The least error of each cell of a coated sample, whose core is fitted too.
 pub const COATED_FLOOR: f64 = 0.01;
 /// The shares of l along and across the track that a coat leaves uncertain: times that ratio, and
