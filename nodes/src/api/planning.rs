@@ -273,6 +273,8 @@ pub struct Planned {
     pub program: Option<String>,
     /// The doubts about its inputs that it has dealt with, and that stop here.
     pub cleared: Codes,
+    /// The most bytes that it holds at once, beside the batches on its edges.
+    pub memory: u64,
 }
 
 /// The two kinds of node.
@@ -301,6 +303,12 @@ impl Planned {
         self
     }
 
+    /// Adds to the bytes that it will hold at once, so that a run which cannot fit is refused.
+    #[must_use]
+    pub fn holding(self, bytes: usize) -> Self {
+        Self { memory: self.memory.saturating_add(bytes as u64), ..self }
+    }
+
     /// Says that it will start a program, given as the user is to see it.
     #[must_use]
     pub fn running(self, command: impl Into<String>) -> Self {
@@ -315,6 +323,7 @@ impl Planned {
             simulated: false,
             program: None,
             cleared: Codes::NONE,
+            memory: 0,
         }
     }
 }
