@@ -8,6 +8,7 @@ pub mod filter;
 pub mod formula;
 pub mod frame;
 pub mod interpolation;
+pub mod levelling;
 pub mod perspective;
 pub mod registration;
 pub(crate) mod sums;

@@ -146,7 +146,7 @@ catalogue! {
         "use the method `best`";
     Stated = "stated", Setup, "a node, query or program of your own doubts it",
         "see its note";
-        Crack = "crack", Sample, "a crack crosses the track here",
+    Crack = "crack", Sample, "a crack crosses the track here",
         "see the table `defects`";
     Misfit = "misfit", Sample, "misses the model",
         "look at the residuals, and check the model's assumptions";

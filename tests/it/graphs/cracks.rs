@@ -1,4 +1,4 @@
-//! A laser crosses paint, or a crack that lets no heat through, whose field has a mirror image.
+//! A laser crosses paint, a ribbon, or a crack that lets no heat through, whose field has a mirror image.
 
 use serde_json::json;
 
@@ -92,4 +92,51 @@ fn a_spot_that_glows_in_a_coat_of_paint_shows_no_anisotropy() {
     sandbox.graph(&nodes, "{results: fit}").exits(0);
     let query = "SELECT value * 1e6 FROM results WHERE quantity LIKE 'diffusivity_a%'";
     sandbox.shows(query, &[0.4, 0.4], 0.02);
+}
+
+/// The heat between two edges that let none out, as a cosine series across the ribbon.
+fn on_ribbon((low, high): (f64, f64), time: f64, y: f64, x: f64) -> f64 {
+    const STEPS: u32 = 48;
+    let lit = time - 20.4 / RATE;
+    if lit < 0.0 || !(low..high).contains(&y) {
+        return 0.0;
+    }
+    let of_age = |step: u32| {
+        let age = lit * ((f64::from(step) + 0.5) / f64::from(STEPS)).powi(2);
+        let (spot, variance) = (8.0 + SPEED * (lit - age), 0.8 + 2.0 * DIFFUSIVITY * age);
+        let along = (-(x - spot).powi(2) / (2.0 * variance)).exp() / variance.sqrt();
+        let waves = (1..).map(|order| f64::from(order) * std::f64::consts::PI / (high - low));
+        let modes = waves.take_while(|k| along > 1e-6 && k * k * variance < 30.0).map(|k| {
+            (k * (y - low)).cos() * (k * (CROSSING.1 - low)).cos() * (-k * k * variance / 2.0).exp()
+        });
+        along * (1.0 + 2.0 * modes.sum::<f64>()) / (high - low)
+    };
+    5.0 * lit.sqrt() * (0..STEPS).map(of_age).sum::<f64>()
+}
+
+fn measures_the_truth(field: impl Fn(f64, f64, f64) -> f64) {
+    let sandbox = Sandbox::new();
+    sandbox.film("take.npy", 146, (41, 128), field);
+    let sets = ["input=take.npy", "pixel=100um", "frame_rate=25Hz", "unit=K", "moving=laser"];
+    let words = ["run", "lab_cvfs", "--out", "run"].into_iter();
+    sandbox.pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set])))).exits(0);
+    let across = "FROM results WHERE quantity = 'diffusivity_across' AND status = 'ok'";
+    sandbox.shows(&format!("SELECT value * 1e6 {across}"), &[0.4], 0.004);
+}
+
+#[test]
+fn a_ribbon_s_edges_turn_the_heat_back() {
+    for edges in [(9.5, 31.5), (12.5, 60.5)] {
+        measures_the_truth(|time, row, col| on_ribbon(edges, time, row, col));
+    }
+}
+
+#[test]
+fn a_jump_of_the_camera_s_level_changes_nothing_whether_the_laser_is_on_or_not() {
+    for jump in [0.3, 3.0] {
+        measures_the_truth(|time, row, col| {
+            let heat = if time > 20.4 / RATE { rise(None, time, row, col) } else { 0.0 };
+            heat + f64::from(time > jump)
+        });
+    }
 }

@@ -6,6 +6,7 @@ mod tracker;
 
 use crate::imaging::frame;
 use crate::imaging::frame::{Frame, Shape};
+use crate::imaging::levelling::Leveller;
 use crate::numerics::statistics::{level_and_spread, quantile, trimmed_rms};
 pub use onset::{Opening, Watch};
 pub use tracker::Tracker;
@@ -55,7 +56,12 @@ impl Background {
         stored: Option<&StoredDark>,
     ) -> Option<Self> {
         let has_dark = !opening.dark.is_empty();
-        let frames = if has_dark { &opening.dark } else { &opening.lit };
+        // From the last backwards, so that the dark map has the level at which the laser came on.
+        let mut leveller = Leveller::default();
+        let mut levelled: Vec<Frame> =
+            opening.dark.iter().rev().map(|frame| leveller.push(frame.clone())).collect();
+        levelled.reverse();
+        let frames = if has_dark { &levelled } else { &opening.lit };
         let (first, last) = (frames.first()?, frames.last()?);
         let weights = trapezoid_weights(frames);
         let mut mean = frame::weighted_sum(frames.iter().zip(weights.iter().copied()));
@@ -90,6 +96,11 @@ impl Background {
         let fitted = stored.is_none() && !has_dark;
         let laser_on = opening.laser_on;
         Some(Self { dark, sweep, sweep_time, noise, dark_noise, texture, fitted, laser_on })
+    }
+
+    /// What keeps lit frames at the dark map's level, or else at that of the first of them.
+    pub fn leveller(&self) -> Leveller {
+        if self.laser_on.is_some() { Leveller::after(&self.dark) } else { Leveller::default() }
     }
 }
 

@@ -46,6 +46,8 @@ pub struct Frame {
     offset: usize,
     pixel_count: usize,
     pixel_bytes: usize,
+    /// What is taken off each pixel as it is read.
+    level: f32,
     /// Sought only once a pixel looks clipped.
     ceiling: Arc<OnceLock<Option<f32>>>,
 }
@@ -64,6 +66,7 @@ impl Frame {
             offset: k * pixel_count,
             pixel_count,
             pixel_bytes: size_of::<T>(),
+            level: 0.0,
             ceiling: Arc::default(),
         };
         times.iter().enumerate().map(frame).collect()
@@ -76,6 +79,17 @@ impl Frame {
         Self { store, offset: 0, ..self.clone() }
     }
 
+    /// The same frame, to be read so much lower. Its stored pixels stay as they are.
+    #[must_use]
+    pub fn lowered(self, by: f32) -> Self {
+        Self { level: self.level + by, ..self }
+    }
+
+    /// How many pixels it has.
+    pub fn pixel_count(&self) -> usize {
+        self.pixel_count
+    }
+
     /// The memory that holding it takes.
     pub fn bytes(&self) -> usize {
         self.pixel_count * self.pixel_bytes
@@ -84,6 +98,9 @@ impl Frame {
     /// Fills `out` with the pixels from `start` on.
     pub fn read(&self, start: usize, out: &mut [f32]) {
         self.store.widen(self.offset + start, out);
+        if self.level != 0.0 {
+            out.iter_mut().for_each(|value| *value -= self.level);
+        }
     }
 
     /// All its pixels, as they are stored.

@@ -17,6 +17,7 @@ mod locate;
 mod model;
 pub mod paper;
 pub mod passes;
+mod ribbon;
 mod scan;
 mod selection;
 mod stretches;
@@ -180,7 +181,7 @@ pub enum Unmeasurable {
     #[error("the wake does not widen as heat does: is the sample moving, and the camera in focus?")]
     NoSpread,
     #[error(
-        "what is warm here has not the shape of a wake: is it a laser's, and are edges masked?"
+        "what is warm here has not the shape of a wake: is it a laser's, and are reflections masked?"
     )]
     Misshapen,
     #[error("only an implausible beam, detector or cooling would give this wake")]

@@ -127,7 +127,7 @@ impl Node for Conveyor {
                 };
                 frame.time = time;
             }
-            belt.set_drift(drifts.map_or(0.0, |drifts| drifts[row]));
+            drifts.iter().for_each(|drifts| belt.set_drift(drifts[row]));
             let mut found = Vec::new();
             let outcome = belt.push(vec![frame], &mut found);
             self.give(found, out)?;

@@ -12,6 +12,7 @@ use super::{Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, is_wr
 use crate::imaging::background::Background;
 use crate::imaging::frame;
 use crate::imaging::frame::{Frame, Shape, highest_patch};
+use crate::imaging::levelling::Leveller;
 use crate::numerics::statistics::median;
 use follower::Follower;
 use motion::Motion;
@@ -30,6 +31,8 @@ const SPOT_OVER_TEXTURE: f64 = 10.0;
 /// A frame is lit if the spot has this share of its greatest height, which lets the product's
 /// absorption vary.
 const LIT_SHARE: f32 = 0.3;
+/// A tracked level shows a jump within so many frames.
+const TRACKING_LAG: usize = 32;
 
 /// Finds the wake in a bounded warm-up, then follows the product down it.
 pub struct Belt {
@@ -54,6 +57,9 @@ pub struct Belt {
     zero: Option<f64>,
     /// Whether the wake has grown undisturbed, so that its growth shows the speed.
     undisturbed: bool,
+    leveller: Leveller,
+    /// The latest level that was stated, jumps included.
+    tracked: Option<f64>,
     drift: f64,
 }
 
@@ -61,6 +67,8 @@ impl Belt {
     /// `speed` is in pixels a second. Without a `window`, in pixels, the recording is one wake.
     pub fn new(background: Background, shape: Shape, speed: f64, window: Option<f64>) -> Self {
         Self {
+            leveller: background.leveller(),
+            tracked: None,
             background,
             shape,
             speed,
@@ -93,7 +101,7 @@ impl Belt {
 
     /// Says how far the cold product lies above the dark map, from the next frame on.
     pub fn set_drift(&mut self, drift: f64) {
-        self.drift = drift;
+        self.tracked = Some(drift);
     }
 
     /// Takes a newer dark map.
@@ -260,6 +268,12 @@ impl Belt {
 impl FrameChange for Belt {
     fn push(&mut self, frames: Vec<Frame>, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
         for frame in frames {
+            let frame = self.leveller.push(frame);
+            if let Some(tracked) = self.tracked
+                && !self.leveller.has_jumped_within(TRACKING_LAG)
+            {
+                self.drift = tracked - self.leveller.level();
+            }
             if let Some(follower) = &mut self.follower {
                 follower.push(frame, self.drift, wakes);
                 continue;

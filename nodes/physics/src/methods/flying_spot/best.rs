@@ -11,11 +11,20 @@ use self::tuning::*;
 use super::evidence::Fitted;
 use super::model::index::*;
 use super::model::{Model, coat_ratio, is_coated, lengths};
+use super::ribbon::Edges;
 use super::whitener::Whitener;
 use super::{Cell, Moving, Peak, Unmeasurable, Wake, paper};
 use crate::numerics::least_squares::{Fit, Linearisation, Parameter, Problem};
 use crate::numerics::statistics::{deviation, median};
 use crate::numerics::tensor::{Tensor, rotation};
+
+/// What is left to spoil a wake, since the fit allows for paint, edges and the camera's own faults.
+const MISFIT_CAUSES: &str =
+    "the report's residuals show where, as for a clamp, a reflection or a flaw";
+
+fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 
 /// What one wake shows.
 #[derive(Debug, Clone, PartialEq)]
@@ -83,15 +92,24 @@ struct Solution {
 }
 
 impl Search<'_> {
+    /// A ribbon is tried where the wake breaks off at its sides, and kept if it fits better.
+    fn afresh(&self) -> Result<Solution, Unmeasurable> {
+        let wide = self.bare_or_coated([0.0; 2]);
+        let misfit = wide.as_ref().map_or(f64::INFINITY, Solution::misfit);
+        let edges = Edges::of(self.wake).filter(|edges| edges.are_seen || misfit > CLEAN_MISFIT);
+        let ribbon = edges.and_then(|edges| self.bare_or_coated(edges.at).ok());
+        ribbon.filter(|ribbon| ribbon.misfit() < BETTER_MISFIT * misfit).map_or(wide, Ok)
+    }
+
     /// Paint conducts so much worse than a metal that it glows under the beam, far above the wake.
     /// It is tried only where a bare sample does not explain the spot's top.
-    fn afresh(&self) -> Result<Solution, Unmeasurable> {
-        let bare = self.first_guess(false).and_then(|guess| self.settle(&guess));
+    fn bare_or_coated(&self, edges: [f64; 2]) -> Result<Solution, Unmeasurable> {
+        let bare = self.first_guess(false, edges).and_then(|guess| self.settle(&guess));
         if bare.as_ref().is_ok_and(|bare| self.explains_top(&bare.fit.values)) {
             return bare;
         }
         let has_coat = |p: &[f64]| coat_ratio(p) > LEAST_COAT;
-        let guess = self.first_guess(true).ok().filter(|guess| has_coat(guess));
+        let guess = self.first_guess(true, edges).ok().filter(|guess| has_coat(guess));
         let coated = guess.and_then(|guess| self.settle(&guess).ok());
         coated.filter(|coated| has_coat(&coated.fit.values)).map_or(bare, Ok)
     }
@@ -105,8 +123,9 @@ impl Search<'_> {
     }
 
     /// From the paper's widths, through a forgiving fit.
-    fn first_guess(&self, has_coat: bool) -> Result<Vec<f64>, Unmeasurable> {
-        let widths = paper::widths(self.wake, self.peak);
+    fn first_guess(&self, has_coat: bool, edges: [f64; 2]) -> Result<Vec<f64>, Unmeasurable> {
+        let span = if edges == [0.0; 2] { paper::SPAN } else { RIBBON_SPAN };
+        let widths = paper::widths(self.wake, self.peak, span);
         let length = median(widths.iter().map(|(xi, width)| width / (4.0 * xi)));
         let length = length.ok_or(Unmeasurable::NoSpread)?.clamp(LENGTHS.0, LENGTHS.1);
         // A wide beam passes for a narrow one with odd amplitudes, unless the search starts near it.
@@ -114,6 +133,7 @@ impl Search<'_> {
         let mut p = vec![0.0; COUNT];
         (p[ALONG], p[ACROSS], p[BLUR_XI], p[BLUR_ETA], p[EASING]) =
             (length.ln(), length.ln(), blur, blur, EASING_PRIOR.0);
+        (p[EDGES[0]], p[EDGES[1]]) = edges.into();
         // For now keep the core, which alone tells the spot's place from its size, and allow that
         // l along the track may be far less than the widths say.
         let mut lenient = p.clone();
@@ -134,14 +154,19 @@ impl Search<'_> {
     fn settle(&self, start: &[f64]) -> Result<Solution, Unmeasurable> {
         let mut chosen_for = start.to_vec();
         let cells = self.wake.steady_cells(self.peak, start)?;
-        let floor = if is_coated(start) { COATED_FLOOR } else { LEAST_FLOOR };
+        let floor = if is_coated(start) { tune("CF", COATED_FLOOR) } else { LEAST_FLOOR };
         let mut solution = self.solve(cells, start, floor, true)?;
         for _ in 0..MOST_REFITS {
             let p = &solution.fit.values;
             let moved = |index: usize, limit: f64| (p[index] - chosen_for[index]).abs() > limit;
             let outdated = moved(ACROSS, OUTDATED_ACROSS)
                 || p[ALONG] > chosen_for[ALONG] + OUTDATED_ALONG
-                || moved(XI, OUTDATED_PLACE);
+                || moved(XI, OUTDATED_PLACE)
+                || EDGES.into_iter().any(|edge| {
+                    p[edge] != 0.0
+                        && (moved(edge, OUTDATED_PLACE)
+                            || moved(TURN, OUTDATED_PLACE / solution.reach))
+                });
             let misfit = solution.bright_misfit();
             let cells = if outdated {
                 chosen_for.clone_from(p);
@@ -168,7 +193,15 @@ impl Search<'_> {
         curved: bool,
     ) -> Result<Solution, Unmeasurable> {
         let model = Model::new(&cells, lengths(start).0, self.wake.setting.direction);
-        let whitener = Whitener::new(self.wake, &cells, floor);
+        // The optics scatter a little of a coat's glow over the far fainter wake around it.
+        let glow = if is_coated(start) { self.peak.rise.value } else { 0.0 };
+        let beam = start[BLUR_ETA].max(1.0);
+        let model_error = |cell: &Cell| {
+            let distance = (cell.xi - start[XI]).powi(2) + (cell.eta - start[ETA]).powi(2);
+            (floor * cell.rise)
+                .hypot(tune("GL", GLARE) * glow * (beam / (beam + distance)).powf(tune("GP", 0.5)))
+        };
+        let whitener = Whitener::new(self.wake, &cells, model_error);
         let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
         let fit = self.problem(start, model.reach(), curved).solve(|p| {
             let (signal, mut jacobian) = model.evaluate(p);
@@ -204,6 +237,16 @@ impl Search<'_> {
                     .prior(0.0, CURVATURE_DEVIATION / top),
                 EASING => free.within(0.0, MOST_EASING).prior(EASING_PRIOR.0, EASING_PRIOR.1),
                 COAT if !is_coated(start) => Parameter::fixed(0.0),
+                _ if EDGES.contains(&index) => match start[index] {
+                    0.0 => Parameter::fixed(0.0),
+                    edge => {
+                        let (near, far) = (edge / EDGE_RANGE, edge * EDGE_RANGE);
+                        let deviation = EDGE_DEVIATION * edge.abs();
+                        free.within(near.min(far), near.max(far))
+                            .prior(edge, deviation)
+                            .stepping(PLACE_STEP)
+                    }
+                },
                 OFFSET => free.prior(0.0, drift),
                 SLOPE_XI | SLOPE_ETA => {
                     free.prior(0.0, (noise.texture + TILTED_DRIFT * drift) / reach)
@@ -231,6 +274,13 @@ impl Search<'_> {
 }
 
 impl Solution {
+    /// How far the cells lie from the model, over what the least floor and the noise allow.
+    fn misfit(&self) -> f64 {
+        let least = if is_coated(&self.fit.values) { COATED_FLOOR } else { LEAST_FLOOR };
+        let scatter = self.fit.residual_test().reduced_chi_squared.sqrt();
+        if self.is_plausible() { self.floor / least * scatter } else { f64::INFINITY }
+    }
+
     /// The size of the residuals where the model's error outweighs the noise.
     fn bright_misfit(&self) -> f64 {
         let residuals = self.fit.data.residuals.iter().zip(&self.whitener.noise_shares);
@@ -262,12 +312,12 @@ impl Solution {
         let chi_squared = self.fit.residual_test().reduced_chi_squared;
         if self.floor > DOUBTFUL_FLOOR {
             Some(Code::Misfit.saying(format!(
-                "the model misses the wake by {:.0} %: mask edges, clamps and reflections",
+                "the model misses the wake by {:.0} %: {MISFIT_CAUSES}",
                 100.0 * self.floor
             )))
         } else if chi_squared > DOUBTFUL_CHI_SQUARED {
             Some(Code::Misfit.saying(format!(
-                "the residuals are {:.1} times the noise: mask edges, clamps and reflections",
+                "the residuals are {:.1} times the noise: {MISFIT_CAUSES}",
                 chi_squared.sqrt()
             )))
         } else if self.fit.values[ACROSS].exp() > self.reach / LEAST_REACH_PER_LENGTH {
@@ -318,7 +368,8 @@ impl Solution {
         let systematic =
             Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
         let coat = if is_coated(p) { coat_ratio(p) } else { 0.0 };
-        let (of_along, of_across) = (COAT_ERRORS.0 * coat, COAT_ERRORS.1 * coat * coat);
+        let (of_along, of_across) =
+            (tune("C0", COAT_ERRORS.0) * coat, tune("C1", COAT_ERRORS.1) * coat * coat);
         let of_coat = Vector3::new(along * of_along, across * of_across, mean * of_across);
         let systematic = systematic.component_mul(&systematic) + of_coat.component_mul(&of_coat);
         let model = carried(covariance) * inflation - noise

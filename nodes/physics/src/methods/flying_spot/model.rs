@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::Cell;
+use super::ribbon::{self, Image};
 use crate::numerics::simd::exp;
 
 /// Where each unknown lies in the list of parameters.
@@ -34,8 +35,10 @@ pub(super) mod index {
     pub const SLOPE_ETA: usize = 12;
     /// The heat that a coat of paint holds under the beam itself.
     pub const COAT: usize = 13;
+    /// The eta of a ribbon's edges from the spot, the negative first; 0 where there is none.
+    pub const EDGES: [usize; 2] = [14, 15];
     /// The first of the spline's coefficients.
-    pub const AMPLITUDE: usize = 14;
+    pub const AMPLITUDE: usize = 16;
     pub const COUNT: usize = AMPLITUDE + super::KNOTS;
 }
 use index::*;
@@ -120,7 +123,8 @@ impl Model {
 
     /// Each cell's signal, and its derivatives.
     pub fn evaluate(&self, p: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
-        let ages = self.ages(p);
+        let width = (2.0 * lengths(p).1 * self.reach + p[BLUR_ETA] + PIXEL_VARIANCE).sqrt();
+        let (ages, images) = (self.ages(p), ribbon::images(EDGES.map(|edge| p[edge]), width));
         let (mut signal, mut jacobian) =
             (DVector::zeros(self.count), DMatrix::zeros(self.count, COUNT));
         let share = self.chunks.len().div_ceil(rayon::current_num_threads()).max(FEWEST_CHUNKS);
@@ -132,7 +136,7 @@ impl Model {
             tasks.iter_mut().zip(parts).for_each(|((_, outputs), part)| outputs.push(part));
         }
         tasks.into_par_iter().for_each(|(chunks, mut outputs)| {
-            dispatch!(Level::new(), simd => self.fill(simd, p, &ages, chunks, &mut outputs));
+            dispatch!(Level::new(), simd => self.fill(simd, p, (&ages, &images), chunks, &mut outputs));
         });
         (signal, jacobian)
     }
@@ -169,7 +173,7 @@ impl Model {
         &self,
         simd: S,
         p: &[f64],
-        ages: &[Age],
+        (ages, images): (&[Age], &[Image]),
         chunks: &[Chunk],
         outputs: &mut [&mut [f64]],
     ) {
@@ -190,58 +194,73 @@ impl Model {
             let own_yy = field(2) + field(3) - own_xx + (p[BLUR_ETA] + PIXEL_VARIANCE);
             let own_xy = (field(3) - field(2)) * (sin * cos) + field(4) * (cos * cos - sin * sin);
 
-            // The age that matters most is the distance in the tensor's own measure.
-            let upright = xi - eta * shear;
-            let distance = (upright * upright + eta * eta * stretch).sqrt();
             let margin = (own_xx + blur).sqrt() * REACH;
-            let youngest = (distance - margin).max(0.0).iter().copied().fold(f64::MAX, f64::min);
-            let oldest = (distance + margin).iter().copied().fold(0.0, f64::max);
-            let after = |root: f64| ages.partition_point(|age| age.root < root);
-            let band =
-                after(youngest.sqrt() - spread_of_root)..after(oldest.sqrt() + spread_of_root);
             let own_xx = own_xx + (p[BLUR_XI] + PIXEL_VARIANCE);
 
             let (mut columns, mut by_knot) = ([zero; COUNT], [zero; KNOTS]);
             let (mut heat, mut by_xi, mut by_eta) = (zero, zero, zero);
             let (mut by_xx, mut by_yy, mut by_xy) = (zero, zero, zero);
-            for age in ages.get(band).unwrap_or_default() {
-                let d = age.root * age.root;
-                let (xx, yy) = (own_xx + 2.0 * along * d, own_yy + 2.0 * across * d);
-                let xy = own_xy + 2.0 * cross * d;
-                let inverse = f64x8::splat(simd, 1.0) / (xx * yy - xy * xy);
-                let (ixx, iyy, ixy) = (yy * inverse, xx * inverse, xy * inverse);
-                let behind = xi - d;
-                let (wx, wy) = (ixx * behind - ixy * eta, iyy * eta - ixy * behind);
-                let gaussian = exp(simd, (wx * behind + wy * eta) * -0.5) * inverse.sqrt();
-                // A pixel is a box, which adds a fourth derivative across the track (Edgeworth).
-                // The derivatives of a Gaussian are its products with Hermite polynomials.
-                let second = wy * wy - iyy;
-                let third = wy * (second - iyy * 2.0);
-                let fourth = wy * third - iyy * second * 3.0;
-                let fifth = wy * fourth - iyy * third * 4.0;
-                let sixth = wy * fifth - iyy * fourth * 5.0;
-                let boxed = gaussian * fourth.mul_add(self.squareness, 1.0);
-                for (column, share) in by_knot[age.knot..][..4].iter_mut().zip(age.basis) {
-                    *column = boxed.mul_add(share, *column);
+            let mut by_shear = zero;
+            for image in images {
+                // An edge mirrors along the direction in which heat would flow towards it.
+                let moved = eta * (image.sign - 1.0) + image.shift;
+                let (xi, eta, own_xy) = (xi + moved * shear, eta + moved, own_xy * image.sign);
+                // The age that matters most is the distance in the tensor's own measure.
+                let upright = xi - eta * shear;
+                let distance = (upright * upright + eta * eta * stretch).sqrt();
+                let youngest =
+                    (distance - margin).max(0.0).iter().copied().fold(f64::MAX, f64::min);
+                let oldest = (distance + margin).iter().copied().fold(0.0, f64::max);
+                let after = |root: f64| ages.partition_point(|age| age.root < root);
+                let band =
+                    after(youngest.sqrt() - spread_of_root)..after(oldest.sqrt() + spread_of_root);
+                let (mut forwards, mut sideways) = (zero, zero);
+                for age in ages.get(band).unwrap_or_default() {
+                    let d = age.root * age.root;
+                    let (xx, yy) = (own_xx + 2.0 * along * d, own_yy + 2.0 * across * d);
+                    let xy = own_xy + 2.0 * cross * d;
+                    let inverse = f64x8::splat(simd, 1.0) / (xx * yy - xy * xy);
+                    let (ixx, iyy, ixy) = (yy * inverse, xx * inverse, xy * inverse);
+                    let behind = xi - d;
+                    let (wx, wy) = (ixx * behind - ixy * eta, iyy * eta - ixy * behind);
+                    let gaussian = exp(simd, (wx * behind + wy * eta) * -0.5) * inverse.sqrt();
+                    // A pixel is a box, which adds a fourth derivative across the track (Edgeworth).
+                    // The derivatives of a Gaussian are its products with Hermite polynomials.
+                    let second = wy * wy - iyy;
+                    let third = wy * (second - iyy * 2.0);
+                    let fourth = wy * third - iyy * second * 3.0;
+                    let fifth = wy * fourth - iyy * third * 4.0;
+                    let sixth = wy * fifth - iyy * fourth * 5.0;
+                    let boxed = gaussian * fourth.mul_add(self.squareness, 1.0);
+                    for (column, share) in by_knot[age.knot..][..4].iter_mut().zip(age.basis) {
+                        *column = boxed.mul_add(share, *column);
+                    }
+                    columns[COAT] = boxed.mul_add(age.in_coat, columns[COAT]);
+                    let (part, plain) = (boxed * age.amplitude, gaussian * age.amplitude);
+                    let slope_y = plain * fifth.mul_add(self.squareness, wy);
+                    let bend_y = plain * sixth.mul_add(self.squareness, second);
+                    let bend_x = part * (wx * wx - ixx);
+                    heat += part;
+                    (forwards, sideways) = (part.mul_add(wx, forwards), sideways + slope_y);
+                    columns[BLUR_XI] = bend_x.mul_add(0.5, columns[BLUR_XI]);
+                    columns[BLUR_ETA] = bend_y.mul_add(0.5, columns[BLUR_ETA]);
+                    (by_xx, by_yy) = (bend_x.mul_add(d, by_xx), bend_y.mul_add(d, by_yy));
+                    by_xy = slope_y.mul_add(wx, part * ixy).mul_add(d, by_xy);
                 }
-                columns[COAT] = boxed.mul_add(age.in_coat, columns[COAT]);
-                let (part, plain) = (boxed * age.amplitude, gaussian * age.amplitude);
-                let slope_y = plain * fifth.mul_add(self.squareness, wy);
-                let bend_y = plain * sixth.mul_add(self.squareness, second);
-                let bend_x = part * (wx * wx - ixx);
-                heat += part;
-                (by_xi, by_eta) = (part.mul_add(wx, by_xi), by_eta + slope_y);
-                columns[BLUR_XI] = bend_x.mul_add(0.5, columns[BLUR_XI]);
-                columns[BLUR_ETA] = bend_y.mul_add(0.5, columns[BLUR_ETA]);
-                (by_xx, by_yy) = (bend_x.mul_add(d, by_xx), bend_y.mul_add(d, by_yy));
-                by_xy = slope_y.mul_add(wx, part * ixy).mul_add(d, by_xy);
+                let by_moving = forwards.mul_add(shear, sideways);
+                (by_xi, by_eta) =
+                    (by_xi + forwards, by_eta + sideways + by_moving * (image.sign - 1.0));
+                by_shear -= forwards * moved;
+                for (edge, rate) in EDGES.into_iter().zip(image.by_edges) {
+                    columns[edge] -= by_moving * rate;
+                }
             }
             columns[AMPLITUDE..].copy_from_slice(&by_knot);
             columns[XI] = by_xi * cos - by_eta * sin;
             columns[ETA] = by_xi * sin + by_eta * cos;
-            columns[ALONG] = by_xx * along + by_xy * cross;
-            columns[ACROSS] = by_yy * across + by_xy * cross;
-            columns[CORRELATION] = by_xy * (2.0 * cross_per_correlation);
+            columns[ALONG] = by_xx * along + by_xy * cross + by_shear * (shear / 2.0);
+            columns[ACROSS] = by_yy * across + by_xy * cross - by_shear * (shear / 2.0);
+            columns[CORRELATION] = (by_xy * 2.0 + by_shear / across) * cross_per_correlation;
             columns[TURN] = by_eta * xi - by_xi * eta;
 
             let [response, gain, by_curvature, by_easing] =
@@ -344,7 +363,7 @@ mod tests {
     fn the_derivatives_match_differences() {
         let mut p = parameters(1.5, 0.6, 0.4);
         (p[XI], p[ETA], p[BLUR_XI], p[BLUR_ETA], p[TURN]) = (0.4, -0.3, 2.0, 1.5, 0.02);
-        (p[CURVATURE], p[EASING]) = (2.0, 0.1);
+        (p[CURVATURE], p[EASING], p[EDGES[0]], p[EDGES[1]]) = (2.0, 0.1, -7.0, 11.0);
         // The ages move with the lengths, so a sharp bump would show the quadrature's own error.
         p[AMPLITUDE + 3..][..5].copy_from_slice(&[1.05, 1.2, 1.3, 1.2, 1.05]);
         let model = Model::new(&cells([0.5, 0.5, 0.0]), 1.5, 0.0);

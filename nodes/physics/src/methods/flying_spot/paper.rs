@@ -10,7 +10,7 @@ use crate::numerics::statistics::Line;
 use crate::numerics::tensor::Tensor;
 
 /// The paper leaves to the eye which share of the wake is fitted, and how far down each profile.
-const SPAN: (f64, f64) = (0.25, 0.9);
+pub(super) const SPAN: (f64, f64) = (0.25, 0.9);
 const LEVEL: f64 = 0.1;
 /// The accuracy that the paper reports.
 const MODEL_ERROR: f64 = 0.04;
@@ -23,7 +23,7 @@ const AXIS_ERROR: f64 = 0.1;
 
 /// Measures a wake.
 pub fn measure(wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
-    let line = Line::through(widths(wake, peak));
+    let line = Line::through(widths(wake, peak, SPAN));
     if line.count() < 4 || line.slope() <= 0.0 {
         return Err(Unmeasurable::NoSpread);
     }
@@ -38,13 +38,13 @@ pub fn measure(wake: &Wake, peak: &Peak) -> Result<Diffusivity, Unmeasurable> {
 }
 
 /// Each column's xi, and -1 over its log-parabola's curvature, which far down the wake is 4·l·xi.
-pub(super) fn widths(wake: &Wake, peak: &Peak) -> Vec<(f64, f64)> {
+pub(super) fn widths(wake: &Wake, peak: &Peak, span: (f64, f64)) -> Vec<(f64, f64)> {
     let cells = wake.late_cells();
     let is_warm = |cell: &&Cell| cell.rise > WARM * wake.setting.noise.frame / cell.samples.sqrt();
     let on_axis = cells.iter().filter(|cell| cell.eta.abs() < NEAR_AXIS);
     let length = on_axis.filter(is_warm).map(|cell| cell.xi).fold(0.0, f64::max);
     let width = |column: &[Cell]| {
-        let within = (SPAN.0 * length..SPAN.1 * length).contains(&column[column.len() / 2].xi);
+        let within = (span.0 * length..span.1 * length).contains(&column[column.len() / 2].xi);
         within.then(|| log_parabola(column, peak))?
     };
     cells.chunk_by(|a, b| a.column == b.column).filter_map(width).collect()

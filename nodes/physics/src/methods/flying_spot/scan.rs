@@ -16,6 +16,7 @@ use super::track::{self, LONGEST_LAG, Motion, Pass, Tracker};
 use super::{Axes, FrameChange, Moving, Noise, Setting, Unmeasurable, Wake, Window};
 use crate::imaging::background::Background;
 use crate::imaging::frame::{Frame, Shape};
+use crate::imaging::levelling::Leveller;
 use crate::numerics::statistics::level_and_spread;
 
 /// A shorter line, in pixels, is a step between passes.
@@ -43,6 +44,7 @@ pub struct Scan {
     /// Zero, or NaN where a pixel is left out.
     mask: Vec<f32>,
     level: f32,
+    leveller: Leveller,
     shape: Shape,
     window: Option<f64>,
     layout: Layout,
@@ -60,6 +62,7 @@ impl Scan {
         Self {
             mask: background.dark.iter().map(|dark| dark * 0.0).collect(),
             level: level_and_spread(&background.dark).map_or(0.0, |(level, _)| level as f32),
+            leveller: background.leveller(),
             background,
             shape,
             window,
@@ -211,6 +214,7 @@ impl Scan {
 
 impl FrameChange for Scan {
     fn push(&mut self, frames: Vec<Frame>, wakes: &mut Vec<Wake>) -> Result<(), Unmeasurable> {
+        let frames = Vec::from_iter(frames.into_iter().map(|frame| self.leveller.push(frame)));
         // Even with the laser on already, all that lies ahead of it is cold in the first frame.
         if let Some(first) = frames.first().filter(|_| self.background.fitted) {
             self.background.dark = first.less(&self.mask);

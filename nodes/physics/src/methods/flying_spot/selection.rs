@@ -29,6 +29,8 @@ const AHEAD: (f64, f64) = (30.0, 10.0);
 /// And to each side by so many pixels and standard widths of the far wake. More would mostly add
 /// the background's errors.
 const ASIDE: (f64, f64) = (2.0, 4.0);
+/// The optics mix what lies beyond an edge into the cells within so many pixels of it.
+const EDGE_MARGIN: f64 = 2.5;
 
 /// The top of a wake.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -93,6 +95,12 @@ impl Wake {
             AHEAD.0 + AHEAD.1 * along,
             ASIDE.0 + ASIDE.1 * (2.0 * across * reach + blur * blur).sqrt(),
         );
+        let is_on_sample = |cell: &Cell| {
+            let eta = cell.eta - p[index::ETA] - p[index::TURN] * (cell.xi - p[index::XI]);
+            let margin = EDGE_MARGIN + (3.0 * cell.spread[1]).sqrt();
+            let edges = index::EDGES.map(|edge| p[edge]);
+            edges.iter().all(|edge| *edge == 0.0 || (edge - eta) * edge.signum() > margin)
+        };
         let near = |cell: &Cell| cell.xi > -ahead && cell.eta.abs() < aside;
         let is_steady = |lead: f64, xi: f64, eta: f64| {
             let distance = (xi * xi + eta * eta * along / across).sqrt();
@@ -105,6 +113,7 @@ impl Wake {
         let mut cells = self.merged(|cell| {
             near(cell) && if even { is_even(cell) } else { is_steady(cell.lead, cell.xi, cell.eta) }
         });
+        cells.retain(is_on_sample);
         let enough = |cells: &[Cell]| {
             let behind = cells.iter().filter(|cell| cell.xi > p[index::XI] + CORE * blur + 4.0);
             behind.count() >= LEAST_CELLS

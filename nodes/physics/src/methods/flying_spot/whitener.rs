@@ -22,8 +22,8 @@ struct Step {
 }
 
 impl Whitener {
-    /// Each cell is granted a model error of `floor` times its rise.
-    pub fn new(wake: &Wake, cells: &[Cell], floor: f64) -> Self {
+    /// Each cell is granted the `model_error` as a standard deviation.
+    pub fn new(wake: &Wake, cells: &[Cell], model_error: impl Fn(&Cell) -> f64) -> Self {
         let noise = wake.setting.noise;
         let first_lane = cells.iter().map(|cell| cell.lane).min().unwrap_or(0);
         let lane = |cell: &Cell| (cell.lane - first_lane) as usize;
@@ -56,7 +56,7 @@ impl Whitener {
             let wandered = wander * (cell.xi - xi_before).max(0.0);
             let offset = offset + wandered + (shared - shared_before);
             let own = noise.frame.powi(2) / cell.samples + dark(cell) - shared;
-            let model_variance = (floor * cell.rise).powi(2);
+            let model_variance = model_error(cell).powi(2);
             let total = offset + own + model_variance;
             lanes[lane(cell)] = (offset * (own + model_variance) / total, shared, cell.xi);
             (

@@ -23,6 +23,14 @@ pub const TOP_MISFIT: f64 = 1.7;
 pub const LEAST_COAT: f64 = 1.3;
 /// The least error of each cell of a coated sample, whose core is fitted too.
 pub const COATED_FLOOR: f64 = 0.01;
+/// The share of a coat's glow that the optics may scatter to one beam's width from it. It falls with
+/// the distance.
+pub const GLARE: f64 = 0.02;
+/// Where a mask or the view ends within the wake, an edge is tried if the residuals are so many times
+/// what the noise and the least floor allow.
+pub const CLEAN_MISFIT: f64 = 1.5;
+/// An edge is kept if it lowers that to this share.
+pub const BETTER_MISFIT: f64 = 0.9;
 /// The shares of l along and across the track that a coat leaves uncertain: times that ratio, and
 /// times its square. On that steel the errors were 1.5 and 1.7 times these.
 pub const COAT_ERRORS: (f64, f64) = (0.025, 0.0012);
@@ -64,6 +72,8 @@ pub const LENIENCE_ALONG: f64 = 1.0;
 /// The model's error in the first guess, as a share of the rise: large, so that the bright core
 /// does not pull a distant start astray.
 pub const FIRST_FLOOR: f64 = 0.05;
+/// The part of a ribbon's wake whose widths give the first guess: before the edges bound them.
+pub const RIBBON_SPAN: (f64, f64) = (0.03, 0.25);
 /// The coat's share of the peak, where the search for one starts.
 pub const FIRST_COAT: f64 = 0.3;
 /// How often the cells and the floor are chosen anew. Each time costs a whole fit.
@@ -101,6 +111,10 @@ pub const EASING_PRIOR: (f64, f64) = (0.1, 0.06);
 pub const MOST_EASING: f64 = 0.3;
 /// The prior deviation of the level's drift since the dark map, in units of one frame's noise.
 pub const DRIFT_PER_NOISE: f64 = 10.0;
+/// The prior deviation of an edge's distance from the spot, as a share of that which was seen.
+pub const EDGE_DEVIATION: f64 = 0.3;
+/// The factor by which it may differ at most.
+pub const EDGE_RANGE: f64 = 3.0;
 /// The prior deviation of the spot's place from the peak, in pixels.
 pub const PLACE_DEVIATION: f64 = 10.0;
 /// The longest step of that place, in pixels.
