@@ -15,8 +15,8 @@ use arrow_buffer::MutableBuffer;
 pub use self::axes::Axes;
 use self::reader::ArrayReader;
 use self::turn::Transposed;
+use crate::calibration::{Calibration, Scale};
 use crate::io::{Input, Packed};
-use crate::kelvin::{self, Scale};
 use crate::{ByteOrder, Description, FormatError, FrameReader, Request, SampleType};
 
 /// An array of real numbers.
@@ -30,6 +30,8 @@ pub(crate) struct Array {
     pub reversed: bool,
     pub sample: SampleType,
     pub unit: Option<String>,
+    /// How its values are packed, and which are missing.
+    pub calibration: Calibration,
     /// The shape of a piece that is read as a whole.
     pub chunk: Option<Vec<u64>>,
     /// How many bytes are there, if it is cut off.
@@ -38,7 +40,8 @@ pub(crate) struct Array {
 
 impl Array {
     pub fn new(name: String, shape: Vec<u64>, reversed: bool, sample: SampleType) -> Self {
-        Self { name, shape, reversed, sample, unit: None, chunk: None, present: None }
+        let calibration = Calibration::default();
+        Self { name, shape, reversed, sample, unit: None, calibration, chunk: None, present: None }
     }
 
     pub fn bytes(&self) -> u64 {
@@ -172,8 +175,18 @@ impl Catalogue<'_> {
         let doubts = doubt.into_iter().chain(gap(&parts));
         description.warnings.extend(doubts.map(|doubt| format!("{}: {doubt}", path.display())));
         let table = companions::look_up_table(&mut store, &arrays, &chosen.name, sample)?;
-        let scale = table.map(Scale::Table).or_else(|| Scale::of_unit(first.unit.as_deref()?));
-        description.unit = first.unit.clone().filter(|unit| Scale::of_unit(unit).is_some());
+        let kelvin = table.map(Scale::Table).or_else(|| Scale::of_unit(first.unit.as_deref()?));
+        let mut calibration = Calibration { kelvin, ..first.calibration.clone() };
+        if parts.iter().any(|(_, part)| part.calibration.packing != calibration.packing) {
+            let lines = parts.iter().map(|(_, part)| match &part.calibration.packing {
+                Some(Scale::Polynomial(terms)) => (terms[1], terms[0]),
+                _ => (1.0, 0.0),
+            });
+            calibration.packing = Some(Scale::PerFrame(lines.collect()));
+        }
+        let is_stored =
+            |unit: &String| Scale::of_unit(unit).is_some() && calibration.packing.is_none();
+        description.unit = first.unit.clone().filter(is_stored);
         let frames_are_whole = along.is_some_and(|frame| frame < row.min(col));
         let reader = match frames_are_whole.then(|| store.in_place(parts[0].0)).flatten() {
             Some((input, offset)) => {
@@ -183,7 +196,7 @@ impl Catalogue<'_> {
             }
             None => Box::new(ArrayReader::new(store, description, parts, (along, row, col))),
         };
-        Ok(kelvin::offered(reader, scale))
+        Ok(calibration.offered(reader))
     }
 }
 

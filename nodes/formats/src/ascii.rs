@@ -16,8 +16,8 @@ use self::dialect::Dialect;
 use self::grid::Grid;
 use self::lines::Lines;
 use self::survey::Survey;
+use crate::calibration::{Calibration, Scale};
 use crate::io::Input;
-use crate::kelvin::{self, Scale};
 use crate::{Description, FormatError, FrameReader, SampleType, stamps, text, workbook};
 
 /// The first row of pixels must lie within this much, from which the dialect is told.
@@ -33,7 +33,7 @@ pub(crate) fn open(mut input: Input) -> Result<Option<Box<dyn FrameReader>>, For
     let encoding = text::encoding_of(&head[..count], count < SAMPLE_BYTES);
     let path = input.path.clone();
     let sheet = match input.starts_with(workbook::SIGNATURE) {
-        true => text::read(&path).ok(),
+        true => text::read(&path).ok().as_deref().and_then(sheet_of_pixels),
         false => None,
     };
     if sheet.is_none() && !text::is_text(&encoding.decode(&head[..count]).0) {
@@ -54,9 +54,17 @@ pub(crate) fn open(mut input: Input) -> Result<Option<Box<dyn FrameReader>>, For
         sample.push(line.to_owned());
     }
     let Some((dialect, mark_doubt)) = Dialect::of(&sample) else { return Ok(None) };
-    let Some(grid) = Grid::of(&sample, dialect) else { return Ok(None) };
-    let Survey { header, height, frames, cut_off, mut stamps, doubts } =
-        Survey::take(&path, from_the_top().map_err(failed)?, grid)?;
+    let Some(mut grid) = Grid::of(&sample, dialect) else { return Ok(None) };
+    let take = |grid| Survey::take(&path, from_the_top().map_err(failed)?, grid);
+    let mut survey = take(grid);
+    // Rows of empty cells that do not cut it into equal frames are rows of a frame.
+    if !survey.as_ref().is_ok_and(|own| !own.has_stray_line && !own.cut_off) {
+        let other = Grid { has_empty_rows: true, ..grid };
+        if let Some(better) = take(other).ok().filter(|own| !own.has_stray_line && !own.cut_off) {
+            (grid, survey) = (other, Ok(better));
+        }
+    }
+    let Survey { header, height, frames, cut_off, mut stamps, doubts, .. } = survey?;
 
     let shape = (height, grid.width() as u64);
     let mut description = Description::try_new(&path, "text", shape, SampleType::F64)?;
@@ -71,14 +79,20 @@ pub(crate) fn open(mut input: Input) -> Result<Option<Box<dyn FrameReader>>, For
     let doubts = doubts.into_iter().chain(mark_doubt).chain(clock_doubt);
     description.warnings.extend(doubts.map(|doubt| format!("{}: {doubt}", path.display())));
     // A lock-in's amplitude is a difference, whatever its unit.
-    let scale =
+    let kelvin =
         header.unit.as_deref().filter(|_| header.frequency.is_none()).and_then(Scale::of_unit);
     (description.unit, description.frequency) = (header.unit, header.frequency);
     let lines = from_the_top().map_err(failed)?;
-    Ok(Some(kelvin::offered(
-        Box::new(Text { path, description, lines, grid, left: frames }),
-        scale,
-    )))
+    let reader = Box::new(Text { path, description, lines, grid, left: frames });
+    Ok(Some(Calibration { kelvin, ..Calibration::default() }.offered(reader)))
+}
+
+/// The first of a workbook's sheets that is mostly numbers, and so no page of notes.
+fn sheet_of_pixels(workbook: &str) -> Option<String> {
+    let is_numbers =
+        |sheet: &&str| 2 * sheet.bytes().filter(u8::is_ascii_digit).count() > sheet.len();
+    let sheets = || text::sheets(workbook).map(|(_, sheet)| sheet);
+    sheets().find(is_numbers).or(sheets().next()).map(Into::into)
 }
 
 struct Text {
@@ -103,7 +117,7 @@ impl FrameReader for Text {
             let text = self.lines.next().map_err(|error| FormatError::io(&self.path, &error))?;
             let text = text
                 .ok_or_else(|| FormatError::damaged(&self.path, "it shrank while it was read"))?;
-            let line = self.grid.dialect.read(text, &mut values);
+            let line = self.grid.read(text, &mut values);
             pixels.extend_from_slice(self.grid.pixels(&line, &values).unwrap_or_default());
         }
         Ok((frames > 0).then(|| Buffer::from_vec(pixels)))

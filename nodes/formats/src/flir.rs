@@ -14,21 +14,25 @@ use rayon::prelude::*;
 use self::block::{Block, Coding};
 use self::container::Container;
 use crate::io::{Input, LONE_FRAME_BYTES, Mapper, Pool};
-use crate::{Description, FormatError, FrameReader, SampleType, stamps};
+use crate::{Description, FormatError, FrameReader, SampleType, stamps, unread};
 
 pub(crate) use block::SIGNATURE;
+pub use radiometry::{Conditions, Planck};
 
 /// A JPEG's segments can carry no more than 256 times 64 KiB of thermal data, beside the picture.
 const MAX_JPEG_BYTES: u64 = 256 << 20;
 /// Blocks may be padded, by less than this.
 const MAX_PADDING: usize = 4096;
 
-pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
+pub(crate) fn open(input: Input, stated: Conditions) -> Result<Box<dyn FrameReader>, FormatError> {
     let length = input.seekable_length("A FLIR recording")?;
-    Flir::open(input.path.clone(), "flir", Container::of_file(input, length))
+    Flir::open(input.path.clone(), "flir", Container::of_file(input, length), stated)
 }
 
-pub(crate) fn open_jpeg(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
+pub(crate) fn open_jpeg(
+    mut input: Input,
+    stated: Conditions,
+) -> Result<Box<dyn FrameReader>, FormatError> {
     let mut bytes = Vec::new();
     (&mut input)
         .take(MAX_JPEG_BYTES)
@@ -36,9 +40,11 @@ pub(crate) fn open_jpeg(mut input: Input) -> Result<Box<dyn FrameReader>, Format
         .map_err(|error| input.failed(&error))?;
     let block = jpeg::thermal_data(&bytes).ok_or_else(|| {
         let cause = "it is a JPEG picture without FLIR's thermal data";
-        FormatError::new(&input.path, cause, "use the camera's own file, which no editor has saved")
+        let remedy =
+            "use a FLIR camera's radiometric file, or export the temperatures as CSV or TIFF";
+        unread::refusal(&input.path).unwrap_or_else(|| FormatError::new(&input.path, cause, remedy))
     })?;
-    Flir::open(input.path, "flir-jpeg", Container::of_bytes(block))
+    Flir::open(input.path, "flir-jpeg", Container::of_bytes(block), stated)
 }
 
 struct Flir {
@@ -48,8 +54,43 @@ struct Flir {
     mapper: Option<Mapper>,
     pool: Pool,
     blocks: std::vec::IntoIter<Block>,
+    stated: Conditions,
+    has_clipped: bool,
     /// The temperature of each count, by the constants that were used last.
     table: Option<(radiometry::Constants, Arc<[f32]>)>,
+}
+
+/// The blocks that can be read, each one's place among all, and whether the last is cut off.
+fn whole_blocks(container: &mut Container) -> Result<(Vec<Block>, Vec<u64>, bool), FormatError> {
+    let (mut blocks, mut places, mut next) = (Vec::<Block>::new(), Vec::new(), Some(0));
+    let mut is_cut = false;
+    while let Some(start) = next {
+        let Some(block) = Block::read(container, start)? else {
+            (next, is_cut) = (signature_from(container, start + 1)?, true);
+            continue;
+        };
+        // Damaged blocks are counted by the room that they take.
+        let lost = blocks.last().map_or(0, |last| {
+            let (gap, size) = (start - last.end, (last.end - last.start).max(1));
+            if is_cut || gap >= size.min(MAX_PADDING as u64) { (gap + size / 2) / size } else { 0 }
+        });
+        places.push(places.last().map_or(0, |last| last + 1 + lost));
+        next = signature_from(container, block.end.max(start + 1))?;
+        is_cut = next.is_none() && container.length >= block.end + MAX_PADDING as u64;
+        blocks.push(block);
+    }
+    Ok((blocks, places, is_cut))
+}
+
+fn signature_from(container: &mut Container, mut from: u64) -> Result<Option<u64>, FormatError> {
+    while from < container.length {
+        let bytes = container.bytes(from, MAX_PADDING)?;
+        if let Some(at) = bytes.windows(SIGNATURE.len()).position(|bytes| bytes == SIGNATURE) {
+            return Ok(Some(from + at as u64));
+        }
+        from += (MAX_PADDING - SIGNATURE.len()) as u64;
+    }
+    Ok(None)
 }
 
 impl Flir {
@@ -57,19 +98,9 @@ impl Flir {
         path: std::path::PathBuf,
         format: &'static str,
         mut container: Container,
+        stated: Conditions,
     ) -> Result<Box<dyn FrameReader>, FormatError> {
-        let (mut blocks, mut next, mut cut) = (Vec::<Block>::new(), Some(0), false);
-        while let Some(start) = next {
-            let Some(block) = Block::read(&mut container, start)? else {
-                cut = true;
-                break;
-            };
-            let after = container.bytes(block.end, MAX_PADDING)?;
-            let padding = after.windows(SIGNATURE.len()).position(|bytes| bytes == SIGNATURE);
-            next = padding.map(|padding| block.end + padding as u64);
-            cut = next.is_none() && after.len() == MAX_PADDING;
-            blocks.push(block);
-        }
+        let (blocks, places, cut) = whole_blocks(&mut container)?;
         let first = blocks
             .first()
             .ok_or_else(|| FormatError::damaged(&path, "it holds no whole thermal image"))?;
@@ -83,21 +114,38 @@ impl Flir {
         let mut description = Description::try_new(&path, format, first.shape, SampleType::U16)?;
         description.frame_count = Some(blocks.len() as u64);
         (description.start_utc, description.first_stamp) = (first.utc, first.utc);
-        let stamps: Option<Vec<i64>> = blocks.iter().map(|block| block.utc).collect();
+        description.conditions = first.record.map(|record| record.conditions);
+        // A stamp that is missing counts as a repeated one, which is mended.
+        let stamps = blocks.iter().scan(first.utc, |latest, block| {
+            *latest = Some(block.utc.unwrap_or((*latest)?));
+            *latest
+        });
         let period = first.frame_rate.filter(|_| blocks.len() > 1).map(f64::recip);
-        let (clock, doubt) = stamps::clock(&stamps.unwrap_or_default(), period);
+        let (clock, doubt) = stamps::clock(&Vec::from_iter(stamps), period);
         description.clock = clock;
         let lossy = (first.coding == Coding::JpegLs)
             .then(|| "its compression may change counts by some tens".into());
         description
             .warnings
             .extend(doubt.into_iter().chain(lossy).map(|it| format!("{}: {it}", path.display())));
+        description.keep_places(&path, places);
         if cut {
             description.cut(&path, blocks.len() as u64, None)?;
         }
         let mapper = container.file().and_then(Mapper::lease);
         let (blocks, pool) = (blocks.into_iter(), Pool::default());
-        Ok(Box::new(Self { path, description, container, mapper, pool, blocks, table: None }))
+        let (table, has_clipped) = (None, false);
+        Ok(Box::new(Self {
+            path,
+            description,
+            container,
+            mapper,
+            pool,
+            blocks,
+            stated,
+            has_clipped,
+            table,
+        }))
     }
 
     /// The next frame where it lies in the file, if its counts need no work. It is mapped together
@@ -121,13 +169,23 @@ impl FrameReader for Flir {
         &self.description
     }
 
-    fn give_kelvin(&mut self) {
-        if self.blocks.as_slice().iter().all(|block| block.constants.is_some()) {
-            (self.description.kelvin, self.description.sample) = (true, SampleType::F32);
+    fn give_kelvin(&mut self) -> Result<(), FormatError> {
+        let records = self.blocks.as_slice().iter().map(|block| block.record);
+        let Some(mut records) = records.collect::<Option<Vec<_>>>() else { return Ok(()) };
+        records.dedup();
+        if let Some((name, why)) = records.iter().find_map(|own| own.constants(self.stated).err()) {
+            let remedy = format!("state the true `{name}` in the source, or `unit: counts`");
+            return Err(FormatError::new(&self.path, format!("its `{name}` {why}"), remedy));
         }
+        (self.description.kelvin, self.description.sample) = (true, SampleType::F32);
+        Ok(())
     }
 
-    fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
+    fn read(
+        &mut self,
+        frames: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Buffer>, FormatError> {
         if let Some(view) = self.view(frames) {
             self.blocks.next();
             return Ok(Some(view));
@@ -141,20 +199,23 @@ impl FrameReader for Flir {
                 Some(view) => view,
                 None => Buffer::from_vec(self.container.bytes(start, length)?),
             };
-            let table = block.constants.filter(|_| self.description.kelvin).map(|constants| {
+            let record = block.record.filter(|_| self.description.kelvin);
+            let constants = record.and_then(|record| record.constants(self.stated).ok());
+            let table = constants.map(|constants| {
                 self.table.take_if(|(used, _)| *used != constants);
                 self.table.get_or_insert_with(|| (constants, constants.table().into())).1.clone()
             });
-            parts.push((block, stored, table));
+            parts.push((block, stored, table, constants.and_then(|constants| constants.top)));
         }
         let mut buffer = self.pool.take(parts.len() * self.description.frame_bytes());
         let frames = buffer.par_chunks_mut(self.description.frame_bytes());
-        frames.zip(parts).try_for_each(|(out, (block, stored, table))| {
+        let clips = frames.zip(parts).map(|(out, (block, stored, table, top))| {
             let counts = block.decode(&stored).map_err(|cause| {
                 let cause =
                     format!("the image at byte {} cannot be read: {cause}", block.pixels.start);
                 FormatError::damaged(&self.path, cause)
             })?;
+            let clips = top.is_some_and(|top| counts.iter().fold(0, |a, &b| a.max(b)) >= top);
             match table {
                 Some(table) => {
                     let pixels = bytemuck::cast_slice_mut::<u8, f32>(out).iter_mut().zip(counts);
@@ -162,8 +223,14 @@ impl FrameReader for Flir {
                 }
                 None => out.copy_from_slice(bytemuck::cast_slice(&counts)),
             }
-            Ok(())
-        })?;
+            Ok(clips)
+        });
+        if clips.try_reduce(|| false, |a, b| Ok(a || b))?
+            && !std::mem::replace(&mut self.has_clipped, true)
+        {
+            let what = "pixels clip at the top of the camera's range, and have no value";
+            warnings.push(format!("{}: {what}", self.path.display()));
+        }
         Ok((!buffer.is_empty()).then(|| self.pool.share(buffer)))
     }
 }

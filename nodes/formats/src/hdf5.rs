@@ -11,6 +11,7 @@ use arrow_buffer::MutableBuffer;
 use rust_hdf5::{DatatypeMessage, H5Dataset, H5File, Hdf5Error, StorageLayout};
 
 use crate::arrays::{Array, Axes, Catalogue, Store};
+use crate::calibration::Scale;
 use crate::io::Input;
 use crate::{FormatError, FrameReader, Request, SampleType};
 
@@ -138,6 +139,23 @@ fn visit(
     let mut array = Array::new(name, shape, depth.is_some(), sample);
     array.chunk = dataset.chunk_dims().filter(|chunk| chunk.len() == array.shape.len());
     array.unit = ["Unit", "unit", "units", "Units"].into_iter().find_map(text).map(symbol);
+    // These attributes are those of netCDF's and the CF conventions.
+    let numbers = |key: &str| {
+        let attribute = dataset.attr(key).ok()?;
+        let whole = || {
+            attribute
+                .read_numeric_as::<i128>()
+                .map(|all| Vec::from_iter(all.into_iter().map(|own| own as f64)))
+        };
+        attribute.read_numeric_as::<f64>().or_else(|_| whole()).ok()
+    };
+    let number = |key: &str| numbers(key)?.first().copied();
+    let (gain, offset) = (number("scale_factor"), number("add_offset"));
+    array.calibration.packing =
+        gain.or(offset).map(|_| Scale::linear(gain.unwrap_or(1.0), offset.unwrap_or(0.0)));
+    let marks = ["_FillValue", "missing_value"].into_iter().filter_map(numbers).flatten();
+    array.calibration.marks =
+        marks.filter(|mark| !mark.is_nan()).map(|mark| (mark, mark)).take(16).collect();
     let elsewhere = dataset.storage_layout().ok()? == StorageLayout::Virtual
         || dataset.external_files().is_ok_and(|files| !files.is_empty());
     found.push((Source(path.into(), elsewhere), array));

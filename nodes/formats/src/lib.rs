@@ -6,17 +6,20 @@
 
 mod arrays;
 mod ascii;
+mod calibration;
+mod chosen;
 mod error;
 pub mod export;
 mod flir;
 mod hcc;
 mod hdf5;
 mod io;
+mod irb;
 pub mod jcamp;
-mod kelvin;
 mod mat;
 pub mod material;
 pub mod npy;
+mod npz;
 mod png;
 mod ptw;
 pub mod raw;
@@ -30,13 +33,15 @@ mod stamps;
 pub mod table;
 pub mod text;
 mod tiff;
+mod unread;
 mod workbook;
 pub mod yaml;
 
 pub use arrays::Axes;
 pub use error::FormatError;
+pub use flir::{Conditions, Planck};
 pub use io::{Pool, is_stream};
 pub use reader::{Clock, Description, FrameReader, MAX_FRAME_PIXELS};
 pub use recognise::{Request, open, open_all};
 pub use sample::{ByteOrder, SampleType};
-pub use series::matching_files;
+pub use series::{in_natural_order, matching_files};

@@ -1,6 +1,6 @@
 //! NumPy's `.npy`: an array with three axes, or one image.
 
-mod header;
+pub(crate) mod header;
 mod write;
 
 use std::ops::Range;
@@ -20,8 +20,8 @@ pub(crate) fn open(
     mut input: Input,
     request: &Request,
 ) -> Result<Box<dyn FrameReader>, FormatError> {
-    let Header { sample, order, fortran_order, shape, offset } = Header::read(&mut input)?;
     let path = input.path.clone();
+    let Header { sample, order, fortran_order, shape, offset } = Header::read(&path, &mut input)?;
     let (sizes, axes, inference) = match shape[..] {
         [height, width] => ([1, height, width], Axes::FRAME_FIRST, None),
         [a, b, c] | [a, b, c, 1] if input.length.is_none() && request.axes.is_none() => {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use arrow_buffer::Buffer;
 
-use crate::{Axes, FormatError, SampleType};
+use crate::{Axes, Conditions, FormatError, SampleType};
 
 /// The most pixels in one frame: 8192 × 8192, well above any infrared camera's.
 pub const MAX_FRAME_PIXELS: u64 = 1 << 26;
@@ -14,8 +14,16 @@ pub trait FrameReader: Send {
     /// What is known before any frame is read.
     fn description(&self) -> &Description;
 
-    /// Makes it give temperatures in place of counts, if the file says how. The description tells.
-    fn give_kelvin(&mut self) {}
+    /// Makes it give the values that the stored ones stand for, where the file scales them or marks
+    /// some as missing. The description tells.
+    fn unpack(&mut self) {}
+
+    /// The same, and temperatures in place of counts if the file says how. It fails if what the file
+    /// says is absurd.
+    fn give_kelvin(&mut self) -> Result<(), FormatError> {
+        self.unpack();
+        Ok(())
+    }
 
     /// The next frames, at least one and at most `frames`, or `None` at the end.
     ///
@@ -68,6 +76,10 @@ pub struct Description {
     pub frame_count: Option<u64>,
     /// Whether the recording was once longer than `frame_count`.
     pub cut_off: bool,
+    /// Each frame's place among those that were taken, where damaged ones are left out between.
+    pub places: Option<Vec<u64>>,
+    /// What turns a FLIR file's counts into temperatures.
+    pub conditions: Option<Conditions>,
     /// Whether the stored values are temperatures in kelvin.
     pub kelvin: bool,
     /// The unit of the stored values, where the file names one: `degC`, `K`, `mK`, `deg`, …
@@ -118,6 +130,8 @@ impl Description {
             sample,
             frame_count: None,
             cut_off: false,
+            places: None,
+            conditions: None,
             kelvin: false,
             unit: None,
             dataset: None,
@@ -149,6 +163,22 @@ impl Description {
             )
         });
         self.warnings.iter().cloned().chain(coarse).collect()
+    }
+
+    /// Notes the `places` of the frames that are whole, if any between them is not.
+    pub(crate) fn keep_places(&mut self, path: &Path, places: Vec<u64>) {
+        let Some(first) = (0..).zip(&places).find(|(own, place)| own != *place) else { return };
+        let lost = places[places.len() - 1] + 1 - places.len() as u64;
+        self.warnings.push(format!(
+            "{}: damaged frames are left out: {lost}, from frame {} on",
+            path.display(),
+            first.0
+        ));
+        if let Clock::Rate(rate) = self.clock {
+            let time = |place: &u64| (place - places[0]) as f64 / rate;
+            self.clock = Clock::Times(places.iter().map(time).collect());
+        }
+        self.places = Some(places);
     }
 
     /// Notes that the file holds `whole` frames and was meant to hold more.

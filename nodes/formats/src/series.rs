@@ -8,12 +8,12 @@ use std::vec;
 use arrow_buffer::Buffer;
 use rayon::prelude::*;
 
-pub use self::names::matching_files;
 pub(crate) use self::names::names_several;
+pub use self::names::{in_natural_order, matching_files};
 use self::names::{list, numbering_gap};
 use crate::io::Pool;
 use crate::recognise::open_file;
-use crate::{Clock, Description, FormatError, FrameReader, Request, stamps};
+use crate::{Clock, Description, FormatError, FrameReader, Request, SampleType, stamps};
 
 /// Of warnings that many files share, the first few tell the story.
 const MAX_WARNINGS: usize = 5;
@@ -22,20 +22,24 @@ pub(crate) fn open(
     paths: &[PathBuf],
     request: &Request,
 ) -> Result<Box<dyn FrameReader>, FormatError> {
-    let mut files = paths.iter().map(|path| list(path)).collect::<Result<Vec<_>, _>>()?.concat();
-    // Each part as it is stored, and as it would give temperatures.
+    let mut notes = Vec::new();
+    let lists = paths.iter().map(|path| list(path, request, &mut notes));
+    let mut files = lists.collect::<Result<Vec<_>, _>>()?.concat();
+    // Each part as it is stored, unpacked, and as it would give temperatures.
     let look = |file: &PathBuf| {
         let mut reader = open_file(file, request)?;
         let stored = reader.description().clone();
-        reader.give_kelvin();
-        Ok((stored, reader.description().kelvin.then_some(reader.description().sample)))
+        let form = |of: &Description| (of.kelvin, of.sample);
+        reader.unpack();
+        let unpacked = form(reader.description());
+        Ok((stored, (unpacked, reader.give_kelvin().map(|()| form(reader.description())))))
     };
     let mut looks: Vec<Result<_, FormatError>> = files.par_iter().map(look).collect();
     // A recording that was interrupted leaves its last file unfinished.
     let unfinished =
         looks.pop_if(|last| files.len() > 1 && last.is_err() && files[files.len() - 1].exists());
     files.truncate(looks.len());
-    let (parts, in_kelvin): (Vec<Description>, Vec<_>) =
+    let (parts, forms): (Vec<Description>, Vec<(Form, Result<Form, FormatError>)>) =
         looks.into_iter().collect::<Result<_, _>>()?;
     let no_file = || FormatError::new(Path::new("[]"), "the list of files is empty", "name one");
     let mut description = parts.first().ok_or_else(no_file)?.clone();
@@ -56,9 +60,36 @@ pub(crate) fn open(
     }
     description.frame_count = parts.iter().map(|part| part.frame_count).sum();
     description.clock = clock;
-    let in_kelvin = in_kelvin[0].filter(|_| in_kelvin.iter().all(|it| *it == in_kelvin[0]));
+    description.notes.extend(notes);
+    description.places =
+        parts.iter().any(|part| part.places.is_some()).then(|| joined_places(&parts));
+    let unpacked = Some(forms[0].0).filter(|first| forms.iter().all(|own| own.0 == *first));
+    let in_kelvin: Result<Vec<Form>, _> = forms.into_iter().map(|form| form.1).collect();
+    let in_kelvin =
+        in_kelvin.map(|all| Some(all[0]).filter(|first| all.iter().all(|own| own == first)));
     let (files, request, pool) = (files.into_iter(), request.clone(), Pool::default());
-    Ok(Box::new(Series { description, files, request, in_kelvin, current: None, pool }))
+    let (asked, current) = (Asked::Stored, None);
+    Ok(Box::new(Series { description, files, request, unpacked, in_kelvin, asked, current, pool }))
+}
+
+/// Whether values are kelvin, and their type.
+type Form = (bool, SampleType);
+
+#[derive(Clone, Copy)]
+enum Asked {
+    Stored,
+    Unpacked,
+    Kelvin,
+}
+
+fn joined_places(parts: &[Description]) -> Vec<u64> {
+    parts.iter().fold(Vec::new(), |mut all, part| {
+        let first = all.last().map_or(0, |last| last + 1);
+        let own =
+            part.places.clone().unwrap_or_else(|| (0..part.frame_count.unwrap_or(0)).collect());
+        all.extend(own.into_iter().map(|place| first + place));
+        all
+    })
 }
 
 /// The frames' own stamps if every part has them, or else the rate that all the parts share.
@@ -106,8 +137,10 @@ struct Series {
     description: Description,
     files: vec::IntoIter<PathBuf>,
     request: Request,
-    /// The type in which every part can give kelvin.
-    in_kelvin: Option<crate::SampleType>,
+    /// What the parts give when they are asked, if they all give the same.
+    unpacked: Option<Form>,
+    in_kelvin: Result<Option<Form>, FormatError>,
+    asked: Asked,
     current: Option<Box<dyn FrameReader>>,
     pool: Pool,
 }
@@ -117,10 +150,20 @@ impl FrameReader for Series {
         &self.description
     }
 
-    fn give_kelvin(&mut self) {
-        if let Some(sample) = self.in_kelvin {
-            (self.description.kelvin, self.description.sample) = (true, sample);
+    fn unpack(&mut self) {
+        if let (Some(form), Asked::Stored) = (self.unpacked, self.asked) {
+            ((self.description.kelvin, self.description.sample), self.asked) =
+                (form, Asked::Unpacked);
         }
+    }
+
+    fn give_kelvin(&mut self) -> Result<(), FormatError> {
+        self.unpack();
+        if let Some(form) = self.in_kelvin.clone()? {
+            ((self.description.kelvin, self.description.sample), self.asked) =
+                (form, Asked::Kelvin);
+        }
+        Ok(())
     }
 
     fn read(
@@ -136,8 +179,10 @@ impl FrameReader for Series {
             let Some(reader) = &mut self.current else {
                 let Some(file) = self.files.next() else { break };
                 let reader = self.current.insert(open_file(&file, &self.request)?);
-                if self.description.kelvin {
-                    reader.give_kelvin();
+                match self.asked {
+                    Asked::Stored => {}
+                    Asked::Unpacked => reader.unpack(),
+                    Asked::Kelvin => reader.give_kelvin()?,
                 }
                 check_part(&file, reader.description(), &self.description)?;
                 continue;

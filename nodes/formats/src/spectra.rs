@@ -23,8 +23,7 @@ const PER_WAVELENGTH: &[(&str, f64)] = &[
 const PER_WAVENUMBER: &[(&str, f64)] =
     &[("W/m2/sr/cm-1", 1.0), ("mW/m2/sr/cm-1", 1e-3), ("W/cm2/sr/cm-1", 1e4)];
 const LENGTHS: &[(&str, f64)] = &[("mm", 1e-3), ("um", 1e-6), ("m", 1.0)];
-const TIME: Heading<'_> =
-    Heading { name: "time", units: &[("s", 1.0), ("ms", 1e-3), ("min", 60.0), ("h", 3600.0)] };
+const TIME: Heading<'_> = Heading::TIME;
 const SAMPLE: Heading<'_> = Heading { name: "sample", units: &[] };
 
 /// A column of an instrument's own signal.
@@ -84,10 +83,12 @@ pub fn parse(path: &Path, text: String) -> Result<Spectra, FormatError> {
     let radiance = Heading { name: "radiance", units: &any_unit };
     let raw = axis::mentions(&text, "signal")
         .then(|| table_by_wavelength(path, text.clone(), &[signal("signal")]));
-    let (table, wavelengths) = match raw {
+    let (mut table, wavelengths) = match raw {
         Some(raw) if raw.is_ok() || !axis::mentions(&text, "radiance") => raw?,
         _ => table_by_wavelength(path, text, &[radiance])?,
     };
+    table.allow(TIME, &Heading::TIME_NAMES[..4])?;
+    table.allow(SAMPLE, &["sample name", "sample id", "specimen"])?;
     let is_radiance = table.has(radiance);
     let mut values = table.numbers(if is_radiance { radiance } else { signal("signal") })?;
     if table.has(Heading { units: PER_WAVENUMBER, ..radiance }) {
@@ -124,7 +125,7 @@ fn per_micrometre(wavelength: f64) -> f64 {
 fn group(table: &Table, wavelengths: &[f64]) -> Result<(Vec<Label>, Vec<Vec<usize>>), FormatError> {
     let numbers = |heading| table.has(heading).then(|| table.numbers(heading)).transpose();
     let [x, y] = ["x", "y"].map(|name| Heading { name, units: LENGTHS });
-    let keys = [numbers(TIME)?, numbers(x)?, numbers(y)?];
+    let keys = [table.has(TIME).then(|| table.times(TIME)).transpose()?, numbers(x)?, numbers(y)?];
     let samples = table.has(SAMPLE).then(|| table.texts(SAMPLE)).transpose()?;
     let (mut labels, mut groups) = (Vec::new(), Vec::<Vec<usize>>::new());
     let mut known = HashMap::new();

@@ -11,6 +11,8 @@ const RESOLUTION: f64 = 1e-3;
 const DRIFT: f64 = 2e-4;
 /// The share by which the header's period may be off without a warning.
 const AGREEMENT: f64 = 0.01;
+/// One stamp in so many may be mended. More are a clock that is too coarse, or none.
+const MOST_MENDED: usize = 10;
 
 /// The clock that `stamps`, in microseconds, and the header's `period` give, and any doubt.
 pub(crate) fn clock(stamps: &[i64], period: Option<f64>) -> (Clock, Option<String>) {
@@ -19,26 +21,65 @@ pub(crate) fn clock(stamps: &[i64], period: Option<f64>) -> (Clock, Option<Strin
     }
     let raw: Vec<f64> = stamps.iter().map(|stamp| (stamp - stamps[0]) as f64 / 1e6).collect();
     let coarse = stamps.iter().all(|stamp| stamp % 1000 == 0);
-    clock_of_seconds(coarse.then(|| snap(&raw, period)).flatten().unwrap_or(raw), period)
+    let snapped = |times: &[f64]| coarse.then(|| snap(times, period)).flatten();
+    if let Some(times) = snapped(&raw) {
+        return clock_of_seconds(times, period);
+    }
+    match clock_of_seconds(raw, period) {
+        (Clock::Times(times), doubt) => (Clock::Times(snapped(&times).unwrap_or(times)), doubt),
+        other => other,
+    }
 }
 
-/// The same of `times` in seconds since the first frame, which are taken as they are.
-pub(crate) fn clock_of_seconds(times: Vec<f64>, period: Option<f64>) -> (Clock, Option<String>) {
+/// The same of `times` in seconds since the first frame, which are not put on a grid.
+pub(crate) fn clock_of_seconds(
+    mut times: Vec<f64>,
+    period: Option<f64>,
+) -> (Clock, Option<String>) {
     let from_header = period.map_or(Clock::Unknown, |period| Clock::Rate(1.0 / period));
     if times.len() < 2 {
         return (from_header, None);
     }
     let increases = |pair: &[f64]| pair[1] > pair[0] && pair[1].is_finite();
+    let mut mended = None;
     if let Some(k) = times.windows(2).position(|pair| !increases(pair)) {
-        let doubt = format!("its timestamps do not increase at frame {}, and are not used", k + 1);
-        return (from_header, Some(doubt));
+        let fault = format!("its timestamps do not increase at frame {}", k + 1);
+        if !mend(&mut times) || !times.windows(2).all(increases) {
+            return (from_header, Some(format!("{fault}, and are not used")));
+        }
+        mended = Some(format!("{fault}; such a frame is timed by its neighbours"));
     }
     let usual = median_step(&times);
     let doubt = period.filter(|period| (usual / period - 1.0).abs() > AGREEMENT).map(|period| {
         let (own, claimed) = (1.0 / usual, 1.0 / period);
         format!("its header says {claimed:.2} frames/s; its timestamps give {own:.2}, and are used")
     });
-    (Clock::Times(times), doubt)
+    let doubts: Vec<String> = mended.into_iter().chain(doubt).collect();
+    (Clock::Times(times), (!doubts.is_empty()).then(|| doubts.join("; ")))
+}
+
+/// Mends stamps that are repeated, stray, or follow a step back of the clock, if they are few.
+fn mend(times: &mut [f64]) -> bool {
+    let (usual, mut offset, mut faults) = (median_step(times), 0.0, 0);
+    for k in 1..times.len() {
+        let at = |k: usize| times.get(k).map(|time| time + offset);
+        let (last, own, next) = (times[k - 1], times[k] + offset, at(k + 1));
+        let is_stray = next.is_some_and(|next| last < next && next < own)
+            && at(k + 2).is_none_or(|later| later < own);
+        if own > last && !is_stray {
+            times[k] = own;
+            continue;
+        }
+        faults += 1;
+        times[k] = match next {
+            Some(next) if next > last => last + usual.min((next - last) / 2.0),
+            _ => last + usual,
+        };
+        if next.is_some_and(|next| own < next && next <= last) {
+            offset += times[k] - own;
+        }
+    }
+    usual > 0.0 && faults <= 1 + times.len() / MOST_MENDED
 }
 
 /// The times on a regular grid that would round to `raw`, if there is one.
@@ -141,6 +182,24 @@ mod tests {
             let (errors, doubt) = errors(&truth, 1.0 / claimed);
             assert!(errors.iter().all(|&error| error < 2e-5), "{claimed}");
             assert!(doubt.unwrap().contains("give 330.0"));
+        }
+    }
+
+    #[test]
+    fn one_bad_stamp_or_a_step_back_spoils_no_other() {
+        let spoil: [fn(&mut [i64]); 4] = [
+            |stamps| stamps[5] = stamps[4],
+            |stamps| stamps[5] = 0,
+            |stamps| stamps[5] *= 9,
+            |stamps| stamps[5..].iter_mut().for_each(|stamp| *stamp -= 3_000_000),
+        ];
+        for spoil in spoil {
+            let mut stamps = Vec::from_iter((0..12).map(|k| 9_000_000 + 160_000 * k));
+            spoil(&mut stamps);
+            let (Clock::Times(times), Some(_)) = clock(&stamps, Some(1.0 / 30.0)) else { panic!() };
+            assert!(
+                times.iter().zip(0..).all(|(time, k)| (time - 0.16 * f64::from(k)).abs() < 1e-6)
+            );
         }
     }
 

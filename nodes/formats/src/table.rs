@@ -2,6 +2,7 @@
 //!
 //! The caller says which columns it needs. The header is the first row that names them all.
 
+mod clock;
 mod heading;
 pub(crate) mod number;
 mod rows;
@@ -11,9 +12,10 @@ use std::path::{Path, PathBuf};
 
 pub use heading::Heading;
 
+use self::heading::essence;
 use self::number::Mark;
 use self::rows::{MAX_COLUMNS, Row, Rows, Separator};
-use crate::{FormatError, text};
+use crate::{FormatError, text, workbook};
 
 /// How far down the header is looked for.
 const TITLE_ROWS: usize = 1000;
@@ -39,8 +41,19 @@ impl Table {
         Self::parse(path, text::read(path)?, required)
     }
 
-    /// Reads the table in `text`. Messages name `path`.
+    /// Reads the table in `text`, or in the first of its sheets that has the columns. Messages name
+    /// `path`.
     pub fn parse(path: &Path, text: String, required: &[Heading<'_>]) -> Result<Self, FormatError> {
+        if !text.starts_with(workbook::SHEET_MARK) {
+            return Self::of_sheet(path, text, required);
+        }
+        let mut tables =
+            text::sheets(&text).map(|(_, sheet)| Self::of_sheet(path, sheet.into(), required));
+        let first = tables.next().unwrap_or_else(|| Self::of_sheet(path, String::new(), required));
+        first.or_else(|error| tables.find_map(Result::ok).ok_or(error))
+    }
+
+    fn of_sheet(path: &Path, text: String, required: &[Heading<'_>]) -> Result<Self, FormatError> {
         if ['\n', '\r']
             .iter()
             .any(|&end| text.bytes().filter(|&it| it == end as u8).count() > MAX_LINES)
@@ -92,6 +105,69 @@ impl Table {
     /// Whether the table has a column.
     pub fn has(&self, heading: Heading<'_>) -> bool {
         self.header.iter().any(|cell| heading.scale_of(cell).is_some())
+    }
+
+    /// Prepares for a column that the table need not have: one under any of its `other_names` takes
+    /// its own, and one that only nearly has it is refused, lest it be passed over.
+    pub fn allow(&mut self, heading: Heading<'_>, other_names: &[&str]) -> Result<(), FormatError> {
+        if self.has(heading) {
+            return Ok(());
+        }
+        for &name in other_names {
+            let other = Heading { name, ..heading };
+            if let Some(cell) = self.header.iter_mut().find(|cell| other.heads(cell)) {
+                *cell = format!("{} {}", heading.name, &essence(cell)[essence(name).len()..]);
+                return Ok(());
+            }
+        }
+        let names = || other_names.iter().chain([&heading.name]);
+        match self.header.iter().position(|cell| names().any(|name| heading::resembles(cell, name)))
+        {
+            Some(column) => {
+                let cause =
+                    format!("`{}` is nearly the column `{heading}`", excerpt(&self.header[column]));
+                Err(self.fault(
+                    self.header_line,
+                    column,
+                    cause,
+                    "name it so or, if it is another, quite otherwise",
+                ))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A column of times in seconds. Dates and clock times, which need no unit, count from the first.
+    pub fn times(&self, heading: Heading<'_>) -> Result<Vec<f64>, FormatError> {
+        let (column, scale) = self.locate(heading)?;
+        if self.has_clock_times(heading) {
+            let cells = self.texts(heading)?;
+            return clock::seconds(&cells).map_err(|row| {
+                let cause = format!("`{}` is no time like the others", excerpt(&cells[row]));
+                self.fault_at(
+                    heading,
+                    row,
+                    cause,
+                    "write each as in 2026-03-14 09:30:05.25, or 09:30:05.25",
+                )
+            });
+        }
+        if scale.is_nan() {
+            let cause = format!("`{}` states no unit", excerpt(&self.header[column]));
+            return Err(self.fault(
+                self.header_line,
+                column,
+                cause,
+                &format!("name it as in `{heading}`"),
+            ));
+        }
+        self.numbers(heading)
+    }
+
+    /// Whether a column holds dates or clock times.
+    pub fn has_clock_times(&self, heading: Heading<'_>) -> bool {
+        let first = self.locate(heading).ok().zip(self.body().flatten().next());
+        first.is_some_and(|((column, _), row)| row.cell(column).contains(':'))
     }
 
     /// A column of numbers, in the unit whose size `heading` gives as one.
@@ -168,6 +244,10 @@ impl Table {
         let mut found = cells.filter_map(|(k, cell)| Some((k, heading.scale_of(cell)?)));
         match (found.next(), found.next()) {
             (Some(only), None) => Ok(only),
+            // A clock may stand beside the seconds.
+            (Some(one), Some(other)) if one.1.is_nan() != other.1.is_nan() => {
+                Ok(if one.1.is_nan() { other } else { one })
+            }
             (Some(_), Some((second, _))) => {
                 let cause = format!("a second column holds `{}`", heading.name);
                 Err(self.fault(self.header_line, second, cause, "rename or delete one"))
@@ -248,7 +328,7 @@ fn no_header(path: &Path, text: &str, required: &[Heading<'_>]) -> FormatError {
         format!(" ({} may be in {})", heading.name, symbols.join(", "))
     });
     let is_workbook = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xlsx"));
-    let rows = if is_workbook { "row of its first sheet" } else { "row" };
+    let rows = if is_workbook { "row of any sheet" } else { "row" };
     FormatError::new(
         path,
         format!("no {rows} names {}; the first is `{}`", names.join(" and "), excerpt(first)),

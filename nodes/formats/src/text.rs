@@ -39,7 +39,7 @@ pub fn is_text(decoded: &str) -> bool {
     !decoded.bytes().take(OPENING_BYTES).any(|byte| byte == 0)
 }
 
-/// Reads and decodes a text file. Of a workbook it gives the first sheet, separated by tabs.
+/// Reads and decodes a text file. Of a workbook it gives the [`sheets`], separated by tabs.
 pub fn read(path: &Path) -> Result<String, FormatError> {
     read_at_most(path, MAX_TEXT_BYTES)
 }
@@ -65,11 +65,19 @@ pub fn read_at_most(path: &Path, limit: u64) -> Result<String, FormatError> {
         let text = Some(decode(&bytes)).filter(|text| is_text(text));
         return text.ok_or_else(|| FormatError::new(path, NOT_TEXT, "save it as UTF-8"));
     }
-    let sheet = workbook::first_sheet(&bytes, limit).map_err(|error| {
+    let sheet = workbook::sheets(&bytes, limit).map_err(|error| {
         let cause = format!("it is neither text nor a readable workbook ({error})");
         FormatError::new(path, cause, "save it as .xlsx or CSV")
     })?;
     sheet.ok_or_else(too_long)
+}
+
+/// The name and the text of each sheet of a workbook that has cells. Any other text is one sheet.
+pub fn sheets(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    let marked = text.strip_prefix(workbook::SHEET_MARK);
+    let mut parts = marked.into_iter().flat_map(|text| text.split(workbook::SHEET_MARK));
+    let named = std::iter::from_fn(move || parts.next().zip(parts.next()));
+    named.filter(|(_, sheet)| !sheet.is_empty()).chain(marked.is_none().then_some(("", text)))
 }
 
 #[cfg(test)]

@@ -1,7 +1,9 @@
 //! TIFF and BigTIFF: one grey image, or a stack of them.
 
-use std::fs::File;
-use std::io::{BufReader, ErrorKind, Seek};
+mod mended;
+mod note;
+
+use std::io::{BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use arrow_buffer::Buffer;
@@ -9,52 +11,97 @@ use tiff::TiffError;
 use tiff::decoder::Decoder;
 use tiff::tags::Tag;
 
+use self::mended::{Mended, Mending, Unpacked};
+use self::note::Note;
 use crate::io::{Input, Packed, Pool};
-use crate::{ByteOrder, Clock, Description, FormatError, FrameReader, SampleType};
+use crate::{ByteOrder, Clock, Description, FormatError, FrameReader, Request, SampleType, chosen};
 
 const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 
-type Tiff = Decoder<BufReader<File>>;
+type Tiff = Decoder<BufReader<Mended>>;
 
-pub(crate) fn open(input: Input) -> Result<Box<dyn FrameReader>, FormatError> {
-    let (length, path) = (input.seekable_length("TIFF")?, &input.path);
-    let mut tiff = decoder(&input)?;
+pub(crate) fn open(input: Input, request: &Request) -> Result<Box<dyn FrameReader>, FormatError> {
+    let (length, path) = (input.seekable_length("TIFF")?, input.path.clone());
+    let mending = Mending::of(&input.file, length);
+    let (mut reader, note) = images(input, length, &mending)?;
+    if let Some(packed) = mending.packed {
+        reader = Box::new(Unpacked::new(reader, packed));
+    }
+    if let Some((count, run)) = note.channels {
+        let (mut description, names) =
+            (reader.description().clone(), Vec::from_iter(1..=count.min(4096)));
+        let channel =
+            chosen::series(&path, "channels or slices", &names, request.dataset.as_deref())?;
+        let all = 0..description.frame_count.unwrap_or(0);
+        let kept: Vec<u64> = all.filter(|image| image / run % count == channel as u64).collect();
+        if kept.is_empty() {
+            return Err(FormatError::damaged(&path, "it is cut off before that channel"));
+        }
+        (description.frame_count, description.dataset) =
+            (Some(kept.len() as u64), Some(names[channel].to_string()));
+        reader = chosen::only(reader, kept, description);
+    }
+    Ok(note.calibration.offered(reader))
+}
+
+/// All the images, one after another.
+fn images(
+    input: Input,
+    length: u64,
+    mending: &Mending,
+) -> Result<(Box<dyn FrameReader>, Note), FormatError> {
+    let (path, mut tiff) = (&input.path, decoder(&input, length, mending)?);
     let first = Page::read(&mut tiff, path)?;
     let mut description = Description::try_new(path, "tiff", first.shape, first.sample)?;
-    let claimed = claimed_frames(&mut tiff, path, &description)?;
+    let text = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    let width = mending.packed.map_or(first.shape.1, |(_, width)| width.into());
+    let mut note = Note::read(&text, first.shape.0 * width);
+    let missing = tiff.get_tag_ascii_string(Tag::GdalNodata).unwrap_or_default();
+    note.calibration.marks.extend(
+        missing.trim().parse().map(|mark: f64| (mark, mark)).ok().filter(|mark| !mark.0.is_nan()),
+    );
     description.clock =
-        imagej_interval(&mut tiff).map_or(Clock::Unknown, |it| Clock::Rate(1.0 / it));
-    if tiff.find_tag_unsigned(Tag::Orientation).ok().flatten().is_some_and(|it: u16| it != 1) {
-        let warning = "it asks to be shown turned or mirrored, and is read as it is stored";
-        description.warnings.push(format!("{}: {warning}", path.display()));
-    }
-    let Survey { frames, cut_off, stride } = Survey::take(&mut tiff, path, &first, length)?;
+        note.interval.map_or(Clock::Unknown, |interval| Clock::Rate(1.0 / interval));
+    let is_turned =
+        tiff.find_tag_unsigned(Tag::Orientation).ok().flatten().is_some_and(|it: u16| it != 1);
+    let turned =
+        is_turned.then_some("it asks to be shown turned or mirrored, and is read as it is stored");
+    description.warnings.extend(
+        turned.iter().chain(&note.doubt).map(|doubt| format!("{}: {doubt}", path.display())),
+    );
+    let Survey { frames, cut_off, stride, barrier } =
+        Survey::take(&mut tiff, path, &first, length)?;
 
     let packed = first.pixels_at.zip(stride).and_then(|(offset, stride)| {
         let gap = stride.checked_sub(description.frame_bytes() as u64)?;
         let order = if input.starts_with(b"II") { ByteOrder::Little } else { ByteOrder::Big };
         Some(Packed { offset, gap, order })
     });
-    let claimed = claimed.filter(|&claimed| claimed > frames);
+    let claimed = note.images.filter(|&claimed| claimed > frames);
     description.frame_count = Some(frames);
-    match packed {
+    match (packed, claimed) {
         // ImageJ and tifffile put all the pixels first, and the other directories last or nowhere.
-        Some(Packed { gap: 0, .. }) if claimed.is_some() => description.frame_count = claimed,
+        (Some(layout @ Packed { gap: 0, .. }), Some(claimed)) if frames == 1 || cut_off => {
+            description.frame_count = Some(claimed);
+            let whole = layout.whole_frames(barrier, &description);
+            if whole < claimed {
+                description.cut(path, whole, Some(claimed))?;
+            }
+        }
         _ if cut_off || claimed.is_some() => description.cut(path, frames, claimed)?,
         _ => {}
     }
     if let Some(layout) = packed {
-        return layout.open(input, description);
+        return Ok((layout.open(input, description)?, note));
     }
-    let (tiff, pool) = (decoder(&input)?, Pool::default());
-    Ok(Box::new(Stack { tiff, pool, path: input.path, description, next: 0, frames }))
+    let (tiff, pool) = (decoder(&input, length, mending)?, Pool::default());
+    Ok((Box::new(Stack { tiff, pool, path: input.path, description, next: 0, frames }), note))
 }
 
-fn decoder(input: &Input) -> Result<Tiff, FormatError> {
-    let mut file = input.file.try_clone().map_err(|error| input.failed(&error))?;
-    file.rewind().map_err(|error| input.failed(&error))?;
+fn decoder(input: &Input, length: u64, mending: &Mending) -> Result<Tiff, FormatError> {
+    let file = input.file.try_clone().map_err(|error| input.failed(&error))?;
     let failed = |error| fault(&input.path, &error);
-    let mut tiff = Decoder::new(BufReader::new(file)).map_err(failed)?;
+    let mut tiff = Decoder::new(BufReader::new(mending.applied(file, length))).map_err(failed)?;
     if is_frame(&mut tiff).map_err(failed)? || advance(&mut tiff).map_err(failed)? {
         return Ok(tiff);
     }
@@ -125,15 +172,20 @@ struct Survey {
     cut_off: bool,
     /// The distance from one frame's pixels to the next's, if they are all in one piece and even.
     stride: Option<u64>,
+    /// Where the first directory behind the first pixel lies, or else the file's end.
+    barrier: u64,
 }
 
 impl Survey {
     fn take(tiff: &mut Tiff, path: &Path, first: &Page, length: u64) -> Result<Self, FormatError> {
         let stride = Some(first.shape.0 * first.shape.1 * first.sample.size() as u64);
-        let mut survey = Self { frames: 0, cut_off: true, stride };
+        let mut survey = Self { frames: 0, cut_off: true, stride, barrier: length };
         let (mut end, mut previous) = (first.end, first.pixels_at);
         while end <= length {
             survey.frames += 1;
+            let directory =
+                tiff.ifd_pointer().map(|own| own.0).filter(|&at| Some(at) > first.pixels_at);
+            survey.barrier = survey.barrier.min(directory.unwrap_or(length));
             match advance(tiff) {
                 Ok(true) => {}
                 Ok(false) => return Ok(Self { cut_off: false, ..survey }),
@@ -170,40 +222,6 @@ fn advance(tiff: &mut Tiff) -> Result<bool, TiffError> {
         }
     }
     Ok(false)
-}
-
-/// The number of frames that ImageJ or tifffile noted in the first directory.
-fn claimed_frames(
-    tiff: &mut Tiff,
-    path: &Path,
-    description: &Description,
-) -> Result<Option<u64>, FormatError> {
-    let note = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-    if note.starts_with("ImageJ=") {
-        let count = |key| note.lines().find_map(|line| line.strip_prefix(key)?.parse::<u64>().ok());
-        let axes = ["channels=", "slices=", "frames="].map(count);
-        if axes.into_iter().flatten().filter(|&count| count > 1).count() > 1 {
-            let cause = "it is a hyperstack, which mixes channels, slices and frames";
-            return Err(FormatError::new(path, cause, "save one channel and slice of it"));
-        }
-        return Ok(count("images="));
-    }
-    let shape = note.strip_prefix("{\"shape\": [").and_then(|rest| rest.split_once(']'));
-    let multiply = |product: u64, size: &str| product.checked_mul(size.trim().parse().ok()?);
-    let pixels = shape.and_then(|(sizes, _)| sizes.split(',').try_fold(1, multiply));
-    Ok(pixels.map(|pixels| pixels / (description.height * description.width) as u64))
-}
-
-/// The seconds between frames that ImageJ noted in the first directory.
-fn imagej_interval(tiff: &mut Tiff) -> Option<f64> {
-    let note = tiff.get_tag_ascii_string(Tag::ImageDescription).ok()?;
-    let value = |key| note.lines().find_map(|line| line.strip_prefix(key));
-    let unit = match value("tunit=") {
-        None | Some("s" | "sec") => 1.0,
-        Some("ms" | "msec") => 1e-3,
-        Some(_) => return None,
-    };
-    Some(unit * value("finterval=")?.parse::<f64>().ok()?).filter(|it| (1e-9..1e6).contains(it))
 }
 
 fn fault(path: &Path, error: &TiffError) -> FormatError {

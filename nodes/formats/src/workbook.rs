@@ -9,9 +9,12 @@ use zip::ZipArchive;
 /// Every `.xlsx` is a zip archive.
 pub(crate) const SIGNATURE: &[u8] = b"PK\x03\x04";
 
-/// The first visible sheet that has cells, with each row on the line of its number. `None` if the
+/// What stands before and after the name of each sheet.
+pub(crate) const SHEET_MARK: char = '\x0c';
+
+/// The visible sheets, each after its name, with each row on the line of its number. `None` if the
 /// unpacked workbook, or the text, would be longer than `limit` bytes.
-pub(crate) fn first_sheet(bytes: &[u8], limit: u64) -> Result<Option<String>, XlsxError> {
+pub(crate) fn sheets(bytes: &[u8], limit: u64) -> Result<Option<String>, XlsxError> {
     if unpacked_size(bytes, limit)? > limit {
         return Ok(None);
     }
@@ -23,6 +26,7 @@ pub(crate) fn first_sheet(bytes: &[u8], limit: u64) -> Result<Option<String>, Xl
             Err(XlsxError::NotAWorksheet(_)) => continue,
             other => other?,
         };
+        write!(text, "{SHEET_MARK}{}{SHEET_MARK}", name.replace(SHEET_MARK, " ")).ok();
         let (mut row, mut column) = (0, 0);
         while let Some(cell) = cells.next_cell()? {
             let Some(content) = written(cell.get_value()) else { continue };
@@ -34,9 +38,6 @@ pub(crate) fn first_sheet(bytes: &[u8], limit: u64) -> Result<Option<String>, Xl
             }
             write!(text, "{}{}{content}", "\n".repeat(rows), "\t".repeat(columns)).ok();
             (row, column) = (to_row, to_column);
-        }
-        if !text.is_empty() {
-            break;
         }
     }
     Ok(Some(text))
@@ -53,8 +54,9 @@ fn unpacked_size(bytes: &[u8], limit: u64) -> Result<u64, XlsxError> {
 }
 
 fn written(value: &DataRef<'_>) -> Option<String> {
-    let quoted =
-        |text: &str| format!("\"{}\"", text.replace(['\n', '\r'], " ").replace('"', "\"\""));
+    let quoted = |text: &str| {
+        format!("\"{}\"", text.replace(['\n', '\r', SHEET_MARK], " ").replace('"', "\"\""))
+    };
     Some(match value {
         DataRef::Empty => return None,
         DataRef::Int(number) => number.to_string(),
@@ -70,8 +72,11 @@ fn written(value: &DataRef<'_>) -> Option<String> {
         }
         DataRef::SharedString(text) => quoted(text),
         DataRef::Bool(flag) => flag.to_string(),
-        // Its number counts days, which no column here does.
-        DataRef::DateTime(_) => quoted("a date"),
+        // A time of day or a duration is a moment of the workbook's first day, and so has a date too.
+        DataRef::DateTime(moment) => {
+            let (year, month, day, hour, minute, second, ms) = moment.to_ymd_hms_milli();
+            format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{ms:03}")
+        }
         DataRef::Error(error) => quoted(&error.to_string()),
     })
 }

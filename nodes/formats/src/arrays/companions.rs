@@ -34,12 +34,13 @@ fn length(array: &Array) -> Option<u64> {
 
 fn time_unit(array: &Array) -> Option<f64> {
     let named = TIMES.iter().find(|(name, _)| *name == own_name(array))?.1;
-    match array.unit.as_deref() {
+    // netCDF writes `seconds since 2026-01-01`.
+    match array.unit.as_deref().and_then(|unit| unit.split(' ').next()) {
         None => Some(named),
         Some("s" | "sec" | "second" | "seconds") => Some(1.0),
-        Some("ms") => Some(1e-3),
-        Some("us" | "µs") => Some(1e-6),
-        Some("ns") => Some(1e-9),
+        Some("ms" | "milliseconds") => Some(1e-3),
+        Some("us" | "µs" | "microseconds") => Some(1e-6),
+        Some("ns" | "nanoseconds") => Some(1e-9),
         // PyThermoNDT keeps frequencies in the same place, once the frames are transformed.
         Some(_) => None,
     }
@@ -67,7 +68,9 @@ fn values(
     store: &mut impl Store,
     (index, array): (usize, &Array),
 ) -> Result<Vec<f64>, FormatError> {
-    Ok(array.sample.to_f64(&array.read_whole(store, index)?))
+    let mut values = array.sample.to_f64(&array.read_whole(store, index)?);
+    array.calibration.packing.iter().for_each(|packing| packing.apply(0, &mut values));
+    Ok(values)
 }
 
 /// Sets the clock of the recording called `name`, which was meant to have `frames` frames.

@@ -15,18 +15,18 @@ pub(super) struct Dialect {
 /// What a line is. The numbers of a row are kept apart from it.
 #[derive(Debug, PartialEq)]
 pub(super) enum Line {
-    Blank,
+    /// Nothing but the separators of so many cells.
+    Blank(usize),
     /// Numbers, of which the first cell may be `labelled`, as with `Frame 1`.
     Row {
         labelled: bool,
         empty_cells: usize,
+        /// The cells before the first number, and those of the whole line.
+        lead: usize,
+        total: usize,
     },
     /// Anything else, with the place and the content of the first cell that is not a number.
-    Text {
-        numbers: usize,
-        column: usize,
-        cell: String,
-    },
+    Text { numbers: usize, column: usize, cell: String },
 }
 
 impl Dialect {
@@ -114,7 +114,9 @@ impl Dialect {
             return Line::Text { numbers: 0, column: 0, cell: String::new() };
         }
         let (mut label, mut fault, mut pending, mut empty_cells) = (None, None, 0, 0);
+        let (mut lead, mut total) = (0, 0);
         for (column, cell) in self.cells(line).enumerate() {
+            (lead, total) = (if values.is_empty() { column } else { lead }, column + 1);
             if cell.is_empty() {
                 pending += usize::from(!values.is_empty());
             } else if let Some(value) = self.number(cell) {
@@ -131,8 +133,8 @@ impl Dialect {
                 let cell = cell[..cell.floor_char_boundary(40)].into();
                 Line::Text { numbers: values.len() - empty_cells, column, cell }
             }
-            None if values.is_empty() => Line::Blank,
-            None => Line::Row { labelled: label.is_some(), empty_cells },
+            None if values.is_empty() => Line::Blank(total),
+            None => Line::Row { labelled: label.is_some(), empty_cells, lead, total },
         }
     }
 }

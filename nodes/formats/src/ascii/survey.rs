@@ -28,6 +28,8 @@ pub(super) struct Survey {
     pub cut_off: bool,
     pub stamps: Vec<i64>,
     pub doubts: Vec<String>,
+    /// Whether an empty line within the only frame was passed over.
+    pub has_stray_line: bool,
 }
 
 impl Survey {
@@ -36,10 +38,12 @@ impl Survey {
         let (mut blocks, mut stamps) = (Vec::<Block>::new(), Vec::new());
         let (mut open, mut announced, mut was_labelled) = (false, false, false);
         let (mut empty, mut names, mut cut_off, mut fault) = (0, false, false, None);
+        let (mut has_labels, mut after_empty_cells, mut is_split_by_empty_cells) =
+            (false, false, false);
         while let Some(text) = lines.next().map_err(|error| FormatError::io(path, &error))? {
-            let line = grid.dialect.read(text, &mut values);
+            let line = grid.read(text, &mut values);
             let is_pixels = grid.pixels(&line, &values).is_some();
-            if !is_pixels && line != Line::Blank {
+            if !is_pixels && !matches!(line, Line::Blank(_)) {
                 header.read(text);
             }
             if blocks.is_empty() && matches!(line, Line::Text { .. }) {
@@ -56,7 +60,10 @@ impl Survey {
                 cut_off = !lines.terminated && !blocks.is_empty();
             };
             match line {
-                Line::Row { labelled, empty_cells } if is_pixels => {
+                Line::Row { labelled, empty_cells, .. } if is_pixels => {
+                    has_labels |= labelled;
+                    is_split_by_empty_cells |= after_empty_cells && !announced && !labelled;
+                    after_empty_cells = false;
                     if !open || labelled && !was_labelled {
                         blocks.push(Block {
                             line: lines.number,
@@ -70,7 +77,7 @@ impl Survey {
                     empty += empty_cells;
                     continue;
                 }
-                Line::Blank => {}
+                Line::Blank(cells) => after_empty_cells |= open && cells >= grid.cells,
                 Line::Row { .. } if grid.heads_columns(&values) => announced = true,
                 // Optris starts a frame with its width and height.
                 Line::Row { labelled: false, .. }
@@ -121,7 +128,12 @@ impl Survey {
                 format!("its header says {stated} columns, and its rows have {}", grid.width());
             return Err(FormatError::damaged(path, cause));
         }
+        let (has_stray_line, (before, after)) = (stray.is_some(), grid.margins);
         let doubts = [
+            (is_split_by_empty_cells, "rows of empty cells are taken to lie between frames".into()),
+            (before > 0 && !has_labels, format!("{before} empty columns on its left are left out")),
+            // Many programs end each row with a separator.
+            (after > 1, format!("{after} empty columns on its right are left out")),
             (stray.is_some(), stray.unwrap_or_default()),
             (empty > 0, format!("{empty} empty cells are read as not a number")),
             (grid.numbered_columns, "its first row counts the columns, and is left out".into()),
@@ -132,7 +144,15 @@ impl Survey {
         // Where nothing gives the height, a lone frame that is cut off cannot be told from a whole one.
         let frames =
             if cut_off && blocks.len() == 1 && header.height.is_none() { 0 } else { frames };
-        Ok(Self { header, height, frames, cut_off: cut_off || short, stamps, doubts })
+        Ok(Self {
+            header,
+            height,
+            frames,
+            cut_off: cut_off || short,
+            stamps,
+            doubts,
+            has_stray_line,
+        })
     }
 }
 

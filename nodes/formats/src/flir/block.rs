@@ -4,7 +4,7 @@ use std::io::Cursor;
 use std::ops::Range;
 
 use super::container::Container;
-use super::radiometry::Constants;
+use super::radiometry::Record;
 use crate::FormatError;
 
 pub(crate) const SIGNATURE: &[u8] = b"FFF\0";
@@ -48,7 +48,7 @@ impl<'a> Fields<'a> {
         Some(field)
     }
 
-    fn short(self, at: usize) -> Option<u16> {
+    pub fn short(self, at: usize) -> Option<u16> {
         self.little_endian(at).map(u16::from_le_bytes)
     }
 
@@ -64,12 +64,13 @@ impl<'a> Fields<'a> {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Coding {
     Raw { big_endian: bool },
-    Png,
+    Png { big_endian: bool },
     JpegLs,
 }
 
 /// What a block says, without its pixels. Places count from the container's start.
 pub(super) struct Block {
+    pub start: u64,
     pub end: u64,
     /// Rows and columns.
     pub shape: (u64, u64),
@@ -78,7 +79,7 @@ pub(super) struct Block {
     /// In microseconds since 1970.
     pub utc: Option<i64>,
     pub frame_rate: Option<f64>,
-    pub constants: Option<Constants>,
+    pub record: Option<Record>,
 }
 
 impl Block {
@@ -118,7 +119,7 @@ impl Block {
         let (image, span) = record(IMAGE_RECORD, IMAGE_HEADER_BYTES + 4)?;
         let (camera, fields) = (Fields::of_record(&camera), Fields::of_record(&image));
         let coding = match image.get(IMAGE_HEADER_BYTES as usize..) {
-            Some(b"\x89PNG") => Coding::Png,
+            Some(b"\x89PNG") => Coding::Png { big_endian: fields.big_endian },
             Some([0xff, 0xd8, 0xff, _]) => Coding::JpegLs,
             Some([_, _, ..]) => Coding::Raw { big_endian: fields.big_endian },
             _ => return Ok(None),
@@ -133,6 +134,7 @@ impl Block {
             .filter(|&seconds| seconds > 0)
             .zip(camera.long(UTC_MILLISECONDS));
         Ok(Some(Self {
+            start,
             end,
             shape: (height, width),
             pixels: span.start + IMAGE_HEADER_BYTES..span.end,
@@ -141,7 +143,7 @@ impl Block {
                 1_000_000 * i64::from(seconds) + 1000 * i64::from(ms & 0xffff)
             }),
             frame_rate: camera.short(FRAME_RATE).filter(|&rate| rate > 0).map(f64::from),
-            constants: Constants::read(camera),
+            record: Record::read(camera),
         }))
     }
 
@@ -158,7 +160,7 @@ impl Block {
             Coding::JpegLs => {
                 jpegls::decode(stored, width as u32, height as u32).map_err(|e| e.to_string())?.0
             }
-            Coding::Png => {
+            Coding::Png { big_endian } => {
                 let mut png = png::Decoder::new(Cursor::new(stored))
                     .read_info()
                     .map_err(|e| e.to_string())?;
@@ -169,8 +171,8 @@ impl Block {
                         .unwrap_or(0)
                 ];
                 png.next_frame(&mut bytes).map_err(|error| error.to_string())?;
-                // PNG is big-endian, but FLIR writes its samples the other way round.
-                shorts(&bytes, u16::from_le_bytes)
+                // PNG is big-endian, but FLIR writes its samples in the order of their record.
+                shorts(&bytes, if big_endian { u16::from_be_bytes } else { u16::from_le_bytes })
             }
         };
         match counts.len() {

@@ -1,14 +1,14 @@
 //! The header of a `.npy` file, versions 1 to 3: a Python dictionary in text.
 
 use std::io::Read;
+use std::path::Path;
 
-use crate::io::Input;
 use crate::{ByteOrder, FormatError, SampleType};
 
 /// A plain array's header takes some 100 bytes.
 const MAX_HEADER_BYTES: u32 = 1 << 20;
 
-pub(super) struct Header {
+pub(crate) struct Header {
     pub sample: SampleType,
     pub order: ByteOrder,
     pub fortran_order: bool,
@@ -19,15 +19,14 @@ pub(super) struct Header {
 
 impl Header {
     /// Reads exactly the header, so that a pipe is left at the first pixel.
-    pub fn read(input: &mut Input) -> Result<Self, FormatError> {
-        let (text, offset) = read_text(input)?;
-        let lacks = |key: &str| {
-            FormatError::damaged(&input.path, format!("its header has no readable `{key}`"))
-        };
+    pub fn read(path: &Path, input: &mut dyn Read) -> Result<Self, FormatError> {
+        let (text, offset) = read_text(path, input)?;
+        let lacks =
+            |key: &str| FormatError::damaged(path, format!("its header has no readable `{key}`"));
         let descr = value(&text, "descr").ok_or_else(|| lacks("descr"))?;
         let (sample, order) = pixel_type(descr).map_err(|content| {
             FormatError::new(
-                &input.path,
+                path,
                 format!("it holds {content}, not pixels"),
                 "save integers, or floats of at most 64 bits",
             )
@@ -42,14 +41,13 @@ impl Header {
     }
 }
 
-fn read_text(input: &mut Input) -> Result<(String, u64), FormatError> {
-    let path = input.path.clone();
+fn read_text(path: &Path, input: &mut dyn Read) -> Result<(String, u64), FormatError> {
     let mut fill = |bytes: &mut [u8]| {
         input.read_exact(bytes).map_err(|error| match error.kind() {
             std::io::ErrorKind::UnexpectedEof => {
-                FormatError::damaged(&path, "it is cut off within its header")
+                FormatError::damaged(path, "it is cut off within its header")
             }
-            _ => FormatError::io(&path, &error),
+            _ => FormatError::io(path, &error),
         })
     };
     let mut start = [0; 8];
@@ -59,14 +57,14 @@ fn read_text(input: &mut Input) -> Result<(String, u64), FormatError> {
         2 | 3 => 4,
         version => {
             let cause = format!("it is of .npy version {version}, which is not known");
-            return Err(FormatError::new(&path, cause, "save it in version 1, 2 or 3"));
+            return Err(FormatError::new(path, cause, "save it in version 1, 2 or 3"));
         }
     };
     let mut length = [0; 4];
     fill(&mut length[..length_bytes])?;
     let length = u32::from_le_bytes(length);
     if length > MAX_HEADER_BYTES {
-        return Err(FormatError::damaged(&path, format!("it claims a header of {length} bytes")));
+        return Err(FormatError::damaged(path, format!("it claims a header of {length} bytes")));
     }
     let mut text = vec![0; length as usize];
     fill(&mut text)?;

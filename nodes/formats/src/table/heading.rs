@@ -16,6 +16,27 @@ pub struct Heading<'a> {
 }
 
 impl Heading<'_> {
+    /// The column of times. Without a unit it must hold dates or clock times, so that has no size.
+    pub const TIME: Heading<'static> = Heading {
+        name: "time",
+        units: &[
+            ("s", 1.0),
+            ("sec", 1.0),
+            ("seconds", 1.0),
+            ("ms", 1e-3),
+            ("us", 1e-6),
+            ("ns", 1e-9),
+            ("min", 60.0),
+            ("h", 3600.0),
+            ("", f64::NAN),
+            ("utc", f64::NAN),
+            ("hh:mm:ss", f64::NAN),
+        ],
+    };
+    /// What else loggers call it, in the order in which it is sought.
+    pub const TIME_NAMES: [&'static str; 5] =
+        ["timestamp", "elapsed time", "elapsed", "date time", "t"];
+
     /// Whether a header's `cell` is that of this column.
     pub fn heads(&self, cell: &str) -> bool {
         self.scale_of(cell).is_some()
@@ -53,6 +74,15 @@ pub(super) fn unit_in(cell: &str) -> String {
     unit.filter(|unit| unit.contains(char::is_alphabetic) || unit == "%").unwrap_or_default()
 }
 
+/// Whether a header's `cell` is `name` with a slip of the pen, or with a unit that is not known.
+pub(super) fn resembles(cell: &str, name: &str) -> bool {
+    /// Shorter names are too like other words.
+    const SHORTEST: usize = 4;
+    let (own, name) = (essence(cell.split(['(', '[']).next().unwrap_or(cell)), essence(name));
+    let slips = if name.len() > 2 * SHORTEST { 2 } else { 1 };
+    name.len() >= SHORTEST && strsim::osa_distance(&own, &name) <= slips
+}
+
 pub(super) struct Header {
     pub cells: Vec<String>,
     pub line: usize,
@@ -72,10 +102,23 @@ pub(super) fn find_header(
     while let Some(row) = rows.next() {
         let cells = names(&row, separator);
         if let Some(below) = rows.peek() {
-            let with_unit = |(k, name)| format!("{name} {}", below.cell(k)).trim_end().to_owned();
+            let with_unit = |(k, name): (usize, &String)| {
+                let unit = below.cell(k).trim_matches(['(', ')', '[', ']']);
+                let is_new = ![String::new(), unit_in(name)].contains(&essence(unit));
+                if is_new { format!("{name} ({unit})").trim().to_owned() } else { name.clone() }
+            };
             let joined: Vec<String> = cells.iter().enumerate().map(with_unit).collect();
             let has_words = |row: &Row<'_>| row.cells.iter().any(|cell| !essence(cell).is_empty());
-            if has_words(&row) && complete(&joined) && !complete(&cells) {
+            let is_value = |cell: &str| {
+                cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+                    && !cell.starts_with("1/")
+                    && cell != "1"
+            };
+            let are_units = has_words(below)
+                && !below.is_comment()
+                && !below.cells.iter().any(|cell| is_value(cell))
+                && joined != cells;
+            if has_words(&row) && complete(&joined) && (are_units || !complete(&cells)) {
                 return Some(Header { cells: joined, line: row.line, last_line: below.line });
             }
         }
@@ -95,7 +138,7 @@ fn repeats_units(cells: &[String], below: &Row<'_>, required: &[Heading<'_>]) ->
             let restated = heading.scale_of(&format!("{} {}", heading.name, below.cell(k)));
             !essence(below.cell(k)).is_empty()
                 && restated.is_some()
-                && restated == heading.scale_of(cell)
+                && restated.map(f64::to_bits) == heading.scale_of(cell).map(f64::to_bits)
         })
     };
     let mut with_units = required.iter().filter(|heading| !heading.units.is_empty()).peekable();
