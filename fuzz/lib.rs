@@ -16,8 +16,8 @@ pub fn recording(signature: &[u8], bytes: &[u8]) {
     let rest = bytes.get(signature.len()..).unwrap_or_default();
     std::fs::write(FILE.path(), [signature, rest].concat()).unwrap();
     let Ok(mut reader) = thermopipe_formats::open(FILE.path()) else { return };
-    if bytes.len().is_multiple_of(2) {
-        reader.give_kelvin();
+    if bytes.len().is_multiple_of(2) && reader.give_kelvin().is_err() {
+        return;
     }
     let (described, mut length) = (reader.description().clone(), 0);
     loop {
@@ -32,9 +32,9 @@ pub fn recording(signature: &[u8], bytes: &[u8]) {
 
 /// Reads a column of a table, all of which must be finite.
 pub fn table(bytes: &[u8]) {
-    let time = Heading { name: "time", units: &[("s", 1.0), ("ms", 1e-3)] };
+    let time = Heading::TIME;
     let table = Table::parse(Path::new("table"), decode(bytes), &[time]);
-    let times = table.and_then(|table| table.numbers(time)).unwrap_or_default();
+    let times = table.and_then(|table| table.times(time)).unwrap_or_default();
     assert!(times.iter().all(|time| time.is_finite()));
 }
 

@@ -20,6 +20,7 @@
 //! major version of it comes only with a breaking release.
 
 mod cli;
+mod memory;
 mod paletted;
 mod plan;
 mod reference;

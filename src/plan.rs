@@ -3,6 +3,7 @@
 //! Each stage goes on past a fault as far as it can, and says nothing that merely follows from an
 //! earlier one.
 
+mod cost;
 mod expansion;
 mod experiment;
 mod field_schema;
@@ -70,6 +71,8 @@ pub struct Plan {
     /// The commands that nodes will start.
     pub programs: Vec<String>,
     pub graph: Graph,
+    /// About the most bytes that the run will hold.
+    pub memory: u64,
 }
 
 /// A node as written, with its type if that is known.
@@ -134,6 +137,10 @@ pub fn plan(
     }
 
     let planned: Vec<Planned> = planned.into_iter().collect::<Option<_>>()?;
+    let memory = cost::total(&planned, &drafts, faults);
+    if faults.count() > 0 {
+        return None;
+    }
     let notes = planned.iter().flat_map(|node| node.notes.clone()).collect();
     let simulated = planned.iter().any(|node| node.simulated);
     let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
@@ -154,6 +161,7 @@ pub fn plan(
         simulated,
         programs,
         graph,
+        memory,
     })
 }
 

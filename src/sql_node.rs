@@ -21,7 +21,12 @@ use thermopipe_sql::StreamQuery;
 
 use self::marks::Marks;
 
+use crate::memory::ROOM;
 use crate::text::listed;
+
+/// A query may work in one part in so many of the memory. Its answer, which is copied twice, and
+/// its input take the rest.
+const MEMORY_SHARE: u64 = 5;
 
 /// Runs a SELECT statement on its input, which is the table `input`.
 ///
@@ -58,15 +63,16 @@ impl NodeConfig for SqlConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let schemas = context.inputs(0).iter().map(|input| input.schema.clone());
         let tables: Vec<_> = context.input_names(0).iter().cloned().zip(schemas).collect();
-        let query = StreamQuery::new(&self.query, tables.clone()).map_err(|error| {
-            let described = tables.iter().map(|(name, schema)| {
-                let columns = listed(schema.fields().iter().map(|field| field.name().as_str()));
-                format!("the table is `{name}`, with the columns {columns}")
-            });
-            let cause = error.to_string().replace('\n', " ");
-            let cause = cause.split(" Valid fields are").next().unwrap_or_default();
-            Refusal::new(cause, described.collect::<Vec<_>>().join("; or ")).at("query")
-        })?;
+        let query = StreamQuery::new(&self.query, tables.clone(), ROOM.share(MEMORY_SHARE))
+            .map_err(|error| {
+                let described = tables.iter().map(|(name, schema)| {
+                    let columns = listed(schema.fields().iter().map(|field| field.name().as_str()));
+                    format!("the table is `{name}`, with the columns {columns}")
+                });
+                let cause = error.to_string().replace('\n', " ");
+                let cause = cause.split(" Valid fields are").next().unwrap_or_default();
+                Refusal::new(cause, described.collect::<Vec<_>>().join("; or ")).at("query")
+            })?;
         if self.every.is_some()
             && tables.iter().all(|(_, it)| it.column_with_name("time").is_none())
         {

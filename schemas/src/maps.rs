@@ -63,6 +63,12 @@ pub fn batch(
     RecordBatch::try_new(schema.clone(), columns)
 }
 
+/// About the bytes of one pixel's row in maps with this header.
+pub fn row_bytes(header: &Header) -> usize {
+    let width = |field: &Arc<Field>| field.data_type().primitive_width().unwrap_or(8);
+    header.schema.fields().iter().map(width).sum()
+}
+
 /// The columns `row` and `col` of a whole map.
 fn places((height, width): (usize, usize)) -> [ArrayRef; 2] {
     let mut rows = Vec::with_capacity(height * width);

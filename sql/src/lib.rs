@@ -23,7 +23,7 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use futures::StreamExt;
 use tokio::runtime::Runtime;
 
-use statement::{STACK_BYTES, parse, read_only, with_room};
+use statement::{STACK_BYTES, parse, session, vetted, with_room};
 pub use stream::{MarkedRows, StreamQuery};
 use table::StoredTable;
 
@@ -63,26 +63,24 @@ pub type Tables = BTreeMap<String, Vec<Parts>>;
 pub struct Database(pub Tables);
 
 impl Database {
-    /// Starts one statement that changes nothing.
-    pub fn query(&self, sql: &str) -> Result<Answer, Error> {
-        with_room(|| self.start(sql))
+    /// Starts one statement that changes nothing, and holds at most `memory` bytes.
+    pub fn query(&self, sql: &str, memory: usize) -> Result<Answer, Error> {
+        with_room(|| self.start(sql, memory))
     }
 
-    fn start(&self, sql: &str) -> Result<Answer, Error> {
+    fn start(&self, sql: &str, memory: usize) -> Result<Answer, Error> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_stack_size(STACK_BYTES)
             .build()
             .map_err(|error| Error::Failed(format!("cannot start threads: {error}")))?;
         let config = SessionConfig::new().with_information_schema(true);
-        let context = SessionContext::new_with_config(config);
+        let context = session(config, memory, true)?;
         let statement = parse(&context, sql)?;
         self.register_tables(&context, &statement)?;
 
-        let started = runtime.block_on(async {
-            let plan = context.state().statement_to_plan(statement).await?;
-            read_only().verify_plan(&plan)?;
-            context.execute_logical_plan(plan).await?.execute_stream().await
-        });
+        let plan = vetted(&context, statement, sql)?;
+        let started = runtime
+            .block_on(async { context.execute_logical_plan(plan).await?.execute_stream().await });
         let stream = started.map_err(|error| with_hint(error, sql))?;
         if stream.schema().fields().is_empty() {
             return Err(Error::WrongCall("the query selects no column; name some, or `*`".into()));
@@ -162,6 +160,9 @@ fn cause(error: &DataFusionError) -> String {
             "it has more than 50 levels of brackets and subqueries".into()
         }
         DataFusionError::SQL(error, _) => error.to_string(),
+        DataFusionError::ResourcesExhausted(_) => {
+            "it needs more memory than it may have; give each join its keys, or filter first".into()
+        }
         other => other.message().replace('\t', "  "),
     }
 }

@@ -13,10 +13,11 @@ use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+use futures::StreamExt;
 use tokio::runtime::Runtime;
 
 use crate::lineage::Tracer;
-use crate::statement::{parse, read_only, with_room};
+use crate::statement::{parse, read_only, session, vetted, with_room};
 use crate::{Error, cause, with_hint, wrong_query};
 
 /// Rows, each with a set of up to 64 marks.
@@ -34,6 +35,7 @@ pub struct StreamQuery {
     tables: Vec<(String, SchemaRef)>,
     context: SessionContext,
     runtime: Runtime,
+    memory: usize,
     /// The columns that it gives.
     pub output: SchemaRef,
     /// Whether each row that it gives follows from one row alone, so that batches may be taken one
@@ -42,12 +44,13 @@ pub struct StreamQuery {
 }
 
 impl StreamQuery {
-    /// Checks `sql` against the names and the columns of its `tables`.
-    pub fn new(sql: &str, tables: Vec<(String, SchemaRef)>) -> Result<Self, Error> {
-        with_room(|| Self::planned(sql, tables))
+    /// Checks `sql` against the names and the columns of its `tables`. It may work in `memory` bytes,
+    /// and give as many.
+    pub fn new(sql: &str, tables: Vec<(String, SchemaRef)>, memory: usize) -> Result<Self, Error> {
+        with_room(|| Self::planned(sql, tables, memory))
     }
 
-    fn planned(sql: &str, tables: Vec<(String, SchemaRef)>) -> Result<Self, Error> {
+    fn planned(sql: &str, tables: Vec<(String, SchemaRef)>, memory: usize) -> Result<Self, Error> {
         let runtime = tokio::runtime::Builder::new_current_thread().build();
         let mut query = Self {
             sql: sql.into(),
@@ -55,12 +58,11 @@ impl StreamQuery {
             is_row_by_row: tables.len() == 1,
             tables,
             // One partition keeps the rows in order, and sums repeatable.
-            context: SessionContext::new_with_config(
-                SessionConfig::new().with_target_partitions(1),
-            ),
+            context: session(SessionConfig::new().with_target_partitions(1), memory, false)?,
+            memory,
             runtime: runtime.map_err(|error| Error::Failed(error.to_string()))?,
         };
-        let plan = query.plan(&vec![Vec::new(); query.tables.len()])?;
+        let plan = query.plan(&vec![Vec::new(); query.tables.len()], true)?;
         let look = |step: &LogicalPlan| {
             use LogicalPlan::{Filter, Projection, SubqueryAlias, TableScan, Unnest};
             query.is_row_by_row &= match step {
@@ -80,7 +82,7 @@ impl StreamQuery {
     /// the rows that it was computed from or, where that cannot be followed, every mark.
     pub fn run(&self, tables: &[Vec<MarkedRows>]) -> Result<Option<MarkedRows>, Error> {
         with_room(|| {
-            let plan = self.plan(tables)?;
+            let plan = self.plan(tables, false)?;
             let has_marks = tables.iter().flatten().any(|part| part.marks.is_some());
             if let Some(Ok(traced)) = has_marks.then(|| self.traced(&plan, tables)) {
                 return Ok(traced);
@@ -121,12 +123,23 @@ impl StreamQuery {
     }
 
     fn collect(&self, plan: LogicalPlan) -> Result<Option<RecordBatch>, DataFusionError> {
-        let parts = self.runtime.block_on(DataFrame::new(self.context.state(), plan).collect())?;
+        let frame = DataFrame::new(self.context.state(), plan);
+        let (mut stream, mut parts, mut bytes) =
+            (self.runtime.block_on(frame.execute_stream())?, Vec::new(), 0);
+        while let Some(part) = self.runtime.block_on(stream.next()).transpose()? {
+            let sizes =
+                part.columns().iter().map(|column| column.to_data().get_slice_memory_size());
+            bytes += sizes.sum::<Result<usize, _>>()?;
+            if bytes > self.memory {
+                return Err(DataFusionError::ResourcesExhausted("its answer".into()));
+            }
+            parts.push(part);
+        }
         let first = parts.iter().find(|part| part.num_rows() > 0);
         Ok(first.map(|first| concat_batches(first.schema_ref(), &parts)).transpose()?)
     }
 
-    fn plan(&self, tables: &[Vec<MarkedRows>]) -> Result<LogicalPlan, Error> {
+    fn plan(&self, tables: &[Vec<MarkedRows>], is_new: bool) -> Result<LogicalPlan, Error> {
         let reference = |name: &String| TableReference::bare(name.as_str());
         for ((name, schema), parts) in self.tables.iter().zip(tables) {
             let batches = parts.iter().map(|part| part.rows.clone()).collect();
@@ -134,6 +147,9 @@ impl StreamQuery {
             self.context.register_table(reference(name), Arc::new(table)).map_err(wrong_query)?;
         }
         let planned = parse(&self.context, &self.sql).and_then(|statement| {
+            if is_new {
+                return vetted(&self.context, statement, &self.sql);
+            }
             let plan = self.runtime.block_on(self.context.state().statement_to_plan(statement));
             let plan = plan.and_then(|plan| read_only().verify_plan(&plan).map(|()| plan));
             plan.map_err(|error| with_hint(error, &self.sql))
@@ -181,9 +197,12 @@ mod tests {
             ("SELECT x / (SELECT max(x) FROM b) FROM a WHERE x = 1", &[u64::MAX]),
         ];
         for (sql, expected) in cases {
-            let query =
-                StreamQuery::new(sql, ["a", "b"].map(|name| (name.into(), rows.schema())).into())
-                    .unwrap();
+            let query = StreamQuery::new(
+                sql,
+                ["a", "b"].map(|name| (name.into(), rows.schema())).into(),
+                1 << 30,
+            )
+            .unwrap();
             let answer = query.run(&[table([1, 2, 4]), table([8, 16, 32])]).unwrap().unwrap();
             assert_eq!(answer.rows.num_columns(), query.output.fields().len(), "{sql}");
             assert_eq!(answer.marks.unwrap().values(), expected, "{sql}");

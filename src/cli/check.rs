@@ -7,6 +7,7 @@ use thermopipe_schemas::Header;
 
 use super::rerun::Earlier;
 use super::{Failure, console};
+use crate::memory::amount;
 use crate::plan::{Graph, Plan, addresses_in_files, check_fields, expand, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
@@ -175,6 +176,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         section("parameters", &parameters.collect::<Vec<_>>()),
         section("nodes", &nodes.collect::<Vec<_>>()),
         section("tables", &tables.collect::<Vec<_>>()),
+        format!("memory: about {}, beside what queries hold\n", amount(plan.memory)),
     ];
     console::printed(console::print(&text.concat()))
 }

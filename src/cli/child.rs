@@ -52,6 +52,7 @@ impl Runner {
         command.args(self.settings.iter().map(|setting| format!("--set={setting}")));
         command.args(settings.iter().map(|setting| format!("--set-from-file={setting}")));
         command.args(threads.map(|threads| format!("--threads={threads}")));
+        command.arg(format!("--parent={}", std::process::id()));
         command.args(self.allow_exec.then_some("--allow-exec"));
         command.args(self.allow_network.then_some("--allow-network"));
         command.args((!self.report).then_some("--no-report"));
@@ -67,6 +68,21 @@ impl Runner {
         }
     }
 }
+
+/// Ends this process once its `parent` has ended, however that came about.
+#[cfg(unix)]
+pub fn end_with(parent: u32) {
+    std::thread::spawn(move || {
+        while std::os::unix::process::parent_id() == parent {
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
+        std::process::exit(1);
+    });
+}
+
+/// A console of Windows ends all of its processes together.
+#[cfg(not(unix))]
+pub fn end_with(_: u32) {}
 
 /// The errors and their remedies, without the lines of the pipeline that they point to.
 fn cause(said: &str) -> String {

@@ -66,7 +66,7 @@ fn convert_recording(
 ) -> Result<(), Failure> {
     let mut recording = arguments.input.open(registry)?;
     if arguments.kelvin {
-        recording.give_kelvin();
+        recording.give_kelvin().map_err(Failure::wrong_call)?;
     }
     let described = recording.description().clone();
     if arguments.kelvin && !described.kelvin {

@@ -51,10 +51,14 @@ pub struct Arguments {
     /// Remove a live run's oldest data beyond an age or a size, such as 90d or 20GB
     #[arg(long, value_name = "AGE|SIZE")]
     keep: Vec<Keep>,
+    /// The process of the batch or the test that this run must not outlive
+    #[arg(long, hide = true)]
+    parent: Option<u32>,
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let (started, clock) = (Utc::now(), Instant::now());
+    arguments.parent.into_iter().for_each(super::child::end_with);
     if let Some(threads) = arguments.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
         pool.build_global()

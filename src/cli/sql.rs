@@ -29,7 +29,8 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         return Err(Failure::WrongCall(format!("name runs and then a query, as in: {example}")));
     };
     let database = Database(tables_in(runs).map_err(Failure::wrong_call)?);
-    let mut answer = database.query(&query.to_string_lossy()).map_err(failure)?;
+    let mut answer =
+        database.query(&query.to_string_lossy(), crate::memory::ROOM.share(2)).map_err(failure)?;
     let schema = answer.schema();
     // A query that fails at once prints nothing, not even a heading.
     let first = answer.next().transpose().map_err(failure)?;

@@ -112,7 +112,7 @@ fn misses(file: &PipelineFile, case: &Case, arguments: &Arguments) -> Result<Vec
 
 fn meet(database: &Database, expected: &Expectation) -> Result<(), Miss> {
     let mut rows = 0;
-    for batch in database.query(&expected.query)? {
+    for batch in database.query(&expected.query, crate::memory::ROOM.share(2))? {
         let batch = batch?;
         let column = batch.column(0);
         if let Some(at) = (0..column.len()).find(|&at| !agrees(&column.slice(at, 1), expected)) {

@@ -120,19 +120,29 @@ pub fn write_durably(
     name: &str,
     fill: impl FnOnce(&mut File) -> io::Result<()>,
 ) -> Result<(), StoreError> {
-    let (temporary, path) = (temporary(folder, name), folder.join(name));
+    write_through(&temporary(folder, name), folder, name, fill)
+}
+
+/// The same, where the hidden file must lie elsewhere on the same drive.
+pub fn write_through(
+    temporary: &Path,
+    folder: &Path,
+    name: &str,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> Result<(), StoreError> {
+    let path = folder.join(name);
     let write = || {
         // Not truncated first, which would give up any room that was set aside.
-        let mut file = File::options().write(true).create(true).truncate(false).open(&temporary)?;
+        let mut file = File::options().write(true).create(true).truncate(false).open(temporary)?;
         fill(&mut file)?;
         let length = file.stream_position()?;
         file.set_len(length)?;
         file.sync_data()?;
-        fs::rename(&temporary, &path)?;
+        fs::rename(temporary, &path)?;
         sync_folder(folder)
     };
     write().map_err(|error| {
-        fs::remove_file(&temporary).ok();
+        fs::remove_file(temporary).ok();
         StoreError::unwritable(&path, error)
     })
 }

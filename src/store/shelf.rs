@@ -14,7 +14,7 @@ use std::time::{Duration, Instant, SystemTime};
 use arrow_schema::SchemaRef;
 
 use super::StoreError;
-use super::folder::{sync_folder, temporary, write_durably};
+use super::folder::{sync_folder, temporary, write_durably, write_through};
 use super::{Retention, part, parts_in};
 
 const HIDDEN: &str = ".parts";
@@ -154,6 +154,12 @@ impl Shelf {
         self.folder.join(&part.name)
     }
 
+    /// Where a part is written: beside the table, since Polars reads hidden files too.
+    fn draft(&self) -> PathBuf {
+        let name = self.link.file_name().unwrap_or_default().to_string_lossy();
+        temporary(self.link.parent().unwrap_or(Path::new("")), &format!("{name}.part"))
+    }
+
     pub fn add(
         &mut self,
         provisional: bool,
@@ -161,7 +167,7 @@ impl Shelf {
     ) -> Result<(), StoreError> {
         let mark = if provisional { PROVISIONAL } else { "" };
         let name = format!("part-{:09}{mark}.parquet", self.next);
-        write_durably(&self.link, &name, fill)?;
+        write_through(&self.draft(), &self.link, &name, fill)?;
         self.next += 1;
         self.parts.extend(Part::found(&self.folder.join(name)));
         Ok(())
@@ -169,7 +175,7 @@ impl Shelf {
 
     /// Replaces a part, in one step, with one of the same rows and age that has these columns.
     pub fn rewrite(&self, part: &Part, schema: &SchemaRef) -> Result<(), StoreError> {
-        write_durably(&self.folder, &part.name, |file| {
+        write_through(&self.draft(), &self.folder, &part.name, |file| {
             part::join(file, schema, &[self.path(part)])?;
             file.set_modified(part.written)
         })

@@ -196,3 +196,48 @@ fn a_short_file_cannot_stand_for_endless_phases_or_spectra() {
         sandbox.check("p.yaml", &[]).exits(2).says(cause);
     }
 }
+
+#[test]
+fn a_run_that_cannot_fit_is_refused_with_its_largest_node() {
+    let sandbox = Sandbox::new();
+    File::create(sandbox.path("large.bin")).unwrap().set_len(2048 * 2048 * 2 * 160).unwrap();
+    let pipeline = |harmonics: u8| {
+        format!(
+            "version: 1\nstore: {{maps: waves}}\nnodes:
+  camera: {{type: source, path: large.bin, frame_rate: 160Hz, raw: {{shape: [2048, 2048], type: uint16}}}}
+  waves: {{type: lock-in, input: camera, frequency: 1Hz, harmonics: {harmonics}}}\n"
+        )
+    };
+    sandbox.write("one.yaml", pipeline(1)).write("many.yaml", pipeline(64));
+    assert!(sandbox.within(3000, &["check", "one.yaml"]).exits(0).stdout.contains("memory: about"));
+    let refused = sandbox.within(3000, &["run", "many.yaml"]).exits(2);
+    refused.says("for node `waves`").says("the limit on this process");
+}
+
+#[test]
+fn a_query_that_explodes_is_refused_or_fails_and_aborts_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("wide.scene.yaml", SCENE.replace("[2, 2]", "[128, 128]"));
+    let with = |query: &str, command: &str| {
+        let nodes = format!(
+            "version: 1\nstore: {{rows: asked}}\nnodes:
+  camera: {{type: source, path: wide.scene.yaml}}
+  waves: {{type: lock-in, input: camera, frequency: 2Hz}}
+  asked: {{type: sql, input: waves, query: \"{query}\"}}\n"
+        );
+        sandbox.write("own.yaml", nodes).within(1000, &[command, "own.yaml"])
+    };
+    let twice = |n| format!(", t{n} AS (SELECT x FROM t{0} UNION ALL SELECT x FROM t{0})", n - 1);
+    let doubling = String::from_iter((1..40).map(twice));
+    with(
+        &format!("WITH t0 AS (SELECT phase AS x FROM input){doubling} SELECT x FROM t39"),
+        "check",
+    )
+    .exits(2)
+    .says("split it");
+    with("SELECT lpad('x', 2000000000) AS text FROM input", "check").exits(2).says("padded");
+    for order in ["", "ORDER BY lag"] {
+        let join = format!("SELECT a.phase - b.phase AS lag FROM input a, input b {order}");
+        with(&join, "run").exits(1).says("give each join its keys");
+    }
+}

@@ -39,7 +39,7 @@ pub(crate) fn open(
     let unfinished =
         looks.pop_if(|last| files.len() > 1 && last.is_err() && files[files.len() - 1].exists());
     files.truncate(looks.len());
-    let (parts, forms): (Vec<Description>, Vec<(Form, Result<Form, FormatError>)>) =
+    let (parts, forms): (Vec<Description>, Vec<(Form, _)>) =
         looks.into_iter().collect::<Result<_, _>>()?;
     let no_file = || FormatError::new(Path::new("[]"), "the list of files is empty", "name one");
     let mut description = parts.first().ok_or_else(no_file)?.clone();

@@ -21,6 +21,14 @@ impl<D: Dimension> Dimension for Signed<D> {
     const UNITS: &'static Units = &D::UNITS.signed();
 }
 
+/// A dimension whose values need not be plausible, since a fit has stored them.
+#[derive(Clone, Copy)]
+pub(crate) struct Fitted<D>(PhantomData<D>);
+
+impl<D: Dimension> Dimension for Fitted<D> {
+    const UNITS: &'static Units = &D::UNITS.within(f64::MIN, f64::MAX);
+}
+
 impl<D> Default for OrZero<D> {
     fn default() -> Self {
         Self(0.0, PhantomData)

@@ -4,6 +4,7 @@ use thermopipe_physics::numerics::least_squares::Estimate;
 use thermopipe_physics::numerics::tensor::Tensor;
 use thermopipe_schemas::Header;
 use thermopipe_schemas::results::Measurement;
+use thermopipe_schemas::units::{Diffusivity, Dimension};
 use thermopipe_schemas::{Code, Doubt};
 
 use super::estimator::DIFFUSIVITY_UNIT;
@@ -12,6 +13,23 @@ use super::estimator::DIFFUSIVITY_UNIT;
 pub(crate) const TILT: &str = "tilt";
 /// In degrees, for a camera of which nothing is stated.
 const USUAL_TILT: f64 = 3.0;
+
+/// The least conductivity, below an evacuated panel's, and the greatest, above diamond's, in W/m/K.
+const CONDUCTIVITIES: (f64, f64) = (3e-3, 5e3);
+
+/// The result, or `none` if no material has such a value, as when a stated unit has slipped.
+pub(crate) fn plausible(result: Measurement, quantity: &str, unit: &str) -> Measurement {
+    let (least, greatest) = match unit {
+        DIFFUSIVITY_UNIT => (f64::MIN, Diffusivity::UNITS.plausible.1),
+        "W/m/K" => CONDUCTIVITIES,
+        _ => return result,
+    };
+    let Some(value) = result.value().filter(|value| !(least..greatest).contains(value)) else {
+        return result;
+    };
+    let cause = format!("no material has {value:.2e} {unit}: check the units of what was stated");
+    Measurement::none(quantity, unit, Code::WrongScale.saying(cause))
+}
 
 /// The uncertainties that a result owes to the values which set its scale, as shares of it.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -59,14 +77,15 @@ impl Scale {
     pub fn measurement(&self, quantity: &str, unit: &str, estimate: Estimate) -> Measurement {
         let Estimate { value, noise, model } = estimate;
         let stated = self.shares.iter().map(|&(source, share)| (source, share * value));
-        Measurement::new(
+        let result = Measurement::new(
             quantity,
             unit,
             value,
             [("noise", noise * (1.0 + self.hidden_noise).sqrt()), ("model", model)]
                 .into_iter()
                 .chain(stated),
-        )
+        );
+        plausible(result, quantity, unit)
     }
 
     /// The components of a diffusivity tensor in the image's axes, or why there are none.

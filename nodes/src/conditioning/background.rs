@@ -81,7 +81,8 @@ impl NodeConfig for BackgroundConfig {
             usable,
             run: Run::default(),
         };
-        Ok(Planned::node(node, vec![header]))
+        // The frames that may yet prove dark, and the images that are made of them.
+        Ok(Planned::node(node, vec![header]).holding((64 << 20) + 96 * shape.pixel_count()))
     }
 }
 

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_schemas::Code;
 use thermopipe_schemas::frames::Frames;
-use thermopipe_schemas::units::Time;
+use thermopipe_schemas::units::Delay;
 use thermopipe_schemas::{Header, Measured, Quantity};
 
 use super::{FRAMES, FRAMES_IN, plain_input};
@@ -28,9 +28,9 @@ pub struct ChooseFramesConfig {
     /// The number of the last frame to keep.
     last: Option<u64>,
     /// The time from which frames are kept.
-    from: Option<Quantity<Time>>,
+    from: Option<Quantity<Delay>>,
     /// The time up to which they are kept.
-    to: Option<Quantity<Time>>,
+    to: Option<Quantity<Delay>>,
     /// Keeps one frame in so many. The default is 1: all.
     step: Option<NonZeroU64>,
 }

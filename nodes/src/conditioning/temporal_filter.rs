@@ -88,6 +88,8 @@ impl NodeConfig for TemporalFilterConfig {
         let mut smoothed = input.clone();
         smoothed.smoothing.filter(&weights, 1.0 / rate);
         let lost = weights.len() as u64 - 1;
+        let pixels = input.image.as_ref().map_or(0, |image| image.pixel_count());
+        let memory = size_of::<f32>() * weights.len() * pixels;
         let filter = TimeFilter::new(weights, 1.0 / rate);
         smoothed.frame_count = match (&input.clock, input.frame_count) {
             (Some(Clock::Stamped(times)), Some(count)) if count == times.len() as u64 => {
@@ -116,7 +118,7 @@ impl NodeConfig for TemporalFilterConfig {
             counts: [0; 2],
             lost,
         };
-        Ok(Planned::node(node, vec![header]))
+        Ok(Planned::node(node, vec![header]).holding(memory))
     }
 }
 

@@ -8,7 +8,11 @@ use serde_json::Value;
 use thermopipe_schemas::units::{self, Dimension};
 use thermopipe_schemas::{Measured, Quantity};
 
+use crate::api::estimator::DIFFUSIVITY_UNIT;
 use crate::api::fields::Signed;
+
+/// A bare limit that is so many times the result was meant in a smaller unit.
+const MOST_BARE_RATIO: f64 = 50.0;
 
 /// By another name, since serde would try to borrow a `&str` from its input.
 type Symbol = &'static str;
@@ -30,8 +34,25 @@ impl Amount {
     /// Why it cannot be compared with results in `unit`.
     pub fn mismatch(self, unit: &str) -> Option<String> {
         let fits = ["", unit].contains(&self.unit) || (self.unit, unit) == ("%", "1");
+        let is_absurd =
+            unit == DIFFUSIVITY_UNIT && self.value() > units::Diffusivity::UNITS.plausible.1;
         (!fits)
             .then(|| format!("the results are in {unit}, but a value was given in {}", self.unit))
+            .or_else(|| is_absurd.then(|| self.lacks_unit(unit)))
+    }
+
+    /// Why a bare number cannot be meant for a result of this `size`, in `unit`.
+    pub fn slip(self, size: f64, unit: &str) -> Option<String> {
+        let has_prefixes = ["m", "m/s", DIFFUSIVITY_UNIT].contains(&unit);
+        let is_far = self.value().abs() > MOST_BARE_RATIO * size;
+        (self.unit.is_empty() && has_prefixes && is_far).then(|| self.lacks_unit(unit))
+    }
+
+    fn lacks_unit(self, unit: &str) -> String {
+        format!(
+            "{} has no unit, and is not plausible in {unit}: write it with its unit",
+            self.value()
+        )
     }
 }
 
@@ -44,6 +65,12 @@ impl TryFrom<Value> for Amount {
             Some(Amount { measured: quantity.measured(), unit })
         }
         let text = value.as_str().map_or_else(|| value.to_string(), Into::into);
+        // A tolerance is often written with its sign.
+        let text = ["±", "+-", "+/-"]
+            .iter()
+            .find_map(|sign| text.trim().strip_prefix(sign))
+            .unwrap_or(&text)
+            .to_owned();
         let number = text.split(['±']).next().and_then(|it| it.split("+-").next()).unwrap_or("");
         read::<units::Ratio>(&text, if number.contains('%') { "%" } else { "" })
             .or_else(|| read::<units::Diffusivity>(&text, "m2/s"))

@@ -143,8 +143,10 @@ struct Limits {
 impl Limits {
     fn judged(&self, mut row: Row, order: &Order, before: Verdict) -> Row {
         row.sample = order.part.clone().or(row.sample);
-        let band =
-            order.band.clone().and_then(|band| band.mismatch(&row.unit).map_or(Ok(band), Err));
+        let size =
+            row.value.zip(row.uncertainty).map_or(f64::INFINITY, |(value, u)| value.abs() + u);
+        let fault = |band: Band| band.mismatch(&row.unit).or(band.slip(size, &row.unit));
+        let band = order.band.clone().and_then(|band| fault(band).map_or(Ok(band), Err));
         if let Ok(Band { lower, upper }) = band {
             [row.lower, row.upper] = [lower, upper].map(|limit| limit.map(Amount::value));
         }

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use thermopipe_physics::methods::flying_spot::Wake;
 use thermopipe_schemas::Carried;
 use thermopipe_schemas::frames::Frames;
-use thermopipe_schemas::units::Time;
+use thermopipe_schemas::units::{Delay, Time};
 use thermopipe_schemas::{Header, Kind, Quantity};
 
 use self::clip::Clip;
@@ -36,9 +36,9 @@ const KIND: &str = "recording";
 #[serde(deny_unknown_fields)]
 pub struct RecorderConfig {
     /// How much to keep from before the product reached the spot. The default is 0.25 s.
-    before: Option<Quantity<Time>>,
+    before: Option<Quantity<Delay>>,
     /// How much to keep after it has left the view. The default is 0.25 s.
-    after: Option<Quantity<Time>>,
+    after: Option<Quantity<Delay>>,
     /// The least time from one recording to the next. The default is 10 s.
     interval: Option<Quantity<Time>>,
     /// How many gigabytes the recordings may take. Then no more are made. The default is 10, and 0

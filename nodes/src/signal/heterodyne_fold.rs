@@ -90,7 +90,7 @@ impl NodeConfig for HeterodyneFoldConfig {
         header.quantities.insert("beat".into(), beat);
         let fold = Some(Fold::new(settings));
         let node = HeterodyneFold { fold, writer, takes_modes: grid.is_some(), clipped: false };
-        Ok(Planned::node(node, vec![header]).note(note))
+        Ok(Planned::node(node, vec![header]).note(note).holding((megabytes * 1e6) as usize))
     }
 }
 

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use thermopipe_physics::methods::lock_in::{LockIn, Outcome, Reading, Settings, design, tones};
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::results::{Measurement, Place, ResultWriter};
-use thermopipe_schemas::units::Time;
+use thermopipe_schemas::units::{Delay, Time};
 use thermopipe_schemas::{Code, Doubt, Header};
 use thermopipe_schemas::{Kind, Measured, Quantity};
 
@@ -51,7 +51,7 @@ pub struct LockInConfig {
     #[serde(default)]
     method: Method,
     /// The warm-up to leave out, counted from the first frame.
-    skip: Option<Quantity<Time>>,
+    skip: Option<Quantity<Delay>>,
     /// Periods of the lowest frequency in one map. The default is one map of the whole recording.
     every: Option<NonZeroU32>,
     /// A recorded signal that sets the phase: `{region: {rows: [0, 7]}}`, `{table: lamp.csv}` or,
@@ -128,6 +128,10 @@ impl NodeConfig for LockInConfig {
         for (name, value) in [("frequency", lowest), (PERIODS_PER_MAP, every)] {
             header.quantities.extend(value.map(|value| (name.to_owned(), value)));
         }
+        // The sums for each unknown, and every tone's map at once.
+        let tones = settings.frequencies.len().max(1) * settings.harmonics;
+        let each = 8 * (2 * tones + 8) + tones * thermopipe_schemas::maps::row_bytes(&header);
+        let memory = shape.pixel_count().saturating_mul(each);
         let node = LockInNode {
             reference: self.reference.map(|it| it.open(context, shape)).transpose()?,
             timed: self.every.is_some(),
@@ -140,7 +144,7 @@ impl NodeConfig for LockInConfig {
             writer: context.result_writer(),
             maps,
         };
-        Ok(Planned::node(node, vec![header, thermopipe_schemas::results::header()]))
+        Ok(Planned::node(node, vec![header, thermopipe_schemas::results::header()]).holding(memory))
     }
 }
 

@@ -64,11 +64,15 @@ impl NodeConfig for MapSourceConfig {
             return Err(Refusal::new("it reads one file", "name only one").at("path"));
         };
         let first = context.resolve("path", path);
-        let request = Request { dataset: self.dataset.clone(), axes: self.axes.map(|axes| axes.0) };
+        let request = Request {
+            dataset: self.dataset.clone(),
+            axes: self.axes.map(|axes| axes.0),
+            ..Request::default()
+        };
         let waves = match (Recording::open_all(&first, &[], &request, context.scenes), &self.phase)
         {
             (Ok(amplitudes), Some(phase)) => {
-                exported::read(amplitudes, &context.resolve("phase", phase))?
+                exported::read(amplitudes.unpacked(), &context.resolve("phase", phase))?
             }
             (Ok(image), None) => {
                 let remedy = "give the map of phases as `phase`, or for a logger's table the `positions` of \

@@ -12,7 +12,7 @@ use thermopipe_schemas::PixelType;
 pub use thermopipe_formats::npy::encode_image;
 
 pub(crate) use self::files::{AxisOrder, OneOrMany};
-pub(crate) use self::pixels::{celsius_to_kelvin, to_f64};
+pub(crate) use self::pixels::{KelvinScale, to_f64};
 use crate::api::scene::SceneType;
 use crate::sources::scene;
 use crate::{Refusal, Resource};
@@ -31,12 +31,20 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Opens a camera file, a folder, a pattern of names, a named pipe or one of the `scenes`.
+    /// Opens a camera file, a folder, a pattern of names, a named pipe or one of the `scenes`, for
+    /// the values that its stored ones stand for.
     pub fn open(resource: &Resource, scenes: &[SceneType]) -> Result<Self, FormatError> {
-        Self::open_all(resource, &[], &Request::default(), scenes)
+        Self::open_all(resource, &[], &Request::default(), scenes).map(Self::unpacked)
     }
 
-    /// Opens `first` and any `further` files as one recording.
+    /// Makes it undo the file's own scaling, and give NaN for the pixels that the file marks.
+    #[must_use]
+    pub fn unpacked(mut self) -> Self {
+        self.reader.unpack();
+        self
+    }
+
+    /// Opens `first` and any `further` files as one recording, with their values as they are stored.
     pub fn open_all(
         first: &Resource,
         further: &[Resource],
@@ -70,8 +78,8 @@ impl Recording {
     }
 
     /// Makes it give temperatures in place of counts, if the file says how.
-    pub fn give_kelvin(&mut self) {
-        self.reader.give_kelvin();
+    pub fn give_kelvin(&mut self) -> Result<(), FormatError> {
+        self.reader.give_kelvin()
     }
 
     /// The type that [`Self::read`] gives: the smallest that holds every stored value.

@@ -107,7 +107,7 @@ impl OpenTake {
             return Err(FormatError::new(&take.file, "it is a pipe", "name a file").into());
         }
         let mut recording = Recording::open(&Resource::Path(take.file.clone()), scenes)?;
-        recording.give_kelvin();
+        recording.give_kelvin()?;
         let described = recording.description();
         warnings.extend(described.warnings_as_recording(&take.file));
         let timing =

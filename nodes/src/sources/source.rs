@@ -7,6 +7,7 @@ mod stand_in;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod values;
 mod watched;
 
 use std::num::NonZeroUsize;
@@ -15,15 +16,18 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_formats::raw::open as open_raw;
 use thermopipe_formats::{Request, is_stream};
-use thermopipe_schemas::units::{Angle, Frequency, Length, Time};
+use thermopipe_schemas::units::{
+    Angle, Distance, Frequency, Length, Ratio, Temperature, TemperatureDifference, Time,
+};
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
 use self::encoder::Encoder;
 pub(crate) use self::live::is_address;
 use self::raw::Raw;
-pub(crate) use self::timing::{TIME, Timing, increasing_times, usual_rate};
+pub(crate) use self::timing::{TIME, Timing, increasing_times, timed_table, usual_rate};
+use self::values::{PlanckConstants, Unit};
 use crate::api::scale::TILT;
-use crate::sources::recording::{AxisOrder, OneOrMany, Recording, celsius_to_kelvin, path_of};
+use crate::sources::recording::{AxisOrder, KelvinScale, OneOrMany, Recording, path_of};
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
@@ -42,7 +46,8 @@ pub struct SourceConfig {
     /// The recording: a file, a folder, a pattern such as `take_*.csv`, a list of those, or a
     /// `*.scene.yaml`.
     path: OneOrMany,
-    /// The array to read, where an HDF5 or MATLAB file holds several.
+    /// The array to read where a file holds several, or the number of a TIFF's channel or of a
+    /// Telops filter.
     dataset: Option<String>,
     /// That array's axes, as your own tool shows them, such as `row,col,frame`. The default is to
     /// infer them, and to say so.
@@ -59,6 +64,26 @@ pub struct SourceConfig {
     /// What the stored values are. The default is `counts`, unless the file says otherwise. A FLIR
     /// file gives kelvin, unless this is `counts`.
     unit: Option<Unit>,
+    /// The kelvin of one count, where a camera stores temperatures as whole numbers: `0.01K`.
+    scale: Option<Quantity<TemperatureDifference>>,
+    /// The temperature of the count 0 on that scale. The default is 0 K, or 0 °C if `unit` is `degC`.
+    scale_zero: Option<Quantity<Temperature>>,
+    /// The sample's emissivity, in place of a FLIR file's own.
+    emissivity: Option<Quantity<Ratio>>,
+    /// The temperature of what the sample mirrors, in place of a FLIR file's own.
+    reflected: Option<Quantity<Temperature>>,
+    /// The distance to the sample, in place of a FLIR file's own.
+    distance: Option<Quantity<Distance>>,
+    /// The air's temperature, in place of a FLIR file's own.
+    air_temperature: Option<Quantity<Temperature>>,
+    /// The air's relative humidity, in place of a FLIR file's own.
+    humidity: Option<Quantity<Ratio>>,
+    /// The temperature of a window before the camera, in place of a FLIR file's own.
+    window_temperature: Option<Quantity<Temperature>>,
+    /// That window's transmission, in place of a FLIR file's own.
+    window_transmission: Option<Quantity<Ratio>>,
+    /// The camera's calibration, in place of a FLIR file's own.
+    planck: Option<PlanckConstants>,
     /// The layout of a file of bare pixels.
     raw: Option<Raw>,
     /// Frames in one batch. It changes no result. The default is about 4 MB, and at least 8 frames.
@@ -76,19 +101,9 @@ pub struct SourceConfig {
     /// Whether to hold a live sender back when the graph is too slow, and drop nothing.
     #[serde(default)]
     lossless: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
-enum Unit {
-    /// The camera's own signal.
-    #[serde(rename = "counts")]
-    Counts,
-    /// Temperatures in kelvin.
-    #[serde(rename = "K")]
-    Kelvin,
-    /// Temperatures in degrees Celsius, which are turned into kelvin.
-    #[serde(rename = "degC", alias = "°C", alias = "C")]
-    Celsius,
+    /// Whether live frames of 8 bits are linear in the signal, and not scaled for a display.
+    #[serde(default)]
+    linear: bool,
 }
 
 impl NodeConfig for SourceConfig {
@@ -130,7 +145,10 @@ impl SourceConfig {
         let options = live::Options {
             pixel: self.pixel.map(Quantity::measured),
             frame_rate: self.frame_rate.map(Quantity::measured),
-            unit: self.unit,
+            in_kelvin: self.unit == Some(Unit::Kelvin),
+            scale: self.kelvin_scale()?,
+            request: self.request()?,
+            linear: self.linear,
             raw: self.raw.as_ref().map(Raw::layout),
             shape: self.shape,
             encoder,
@@ -165,9 +183,14 @@ impl SourceConfig {
         })
     }
 
+    fn request(&self) -> Result<Request, Refusal> {
+        let (dataset, axes) = (self.dataset.clone(), self.axes.map(|axes| axes.0));
+        Ok(Request { dataset, axes, conditions: self.conditions()? })
+    }
+
     fn replay(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let files: Vec<_> = self.path.0.iter().map(|path| context.resolve("path", path)).collect();
-        let request = Request { dataset: self.dataset, axes: self.axes.map(|axes| axes.0) };
+        let request = self.request()?;
         if self.raw.is_some() && files.len() > 1 {
             return Err(Refusal::new("bare pixels come from one file", "join them first").at("raw"));
         }
@@ -182,17 +205,31 @@ impl SourceConfig {
             Some(layout) => open_raw(path, layout).map(|reader| Recording::new(path, reader)),
             None => Recording::open_all(&files[0], &files[1..], &request, context.scenes),
         };
-        let mut recording = recording.map_err(|error| Refusal::from(error).at("path"))?;
-        if self.unit != Some(Unit::Counts) {
-            recording.give_kelvin();
+        let at_path = |error| Refusal::from(error).at("path");
+        let mut recording = recording.map_err(at_path)?.unpacked();
+        if self.wants_own_kelvin() {
+            recording.give_kelvin().map_err(at_path)?;
         }
         let described = recording.description();
         let mut warnings = described.warnings_as_recording(path);
         let frame_rate = self.frame_rate.map(Quantity::measured);
         let timing = Timing::choose(&recording, timestamps.as_ref(), frame_rate, &mut warnings)?;
 
-        let unit = if described.kelvin { Unit::Kelvin } else { self.unit.unwrap_or(Unit::Counts) };
-        let mut header = frames::header(image(&recording, unit));
+        if described.kelvin && self.scale.is_some() {
+            let message = format!("{} holds temperatures already", path.display());
+            return Err(Refusal::new(message, "leave out `scale`").at("scale"));
+        }
+        let scale = self.kelvin_scale()?.filter(|_| !described.kelvin);
+        let in_kelvin = described.kelvin || scale.is_some() || self.unit == Some(Unit::Kelvin);
+        let mut header = frames::header(Image {
+            height: described.height,
+            width: described.width,
+            pixel_type: match recording.pixel_type() {
+                narrow if scale.is_some() && narrow != PixelType::F64 => PixelType::F32,
+                stored => stored,
+            },
+            unit: if in_kelvin { "K" } else { "counts" }.into(),
+        });
         header.frame_count = described.frame_count;
         header.start_utc = described.start_utc;
         header.exposure = described.exposure;
@@ -209,7 +246,7 @@ impl SourceConfig {
             next: 0,
             recording,
             timing,
-            unit,
+            scale,
             warnings,
         };
         let mut planned = Planned::source(replay, vec![header]);
@@ -225,24 +262,11 @@ impl SourceConfig {
     }
 }
 
-fn image(recording: &Recording, unit: Unit) -> Image {
-    let described = recording.description();
-    Image {
-        height: described.height,
-        width: described.width,
-        pixel_type: match recording.pixel_type() {
-            narrow if unit == Unit::Celsius && narrow != PixelType::F64 => PixelType::F32,
-            stored => stored,
-        },
-        unit: if unit == Unit::Counts { "counts" } else { "K" }.into(),
-    }
-}
-
 struct Replay {
     recording: Recording,
     header: Header,
     timing: Timing,
-    unit: Unit,
+    scale: Option<KelvinScale>,
     batch_frames: usize,
     next: u64,
     warnings: Vec<String>,
@@ -253,8 +277,8 @@ impl Source for Replay {
         let read = self.recording.read(self.batch_frames, &mut self.warnings);
         self.warnings.drain(..).for_each(|warning| out.warn(warning));
         let Some(mut pixels) = read? else { return Ok(Flow::End) };
-        if self.unit == Unit::Celsius {
-            pixels = celsius_to_kelvin(&pixels);
+        if let Some(scale) = self.scale {
+            pixels = scale.apply(&pixels);
         }
         let described = self.recording.description();
         let count = pixels.len() / (described.height * described.width);

@@ -5,32 +5,20 @@ use std::path::Path;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_formats::FormatError;
 use thermopipe_formats::table::{Heading, Table};
+use thermopipe_formats::{FormatError, text};
 use thermopipe_schemas::traces::{self, Channel, Traces};
 use thermopipe_schemas::units::Distance;
 use thermopipe_schemas::{Clock, Header, Kind, Measured, Quantity};
 
 use super::recording::{path_of, text_of};
-use super::source::usual_rate;
+use super::source::{TIME, increasing_times, timed_table, usual_rate};
 use crate::api::channels::place;
 use crate::{
     Flow, InputPort, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned, Refusal,
     Source,
 };
 
-/// What loggers call their column of times, in the order in which it is sought.
-const TIME_NAMES: [&str; 5] = ["time", "timestamp", "elapsed time", "elapsed", "t"];
-const TIME_UNITS: &[(&str, f64)] = &[
-    ("s", 1.0),
-    ("sec", 1.0),
-    ("seconds", 1.0),
-    ("ms", 1e-3),
-    ("us", 1e-6),
-    ("ns", 1e-9),
-    ("min", 60.0),
-    ("h", 3600.0),
-];
 /// The spellings of each unit that is converted, its SI unit, and its size and its zero in that.
 const UNITS: [(&[&str], &str, f64, f64); 10] = [
     (&["K", "kelvin"], "K", 1.0, 0.0),
@@ -56,8 +44,10 @@ const VALUES_IN_A_BATCH: usize = 1 << 16;
 pub struct TableSourceConfig {
     /// The table: text with any separator, or a workbook.
     path: String,
+    /// The workbook's sheet. The default is the first that has a column of times.
+    sheet: Option<String>,
     /// The name of the column of times, without its unit. The default is `time`, `timestamp`,
-    /// `elapsed` or `t`.
+    /// `elapsed` or `t`. It may hold dates or clock times.
     time: Option<String>,
     /// The channels to read. The default is those that have `positions`, or else all with numbers.
     #[serde(default)]
@@ -83,7 +73,14 @@ impl NodeConfig for TableSourceConfig {
         let (path, at_path) = (path_of(&resource), |error| Refusal::from(error).at("path"));
         let (table, clock) =
             text_of(&resource).and_then(|text| self.open(path, &text)).map_err(at_path)?;
-        let mut time = rising_times(path, &table, clock).map_err(at_path)?;
+        let mut time = increasing_times(&table, clock).map_err(at_path)?;
+        if time.is_empty() {
+            return Err(at_path(FormatError::new(
+                path,
+                "it has no rows",
+                "put the values under the header",
+            )));
+        }
         let zero = if self.own_zero { 0.0 } else { time[0] };
         time.iter_mut().for_each(|time| *time -= zero);
 
@@ -139,16 +136,21 @@ impl NodeConfig for TableSourceConfig {
 impl TableSourceConfig {
     /// The table, and the heading of its times.
     fn open(&self, path: &Path, text: &str) -> Result<(Table, Heading<'_>), FormatError> {
-        let open = |name| {
-            let clock = Heading { name, units: TIME_UNITS };
-            Table::parse(path, text.into(), &[clock]).map(|table| (table, clock))
+        let sheet = |wanted: &String| {
+            let found = text::sheets(text).find(|(name, _)| name.eq_ignore_ascii_case(wanted));
+            found.map(|(_, sheet)| sheet).ok_or_else(|| {
+                let names = Vec::from_iter(text::sheets(text).map(|(name, _)| name)).join(", ");
+                FormatError::new(
+                    path,
+                    format!("it has no sheet `{wanted}`"),
+                    format!("name one of: {names}"),
+                )
+            })
         };
-        match &self.time {
-            Some(name) => open(name),
-            None => open(TIME_NAMES[0]).or_else(|error| {
-                TIME_NAMES[1..].iter().find_map(|name| open(name).ok()).ok_or(error)
-            }),
-        }
+        let text = self.sheet.as_ref().map_or(Ok(text), sheet)?;
+        let Some(name) = &self.time else { return timed_table(path, text, &[]) };
+        let clock = Heading { name, ..TIME };
+        Ok((Table::parse(path, text.into(), &[clock])?, clock))
     }
 
     /// The header's cells of the channels to read.
@@ -180,19 +182,6 @@ impl TableSourceConfig {
         }
         Ok(chosen)
     }
-}
-
-fn rising_times(path: &Path, table: &Table, clock: Heading<'_>) -> Result<Vec<f64>, FormatError> {
-    let times = table.numbers(clock)?;
-    if let Some(row) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
-        let cause =
-            format!("the time does not increase, from {} s to {} s", times[row], times[row + 1]);
-        let remedy = "list the rows in order, with enough digits to tell them apart";
-        return Err(table.fault_at(clock, row + 1, cause, remedy));
-    } else if times.is_empty() {
-        return Err(FormatError::new(path, "it has no rows", "put the values under the header"));
-    }
-    Ok(times)
 }
 
 /// Case counts in a symbol alone, where it tells milli from mega.

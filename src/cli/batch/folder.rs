@@ -122,6 +122,12 @@ impl Batch {
 
     /// Lists the runs that are not done, each with its cause, and clears the unfinished away.
     pub fn finish(&self) -> Result<Vec<(&Case, String)>, BatchError> {
+        // A network drive remembers for a while that a name was absent, although another computer
+        // has made it since. A change to the folder from here makes it look again.
+        for folder in [self.folder.clone(), self.work_folder()] {
+            drop(tempfile::NamedTempFile::new_in(&folder));
+            fs::read_dir(folder).into_iter().flatten().for_each(drop);
+        }
         let cause = |case| {
             let unknown = "it did not run to its end: its job was killed or cancelled";
             (case, fs::read_to_string(self.failure_file(case)).unwrap_or_else(|_| unknown.into()))

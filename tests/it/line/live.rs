@@ -102,6 +102,43 @@ fn a_watched_folder_is_read_in_order_and_a_bad_file_passed_over() {
 }
 
 #[test]
+fn a_file_whose_size_came_before_its_content_is_read_once_it_is_filled() {
+    let ((sandbox, pixels, _), web) = (recorded(), free_port());
+    std::fs::create_dir(sandbox.path("drop")).unwrap();
+    let serve = format!("--serve={web}");
+    let settings = ["input=watch://drop", "frame_rate=100Hz", "shape=[48, 96]", &serve];
+    let pipe = Running::start(&mut sandbox.line_command(&[&settings[..], &PATIENT].concat()));
+    eventually("the start", || sandbox.path("run/run.json").exists().then_some(()));
+    let file = std::fs::File::create(sandbox.path("whole.npy")).unwrap();
+    let mut writer = npy::Writer::new(file, SampleType::U16, (48, 96)).unwrap();
+    writer.write(&pixels).unwrap();
+    writer.finish().unwrap();
+    let whole = std::fs::read(sandbox.path("whole.npy")).unwrap();
+    let mut copy = std::fs::File::create(sandbox.path("drop/take.npy")).unwrap();
+    copy.set_len(whole.len() as u64).unwrap();
+    for part in whole.chunks(whole.len() / 2 + 1) {
+        copy.write_all(part).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(700));
+    }
+    await_frames(web, 600);
+    assert_eq!(pipe.stop(), Some(0));
+    assert!(count(&sandbox.honest_windows(), "verdict", "pass") >= 18);
+}
+
+#[test]
+fn live_frames_of_8_bits_are_refused_unless_they_are_said_to_be_linear() {
+    let sandbox = Sandbox::new();
+    let raw = "raw={shape: [8, 8], type: uint8}";
+    let sets = ["input=-", raw, "frame_rate=9Hz", "frequency=1Hz", "linear=true"];
+    let check = |sets: &[&str]| {
+        let sets = sets.iter().flat_map(|set| ["--set", set]);
+        sandbox.pipe(&Vec::from_iter(["check", "lock_in"].into_iter().chain(sets)))
+    };
+    check(&sets[..4]).exits(2).says("scaled for a display");
+    check(&sets).exits(0);
+}
+
+#[test]
 fn garbage_another_size_and_a_time_that_runs_back_are_events_and_measurement_goes_on() {
     let ((sandbox, pixels, _), port, web) = (recorded(), free_port(), free_port());
     let (input, serve) = (format!("input=listen://{port}"), format!("--serve={web}"));

@@ -1,4 +1,4 @@
-use thermopipe_formats::Clock;
+use thermopipe_formats::{Clock, Conditions, Request, open_all};
 
 use crate::support::{Folder, Whole, assert_refused, counts, little_endian, read};
 
@@ -98,7 +98,7 @@ fn counts_become_the_temperature_that_gave_them() {
     let mut reader =
         thermopipe_formats::open(&folder.write("a.fff", &block(&little_endian(&pixels), 0)))
             .unwrap();
-    reader.give_kelvin();
+    reader.give_kelvin().unwrap();
     let bytes = Whole::of(reader).unwrap().bytes;
     let kelvin: Vec<f32> =
         bytes.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)).collect();
@@ -109,4 +109,49 @@ fn counts_become_the_temperature_that_gave_them() {
 fn an_sfmov_gives_its_frames() {
     assert_eq!(read(&sfmov()).unwrap().counts(), counts(2));
     assert_refused(b"HdSize auto\r\nxPixls 4\r\nDATA\r\n", "`DaType`");
+}
+
+#[test]
+fn a_big_endian_record_s_png_is_not_swapped() {
+    let (mut png, swapped) =
+        (Vec::new(), Vec::from_iter(counts(1).into_iter().map(u16::swap_bytes)));
+    let mut encoder = png::Encoder::new(&mut png, 4, 3);
+    encoder.set_depth(png::BitDepth::Sixteen);
+    encoder.write_header().unwrap().write_image_data(&little_endian(&swapped)).unwrap();
+    let mut bytes = block(&png, 0);
+    bytes[0x4e0..0x4e6].copy_from_slice(&[0, 2, 0, 4, 0, 3]);
+    assert_eq!(read(&bytes).unwrap().counts(), counts(1));
+}
+
+#[test]
+fn a_damaged_frame_costs_only_itself_and_keeps_its_place() {
+    let mut blocks = Vec::from_iter((0..4).map(|k| block(&little_endian(&counts(1)), 40 * k)));
+    blocks[1][..64].fill(0);
+    let whole = read(&blocks.concat()).unwrap();
+    assert_eq!(whole.description.places, Some(vec![0, 2, 3]));
+    assert!(whole.warnings.contains("damaged frames are left out"), "{}", whole.warnings);
+}
+
+#[test]
+fn stated_conditions_replace_the_file_s_and_absurd_ones_are_refused() {
+    let seen = (0.5 * signal(330.0) + 0.5 * signal(300.0)).round() as u16;
+    let mut bytes = block(&little_endian(&[[seen; 11].as_slice(), &[60_000]].concat()), 0);
+    bytes[0x88..0x8c].copy_from_slice(&571.15_f32.to_le_bytes());
+    bytes[0x372..0x374].copy_from_slice(&60_000_u16.to_le_bytes());
+    let folder = Folder::new();
+    let read = |conditions| {
+        let request = Request { conditions, ..Request::default() };
+        let mut reader = open_all(&[folder.write("take.fff", &bytes)], &request)?;
+        reader.give_kelvin().and_then(|()| Whole::of(reader))
+    };
+    let stated =
+        Conditions { emissivity: Some(0.5), reflected: Some(300.0), ..Conditions::default() };
+    let whole = read(stated).unwrap();
+    let kelvin = whole.description.sample.to_f64(&whole.bytes);
+    assert!(
+        (kelvin[0] - 330.0).abs() < 0.02 && kelvin[11].is_nan() && whole.warnings.contains("clip")
+    );
+    assert!(read(Conditions::default()).unwrap_err().cause.contains("as if typed for 298 K"));
+    let dull = read(Conditions { emissivity: Some(0.0), ..stated });
+    assert!(dull.unwrap_err().cause.contains("`emissivity` is 0"));
 }

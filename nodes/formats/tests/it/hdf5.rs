@@ -130,3 +130,21 @@ fn large_contiguous_frames_are_the_same_whether_or_not_their_place_can_be_told()
         assert_eq!(read(&bytes).unwrap().counts(), values);
     }
 }
+
+#[test]
+fn packed_values_are_scaled_and_the_fill_value_is_none() {
+    let bytes = file(false, |file| {
+        let frames = file.new_dataset::<u16>().shape([5, 3, 4]).create("T").unwrap();
+        frames.write_raw(&counts(5)).unwrap();
+        for (name, value) in [("scale_factor", 0.01), ("add_offset", 15.0)] {
+            frames.new_attr::<f64>().shape(()).create(name).unwrap().write_numeric(&value).unwrap();
+        }
+        let fill = frames.new_attr::<u16>().shape(()).create("_FillValue").unwrap();
+        fill.write_numeric(&1007_u16).unwrap();
+        let unit = frames.new_attr::<VarLenUnicode>().shape(()).create("units").unwrap();
+        unit.write_string("degrees_C").unwrap();
+    });
+    assert_eq!(read(&bytes).unwrap().counts(), counts(5));
+    let kelvin = kelvin(&bytes);
+    assert!((kelvin[0] - 298.15).abs() < 1e-4 && kelvin[1].is_nan());
+}

@@ -2,9 +2,11 @@
 
 mod flir;
 mod hdf5;
+mod irb;
 mod mat;
 mod mutation;
 mod npy;
+mod npz;
 mod others;
 mod ptw;
 mod support;

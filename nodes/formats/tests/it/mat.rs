@@ -133,8 +133,11 @@ fn cells_that_matlab_saved_in_different_types_are_widened() {
 fn of_two_recordings_the_user_names_one_and_may_state_its_axes() {
     let bytes = file(&[images("a", &counts(5)), images("b", &counts(6))], true);
     assert_refused(&bytes, "name one as `dataset`: `a` [3, 4, 5], `b` [3, 4, 6]");
-    let request =
-        |name: &str, axes: &str| Request { dataset: Some(name.into()), axes: axes.parse().ok() };
+    let request = |name: &str, axes: &str| Request {
+        dataset: Some(name.into()),
+        axes: axes.parse().ok(),
+        ..Request::default()
+    };
     assert_eq!(read_as(&bytes, &request("b", "")).unwrap().counts(), counts(6));
     assert!(read_as(&bytes, &request("c", "")).unwrap_err().cause.contains("called `c`"));
     // Each stored row of 4 columns and 5 frames becomes a frame.

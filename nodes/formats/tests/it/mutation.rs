@@ -64,6 +64,13 @@ fn of_npy() {
 }
 
 #[test]
+fn of_npz_and_irb() {
+    let members = [("frames.npy", npy::recording(3))];
+    survives(&crate::npz::archive(zip::CompressionMethod::Deflated, &members));
+    survives(&crate::irb::irb(0, &[7; 24]));
+}
+
+#[test]
 fn of_ptw() {
     survives(&ptw::recording(0.0025, &[1000, 3000, 6000, 11_000]));
 }
@@ -71,6 +78,8 @@ fn of_ptw() {
 #[test]
 fn of_tiff() {
     survives(&tiff::imagej("images=3", 3));
+    survives(&tiff::packed(12));
+    survives(&tiff::imagej("images=4\ncf=0\nc0=1\nc1=2", 4));
     survives(&tiff::stack(&counts(3), Compression::Uncompressed, true));
     survives(&tiff::stack(&counts(3), Compression::Lzw, false));
     survives(&tiff::stack(&counts(2), Compression::Deflate(DeflateLevel::Fast), false));

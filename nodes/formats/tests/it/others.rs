@@ -6,7 +6,9 @@ use thermopipe_formats::export::{Stack, Target, Writer};
 use thermopipe_formats::{Clock, Request, SampleType, open, open_all};
 
 use crate::npy;
-use crate::support::{Folder, Whole, assert_refused, counts, kelvin, little_endian, read};
+use crate::support::{
+    Folder, Whole, assert_refused, counts, dataset, kelvin, little_endian, read, read_as, unpacked,
+};
 
 /// Frames of one row and 36 columns, stamped 20 ms apart under a header that says 100 Hz.
 pub fn hcc(frames: u16, start: u32) -> Vec<u8> {
@@ -137,4 +139,39 @@ fn a_file_over_4_gib_is_read_to_its_last_frame() {
         last = Some(batch);
     }
     assert_eq!((bytes, last.unwrap().typed_data::<u16>().last()), (2050 * FRAME, Some(&7)));
+}
+
+#[test]
+fn hcc_is_scaled_and_marked_in_each_mode_and_each_filter_is_a_recording() {
+    const STRIDE: usize = 216;
+    let mut bytes = hcc(4, 0);
+    (0..4).for_each(|frame| bytes[frame * STRIDE + 28] = 1);
+    bytes[146..148].copy_from_slice(&[0xfe, 0xff]);
+    let values = unpacked(&bytes);
+    assert!((values[0] - (273.15 + 1000.0 / 256.0)).abs() < 1e-4 && values[1].is_nan());
+
+    let mut wheel = hcc(4, 0);
+    (wheel[STRIDE + 128], wheel[3 * STRIDE + 128]) = (5, 5);
+    assert_refused(&wheel, "filter wheel");
+    let second = read_as(&wheel, &dataset("5")).unwrap();
+    assert_eq!(second.counts(), [&counts(12)[36..72], &counts(12)[108..]].concat());
+    assert_eq!(second.description.clock, Clock::Times(vec![0.0, 0.04]));
+
+    let mut damaged = hcc(4, 0);
+    damaged[STRIDE] = 0;
+    assert_eq!(read(&damaged).unwrap().description.places, Some(vec![0, 2, 3]));
+}
+
+#[test]
+fn a_folder_s_data_are_read_and_not_its_plots() {
+    let (folder, mut plot) = (Folder::new(), Vec::new());
+    ::png::Encoder::new(&mut plot, 4, 3)
+        .write_header()
+        .unwrap()
+        .write_image_data(&[9; 12])
+        .unwrap();
+    folder.write("plot_1.png", &plot);
+    folder.write("plot_2.png", &plot);
+    folder.write("take.npy", &npy::recording(3));
+    assert_eq!(Whole::of(open(folder.path()).unwrap()).unwrap().counts(), counts(3));
 }

@@ -59,10 +59,23 @@ pub fn read_as(bytes: &[u8], request: &Request) -> Result<Whole, FormatError> {
 pub fn kelvin(bytes: &[u8]) -> Vec<f64> {
     let folder = Folder::new();
     let mut reader = thermopipe_formats::open(&folder.write("take.dat", bytes)).unwrap();
-    reader.give_kelvin();
+    reader.give_kelvin().unwrap();
     let whole = Whole::of(reader).unwrap();
     assert!(whole.description.kelvin);
     whole.description.sample.to_f64(&whole.bytes)
+}
+
+/// The values that the stored ones stand for.
+pub fn unpacked(bytes: &[u8]) -> Vec<f64> {
+    let folder = Folder::new();
+    let mut reader = thermopipe_formats::open(&folder.write("take.dat", bytes)).unwrap();
+    reader.unpack();
+    let whole = Whole::of(reader).unwrap();
+    whole.description.sample.to_f64(&whole.bytes)
+}
+
+pub fn dataset(name: &str) -> Request {
+    Request { dataset: Some(name.into()), ..Request::default() }
 }
 
 /// Asserts that `bytes` are refused with the file's name and `cause`.

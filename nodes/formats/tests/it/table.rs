@@ -83,3 +83,35 @@ fn columns_are_told_apart_by_their_whole_names() {
     assert_eq!(table.numbers(layer("thickness_12")).unwrap(), [2000.0, 3000.0]);
     assert!(!table.has(layer("thickness_2")));
 }
+
+fn parsed(text: &str, required: Heading<'_>) -> Table {
+    Table::parse(std::path::Path::new("table.csv"), text.into(), &[required]).unwrap()
+}
+
+#[test]
+fn a_row_of_units_serves_under_any_header_and_any_sheet_may_hold_the_table() {
+    let probe = Heading { name: "probe", units: &[("mV", 1e-3)] };
+    for text in [
+        "time,probe\nms,mV\n0,5\n500,7",
+        "time_ms,probe\n,[mV]\n0,5\n500,7",
+        "time;probe mV\n23:59:59,75;5\n00:00:00,25;7",
+        "\x0cNotes\x0c\"by hand\"\x0cData\x0ctime_ms\tprobe_mV\n0\t5\n500\t7",
+    ] {
+        let table = parsed(text, Heading::TIME);
+        assert_eq!(table.times(Heading::TIME).unwrap(), [0.0, 0.5], "{text}");
+        assert_eq!(table.numbers(probe).unwrap(), [5e-3, 7e-3], "{text}");
+    }
+    let bare = parsed("time\n0\n1", Heading::TIME).times(Heading::TIME);
+    assert!(bare.unwrap_err().cause.contains("states no unit"));
+}
+
+#[test]
+fn an_optional_column_is_found_by_another_name_and_never_passed_over_for_a_slip() {
+    let region = Heading { name: "region", units: &[("", 1.0), ("px", 1.0)] };
+    let allowed = |header: &str| {
+        let mut table = parsed(&format!("time_s,{header}\n1,2"), Heading::TIME);
+        table.allow(region, &["roi"]).map(|()| table.has(region)).ok()
+    };
+    let headers = ["ROI (px)", "Region (px)", "regoin", "region (mm)", "operator"];
+    assert_eq!(headers.map(allowed), [Some(true), Some(true), None, None, Some(false)]);
+}

@@ -93,7 +93,7 @@ fn a_folder_takes_its_times_and_its_unit_from_the_headers() {
         folder.write(name, &irbis(time));
     }
     let mut reader = thermopipe_formats::open(folder.path()).unwrap();
-    reader.give_kelvin();
+    reader.give_kelvin().unwrap();
     let whole = Whole::of(reader).unwrap();
     assert_eq!(whole.description.clock, Clock::Times(vec![0.0, 0.04, 0.12]));
     assert_eq!(values(&whole), VALUES.map(|celsius| celsius + 273.15).repeat(3));
@@ -130,4 +130,24 @@ fn what_could_be_misread_is_refused_or_doubted() {
 fn a_table_with_an_empty_row_is_no_image_and_a_point_between_semicolons_is_doubted() {
     assert_refused(b"x,y,z\n1.5,2,3\n\n4,5,7\n7,8,1\n", "named columns");
     assert!(read(b"2.955;2.967\n3.115;3.207\n").unwrap().warnings.contains("read as 2.955"));
+}
+
+#[test]
+fn empty_cells_keep_an_image_s_shape_or_are_named() {
+    let image = |is_empty: fn(usize, usize) -> bool| {
+        let cell = |row, col| {
+            if is_empty(row, col) { String::new() } else { format!("{}.5", 20 + row * col) }
+        };
+        let line = |row| Vec::from_iter((0..6).map(|col| cell(row, col))).join(",") + "\n";
+        let whole = read(String::from_iter((0..7).map(line)).as_bytes()).unwrap();
+        let thermopipe_formats::Description { frame_count, height, width, .. } = whole.description;
+        assert!(whole.warnings.contains("empty"), "{}", whole.warnings);
+        (frame_count.unwrap(), height, width)
+    };
+    assert_eq!(image(|row, col| (row, col) == (0, 5)), (1, 7, 6));
+    assert_eq!(image(|row, col| col == 0 && row < 5), (1, 7, 6));
+    assert_eq!(image(|row, _| row == 1), (1, 7, 6));
+    assert_eq!(image(|row, _| row == 5), (1, 7, 6));
+    assert_eq!(image(|row, _| row == 3), (2, 3, 6));
+    assert_eq!(image(|_, col| col < 2), (1, 7, 4));
 }

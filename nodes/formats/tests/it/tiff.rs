@@ -4,7 +4,7 @@ use tiff::encoder::colortype::{Gray16, RGB8};
 use tiff::encoder::{Compression, DeflateLevel, TiffEncoder, TiffKind};
 use tiff::tags::Tag;
 
-use crate::support::{Folder, Whole, assert_refused, counts, read};
+use crate::support::{Folder, Whole, assert_refused, counts, dataset, kelvin, read, read_as};
 
 type File = Cursor<Vec<u8>>;
 
@@ -137,4 +137,65 @@ fn the_tags_that_change_what_an_image_means_are_heeded() {
     assert!(read(&file(&[(Tag::Orientation, 3)])).unwrap().warnings.contains("turned"));
     assert_refused(&file(&[thumbnail]), "thumbnails");
     assert_refused(&file(&[(Tag::FillOrder, 2)]), "reversed");
+}
+
+/// One image without tag 262, whose pixels have so many `bits`.
+pub fn packed(bits: u32) -> Vec<u8> {
+    let row = |row: &[u16]| {
+        let all = row.iter().fold(0_u64, |all, &count| all << bits | u64::from(count - 500));
+        (all << (64 - 4 * bits)).to_be_bytes()[..bits.div_ceil(2) as usize].to_vec()
+    };
+    let pixels: Vec<u8> = counts(1).chunks(4).flat_map(row).collect();
+    let mut file = b"MM\0*\0\0\0\x08\0\x05".to_vec();
+    for (tag, value) in [(256_u16, 4), (257, 3), (258, bits), (273, 74), (279, pixels.len() as u32)]
+    {
+        file.extend([&tag.to_be_bytes()[..], &[0, 4, 0, 0, 0, 1], &value.to_be_bytes()].concat());
+    }
+    [file, vec![0; 4], pixels].concat()
+}
+
+#[test]
+fn pixels_of_10_to_16_bits_are_read_without_tag_262() {
+    for bits in [10, 11, 12, 14, 16] {
+        let expected: Vec<u16> = counts(1).into_iter().map(|count| count - 500).collect();
+        assert_eq!(read(&packed(bits)).unwrap().counts(), expected, "{bits}");
+    }
+}
+
+fn described(note: &str, frames: u16) -> Vec<u8> {
+    let mut file = File::default();
+    let mut encoder = TiffEncoder::new(&mut file).unwrap();
+    for frame in counts(frames).chunks(12) {
+        let mut image = encoder.new_image::<Gray16>(4, 3).unwrap();
+        image.encoder().write_tag(Tag::ImageDescription, note).unwrap();
+        image.write_data(frame).unwrap();
+    }
+    file.into_inner()
+}
+
+#[test]
+fn channels_are_recordings_of_their_own() {
+    let ome = |order| {
+        format!(r#"<OME><Pixels DimensionOrder="XY{order}" SizeZ="1" SizeC="2" SizeT="3" /></OME>"#)
+    };
+    for (note, second) in [
+        (ome("ZCT"), [1, 3, 5]),
+        (ome("TCZ"), [3, 4, 5]),
+        ("ImageJ=1\nimages=6\nchannels=2\nframes=3".into(), [1, 3, 5]),
+        (r#"{"shape": [2, 3, 3, 4]}"#.into(), [3, 4, 5]),
+    ] {
+        let bytes = described(&note, 6);
+        assert_refused(&bytes, "2 channels");
+        let expected = second.map(|image| counts(6)[12 * image..][..12].to_vec()).concat();
+        assert_eq!(read_as(&bytes, &dataset("2")).unwrap().counts(), expected, "{note}");
+    }
+}
+
+#[test]
+fn imagej_s_calibration_is_applied_and_a_count_that_is_too_high_adds_no_frame() {
+    let calibrated = imagej("images=1\ncf=0\nc0=-5\nc1=0.025\nvunit=\\u00B0C", 1);
+    assert!((kelvin(&calibrated)[0] - 293.15).abs() < 1e-4);
+    let whole = read(&described("ImageJ=1\nimages=9", 3)).unwrap();
+    assert_eq!(whole.counts(), counts(3));
+    assert!(whole.warnings.contains("3 of its 9"), "{}", whole.warnings);
 }

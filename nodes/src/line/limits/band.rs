@@ -25,6 +25,15 @@ impl Band {
                     return Err("`tolerance` has another unit than `nominal`");
                 }
                 let half = tolerance.value() * if share { nominal.value().abs() } else { 1.0 };
+                if tolerance.unit.is_empty()
+                    && !nominal.unit.is_empty()
+                    && half >= nominal.value().abs()
+                    && nominal.value() != 0.0
+                {
+                    return Err(
+                        "`tolerance` has no unit, and as an SI value exceeds `nominal`: write its unit, or `%`",
+                    );
+                }
                 let [lower, upper] = [-half, half].map(|step| {
                     let mut limit = nominal;
                     limit.measured.value += step;
@@ -45,6 +54,11 @@ impl Band {
 
     pub fn mismatch(self, unit: &str) -> Option<String> {
         [self.lower, self.upper].into_iter().flatten().find_map(|limit| limit.mismatch(unit))
+    }
+
+    /// Why its bare numbers cannot be meant for a result of this `size`.
+    pub fn slip(self, size: f64, unit: &str) -> Option<String> {
+        [self.lower, self.upper].into_iter().flatten().find_map(|limit| limit.slip(size, unit))
     }
 
     /// How far `value` lies inside the nearer limit; negative outside.
@@ -97,7 +111,7 @@ mod tests {
     #[test]
     fn a_tolerance_is_a_share_or_an_amount() {
         let amount = |text: &str| Amount::try_from(serde_json::Value::from(text)).ok();
-        for tolerance in ["1%", "0.002mm2/s", "2e-9"] {
+        for tolerance in ["1%", "±1%", "0.002mm2/s", "2e-9"] {
             let band =
                 Band::new([None; 2], amount("0.2 mm²/s"), amount(tolerance)).unwrap().unwrap();
             assert!((band.margin(0.201e-6) - 1e-9).abs() < 1e-18, "{tolerance}");
@@ -105,5 +119,9 @@ mod tests {
         }
         assert!(Band::new([None; 2], amount("0.2mm2/s"), amount("1mm")).is_err());
         assert!(Band::new([None; 2], amount("0.2mm2/s"), amount("-1%")).is_err());
+        assert!(Band::new([None; 2], amount("0.2mm2/s"), amount("0.01")).is_err());
+        let bare = Band::new([None, amount("80")], None, None).unwrap().unwrap();
+        assert!(bare.slip(75e-6, "m").is_some() && bare.slip(75.0, "m").is_none());
+        assert!(bare.mismatch("m2/s").is_some());
     }
 }

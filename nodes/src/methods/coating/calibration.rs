@@ -14,7 +14,7 @@ use thermopipe_schemas::units::{
 
 use super::{Layers, Range, SEE_MANUAL, Span, Substrate};
 use crate::api::estimator::Method;
-use crate::api::fields::{OrZero, Signed};
+use crate::api::fields::{Fitted, OrZero, Signed};
 use crate::sources::recording::{path_of, yaml_of};
 use crate::{PlanContext, Planned, Refusal, Resource};
 
@@ -46,8 +46,8 @@ struct Fields {
 #[serde(deny_unknown_fields)]
 struct LayerFields {
     name: String,
-    diffusivity: Quantity<Diffusivity>,
-    effusivity: Quantity<Effusivity>,
+    diffusivity: Quantity<Fitted<Diffusivity>>,
+    effusivity: Quantity<Fitted<Effusivity>>,
     expected: Range,
     calibrated: Span,
     held_out: Judgement,

@@ -10,7 +10,7 @@ use thermopipe_physics::imaging::frame::{Frame, Shape};
 use thermopipe_physics::methods::lock_in::design::Drift;
 use thermopipe_physics::methods::lock_in::{LockIn, Outcome, Settings};
 use thermopipe_schemas::phases::{Row, Sample};
-use thermopipe_schemas::units::{Angle, Time};
+use thermopipe_schemas::units::{Angle, Delay};
 use thermopipe_schemas::{Kind, Quantity};
 
 use crate::sources::region_source::signals::{self, Signal};
@@ -31,7 +31,7 @@ pub struct PhaseLockInConfig {
     /// The reference's own phase against the heating: `-45deg` for a thick, bare body.
     reference_phase: Option<Quantity<Angle>>,
     /// The warm-up to leave out of each recording.
-    skip: Option<Quantity<Time>>,
+    skip: Option<Quantity<Delay>>,
 }
 
 impl NodeConfig for PhaseLockInConfig {

@@ -75,7 +75,11 @@ impl WaveSource {
         }
         // Of a missing file a `source` tells, unless the lock-in would first ask for a frequency.
         let is_missing = matches!(&file, Resource::Path(path) if !path.exists());
-        let request = Request { dataset: self.dataset.clone(), axes: self.axes.map(|axes| axes.0) };
+        let request = Request {
+            dataset: self.dataset.clone(),
+            axes: self.axes.map(|axes| axes.0),
+            ..Request::default()
+        };
         self.phase.is_none()
             && Recording::open_all(&file, &[], &request, context.scenes)
                 .map_or(is_missing && self.frequency.is_some(), |recording| {

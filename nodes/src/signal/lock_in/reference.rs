@@ -74,13 +74,19 @@ impl ReferenceConfig {
 
 fn read(file: &Resource, name: &str, input: &Header) -> Result<Reference, FormatError> {
     let (path, heading) = (path_of(file), Heading { name, units: &[] });
-    let table = Table::parse(path, text_of(file)?, &[heading])?;
+    let mut table = Table::parse(path, text_of(file)?, &[heading])?;
+    table.allow(TIME, &Heading::TIME_NAMES)?;
     let (values, own) =
-        (table.numbers(heading)?, table.has(TIME).then(|| increasing_times(&table)));
+        (table.numbers(heading)?, table.has(TIME).then(|| increasing_times(&table, TIME)));
     let rows = values.len() as u64;
     let frames = input.clock.as_ref().filter(|clock| clock.frame_count() == rows);
     let times = match (own.transpose()?, frames) {
         (Some(own), Some(frames)) if is_clock_of(&own, frames) => frames.times(),
+        (Some(_), _) if table.has_clock_times(TIME) => {
+            let cause = "a clock's times do not say where the first frame lies among them";
+            let remedy = "give the seconds since that frame as `time_s`";
+            return Err(table.fault_at(TIME, 0, cause, remedy));
+        }
         (Some(own), _) => own,
         (None, Some(frames)) => frames.times(),
         (None, None) if input.frame_count == Some(rows) => {

@@ -13,8 +13,18 @@ type Units = &'static [(&'static str, f64)];
 const DISTANCES: [&str; 4] = ["distance", "position", "x", "r"];
 const LENGTHS: Units = &[("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("um", 1e-6), ("", 1.0)];
 const AMPLITUDES: [&str; 4] = ["amplitude", "amplitude_ratio", "amp", "amp_ratio"];
-const SIZES: Units =
-    &[("", 1.0), ("K", 1.0), ("mK", 1.0), ("counts", 1.0), ("V", 1.0), ("mV", 1.0), ("au", 1.0)];
+const SIZES: Units = &[
+    ("", 1.0),
+    ("K", 1.0),
+    ("mK", 1.0),
+    ("counts", 1.0),
+    ("V", 1.0),
+    ("mV", 1.0),
+    ("au", 1.0),
+    ("degC", 1.0),
+    ("C", 1.0),
+    ("degF", 1.0),
+];
 const PHASES: [&str; 5] = ["phase", "phase_lag", "phase_diff", "phase_shift", "lag"];
 const RADIAN: f64 = 180.0 / std::f64::consts::PI;
 const ANGLES: Units = &[("deg", 1.0), ("rad", RADIAN), ("degrees", 1.0), ("radians", RADIAN)];

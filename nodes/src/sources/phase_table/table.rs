@@ -22,6 +22,7 @@ const ANGLES: &[(&str, f64)] = &[
 ];
 const LENGTHS: &[(&str, f64)] =
     &[("um", 1e-6), ("microns", 1e-6), ("nm", 1e-9), ("mm", 1e-3), ("m", 1.0)];
+const PIXELS: &[(&str, f64)] = &[("", 1.0), ("px", 1.0), ("pixels", 1.0)];
 const SAMPLE: Heading<'static> = Heading { name: "sample", units: &[] };
 // Headers ignore letter case, and heat is never modulated in megahertz.
 const FREQUENCY: Heading<'static> =
@@ -29,10 +30,10 @@ const FREQUENCY: Heading<'static> =
 const PHASE: Heading<'static> = Heading { name: "phase", units: ANGLES };
 const UNCERTAINTY: Heading<'static> = Heading { name: "phase_uncertainty", units: ANGLES };
 const FILE: Heading<'static> = Heading { name: "file", units: &[] };
-const REGION: Heading<'static> = Heading { name: "region", units: &[] };
-const REFERENCE: Heading<'static> = Heading { name: "reference", units: &[] };
+const REGION: Heading<'static> = Heading { name: "region", units: PIXELS };
+const REFERENCE: Heading<'static> = Heading { name: "reference", units: PIXELS };
 const FRAME_RATE: Heading<'static> =
-    Heading { name: "frame_rate", units: &[("Hz", 1.0), ("fps", 1.0)] };
+    Heading { name: "frame_rate", units: &[("Hz", 1.0), ("fps", 1.0), ("", 1.0)] };
 
 /// A recording, how to read it, and the rows that name it.
 pub(crate) struct Take {
@@ -57,8 +58,15 @@ pub(crate) struct PhaseTable<'a> {
 
 impl<'a> PhaseTable<'a> {
     pub fn read(path: &'a Path) -> Result<Self, FormatError> {
-        let table = Table::read(path, &[FREQUENCY, PHASE])
+        let mut table = Table::read(path, &[FREQUENCY, PHASE])
             .or_else(|error| Table::read(path, &[FREQUENCY, FILE]).map_err(|_| error))?;
+        table.allow(SAMPLE, &["sample name", "sample id", "specimen"])?;
+        table.allow(UNCERTAINTY, &["uncertainty", "phase error", "phase std", "u phase"])?;
+        if !table.has(PHASE) {
+            table.allow(REGION, &["roi"])?;
+            table.allow(REFERENCE, &["reference region", "reference roi", "ref"])?;
+            table.allow(FRAME_RATE, &["fps", "rate"])?;
+        }
         let frequencies = table.numbers(FREQUENCY).or_else(|error| {
             // One spoilt cell need not stop the other samples, if no other is ambiguous.
             let cells = table.texts(FREQUENCY)?;

@@ -66,11 +66,22 @@ pub(crate) fn to_f64(pixels: &ArrayRef) -> Vec<f64> {
     }
 }
 
-/// Degrees Celsius as kelvin: in 64 bits if they came so, and otherwise in 32.
-pub(crate) fn celsius_to_kelvin(pixels: &ArrayRef) -> ArrayRef {
-    let kelvin = to_f64(pixels).into_iter().map(|celsius| celsius + ZERO_CELSIUS);
-    match pixels.data_type() {
-        DataType::Float64 => Arc::new(Float64Array::from_iter_values(kelvin)),
-        _ => Arc::new(Float32Array::from_iter_values(kelvin.map(|value| value as f32))),
+/// How values that the user has explained become kelvin.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct KelvinScale {
+    pub gain: f64,
+    pub zero: f64,
+}
+
+impl KelvinScale {
+    pub const CELSIUS: Self = Self { gain: 1.0, zero: ZERO_CELSIUS };
+
+    /// In 64 bits if the values came so, and otherwise in 32.
+    pub fn apply(self, pixels: &ArrayRef) -> ArrayRef {
+        let kelvin = to_f64(pixels).into_iter().map(|value| self.gain * value + self.zero);
+        match pixels.data_type() {
+            DataType::Float64 => Arc::new(Float64Array::from_iter_values(kelvin)),
+            _ => Arc::new(Float32Array::from_iter_values(kelvin.map(|value| value as f32))),
+        }
     }
 }

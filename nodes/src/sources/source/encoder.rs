@@ -5,12 +5,12 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use arrow_schema::{ArrowError, Schema};
 use thermopipe_formats::FormatError;
-use thermopipe_formats::table::{Heading, Table};
+use thermopipe_formats::table::Heading;
 use thermopipe_schemas::Carried;
 use thermopipe_schemas::frames::{self, Frames};
 use thermopipe_schemas::{Header, column, field_with_unit};
 
-use super::{TIME, increasing_times};
+use super::{increasing_times, timed_table};
 use crate::api::address;
 use crate::sources::recording::{path_of, text_of};
 use crate::{
@@ -56,8 +56,17 @@ impl Encoder {
 
 fn read(table: &Resource) -> Result<(Vec<f64>, Vec<f64>), FormatError> {
     let path = path_of(table);
-    let table = Table::parse(path, text_of(table)?, &[TIME, TRAVEL])?;
-    let times = increasing_times(&table)?;
+    let (table, clock) = timed_table(path, &text_of(table)?, &[TRAVEL])?;
+    let times = increasing_times(&table, clock)?;
+    if table.has_clock_times(clock) {
+        let cause = "a clock's times do not say where the first frame lies among them";
+        return Err(table.fault_at(
+            clock,
+            0,
+            cause,
+            "give the seconds since that frame as `time_s`",
+        ));
+    }
     if times.len() < 2 {
         let remedy = "log the travel from the first frame to the last";
         return Err(FormatError::new(path, "it has fewer than two rows", remedy));

@@ -6,6 +6,7 @@ mod error;
 mod folder;
 mod intake;
 mod ipc;
+mod mono;
 mod paced;
 mod queue;
 mod stream;
@@ -17,17 +18,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use arrow_array::ArrayRef;
-use thermopipe_formats::Description;
 use thermopipe_formats::raw::Layout;
+use thermopipe_formats::{Description, Request};
 use thermopipe_schemas::Carried;
 use thermopipe_schemas::{Header, Image, Measured, PixelType, frames};
 
 use self::intake::Intake;
 use self::queue::{Item, Queue};
 use self::stream::{Endpoint, Stream};
-use super::Unit;
 use super::encoder::{self, Encoder};
-use crate::sources::recording::path_of;
+use crate::sources::recording::{KelvinScale, path_of};
 use crate::{Event, Flow, NodeError, Outputs, PlanContext, Planned, Refusal, Run, Source, Worker};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -70,7 +70,13 @@ trait Feed: Send {
 pub(super) struct Options {
     pub pixel: Option<Measured>,
     pub frame_rate: Option<Measured>,
-    pub unit: Option<Unit>,
+    /// Whether the values are stated to be kelvin as they come.
+    pub in_kelvin: bool,
+    pub scale: Option<KelvinScale>,
+    /// For the files of a watched folder.
+    pub request: Request,
+    /// Whether pixels of 8 bits may be measured.
+    pub linear: bool,
     pub raw: Option<Layout>,
     pub shape: Option<[u64; 2]>,
     pub encoder: Option<Encoder>,
@@ -142,11 +148,27 @@ pub(super) fn plan(
         (Some(shot), _) => pixel_type(&shot.pixels),
         (None, raw) => raw.and_then(|raw| stream::pixel_type(raw.sample)),
     };
-    let in_kelvin = matches!(options.unit, Some(Unit::Kelvin | Unit::Celsius));
-    let pixel_type = match (sent, options.unit) {
-        (Some(PixelType::F64), _) => PixelType::F64,
-        (_, Some(Unit::Celsius)) | (None, Some(Unit::Kelvin)) => PixelType::F32,
-        (sent, _) => sent.unwrap_or(PixelType::U16),
+    if sent == Some(PixelType::U8) && !options.linear {
+        let message = format!("{address} sends 8 bits, which are usually scaled for a display");
+        let remedy =
+            "send the camera's deepest format or, if these are linear, set `linear` to true";
+        return Err(Refusal::new(message, remedy).missing("linear"));
+    }
+    if options.request.conditions != Default::default()
+        && !(options.in_kelvin && address.starts_with("watch:"))
+    {
+        let message = "only FLIR's files have an `emissivity` or the like to replace";
+        return Err(Refusal::new(
+            message,
+            "leave it out, or watch a folder of them with `unit: K`",
+        ));
+    }
+    let in_kelvin = options.in_kelvin || options.scale.is_some();
+    let pixel_type = match sent {
+        Some(PixelType::F64) => PixelType::F64,
+        Some(sent) if options.scale.is_none() => sent,
+        _ if in_kelvin => PixelType::F32,
+        _ => PixelType::U16,
     };
     let unit = if in_kelvin { "K" } else { "counts" }.into();
     let mut header = frames::header(Image { height, width, pixel_type, unit });
@@ -179,7 +201,8 @@ pub(super) fn paced(replay: Planned, pace: f64, options: Options) -> Planned {
     header.start_utc = None;
     let options = Options {
         frame_rate: header.quantity("frame_rate"),
-        unit: None,
+        scale: None,
+        linear: true,
         encoder: header.carries(Carried::Travel).then_some(Encoder::Input),
         ..options
     };

@@ -11,10 +11,7 @@ use crate::sources::recording::{Recording, path_of, text_of};
 use crate::{Refusal, Resource};
 
 /// The column of a table that holds times.
-pub(crate) const TIME: Heading<'static> = Heading {
-    name: "time",
-    units: &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)],
-};
+pub(crate) const TIME: Heading<'static> = Heading::TIME;
 
 /// A stated rate that differs from the file's by more than this share is worth a warning.
 const RATE_TOLERANCE: f64 = 0.01;
@@ -38,7 +35,12 @@ impl Timing {
             (Some(table), _) => Clock::Times(
                 read_times(table, recording).map_err(|e| Refusal::from(e).at("timestamps"))?,
             ),
-            (None, Some(rate)) => Clock::Rate(rate.value),
+            (None, Some(rate)) => match &described.places {
+                Some(places) => {
+                    Clock::Times(places.iter().map(|&k| k as f64 / rate.value).collect())
+                }
+                None => Clock::Rate(rate.value),
+            },
             (None, None) => described.clock.clone(),
         };
         if clock == Clock::Unknown && described.frame_count != Some(1) {
@@ -102,22 +104,43 @@ pub(crate) fn usual_rate(times: &[f64]) -> Option<f64> {
     Some(steps.len() as f64 / steps.iter().sum::<f64>())
 }
 
-/// The column [`TIME`], in which each row must be later than the last.
-pub(crate) fn increasing_times(table: &Table) -> Result<Vec<f64>, FormatError> {
-    let times = table.numbers(TIME)?;
+/// A table that has a column of times, under any of its usual names, and the `others`.
+pub(crate) fn timed_table(
+    path: &Path,
+    text: &str,
+    others: &[Heading<'_>],
+) -> Result<(Table, Heading<'static>), FormatError> {
+    let open = |name| {
+        let clock = Heading { name, ..TIME };
+        Table::parse(path, text.into(), &[&[clock], others].concat()).map(|table| (table, clock))
+    };
+    open(TIME.name)
+        .or_else(|error| Heading::TIME_NAMES.iter().find_map(|name| open(name).ok()).ok_or(error))
+}
+
+/// A column of times, in which each row must be later than the last.
+pub(crate) fn increasing_times(table: &Table, clock: Heading<'_>) -> Result<Vec<f64>, FormatError> {
+    let times = table.times(clock)?;
     if let Some(k) = times.windows(2).position(|pair| pair[1] <= pair[0]) {
         let cause =
             format!("the time does not increase, from {} s to {} s", times[k], times[k + 1]);
-        let remedy = "list the frames in order, with enough digits to tell them apart";
-        return Err(table.fault_at(TIME, k + 1, cause, remedy));
+        let remedy = "list the rows in order, with enough digits to tell them apart";
+        return Err(table.fault_at(clock, k + 1, cause, remedy));
     }
     Ok(times)
 }
 
 fn read_times(resource: &Resource, recording: &Recording) -> Result<Vec<f64>, FormatError> {
     let path = path_of(resource);
-    let table = Table::parse(path, text_of(resource)?, &[TIME])?;
-    let times = increasing_times(&table)?;
+    let (table, clock) = timed_table(path, &text_of(resource)?, &[])?;
+    let mut times = increasing_times(&table, clock)?;
+    // The table may list the frames that were damaged too.
+    let places = recording.description().places.iter();
+    for places in
+        places.filter(|places| places.last().map(|last| last + 1) == Some(table.row_count() as u64))
+    {
+        times = places.iter().map(|&place| times[place as usize]).collect();
+    }
     let (described, count) = (recording.description(), times.len() as u64);
     let cause = match described.frame_count {
         Some(frames) if count < frames || count > frames && !described.cut_off => {

@@ -21,6 +21,6 @@ impl Wake {
 
     /// The paper's widths: each column's xi, and what far down the wake is 4·l·xi.
     pub fn widths(&self) -> Vec<(f64, f64)> {
-        self.peak().map_or(Vec::new(), |peak| paper::widths(self, &peak))
+        self.peak().map_or(Vec::new(), |peak| paper::widths(self, &peak, paper::SPAN))
     }
 }

@@ -61,7 +61,11 @@ pub(super) fn place(origin: &Origin) -> Place {
 
 fn measurement(quantity: &str, unit: &str, reading: Result<Reading, Doubt>) -> Measurement {
     match reading {
-        Ok(Reading { value, budget }) => Measurement::new(quantity, unit, value, budget),
+        Ok(Reading { value, budget }) => crate::api::scale::plausible(
+            Measurement::new(quantity, unit, value, budget),
+            quantity,
+            unit,
+        ),
         Err(reason) => Measurement::none(quantity, unit, reason),
     }
 }

@@ -1,30 +1,36 @@
-//! GigE Vision and USB3 Vision cameras, through Aravis 0.8. The library is loaded only when a
+//! GigE Vision and USB3 Vision cameras, through Aravis. The library is loaded only when a
 //! camera is asked for, so the program runs without it.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{self, NonNull};
-use std::sync::Arc;
 use std::time::Duration;
 
-use arrow_array::{ArrayRef, UInt8Array, UInt16Array};
 use libloading::Library;
 use thermopipe_formats::MAX_FRAME_PIXELS;
 
 use super::error::{BadInput, CameraError};
+use super::mono::{DEEP_FORMATS, Mono};
 use super::{Delivery, Feed, Shot};
 use crate::Refusal;
 
-const LIBRARIES: [&str; 3] = ["libaravis-0.8.so.0", "libaravis-0.8.0.dylib", "libaravis-0.8-0.dll"];
+/// The names of Aravis 0.8 and of 0.10, on Linux, macOS and Windows.
+const LIBRARIES: [&str; 6] = [
+    "libaravis-0.8.so.0",
+    "libaravis-0.8.0.dylib",
+    "libaravis-0.8-0.dll",
+    "libaravis-0.10.so.0",
+    "libaravis-0.10.0.dylib",
+    "libaravis-0.10-0.dll",
+];
+/// Windows finds a function only in the library that holds it, and not in those that it uses.
+const GLIB: [&str; 2] = ["libgobject-2.0-0.dll", "libglib-2.0-0.dll"];
 const RETRY: Duration = Duration::from_millis(500);
 const BUFFER_BYTES: usize = 32 << 20;
 /// The system's default loses packets at any useful rate.
 const SOCKET_BYTES: c_int = 16 << 20;
 const CONTINUOUS: c_int = 0;
 const SUCCESS: c_int = 0;
-/// GenICam's codes for Mono8, and for Mono10, Mono12, Mono14 and Mono16 in two bytes each.
-const MONO_8: u32 = 0x0108_0001;
-const MONO_16: [u32; 4] = [0x0110_0003, 0x0110_0005, 0x0110_0025, 0x0110_0007];
 
 type Object = *mut c_void;
 type Error = *mut *mut GError;
@@ -42,7 +48,8 @@ macro_rules! functions {
             $($name: $type,)*
             /// Aravis has it from 0.8.23 on.
             arv_buffer_get_image_padding: Option<unsafe extern "C" fn(Object, *mut c_int, *mut c_int)>,
-            _library: Library,
+            is_0_8: bool,
+            _libraries: Vec<Library>,
         }
 
         impl Api {
@@ -50,12 +57,15 @@ macro_rules! functions {
                 // SAFETY: Aravis's initialisers only register types, each signature is that of its
                 // headers, and the library lives as long as the pointers into it.
                 unsafe {
-                    let library = LIBRARIES.iter().find_map(|name| Library::new(*name).ok())?;
+                    let (name, library) = LIBRARIES.iter().find_map(|name| Some((name, Library::new(*name).ok()?)))?;
                     let padding = library.get("arv_buffer_get_image_padding").ok().map(|it| *it);
+                    let glib = GLIB.iter().filter(|_| cfg!(windows)).filter_map(|name| Library::new(*name).ok());
+                    let all: Vec<Library> = [library].into_iter().chain(glib).collect();
                     Some(Self {
-                        $($name: *library.get(stringify!($name)).ok()?,)*
+                        $($name: *all.iter().find_map(|own| own.get(stringify!($name)).ok())?,)*
                         arv_buffer_get_image_padding: padding,
-                        _library: library,
+                        is_0_8: name.contains("0.8"),
+                        _libraries: all,
                     })
                 }
             }
@@ -67,6 +77,7 @@ functions! {
     arv_camera_new: unsafe extern "C" fn(*const c_char, Error) -> Object,
     arv_camera_get_device: unsafe extern "C" fn(Object) -> Object,
     arv_device_set_features_from_string: unsafe extern "C" fn(Object, *const c_char, Error) -> c_int,
+    arv_camera_get_model_name: unsafe extern "C" fn(Object, Error) -> *const c_char,
     arv_camera_is_gv_device: unsafe extern "C" fn(Object) -> c_int,
     arv_camera_get_payload: unsafe extern "C" fn(Object, Error) -> u32,
     arv_camera_create_stream: unsafe extern "C" fn(Object, Object, Object, Error) -> Object,
@@ -116,6 +127,7 @@ pub struct Camera {
     stream: Object,
     /// The first timestamp, since nanoseconds of uptime do not fit in a float.
     epoch: Option<u64>,
+    mono: Mono,
 }
 
 // SAFETY: Aravis's objects may move between threads, and only their owner uses these.
@@ -126,7 +138,10 @@ impl Camera {
     pub fn new(address: &str, timeout: f64) -> Result<Self, Refusal> {
         let api = Api::load().ok_or_else(|| {
             let remedy = "install it; on Debian and Ubuntu, as the package libaravis-0.8-0";
-            Refusal::new("cameras need the library Aravis 0.8, which is not installed", remedy)
+            Refusal::new(
+                "cameras need the library Aravis 0.8 or 0.10, which is not installed",
+                remedy,
+            )
         })?;
         let (name, features) = address.split_once('?').unwrap_or((address, ""));
         let text = |text: &str| {
@@ -140,6 +155,7 @@ impl Camera {
             stream: ptr::null_mut(),
             patience: (2e6 * timeout.min(1e9)) as u64,
             epoch: None,
+            mono: Mono::default(),
         })
     }
 
@@ -153,16 +169,32 @@ impl Camera {
             let camera = NonNull::new(self.camera).ok_or(CameraError::NotFound)?.as_ptr();
             let (device, features) = ((api.arv_camera_get_device)(camera), self.features.as_ptr());
             api.checked(|error| (api.arv_camera_set_acquisition_mode)(camera, CONTINUOUS, error))?;
-            api.checked(|error| {
-                (api.arv_device_set_features_from_string)(device, features, error)
-            })?;
+            let set = |text| {
+                api.checked(|error| (api.arv_device_set_features_from_string)(device, text, error))
+            };
+            // A camera refuses the formats that it lacks. The user's own choice comes after.
+            let formats = DEEP_FORMATS
+                .iter()
+                .flat_map(|(_, bits)| CString::new(format!("PixelFormat=Mono{bits}")));
+            formats.into_iter().find(|format| set(format.as_ptr()).is_ok());
+            set(features)?;
+            let model = (api.arv_camera_get_model_name)(camera, ptr::null_mut());
+            let model = if model.is_null() { c"" } else { CStr::from_ptr(model) };
+            self.mono = Mono::for_model(&model.to_string_lossy());
             let payload =
                 api.checked(|error| (api.arv_camera_get_payload)(camera, error))? as usize;
             if payload as u64 > 2 * MAX_FRAME_PIXELS {
                 return Err(CameraError::TooLarge(payload));
             }
-            self.stream =
-                api.checked(|it| (api.arv_camera_create_stream)(camera, none, none, it))?;
+            let create = api.arv_camera_create_stream;
+            self.stream = if api.is_0_8 {
+                api.checked(|error| create(camera, none, none, error))?
+            } else {
+                // Later versions take the callback's destructor before the error.
+                type Later = unsafe extern "C" fn(Object, Object, Object, Object, Error) -> Object;
+                let create = std::mem::transmute::<*const (), Later>(create as *const ());
+                api.checked(|error| create(camera, none, none, none, error))?
+            };
             let stream = NonNull::new(self.stream).ok_or(CameraError::NoStream)?.as_ptr();
             if (api.arv_camera_is_gv_device)(camera) != 0 {
                 let (mode, size) = (c"socket-buffer".as_ptr(), c"socket-buffer-size".as_ptr());
@@ -239,36 +271,11 @@ impl Camera {
                 (api.arv_buffer_get_frame_id)(buffer),
             )
         };
-        let pixels = unpack(bytes, shape, format, padding.max(0) as usize)?;
+        let pixels = self.mono.unpack(bytes, shape, format, padding.max(0) as usize)?;
         let since = stamp.wrapping_sub(*self.epoch.get_or_insert(stamp)) as i64;
         let time = (stamp > 0).then(|| vec![since as f64 * 1e-9]);
         Ok(Shot { shape: shape.into(), pixels, time, index: Some(vec![id]), travel: None })
     }
-}
-
-/// A camera may put bytes of `padding` after each row.
-fn unpack(
-    bytes: &[u8],
-    [height, width]: [usize; 2],
-    format: u32,
-    padding: usize,
-) -> Result<ArrayRef, BadInput> {
-    if format != MONO_8 && !MONO_16.contains(&format) {
-        return Err(BadInput::PixelFormat(format));
-    }
-    let row_bytes = if format == MONO_8 { width } else { 2 * width };
-    let rows = bytes.chunks((row_bytes + padding).max(1)).take(height);
-    let rows: Vec<&[u8]> = rows.map_while(|row| row.get(..row_bytes)).collect();
-    if rows.len() < height || width == 0 {
-        return Err(BadInput::CutOff { height, width });
-    } else if format == MONO_8 {
-        return Ok(Arc::new(UInt8Array::from(rows.concat())));
-    }
-    let mut pixels = Vec::with_capacity(height * width);
-    for row in rows {
-        pixels.extend(row.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair)));
-    }
-    Ok(Arc::new(UInt16Array::from(pixels)))
 }
 
 impl Feed for Camera {
@@ -284,18 +291,5 @@ impl Feed for Camera {
 impl Drop for Camera {
     fn drop(&mut self) {
         self.disconnect();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_padding_after_each_row_is_left_out() {
-        let bytes = [1, 0, 2, 1, 9, 9, 3, 0, 4, 0];
-        let pixels = unpack(&bytes, [2, 2], MONO_16[3], 2).unwrap();
-        assert_eq!(pixels.as_any().downcast_ref(), Some(&UInt16Array::from(vec![1, 258, 3, 4])));
-        assert!(unpack(&bytes, [3, 2], MONO_16[3], 2).unwrap_err().to_string().contains("lacks"));
     }
 }

@@ -42,6 +42,11 @@ pub(super) enum BadInput {
     OtherShape { sent: (usize, usize), planned: (usize, usize) },
     #[error("the pixels are {sent}, and the run was planned for {planned}")]
     OtherType { sent: DataType, planned: DataType },
+    #[error(
+        "the frames have 8 bits, which are usually scaled for a display; send the camera's deepest \
+         format or, if these are linear, set `linear` to true"
+    )]
+    ForDisplay,
     #[error("its pixel format is {0:#x}; add ?PixelFormat=Mono16")]
     PixelFormat(u32),
     #[error("a frame lacks some of its {height} rows of {width} pixels")]

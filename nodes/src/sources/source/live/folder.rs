@@ -2,30 +2,34 @@
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::ffi::OsString;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
-use std::{fs, io, thread};
+use std::{fs, thread};
 
-use thermopipe_formats::{Clock, FormatError};
+use thermopipe_formats::{Clock, FormatError, Request, in_natural_order};
 
 use super::{Delivery, Feed, Options, Shot};
 use crate::sources::recording::Recording;
-use crate::sources::source::Unit;
 use crate::{Refusal, Resource};
 
 const POLL: Duration = Duration::from_millis(50);
-/// A file is taken to be whole when its size has not changed for this long.
+/// A file is taken to be whole when its size and its time have not changed for this long.
 const SETTLING: Duration = Duration::from_millis(200);
+/// A copy by Windows has its whole size at once, and ends in zeros until its content has come. A
+/// file that ends in so many, as no camera's noise does, must rest for so long.
+const UNFILLED: (u64, Duration) = (1024, Duration::from_secs(60));
 const UNFINISHED: [&str; 3] = ["tmp", "part", "partial"];
 
 pub struct Watched {
     folder: PathBuf,
     kelvin: bool,
+    request: Request,
     rate_is_stated: bool,
     /// The names that need no reading. It is no larger than the folder.
     seen: HashSet<OsString>,
-    /// New files, each with its size and the moment since which it has had it.
-    growing: BTreeMap<OsString, (u64, Instant)>,
+    /// New files, each with its size and time, and the moment since which it has had them.
+    growing: BTreeMap<OsString, ((u64, Option<SystemTime>), Instant)>,
     ready: VecDeque<PathBuf>,
     /// The file that is being read, the time of its first frame, and the frames read so far.
     open: Option<(Recording, f64, usize)>,
@@ -39,7 +43,8 @@ impl Watched {
         })?;
         Ok(Self {
             folder: folder.into(),
-            kelvin: options.unit == Some(Unit::Kelvin),
+            kelvin: options.in_kelvin,
+            request: options.request.clone(),
             rate_is_stated: options.frame_rate.is_some(),
             seen,
             growing: BTreeMap::new(),
@@ -55,18 +60,25 @@ impl Watched {
         self.seen.retain(|name| present.contains(name));
         self.growing.retain(|name, _| present.contains(name));
         for name in present.difference(&self.seen) {
-            let size = self.folder.join(name).metadata().map_or(0, |about| about.len());
-            let known = self.growing.entry(name.clone()).or_insert((size, began));
-            *known = if known.0 == size { *known } else { (size, began) };
+            let about = self.folder.join(name).metadata();
+            let state = about.map_or((0, None), |about| (about.len(), about.modified().ok()));
+            let known = self.growing.entry(name.clone()).or_insert((state, began));
+            *known = if known.0 == state { *known } else { (state, began) };
         }
-        let settled = self
-            .growing
-            .extract_if(.., |_, (size, since)| *size > 0 && since.elapsed() >= SETTLING);
-        let mut settled: Vec<OsString> = settled.map(|(name, _)| name).collect();
-        // Of two names that differ in a number, the shorter has the lower one.
-        settled.sort_by_key(|name| name.len());
-        self.ready.extend(settled.iter().map(|name| self.folder.join(name)));
-        self.seen.extend(settled);
+        let begun = self.growing.iter().filter(|(_, ((size, _), _))| *size > 0);
+        for path in in_natural_order(begun.map(|(name, _)| self.folder.join(name)).collect()) {
+            let name = path.file_name().unwrap_or_default().to_owned();
+            let rested = self.growing[&name].1.elapsed();
+            if rested < SETTLING {
+                continue;
+            } else if rested < UNFILLED.1 && ends_in_zeros(&path).unwrap_or(true) {
+                // The later files wait too, so that the frames keep their order.
+                break;
+            }
+            self.growing.remove(&name);
+            self.seen.insert(name);
+            self.ready.push_back(path);
+        }
         if self.ready.is_empty() {
             thread::sleep(rest);
         }
@@ -78,9 +90,10 @@ impl Watched {
             let Some(path) = self.ready.pop_front() else { return Ok(None) };
             let written = path.metadata().and_then(|about| about.modified()).ok();
             let written = written.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
-            let mut recording = Recording::open(&Resource::Path(path), &[])?;
+            let mut recording =
+                Recording::open_all(&Resource::Path(path), &[], &self.request, &[])?.unpacked();
             if self.kelvin {
-                recording.give_kelvin();
+                recording.give_kelvin()?;
             }
             let stated = recording.description().start_utc.map(|it| it as f64 * 1e-6);
             self.open =
@@ -123,6 +136,14 @@ impl Feed for Watched {
             }
         }
     }
+}
+
+/// It fails while Windows keeps the file for the program that writes it.
+fn ends_in_zeros(path: &Path) -> io::Result<bool> {
+    let (mut file, mut end) = (fs::File::open(path)?, Vec::new());
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(UNFILLED.0)))?;
+    file.take(UNFILLED.0).read_to_end(&mut end)?;
+    Ok(end.iter().all(|&byte| byte == 0))
 }
 
 fn names(folder: &Path) -> io::Result<HashSet<OsString>> {

@@ -14,8 +14,7 @@ use super::timeline::Timeline;
 use super::{Delivery, Feed, Options, Shot};
 use crate::Run;
 use crate::api::run::note_gap;
-use crate::sources::recording::celsius_to_kelvin;
-use crate::sources::source::Unit;
+use crate::sources::recording::KelvinScale;
 use crate::sources::source::encoder;
 use crate::sources::source::encoder::Encoder;
 
@@ -24,7 +23,8 @@ const REMINDER: Duration = Duration::from_secs(60);
 
 pub struct Intake {
     header: Header,
-    celsius: bool,
+    scale: Option<KelvinScale>,
+    linear: bool,
     encoder: Option<Encoder>,
     tachometer: Option<Tachometer>,
     timeline: Timeline,
@@ -38,7 +38,8 @@ impl Intake {
         let interval = options.frame_rate.map(|rate| rate.value.recip());
         Self {
             header,
-            celsius: options.unit == Some(Unit::Celsius),
+            scale: options.scale,
+            linear: options.linear,
             encoder: options.encoder,
             tachometer: None,
             timeline: Timeline::new(interval, options.timeout, pace),
@@ -106,8 +107,11 @@ impl Intake {
                 planned: (image.height, image.width),
             });
         }
-        if self.celsius {
-            shot.pixels = celsius_to_kelvin(&shot.pixels);
+        if !self.linear && shot.pixels.data_type().primitive_width() == Some(1) {
+            return Err(BadInput::ForDisplay);
+        }
+        if let Some(scale) = self.scale {
+            shot.pixels = scale.apply(&shot.pixels);
         }
         let (sent, planned) = (shot.pixels.data_type(), image.pixel_type.data_type());
         let widens = planned.is_floating() || sent.primitive_width() == Some(1);
