@@ -18,6 +18,7 @@ nodes:
   fit: {type: fit, input: wake, model: flying-spot, method: $method}
 store:
   results: fit
+  defects: fit.defects
 tests:
   finds the simulated stretches:
     expect:

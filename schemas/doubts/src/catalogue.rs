@@ -104,6 +104,8 @@ catalogue! {
         "heat more, or record for longer";
     OffFrequency = "off_frequency", Setup, "off frequency",
         "state the true frequency, or `auto`, or give a `reference`";
+    Vibration = "vibration", Setup, "the image shakes at nearly the frequency",
+        "put `register` first, or hold the camera and the sample more firmly";
     Leakage = "leakage", Setup, "leakage",
         "fit the other frequencies too, or skip the warm-up";
     Smoothed = "smoothed", Setup, "smoothing has changed the signal",

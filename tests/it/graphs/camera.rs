@@ -98,3 +98,19 @@ fn phases_count_from_the_first_frame_of_a_camera_that_comes_late() {
     assert!(pipe.wait().unwrap().success());
     sandbox.shows(WAVE, &[2.0, -0.3], 0.001);
 }
+
+#[test]
+fn vibration_is_not_blamed_on_the_frequency_and_gives_no_wrong_amplitude() {
+    for (hertz, doubts) in [(0.535, Some("vibration")), (3.3, None)] {
+        let sandbox = Sandbox::new();
+        sandbox.film("take.npy", 500, (24, 24), |time, row, col| {
+            let row = row + tone(0.4, hertz, 0.0, time);
+            2.0 * (0.9 * row + (0.7 * col).sin()).sin() * (0.3 * col).cos()
+                + tone(0.1, 0.5, 0.0, time)
+        });
+        sandbox.graph(&[CAMERA, WAVES], "{results: waves.results}");
+        let query = "SELECT doubts, abs(value - 0.1) < 3 * uncertainty AS holds FROM results";
+        let row = &sandbox.query("run", query)[0];
+        assert!(row["doubts"].as_str() == doubts && row["holds"] != false, "{row}");
+    }
+}

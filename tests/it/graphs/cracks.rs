@@ -140,3 +140,21 @@ fn a_jump_of_the_camera_s_level_changes_nothing_whether_the_laser_is_on_or_not()
         });
     }
 }
+
+#[test]
+fn a_crack_in_a_product_that_passes_under_the_spot_is_found_too() {
+    let sandbox = Sandbox::new();
+    // The camera rides with the spot, which it sees in column 80.
+    sandbox.film("take.npy", 260, (41, 96), |time, row, col| {
+        let spot = 8.0 + SPEED * (time - 20.4 / RATE);
+        if time > 20.4 / RATE { rise(Some(0.0), time, row, col - 80.0 + spot) } else { 0.0 }
+    });
+    let sets = ["input=take.npy", "pixel=100um", "frame_rate=25Hz", "speed=2.25mm/s", "window=3mm"];
+    let words = ["run", "inline_cvfs", "--out", "run"].into_iter();
+    sandbox.pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set])))).exits(0);
+    sandbox.shows("SELECT position * 1e4 FROM defects", &[CROSSING.0 - 8.0], 1.5);
+    let across = "FROM results WHERE quantity = 'diffusivity_across'";
+    sandbox.shows(&format!("SELECT max(abs(value - 4e-7) / uncertainty) {across}"), &[0.0], 4.0);
+    let there = format!("SELECT doubts {across} AND position BETWEEN 0.006 AND 0.009");
+    assert_eq!(sandbox.query("run", &there), [json!({"doubts": "crack"})]);
+}

@@ -17,6 +17,7 @@ mod spectrum;
 mod tests;
 mod trace;
 mod verdict;
+mod vibration;
 mod witness;
 
 use std::num::NonZeroU32;
@@ -173,6 +174,7 @@ struct Locked {
 
 /// The frames of one map.
 struct Stretch {
+    shape: Shape,
     number: u64,
     demodulator: Demodulator,
     reference: Trace,
@@ -280,6 +282,7 @@ impl Locked {
             self.clock.tick(frame.time, guide.map_or(reference, |region| region.mean(&frame)));
         let stretch = self.stretch.get_or_insert_with(|| Stretch {
             number,
+            shape,
             demodulator: Demodulator::new(self.design.clone(), shape.pixel_count()),
             reference: Trace::new(&self.design),
         });
@@ -293,9 +296,14 @@ impl Locked {
     }
 
     fn read(&mut self, settings: &Settings) -> Option<Outcome> {
-        let Stretch { demodulator, reference, .. } = self.stretch.take()?;
+        let Stretch { demodulator, reference, shape, .. } = self.stretch.take()?;
         self.has_read = true;
         Some(demodulator.finish(settings.saturation).and_then(|mut maps| {
+            for tone in 0..self.tones.len() {
+                if maps.slips[tone].is_some() && vibration::explains(&maps, tone, shape) {
+                    maps.slips[tone] = maps.slips[tone].map(Slip::of_vibration);
+                }
+            }
             if settings.referenced {
                 self.refer(&mut maps, &reference)?;
             } else if let Some(found) = &self.found {

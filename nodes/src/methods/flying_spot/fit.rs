@@ -28,7 +28,7 @@ use crate::{
 /// A window of product gives the diffusivity across the track. A whole pass gives the tensor, as
 /// far as its wake shows it. Several passes, in one recording or from a list of inputs, also give
 /// one tensor together. The port `map` paints a moving laser's windows on the image, and
-/// `defects` lists the cracks that it has crossed.
+/// `defects` lists the cracks that the spot has crossed.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlyingSpotConfig {

@@ -75,13 +75,15 @@ impl Conveyor {
 
     fn give(&mut self, found: Vec<Wake>, out: &mut Outputs) -> Result<(), NodeError> {
         for mut wake in found {
-            if wake.cells.is_empty() {
+            let is_cracked = wake.setting.doubt.as_ref().is_some_and(|doubt| doubt.is(Code::Crack));
+            if wake.cells.is_empty() && !is_cracked {
                 wake.setting.doubt =
                     self.gap.as_ref().map(|(_, reason)| Code::NoFrames.saying(reason));
             }
             self.odometer.iter().for_each(|odometer| odometer.correct(&mut wake));
             self.gap.take_if(|(until, _)| !wake.cells.is_empty() && wake.time > *until);
             wake.window.iter_mut().for_each(|window| window.position += self.origin);
+            wake.cracks.iter_mut().flatten().for_each(|crack| crack.position += self.origin);
             out.send(wakes::batch(&wake)?);
         }
         Ok(())

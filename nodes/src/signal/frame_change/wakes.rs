@@ -63,7 +63,7 @@ static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
         Field::new(NOTE, DataType::Utf8, true),
         doubts::field(),
         Field::new("cells", DataType::List(cell_item()), false),
-        // Each crack's x, y, direction, contrast and signal-to-noise ratio in turn.
+        // Each crack's x, y, position, direction, contrast and signal-to-noise ratio in turn.
         Field::new_list("cracks", Field::new_list_field(DataType::Float64, true), true),
     ];
     let numbers = WAKE_NUMBERS.map(|(name, unit, _)| field_with_unit(name, unit, true));
@@ -96,9 +96,10 @@ pub fn batch(wake: &Wake) -> Result<RecordBatch, ArrowError> {
     let number =
         |(_, _, of): Number<Wake, _>| -> ArrayRef { Arc::new(Float64Array::from(vec![of(wake)])) };
     let cracks = wake.cracks.as_ref().map(|cracks| {
-        let numbers = |&Crack { centre: (x, y), direction, contrast, signal_to_noise }: &Crack| {
-            [x, y, direction, contrast, signal_to_noise].map(Some)
-        };
+        let numbers =
+            |&Crack { centre: (x, y), position, direction, contrast, signal_to_noise }: &Crack| {
+                [x, y, position, direction, contrast, signal_to_noise].map(Some)
+            };
         cracks.iter().flat_map(numbers)
     });
     let cracks = ListArray::from_iter_primitive::<Float64Type, _, _>([cracks]);
@@ -149,8 +150,9 @@ pub fn read(batch: &RecordBatch, row: usize) -> Result<Wake, ArrowError> {
     let cells = column::<ListArray>(batch, "cells")?.value(row);
     let cells =
         cells.as_struct_opt().ok_or_else(|| ArrowError::SchemaError("expected cells".into()))?;
-    let crack = |&[x, y, direction, contrast, signal_to_noise]: &[f64; 5]| Crack {
+    let crack = |&[x, y, position, direction, contrast, signal_to_noise]: &[f64; 6]| Crack {
         centre: (x, y),
+        position,
         direction,
         contrast,
         signal_to_noise,
@@ -226,8 +228,13 @@ mod tests {
         };
         let window = Window { position: 8.0, length: 9.0, spot: (10.0, 11.0) };
         for (window, cells) in [(Some(window), vec![cell, Cell::default()]), (None, Vec::new())] {
-            let crack =
-                Crack { centre: (1.0, 2.0), direction: 3.0, contrast: 4.0, signal_to_noise: 5.0 };
+            let crack = Crack {
+                centre: (1.0, 2.0),
+                position: 6.0,
+                direction: 3.0,
+                contrast: 4.0,
+                signal_to_noise: 5.0,
+            };
             let cracks = window.map(|_| vec![crack; 2]);
             let wake = Wake { setting: setting.clone(), time: 12.0, window, cells, cracks };
             assert_eq!(read(&batch(&wake).unwrap(), 0).unwrap(), wake);

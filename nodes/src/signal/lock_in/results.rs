@@ -14,7 +14,7 @@ pub const AMPLITUDE_RMS: &str = "amplitude_rms";
 pub fn of_image(verdict: &Verdict, map: &ToneMap, maps: &Header, gain: f64) -> Measurement {
     let reason = match verdict {
         Verdict { pixels: 0, .. } => {
-            Code::NoPixels.saying("every pixel is saturated or not a number")
+            Code::NoPixels.saying("every pixel is clipped or not a number")
         }
         Verdict { modulated, slip: Some(slip), .. } if !(*modulated && slip.is_followed()) => {
             off_frequency(slip)
@@ -26,7 +26,9 @@ pub fn of_image(verdict: &Verdict, map: &ToneMap, maps: &Header, gain: f64) -> M
             let noise = uncertainty * maps.smoothing.pixels_sharing_noise.sqrt();
             let noise = ("noise", noise.hypot(*shared_uncertainty) / gain);
             let followed = ("measured_frequency", map.shared.gain * amplitude / gain);
-            let budget = [noise].into_iter().chain(verdict.slip.map(|_| followed));
+            let budget = [noise, ("model", verdict.bias_uncertainty / gain)]
+                .into_iter()
+                .chain(verdict.slip.map(|_| followed));
             let result = Measurement::new(AMPLITUDE_RMS, maps.unit(), amplitude / gain, budget);
             return result.doubted(doubt_of(verdict));
         }
@@ -78,6 +80,11 @@ fn doubt_of(verdict: &Verdict) -> Option<Doubt> {
 
 fn off_frequency(slip: &Slip) -> Doubt {
     let digits = (-slip.uncertainty.log10()).ceil().clamp(1.0, 7.0) as usize;
+    if slip.is_vibration {
+        let (message, remedy) = (Code::Vibration.message(), Code::Vibration.remedy());
+        return Code::Vibration
+            .saying(format!("{message}, at {:.digits$} Hz: {remedy}", slip.frequency));
+    }
     let outcome = match slip.is_followed() {
         true => "which is allowed for",
         false => "too far off to be followed",

@@ -1,6 +1,7 @@
 //! The change of frame where the sample moves: a belt or a stage under a standing spot.
 
 mod band;
+mod crack_watch;
 mod follower;
 mod motion;
 mod odometer;

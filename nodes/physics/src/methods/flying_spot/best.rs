@@ -22,10 +22,6 @@ use crate::numerics::tensor::{Tensor, rotation};
 const MISFIT_CAUSES: &str =
     "the report's residuals show where, as for a clamp, a reflection or a flaw";
 
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// What one wake shows.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Diffusivity {
@@ -97,15 +93,24 @@ impl Search<'_> {
         let wide = self.bare_or_coated([0.0; 2]);
         let misfit = wide.as_ref().map_or(f64::INFINITY, Solution::misfit);
         let edges = Edges::of(self.wake).filter(|edges| edges.are_seen || misfit > CLEAN_MISFIT);
-        let ribbon = edges.and_then(|edges| self.bare_or_coated(edges.at).ok());
-        ribbon.filter(|ribbon| ribbon.misfit() < BETTER_MISFIT * misfit).map_or(wide, Ok)
+        let ribbon = edges.map(|edges| self.bare_or_coated(edges.at));
+        match ribbon {
+            Some(Ok(ribbon)) if ribbon.misfit() < BETTER_MISFIT * misfit => Ok(ribbon),
+            // A ribbon that is too narrow to be fitted is no wide sample either.
+            Some(Err(reason)) if wide.as_ref().is_ok_and(|wide| wide.doubt().is_some()) => {
+                Err(reason)
+            }
+            _ => wide,
+        }
     }
 
     /// Paint conducts so much worse than a metal that it glows under the beam, far above the wake.
-    /// It is tried only where a bare sample does not explain the spot's top.
+    /// It is tried only where a bare sample does not explain the wake, or the spot's top.
     fn bare_or_coated(&self, edges: [f64; 2]) -> Result<Solution, Unmeasurable> {
         let bare = self.first_guess(false, edges).and_then(|guess| self.settle(&guess));
-        if bare.as_ref().is_ok_and(|bare| self.explains_top(&bare.fit.values)) {
+        let is_good =
+            |bare: &Solution| bare.misfit() < CLEAN_MISFIT && self.explains_top(&bare.fit.values);
+        if bare.as_ref().is_ok_and(is_good) {
             return bare;
         }
         let has_coat = |p: &[f64]| coat_ratio(p) > LEAST_COAT;
@@ -154,8 +159,8 @@ impl Search<'_> {
     fn settle(&self, start: &[f64]) -> Result<Solution, Unmeasurable> {
         let mut chosen_for = start.to_vec();
         let cells = self.wake.steady_cells(self.peak, start)?;
-        let floor = if is_coated(start) { tune("CF", COATED_FLOOR) } else { LEAST_FLOOR };
-        let mut solution = self.solve(cells, start, floor, true)?;
+
+        let mut solution = self.solve(cells, start, LEAST_FLOOR, true)?;
         for _ in 0..MOST_REFITS {
             let p = &solution.fit.values;
             let moved = |index: usize, limit: f64| (p[index] - chosen_for[index]).abs() > limit;
@@ -198,8 +203,7 @@ impl Search<'_> {
         let beam = start[BLUR_ETA].max(1.0);
         let model_error = |cell: &Cell| {
             let distance = (cell.xi - start[XI]).powi(2) + (cell.eta - start[ETA]).powi(2);
-            (floor * cell.rise)
-                .hypot(tune("GL", GLARE) * glow * (beam / (beam + distance)).powf(tune("GP", 0.5)))
+            (floor * cell.rise).hypot(GLARE * glow * beam / (beam + distance))
         };
         let whitener = Whitener::new(self.wake, &cells, model_error);
         let rises = DVector::from_iterator(cells.len(), cells.iter().map(|cell| cell.rise));
@@ -276,9 +280,8 @@ impl Search<'_> {
 impl Solution {
     /// How far the cells lie from the model, over what the least floor and the noise allow.
     fn misfit(&self) -> f64 {
-        let least = if is_coated(&self.fit.values) { COATED_FLOOR } else { LEAST_FLOOR };
         let scatter = self.fit.residual_test().reduced_chi_squared.sqrt();
-        if self.is_plausible() { self.floor / least * scatter } else { f64::INFINITY }
+        if self.is_plausible() { self.floor / LEAST_FLOOR * scatter } else { f64::INFINITY }
     }
 
     /// The size of the residuals where the model's error outweighs the noise.
@@ -368,9 +371,7 @@ impl Solution {
         let systematic =
             Vector3::new(along, across, mean) * SYSTEMATIC_ERROR + Vector3::x() * ALONG_ERROR;
         let coat = if is_coated(p) { coat_ratio(p) } else { 0.0 };
-        let (of_along, of_across) =
-            (tune("C0", COAT_ERRORS.0) * coat, tune("C1", COAT_ERRORS.1) * coat * coat);
-        let of_coat = Vector3::new(along * of_along, across * of_across, mean * of_across);
+        let of_coat = Vector3::new(along, across, mean) * (COAT_ERROR * coat);
         let systematic = systematic.component_mul(&systematic) + of_coat.component_mul(&of_coat);
         let model = carried(covariance) * inflation - noise
             + carried(&self.covariance_from_bench(wake))

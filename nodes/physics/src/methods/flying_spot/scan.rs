@@ -167,7 +167,7 @@ impl Scan {
         };
         let found = std::mem::take(&mut self.arrivals).crossings(self.shape, motion.axes(start));
         let cracks = |within: Range<f64>| {
-            let inside = found.as_ref()?.iter().filter(|own| within.contains(&own.position));
+            let inside = found.as_ref()?.iter().filter(|own| within.contains(&own.crack.position));
             Some(inside.map(|own| own.crack).collect())
         };
         let crossings = found.as_deref().unwrap_or_default();

@@ -42,6 +42,8 @@ pub struct Slip {
     pub frequency: f64,
     /// The standard uncertainty of that.
     pub uncertainty: f64,
+    /// Whether it is no thermal wave, but the image's shaking.
+    pub is_vibration: bool,
     /// What undoes the loss and the turn, unless too little of the tone is left.
     pub(super) correction: Option<Correction>,
 }
@@ -50,6 +52,11 @@ impl Slip {
     /// Whether the maps show the tone at its own frequency.
     pub fn is_followed(&self) -> bool {
         self.correction.is_some()
+    }
+
+    /// The same, once it is known to be vibration, which buries the tone and must not be followed.
+    pub(super) fn of_vibration(self) -> Self {
+        Self { is_vibration: true, correction: None, ..self }
     }
 
     /// A tone at `offset` from the `stated` frequency, in a fit that lasts `duration` about the
@@ -66,7 +73,7 @@ impl Slip {
             phase_uncertainty: image.hypot(TAU * middle * uncertainty),
         };
         let correction = (gain >= LEAST_GAIN).then_some(correction);
-        Self { frequency: stated + offset, uncertainty, correction }
+        Self { frequency: stated + offset, uncertainty, is_vibration: false, correction }
     }
 }
 

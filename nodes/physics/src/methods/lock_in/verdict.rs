@@ -8,9 +8,12 @@ use rayon::prelude::*;
 
 use super::maps::Maps;
 use super::slip::Slip;
+use crate::numerics::statistics::quantile;
 
 /// The strongest pixel of each of this many parts of the image is examined for other signals.
 const WITNESSES: usize = 256;
+/// This share of those parts is taken to have nothing but noise in its residuals.
+const QUIET_SHARE: f64 = 0.1;
 /// An image is modulated if the mean surprise, which is 1 for noise, exceeds the first figure by so
 /// many of its standard deviations.
 const WIDELY: (f64, f64) = (1.5, 8.0);
@@ -34,6 +37,8 @@ pub struct Verdict {
     pub uncertainty: f64,
     /// That from the noise that they share.
     pub shared_uncertainty: f64,
+    /// That from residuals which may be no noise, and so should not have been taken off.
+    pub bias_uncertainty: f64,
     /// Whether noise alone could hardly have given the map.
     pub modulated: bool,
     /// Whether a smooth signal that was not fitted is the stronger, and so leaks into the map.
@@ -76,6 +81,10 @@ impl Verdict {
         let witnesses =
             tallies.iter().map(|tally| tally.clearest).filter(|witness| witness.0 > clearest / 4.0);
         let witnesses: Vec<usize> = witnesses.map(|(_, pixel)| pixel).collect();
+        // Vibration and harmonics raise the residuals of some parts, and add nothing at the tone.
+        let noises = tallies.iter().map(|tally| tally.noise / tally.pixels as f64);
+        let excess =
+            total(|tally| tally.noise) / count - quantile(noises, QUIET_SHARE).unwrap_or(0.0);
         let gain = maps.correction(tone).factor.norm();
         Self {
             pixels: count as usize,
@@ -83,6 +92,7 @@ impl Verdict {
             uncertainty: gain * (total(|tally| tally.product) / 2.0 / power).sqrt() / count,
             // Shared noise moves the root mean square as far as the waves point the same way.
             shared_uncertainty: maps.shared_noise(tone) * (common.norm() / power.sqrt()).min(1.0),
+            bias_uncertainty: gain * ((power + excess.max(0.0)).sqrt() - power.sqrt()),
             modulated: stands_out && power > 0.0,
             overshadowed: is_overshadowed(maps, tone, &witnesses),
             slip: maps.slips[tone],

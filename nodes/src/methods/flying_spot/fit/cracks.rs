@@ -1,4 +1,4 @@
-//! The table of the cracks that a moving laser has crossed.
+//! The table of the cracks that the laser has crossed.
 
 use std::sync::Arc;
 
@@ -10,12 +10,13 @@ use thermopipe_schemas::{Header, Kind, doubts, field_with_unit};
 
 use crate::conditioning::geometry::Placement;
 
-const NUMBERS: [(&str, &str); 8] = [
+const NUMBERS: [(&str, &str); 9] = [
     ("time", "s"),
     ("centre_col", "1"),
     ("centre_row", "1"),
     ("x", "m"),
     ("y", "m"),
+    ("position", "m"),
     ("direction", "deg"),
     ("contrast", "1"),
     ("signal_to_noise", "1"),
@@ -46,11 +47,22 @@ impl Cracks {
         let count = *self.count.insert(before + cracks.len() as i32);
         let placement = Placement::of(camera);
         let pixel = camera.quantity("pixel").map_or(f64::NAN, |own| own.value / placement.binning);
-        let numbers = |&Crack { centre, direction, contrast, signal_to_noise }: &Crack| {
-            let [col, row] = placement.on_camera(centre.into());
-            let (x, y) = (col * pixel, row * pixel);
-            [wake.time, col, row, x, y, direction.to_degrees(), contrast, signal_to_noise]
-        };
+        let numbers =
+            |&Crack { centre, position, direction, contrast, signal_to_noise }: &Crack| {
+                let [col, row] = placement.on_camera(centre.into());
+                let (x, y) = (col * pixel, row * pixel);
+                [
+                    wake.time,
+                    col,
+                    row,
+                    x,
+                    y,
+                    position * pixel * placement.binning,
+                    direction.to_degrees(),
+                    contrast,
+                    signal_to_noise,
+                ]
+            };
         let mut columns: Vec<ArrayRef> =
             vec![Arc::new(Int32Array::from_iter_values(before + 1..=count))];
         for place in 0..NUMBERS.len() {

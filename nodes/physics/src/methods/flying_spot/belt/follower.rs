@@ -5,6 +5,7 @@ use thermopipe_doubts::Code;
 
 use super::Belt;
 use super::band::{Band, Exposure};
+use super::crack_watch::CrackWatch;
 use crate::imaging::frame::Frame;
 use crate::methods::flying_spot::cells::Grid;
 use crate::methods::flying_spot::stretches::{Layout, Stretches};
@@ -42,6 +43,8 @@ pub(super) struct Follower {
     /// The least and the greatest xi in view.
     view: (f64, f64),
     bands: Vec<Band>,
+    dark: Vec<f32>,
+    cracks: CrackWatch,
     stretches: Stretches,
     block: Vec<Exposure>,
     /// The travel that the frames since the last break have covered.
@@ -83,6 +86,8 @@ impl Follower {
             step: step.min(view.1),
             view,
             bands: Band::divide(dark, level, belt.shape, axes, &grid),
+            dark: dark.into(),
+            cracks: CrackWatch::new(dark, belt.shape, axes),
             stretches: Stretches::new(grid),
             block: Vec::new(),
             covered: None,
@@ -96,6 +101,7 @@ impl Follower {
 
     pub fn replace_dark(&mut self, dark: &[f32]) {
         self.bands.iter_mut().for_each(|band| band.replace_dark(dark));
+        self.dark = dark.into();
     }
 
     /// No frame comes from before `time`. If that breaks the wake, the windows in view are closed,
@@ -128,6 +134,7 @@ impl Follower {
         let (from, to) = (travel - self.step / 2.0, travel + self.step / 2.0);
         let (start, since) = self.covered.unwrap_or((from, from));
         self.covered = Some((start, to));
+        self.cracks.push(&frame, &self.dark, travel);
         self.block.push(Exposure { frame, since, from, to });
         if self.block.len() == BLOCK {
             self.sum_block();
@@ -158,6 +165,11 @@ impl Follower {
                 self.skip_to(stretch, length, wakes);
                 self.next = stretch + 1;
                 let mut wake = self.wake(start + length / 2.0, Some(length), cells);
+                let part = start..start + length;
+                wake.cracks = self.cracks.take(&part).filter(|cracks| !cracks.is_empty());
+                if self.cracks.disturbs(&part) {
+                    (wake.cells, wake.setting.doubt) = (Vec::new(), Some(Code::Crack.into()));
+                }
                 let neighbours = [std::mem::replace(&mut self.last_peak, peak), next_peak];
                 let clear = CLEAR_PEAK * (self.setting.noise.frame + self.setting.noise.texture);
                 let mut pairs = neighbours.into_iter().filter_map(|other| other.zip(peak));
@@ -175,6 +187,7 @@ impl Follower {
     }
 
     fn close_windows(&mut self, wakes: &mut Vec<Wake>) {
+        self.cracks.search();
         self.sum_block();
         self.give_windows(LEAST_COVERAGE * self.view.1, wakes);
         self.bands.iter_mut().for_each(Band::restart);
@@ -193,13 +206,18 @@ impl Follower {
             band.close(end, self.layout);
             band.hand_over(&mut self.stretches);
         }
+        self.cracks.search();
         let mut cells = Vec::new();
         while let Some(stretch) = self.stretches.first() {
             let (start, next) = (self.layout.start(stretch), self.layout.start(stretch + 1));
             let complete = start + self.view.0 >= first && next + self.view.1 <= end;
-            cells.extend(self.stretches.take(stretch, self.lead(start), complete));
+            let own = self.stretches.take(stretch, self.lead(start), complete);
+            if !self.cracks.disturbs(&(start..next)) {
+                cells.extend(own);
+            }
         }
-        wakes.push(self.wake((first + end) / 2.0, None, cells));
+        let cracks = self.cracks.take(&(f64::MIN..f64::MAX));
+        wakes.push(Wake { cracks, ..self.wake((first + end) / 2.0, None, cells) });
         Ok(())
     }
 

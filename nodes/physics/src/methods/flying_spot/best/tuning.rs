@@ -16,24 +16,22 @@ pub const DOUBTFUL_CHI_SQUARED: f64 = 6.0;
 /// One whose parameters lie further from their priors, as a sum of squared deviations, gives none.
 pub const MOST_PRIOR_MISFIT: f64 = 100.0;
 /// A coat is tried where the fit without one misses the spot's top by this factor. On simulated
-/// steel that was 1.1 when bare, and over 2 under paint.
+/// steel that was 1.1 when bare, and mostly over 2 under paint.
 pub const TOP_MISFIT: f64 = 1.7;
 /// It is kept where its rise at the spot's centre is so many times that under it. Simulated
-/// steel gave 0.03 when bare, and 1.6 to 7 under 5 to 15 µm of paint.
-pub const LEAST_COAT: f64 = 1.3;
-/// The least error of each cell of a coated sample, whose core is fitted too.
-pub const COATED_FLOOR: f64 = 0.01;
-/// The share of a coat's glow that the optics may scatter to one beam's width from it. It falls with
-/// the distance.
-pub const GLARE: f64 = 0.02;
-/// Where a mask or the view ends within the wake, an edge is tried if the residuals are so many times
-/// what the noise and the least floor allow.
-pub const CLEAN_MISFIT: f64 = 1.5;
+/// steel gave 0.03 when bare, and 0.4 for each micrometre of paint.
+pub const LEAST_COAT: f64 = 0.8;
+/// The model's error at the middle of a coat's glow, as a share of it. It falls with the square of
+/// the distance. Half of this left steel under 10 µm of paint 1.8 % low, and this leaves 1.2 %.
+pub const GLARE: f64 = 0.1;
+/// A coat, or an edge where a mask or the view ends, is tried if the residuals are so many times what
+/// the noise and the least floor allow.
+pub const CLEAN_MISFIT: f64 = 1.15;
 /// An edge is kept if it lowers that to this share.
-pub const BETTER_MISFIT: f64 = 0.9;
-/// The shares of l along and across the track that a coat leaves uncertain: times that ratio, and
-/// times its square. On that steel the errors were 1.5 and 1.7 times these.
-pub const COAT_ERRORS: (f64, f64) = (0.025, 0.0012);
+pub const BETTER_MISFIT: f64 = 0.95;
+/// The share of l that a coat leaves uncertain, for each unit of the ratio of the rises. It is the
+/// bias on that steel.
+pub const COAT_ERROR: f64 = 0.003;
 /// The errors that all cells share, which no residual shows, as a share of the tensor.
 pub const SYSTEMATIC_ERROR: f64 = 6e-4;
 /// Along the track, diffusion must be told from the blur of pixels and motion. That leaves this
