@@ -305,3 +305,12 @@ fn a_published_table_is_covered_by_default_and_the_samples_own_narrows_the_resul
     let own = measured_by_default(1.0, SMOKE, &["k_uncertainty=0.1%", "radiance_uncertainty=0.1%"]);
     assert_measures(&result(&own, "gradient"), 30e3, 3e3);
 }
+
+#[test]
+fn a_heater_that_shines_through_and_is_not_stated_gives_no_gradient() {
+    let sandbox = with_scene(&WINDOW.replace("4.6um", "3um"));
+    run(&sandbox, &[&STAGE[..1]]);
+    let gradient = result(&sandbox, "gradient");
+    assert_eq!(gradient["status"], "none", "{gradient}");
+    assert!(gradient["note"].as_str().unwrap().contains("`heater_temperature`"), "{gradient}");
+}

@@ -175,7 +175,7 @@ impl Table {
         self.read_numbers(heading, None, |number| number)
     }
 
-    /// The same, where a cell may be empty.
+    /// The same, where a cell may be empty or say `NaN`.
     pub fn optional_numbers(&self, heading: Heading<'_>) -> Result<Vec<Option<f64>>, FormatError> {
         self.read_numbers(heading, Some(None), Some)
     }
@@ -193,7 +193,7 @@ impl Table {
             let cell = row.cell(column);
             let value = number::parse(&number::plain(cell, &unit), mark);
             let value =
-                value.map(|it| if_number(it * scale)).or(if_empty.filter(|_| cell.is_empty()));
+                value.map(|it| if_number(it * scale)).or(if_empty.filter(|_| number::is_missing(cell)));
             value.ok_or_else(|| {
                 let cause = match cell {
                     "" => format!("`{}` is empty", self.header[column]),

@@ -199,7 +199,9 @@ fn name_and_unit(cell: &str) -> (&str, Option<&str>) {
         !["C", "F"].contains(&word)
             && UNITS.iter().any(|it| it.0.iter().any(|unit| spells(word, unit)))
     };
-    let suffixed = || cell.rsplit_once(['_', ' ']).filter(|(_, word)| is_unit(word));
+    // A unit may be two words, as `deg C` is.
+    let splits = cell.match_indices(['_', ' ']).map(|(at, _)| (&cell[..at], &cell[at + 1..]));
+    let suffixed = || splits.into_iter().find(|(_, words)| is_unit(words));
     match bracketed.or_else(|| cell.split_once('/')).or_else(suffixed) {
         Some((name, unit)) if !name.trim().is_empty() => (name.trim(), Some(unit.trim())),
         _ => (cell, None),

@@ -24,7 +24,7 @@ fn channels_are_read_in_si_units_and_demodulated_against_one_of_them() {
     let gappy = |time: f64| {
         if (time - 5.0).abs() < 0.1 { f64::NAN } else { 70.0 + tone(1.8, 0.5, -30.0, time) }
     };
-    let sandbox = log("Time (s),heater/mV,front （°C）,back [DEG F]", |time| {
+    let sandbox = log("Time (s),heater/mV,front （°C）,back DEG F", |time| {
         vec![tone(500.0, 0.5, 50.0, time), 20.0 + tone(2.0, 0.5, 5.0, time), gappy(time)]
     });
     let nodes = [

@@ -101,6 +101,7 @@ impl Dialect {
             return Some(f64::NAN);
         }
         let text = Some(text).filter(|text| !text.ends_with(',') && text.len() < 64)?;
+        let text = &number::narrowed(text);
         match self.mark {
             Some(mark) => number::parse(text, mark),
             None => number::parse(text, Mark::Point).or_else(|| number::parse(text, Mark::Comma)),

@@ -87,6 +87,7 @@ impl Grid {
             }
             Line::Row { labelled, empty_cells, lead, total }
                 if (first..=end.saturating_sub(values.len())).contains(&lead)
+                    && (lead == first || !labelled)
                     && total >= end
                     && values.len() < self.cells
                     && is_pixels(values, labelled, self.cells) =>

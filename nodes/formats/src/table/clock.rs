@@ -3,8 +3,8 @@
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
 
 const DAY: f64 = 86_400.0;
-const DATES: [&str; 7] =
-    ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y"];
+const DATES: [&str; 9] =
+    ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y", "%d %B %Y", "%B %d %Y"];
 const CLOCKS: [&str; 3] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%I:%M:%S%.f%p"];
 
 /// Whole seconds, and nanoseconds, so that no digit is lost before the first is taken off.
@@ -74,6 +74,8 @@ mod tests {
             ["2026-03-29 01:59:59.5+01:00", "2026-03-29 03:00:01+02:00"],
             ["01/02/2026 23:59:59.5", "02/02/2026 00:00:01"],
             ["02/01/2026 23:59:59.5", "02/02/2026 00:00:01"],
+            ["31 Dec 2026 23:59:59.5", "1 January 2027 00:00:01"],
+            ["Dec 31, 2026 11:59:59.5 PM", "Jan 1, 2027 12:00:01 AM"],
             ["31.12.2026, 23:59:59,5", "01.01.2027, 00:00:01"],
         ] {
             assert_eq!(seconds(&cells.map(Into::into)), Ok(vec![0.0, 1.5]), "{cells:?}");

@@ -42,12 +42,7 @@ pub(super) fn plain<'a>(cell: &'a str, unit: &str) -> Cow<'a, str> {
     if cell.is_ascii() && cell.ends_with(|c: char| c.is_ascii_digit()) {
         return cell.into();
     }
-    // East Asian keyboards have a wide form of each character.
-    let narrow = |c| match c {
-        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
-        other => other,
-    };
-    let cell: String = cell.chars().map(narrow).collect();
+    let cell = narrowed(cell);
     let end = cell.rfind(|c: char| c.is_ascii_digit() || ")-".contains(c)).map_or(0, |at| at + 1);
     let has_unit = !unit.is_empty() && essence(&cell[end..]) == unit;
     let number = if has_unit { &cell[..end] } else { &cell };
@@ -56,4 +51,18 @@ pub(super) fn plain<'a>(cell: &'a str, unit: &str) -> Cow<'a, str> {
         Some(size) => format!("-{size}").into(),
         None => number.to_owned().into(),
     }
+}
+
+/// `text` without the wide forms that East Asian keyboards have of each character of ASCII.
+pub(crate) fn narrowed(text: &str) -> String {
+    let narrow = |c| match c {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
+        other => other,
+    };
+    text.chars().map(narrow).collect()
+}
+
+/// Whether `cell` is empty, or says as programs do that it has no value.
+pub(super) fn is_missing(cell: &str) -> bool {
+    ["", "nan", "#n/a", "n/a", "na"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }

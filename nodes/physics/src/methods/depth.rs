@@ -161,6 +161,12 @@ pub enum Unmeasurable {
         100.0 * .0
     )]
     Misfit(f64),
+    /// The residuals are not noise, and nothing is stated of what lies behind a clear sample.
+    #[error(
+        "the residuals are not noise, and what lies behind the sample shines through it: state \
+         `heater_temperature`, or check the shape, the material's table and the calibration"
+    )]
+    SeenThrough,
     /// The search failed.
     #[error("the fit does not settle: check the radiance's unit, the material and the shape")]
     Unsettled,
@@ -172,7 +178,7 @@ impl From<Unmeasurable> for Doubt {
             Unmeasurable::Transparent => Code::Insensitive,
             Unmeasurable::Dark => Code::WeakSignal,
             Unmeasurable::UnknownNoise => Code::TooFewPoints,
-            Unmeasurable::Misfit(_) => Code::Misfit,
+            Unmeasurable::Misfit(_) | Unmeasurable::SeenThrough => Code::Misfit,
             Unmeasurable::Unsettled => Code::NotConverged,
         };
         code.saying(reason)

@@ -69,6 +69,8 @@ pub struct Estimator {
     priors: Priors,
     totals: DVector<f64>,
     reach: f64,
+    /// Whether what lies behind the sample can be seen through it, and has not been stated.
+    is_open_behind: bool,
 }
 
 impl Estimator {
@@ -87,6 +89,7 @@ impl Estimator {
         Self {
             priors: Priors::new(&depths, view.kernel.middles.len()),
             reach: if reach > WHOLE_REACH { 1.0 } else { reach },
+            is_open_behind: reach > WHOLE_REACH && sample.heater.is_none(),
             settings,
             view,
             paper_view,
@@ -122,6 +125,11 @@ impl Estimator {
         }
         let (problem, solution) = self.settle(problem, spectrum, level, noise)?;
         let inflation = test_residuals(&problem, &solution, &mut doubts)?;
+        // Most of a heater's light passes for a hotter back face, and the residuals keep only a
+        // trace of it, so no widening by their size covers the error.
+        if self.is_open_behind && doubts.iter().any(|doubt| doubt.code == Code::Misfit) {
+            return Err(Unmeasurable::SeenThrough);
+        }
 
         let reported = solution.values.len() - cells;
         let estimation = Estimation {
