@@ -127,7 +127,7 @@ impl Estimator {
         let inflation = test_residuals(&problem, &solution, &mut doubts)?;
         // Most of a heater's light passes for a hotter back face, and the residuals keep only a
         // trace of it, so no widening by their size covers the error.
-        if self.is_open_behind && doubts.iter().any(|doubt| doubt.code == Code::Misfit) {
+        if self.is_open_behind && doubts.iter().any(|doubt| doubt.is(Code::Misfit)) {
             return Err(Unmeasurable::SeenThrough);
         }
 
