@@ -1,5 +1,7 @@
 //! What a query may be: one statement that only reads, and that is small enough to plan.
 
+use std::collections::HashMap;
+use std::ops::ControlFlow;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -11,7 +13,7 @@ use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::prelude::{SQLOptions, SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::Statement as Sql;
+use datafusion::sql::sqlparser::ast::{Query, Statement as Sql, Visit, Visitor, visit_relations};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
@@ -51,6 +53,14 @@ pub fn vetted(
     statement: Statement,
     sql: &str,
 ) -> Result<LogicalPlan, Error> {
+    let mut inner = &statement;
+    while let Statement::Explain(explained) = inner {
+        inner = &explained.statement;
+    }
+    if matches!(inner, Statement::Statement(own) if own.visit(&mut Scans::default()).is_break()) {
+        let cause = format!("with each use of a subquery it reads over {MOST_STEPS} tables");
+        return Err(Error::WrongCall(format!("{cause}; split it")));
+    }
     let (state, (done, answer)) = (context.state(), mpsc::channel());
     let vet = move || {
         let plan = futures::executor::block_on(state.statement_to_plan(statement))?;
@@ -64,6 +74,28 @@ pub fn vetted(
     thread.map_err(|error| Error::Failed(format!("cannot start a thread: {error}")))?;
     let too_slow = |_| Error::WrongCall("the query is too intricate to plan; split it".into());
     answer.recv_timeout(PLANNING_TIME).map_err(too_slow)?.map_err(|error| with_hint(error, sql))
+}
+
+/// How many tables each named subquery reads. They are counted before there is a plan, since
+/// planning copies a subquery for each use.
+#[derive(Default)]
+struct Scans(HashMap<String, usize>);
+
+impl Visitor for Scans {
+    type Break = ();
+
+    fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
+        for named in query.with.iter().flat_map(|with| &with.cte_tables) {
+            let mut scans = 0;
+            visit_relations(&named.query, |table| {
+                let name = table.to_string().replace('"', "").to_lowercase();
+                scans += self.0.get(&name).unwrap_or(&1);
+                if scans > MOST_STEPS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })?;
+            self.0.insert(named.alias.name.value.to_lowercase(), scans.max(1));
+        }
+        ControlFlow::Continue(())
+    }
 }
 
 fn check_size(plan: &LogicalPlan) -> Result<TreeNodeRecursion, DataFusionError> {

@@ -106,6 +106,6 @@ fn what_cannot_be_measured_says_why() {
     assert!(absent.stdout.contains("none: no modulation"));
     assert_eq!(statuses("absent"), [json!({"status": "warn"})]);
     let clipped = run(&sandbox, "clipped", &["frequency=1.1Hz", "saturation=296"]).exits(3);
-    assert!(clipped.stdout.contains("every pixel is saturated"));
+    assert!(clipped.stdout.contains("every pixel is clipped"));
     assert_eq!(statuses("clipped"), [json!({"status": "none"})]);
 }

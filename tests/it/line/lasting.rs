@@ -110,12 +110,12 @@ fn a_disk_that_refuses_is_an_alarm_while_verdicts_go_on_and_nothing_is_lost() {
     sandbox.write("belt.scene.yaml", scene(3000, &[]));
     let pipe = start(&sandbox, &["pace=5"]);
     eventually("the start", || sandbox.path("run/run.json").exists().then_some(()));
-    // A folder in the place of the next parts' hidden files makes every write fail.
-    let traps = || (1..9).map(|n| sandbox.path(&format!("run/results/.part-{n:09}.parquet.tmp")));
-    traps().for_each(|trap| drop(fs::create_dir(trap)));
+    // A folder in the place of the next part's hidden file makes every write fail.
+    let trap = sandbox.path("run/.results.part.tmp");
+    eventually("a pause between two parts", || fs::create_dir(&trap).ok());
     let alarm = sandbox.await_rows("SELECT * FROM events WHERE kind = 'disk'");
     sandbox.await_rows(&format!("SELECT * FROM verdicts WHERE time > {} + 5", alarm[0]["time"]));
-    traps().for_each(|trap| drop(fs::remove_dir(trap)));
+    fs::remove_dir(trap).unwrap();
     sandbox.await_rows("SELECT * FROM events WHERE kind = 'disk' AND level = 'cleared'");
     assert_eq!(pipe.stop(), Some(0));
     let stored = sandbox.query("run", "SELECT * FROM results");

@@ -80,7 +80,9 @@ pub(super) fn resembles(cell: &str, name: &str) -> bool {
     const SHORTEST: usize = 4;
     let (own, name) = (essence(cell.split(['(', '[']).next().unwrap_or(cell)), essence(name));
     let slips = if name.len() > 2 * SHORTEST { 2 } else { 1 };
-    name.len() >= SHORTEST && strsim::osa_distance(&own, &name) <= slips
+    // A slip is seldom in the first letter, which alone tells `u phase` from `phase`.
+    let begins_alike = own.chars().next() == name.chars().next();
+    name.len() >= SHORTEST && begins_alike && strsim::osa_distance(&own, &name) <= slips
 }
 
 pub(super) struct Header {

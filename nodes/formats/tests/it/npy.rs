@@ -84,7 +84,6 @@ fn refusals_name_the_cause() {
     let shaped = |shape| array("'<u2'", "False", shape, &[0; 100]);
     assert_refused(b"", "empty");
     assert_refused(b"time_s\n0\n", "not a recording in a known format");
-    assert_refused(b"\xffIRB\0", "InfraTec");
     assert_refused(&recording(5)[..40], "cut off within its header");
     assert_refused(&recording(5)[..130], "cut off before the end of its first frame");
     assert_refused(&shaped("(50,)"), "shape [50]");

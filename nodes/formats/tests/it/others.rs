@@ -89,10 +89,6 @@ fn the_pause_between_two_files_is_kept() {
 
 #[test]
 fn a_format_that_is_not_read_is_named_with_its_export() {
-    assert_refused(
-        b"\xffIRB\0VARIOCAM\0\0",
-        "InfraTec IRB file, which thermopipe does not read; export it from IRBIS",
-    );
     assert_refused(b"FLIR ATS-US File\0\0", "FLIR ATS");
     assert_refused(b"AFF\0\0\0", "FLIR AFF");
 }

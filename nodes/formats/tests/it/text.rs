@@ -116,7 +116,9 @@ fn what_could_be_misread_is_refused_or_doubted() {
     assert_refused(FRAME.replace(",7,8", ",7").as_bytes(), "has 3 numbers, and the others 4");
     assert_refused(FRAME.replace("8\n", "8\n\n").as_bytes(), "line 4");
     assert_refused(b"time_s,value\n0.1,2\n0.2,3\n", "it is a table");
-    assert!(assert_frames(FRAME.replace("e2\n", "e2\n,,,\n"), 1).warnings.contains("above line 3"));
+    let masked_row = read(FRAME.replace("e2\n", "e2\n,,,\n").as_bytes()).unwrap();
+    assert!(values(&masked_row)[4..8].iter().all(|value| value.is_nan()));
+    assert!(masked_row.warnings.contains("4 empty cells"));
     assert_refused(FRAME.replace("20.5", "N/A").as_bytes(), "line 1, column 1");
     let hole = read(FRAME.replace(",7,", ",,").as_bytes()).unwrap();
     assert!(values(&hole)[6].is_nan() && hole.warnings.contains("1 empty cells"));

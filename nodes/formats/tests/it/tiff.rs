@@ -73,7 +73,7 @@ fn imagejs_one_directory_holds_all_its_images() {
     let cut = read(&imagej("images=5", 3)).unwrap();
     assert_eq!(cut.counts(), counts(3));
     assert!(cut.warnings.contains("3 of its 5 frames"));
-    assert_refused(&imagej("images=4\nchannels=2\nframes=2", 4), "hyperstack");
+    assert_refused(&imagej("images=4\nchannels=2\nframes=2", 4), "name one as `dataset`");
 }
 
 #[test]

@@ -79,6 +79,12 @@ impl Moments {
             .then(|| (place, (-place * place / 2.0).exp()))
     }
 
+    /// NaN if the window has lost frames.
+    pub fn mean_rise(&self) -> f64 {
+        let is_even = (self.frames.1 / self.frames.0).abs() < UNEVEN;
+        if is_even { self.heat.0 / self.frames.0 } else { f64::NAN }
+    }
+
     #[inline]
     pub fn add(&mut self, place: f64, weight: f64, rise: f32) {
         for (sums, weight) in

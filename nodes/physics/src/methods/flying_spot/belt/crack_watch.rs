@@ -1,7 +1,7 @@
-//! Cracks in a product that passes under a standing spot. The heat is timed on a grid that moves
+//! Cracks and cuts in a product that passes under a standing spot. The heat is timed on a grid that moves
 //! with the product, of which only the latest part is kept.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 
 use crate::imaging::frame::{Frame, Shape};
@@ -12,6 +12,14 @@ const LANES: usize = 2 * ASIDE as usize + 1;
 /// The pixels of product that are searched together, and the travel between two searches.
 const SEARCHED: (usize, f64) = (160, 32.0);
 
+/// The greatest travel between two frames, in pixels, across which the heat is interpolated.
+const LONGEST_STEP: f64 = 8.0;
+/// The pixels to each side of a cut at which the product is whole. A wider one lowers the peak of
+/// its window, and is seen as the end of a part.
+const BESIDE_CUT: usize = 12;
+/// A cut takes less than this share of the heat beside it, where that is even within the second.
+const CUT: (f64, f64) = (0.75, 0.9);
+
 /// A pixel near the spot.
 struct Site {
     pixel: usize,
@@ -19,6 +27,8 @@ struct Site {
     lane: usize,
     /// Its place in the window in which the heat is timed, and its weight.
     window: (f64, f64),
+    /// In the last frame.
+    rise: f32,
 }
 
 pub(super) struct CrackWatch {
@@ -27,7 +37,11 @@ pub(super) struct CrackWatch {
     /// Each pixel of product, from the position `first` on.
     columns: VecDeque<[Moments; LANES]>,
     first: i64,
+    /// The travel at the last frame, and at the last search.
+    travel: f64,
     searched_at: f64,
+    /// The positions of the cuts in the product that is held, and a little before.
+    cuts: BTreeSet<i64>,
     /// `None` until enough product has been searched.
     found: Option<Vec<Crossing>>,
 }
@@ -37,29 +51,42 @@ impl CrackWatch {
         let site = |pixel: usize| {
             let (xi, eta) = axes.to_wake(shape.point(pixel));
             let window = Moments::window((xi, eta))?;
-            Some(Site { pixel, xi, lane: (eta + ASIDE).round() as usize, window })
+            Some(Site { pixel, xi, lane: (eta + ASIDE).round() as usize, window, rise: 0.0 })
         };
         let sites =
             (0..dark.len()).filter(|&pixel| dark[pixel].is_finite()).filter_map(site).collect();
-        Self { axes, sites, columns: VecDeque::new(), first: 0, searched_at: 0.0, found: None }
+        Self {
+            axes,
+            sites,
+            columns: VecDeque::new(),
+            first: 0,
+            travel: f64::NAN,
+            searched_at: 0.0,
+            cuts: BTreeSet::new(),
+            found: None,
+        }
     }
 
     /// Takes a frame, with the travel at its moment.
     pub fn push(&mut self, frame: &Frame, dark: &[f32], travel: f64) {
-        let (oldest, newest) =
-            ((travel - TIMED).floor() as i64, (travel + TIMED).ceil() as i64 + 1);
+        let before = std::mem::replace(&mut self.travel, travel);
+        let follows = travel > before && travel - before <= LONGEST_STEP;
+        let oldest = (travel - TIMED - LONGEST_STEP).floor() as i64;
         if oldest < self.first || oldest > self.first + self.columns.len() as i64 {
             self.search();
             (self.columns, self.first) = (VecDeque::new(), oldest);
         }
-        let count = self.columns.len().max((newest - self.first) as usize + 1);
-        self.columns.resize(count, [Moments::default(); LANES]);
-        for Site { pixel, xi, lane, window: (place, weight) } in &self.sites {
-            let (at, rise) = (travel - xi - self.first as f64, frame.pixel(*pixel) - dark[*pixel]);
-            // The product lies between two pixels of its own grid.
-            for (column, share) in [(at as usize, 1.0 - at.fract()), (at as usize + 1, at.fract())]
-            {
-                self.columns[column][*lane].add(*place, weight * share, rise);
+        let count = (travel + TIMED - self.first as f64) as usize + 1;
+        self.columns.resize(count.max(self.columns.len()), [Moments::default(); LANES]);
+        let per_travel = (travel - before).recip();
+        for Site { pixel, xi, lane, window: (place, weight), rise } in &mut self.sites {
+            let last = std::mem::replace(rise, frame.pixel(*pixel) - dark[*pixel]);
+            // Each pixel is read at the moments when a pixel of product passes it. Frames sample the
+            // product unevenly, and their beat with its grid would pass for a crack.
+            let [from, to] = [before, travel].map(|own| own - *xi - self.first as f64);
+            for column in (from as usize + 1..=to as usize).take_while(|_| follows) {
+                let share = ((column as f64 - from) * per_travel) as f32;
+                self.columns[column][*lane].add(*place, *weight, last + share * (*rise - last));
             }
         }
         if travel - self.searched_at >= SEARCHED.1 {
@@ -72,6 +99,7 @@ impl CrackWatch {
 
     /// Notes the cracks in the product that is held.
     pub fn search(&mut self) {
+        self.seek_cuts();
         let points = (0..).zip(&self.columns).flat_map(|(column, lanes)| {
             (0..)
                 .zip(lanes)
@@ -90,6 +118,24 @@ impl CrackWatch {
                 None => found.push(Crossing { crack, disturbed }),
             }
         }
+    }
+
+    fn seek_cuts(&mut self) {
+        let on_track = |lanes: &[Moments; LANES]| lanes[ASIDE as usize].mean_rise();
+        let rises: Vec<f64> = self.columns.iter().map(on_track).collect();
+        let is_cut = |near: &[f64]| {
+            let beside = [near[0], near[1], near[near.len() - 2], near[near.len() - 1]];
+            let most = beside.into_iter().fold(0.0, f64::max);
+            beside.iter().all(|&own| own > CUT.1 * most) && near[BESIDE_CUT] < CUT.0 * most
+        };
+        let places = (self.first + BESIDE_CUT as i64..).zip(rises.windows(2 * BESIDE_CUT + 1));
+        self.cuts.extend(places.filter(|(_, near)| is_cut(near)).map(|(place, _)| place));
+    }
+
+    /// Whether a narrow strip in this part of the product takes no heat. Earlier ones are forgotten.
+    pub fn is_cut(&mut self, part: &Range<f64>) -> bool {
+        self.cuts.retain(|&place| place as f64 >= part.start);
+        self.cuts.first().is_some_and(|&place| (place as f64) < part.end)
     }
 
     /// Whether a crack disturbs the wake of this part of the product.

@@ -170,6 +170,10 @@ impl Follower {
                 if self.cracks.disturbs(&part) {
                     (wake.cells, wake.setting.doubt) = (Vec::new(), Some(Code::Crack.into()));
                 }
+                if self.cracks.is_cut(&part) {
+                    let note = "a narrow strip takes little heat, as a cut or a bright mark does";
+                    wake.setting.doubt.get_or_insert_with(|| Code::NotUniform.saying(note));
+                }
                 let neighbours = [std::mem::replace(&mut self.last_peak, peak), next_peak];
                 let clear = CLEAR_PEAK * (self.setting.noise.frame + self.setting.noise.texture);
                 let mut pairs = neighbours.into_iter().filter_map(|other| other.zip(peak));
