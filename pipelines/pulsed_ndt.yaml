@@ -1,6 +1,6 @@
 version: 1
 name: pulsed_ndt
-description: Defects, pulse phase, signal reconstruction and principal components after a flash
+description: Defects, pulse phase, signal reconstruction and principal components after a flash or a long pulse
 params:
   input: {help: The recording}
   bins: {default: 8, help: The number of frequencies of the pulse phase}
@@ -12,20 +12,21 @@ params:
 example: {input: scenes/holes.scene.yaml, diffusivity: 0.42mm2/s}
 nodes:
   camera: {type: source, expose: [path as input, all]}
-  cooling: {type: flash, input: camera, expose: [duration]}
+  cooling: {type: flash, input: camera, expose: [duration, pulse, delay]}
   phase: {type: pulse-phase, input: cooling, bins: $bins}
   tsr: {type: reconstruction, input: cooling, degree: $degree, moments: $moments}
   pct: {type: principal-components, input: cooling, components: $components}
   defects:
     type: defects
-    input: phase
-    flash: cooling
+    input: cooling.heated
     threshold: $threshold
     smallest: $smallest
-    expose: [diffusivity, thickness, sound]
+    expose: [diffusivity, diffusivity_in_plane, thickness, sound, ignore]
 store:
   defects: defects
   results: defects.results
+  inspection: defects.maps
+  detection_limits: defects.limits
   pulse_phase: phase
   tsr: tsr
   tsr_derivatives: tsr.derivatives

@@ -13,6 +13,7 @@ camera:
 flash: {wait: 0.4s, rise: 4K}
 sample:
   diffusivity: 0.42mm2/s
+  diffusivity_in_plane: 1.8mm2/s
   thickness: 4mm
   voids:
     - {centre: [24, 32], radius: 4mm, depth: 0.6mm}

@@ -9,6 +9,7 @@ heating:
   - {frequency: 0.5Hz, amplitude: 0.2K}
 sample:
   diffusivity: 0.5mm2/s
+  diffusivity_in_plane: 2mm2/s
   drift: 2K
   voids:
     - {centre: [26, 48], radius: 7mm, depth: 0.4mm}

@@ -221,5 +221,9 @@ pub fn drive_node(
             return;
         }
     }
-    outlet.deliver(outlet.activity.during(|| call(|out| node.finish(out))));
+    let finished = outlet.activity.during(|| call(|out| node.finish(out)));
+    let mut flow = outlet.deliver(finished).map(|()| Flow::Continue);
+    while flow == Some(Flow::Continue) {
+        flow = outlet.deliver(outlet.activity.during(|| call(|out| node.next_piece(out))));
+    }
 }

@@ -15,6 +15,7 @@ pub mod modulated_spot;
 pub mod pulsed_spot;
 mod random;
 mod texture;
+mod void_field;
 
 pub use camera::{Camera, Counts};
 pub use film::{Film, Scene, Stored};

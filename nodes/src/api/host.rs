@@ -5,7 +5,7 @@ use arrow_array::RecordBatch;
 use thermopipe_schemas::{Codes, Doubt, doubts};
 
 use super::inlet::{Delivery, Inlet};
-use crate::{Emission, Event, Input, InputPort, Node, NodeError, Outputs, PlanContext, Run};
+use crate::{Emission, Event, Flow, Input, InputPort, Node, NodeError, Outputs, PlanContext, Run};
 
 pub(super) struct Host {
     node: Box<dyn Node>,
@@ -43,11 +43,11 @@ impl Host {
         })
     }
 
-    fn call(
+    fn call<T>(
         &mut self,
         out: &mut Outputs,
-        method: impl FnOnce(&mut dyn Node, &mut Outputs) -> Result<(), NodeError>,
-    ) -> Result<(), NodeError> {
+        method: impl FnOnce(&mut dyn Node, &mut Outputs) -> Result<T, NodeError>,
+    ) -> Result<T, NodeError> {
         let mut given = Outputs::default();
         let returned = method(self.node.as_mut(), &mut given);
         for emission in given.drain() {
@@ -119,5 +119,9 @@ impl Node for Host {
                 .try_for_each(|edge| self.ended(Input::new(port, edge), out))?;
         }
         self.call(out, |node, out| node.finish(out))
+    }
+
+    fn next_piece(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        self.call(out, |node, out| node.next_piece(out))
     }
 }

@@ -105,14 +105,20 @@ pub trait Node: Send {
     fn finish(&mut self, _out: &mut Outputs) -> Result<(), NodeError> {
         Ok(())
     }
+
+    /// Called after [`Self::finish`] until it returns [`Flow::End`]. What each call gives is passed
+    /// on before the next, so a node need not hold all of a large output at once.
+    fn next_piece(&mut self, _out: &mut Outputs) -> Result<Flow, NodeError> {
+        Ok(Flow::End)
+    }
 }
 
-/// Whether a source has more to give.
+/// Whether a source, or a node that has finished, has more to give.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Flow {
     /// Ask again.
     Continue,
-    /// The input has ended.
+    /// There is no more.
     End,
 }
 

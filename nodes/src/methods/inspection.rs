@@ -3,12 +3,14 @@
 mod defects;
 mod flash_scene;
 mod lock_in_scene;
+mod quadrature;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
     registry
         .with::<defects::DefectsConfig>()
+        .with::<quadrature::QuadratureConfig>()
         .with_scene::<flash_scene::FlashScene>()
         .with_scene::<lock_in_scene::LockInScene>()
 }

@@ -76,10 +76,11 @@ impl NodeConfig for PulsePhaseConfig {
             values: &[("amplitude", unit), ("phase", "deg")],
         };
         let input = context.input()?;
+        let bytes = PulsePhase::bytes_per_pixel(bins);
         let mut planned = match (input.carries(Carried::Flash), self.duration) {
-            (true, None) => {
-                plan(context, &[table], move |first| Ok(PulsePhase::new(cooling_of(first)?, bins)))?
-            }
+            (true, None) => plan(context, &[table], bytes, move |first| {
+                Ok(PulsePhase::new(cooling_of(first)?, bins))
+            })?,
             (true, Some(_)) => {
                 return Err(Refusal::new("the flash sets the duration", "give it to `flash`")
                     .at("duration"));
@@ -93,11 +94,18 @@ impl NodeConfig for PulsePhaseConfig {
                     Refusal::new("the recording does not say how long it is", "give a `duration`")
                         .missing("duration")
                 })?;
-                plan(context, &[table], move |first| {
+                plan(context, &[table], bytes, move |first| {
                     let frame = frames_of(first)?.swap_remove(0);
                     let (dark, start) = (frame.image(), frame.time);
                     Ok(PulsePhase::new(
-                        Cooling { dark, flash: start - interval, start, interval, duration },
+                        Cooling {
+                            dark,
+                            flash: start - interval,
+                            heated: start,
+                            start,
+                            interval,
+                            duration,
+                        },
                         bins,
                     ))
                 })?
@@ -131,7 +139,7 @@ impl NodeConfig for ReconstructionConfig {
                 values: &[("first_derivative", "1"), ("second_derivative", "1")],
             },
         ];
-        plan(context, &tables, move |first| {
+        plan(context, &tables, Reconstruction::bytes_per_pixel(degree, moments), move |first| {
             Ok(Reconstruction::new(cooling_of(first)?, degree, moments))
         })
     }
@@ -147,11 +155,15 @@ impl NodeConfig for PrincipalComponentsConfig {
         let table = Table { key: Key::Number("component"), values: &[("value", "1")] };
         let pixel_count = shape_of(context.input()?)?.pixel_count();
         match context.input()?.carries(Carried::Flash) {
-            true => plan(context, &[table], move |first| {
-                Ok(Components::new(cooling_of(first)?, components))
-            }),
+            true => {
+                plan(context, &[table], Components::bytes_per_pixel(components), move |first| {
+                    Ok(Components::new(cooling_of(first)?, components))
+                })
+            }
             false => {
-                plan(context, &[table], move |_| Ok(AnyComponents::new(pixel_count, components)))
+                plan(context, &[table], AnyComponents::bytes_per_pixel(components), move |_| {
+                    Ok(AnyComponents::new(pixel_count, components))
+                })
             }
         }
     }

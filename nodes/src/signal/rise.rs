@@ -52,10 +52,8 @@ impl NodeConfig for RiseConfig {
         header.schema = Arc::new(Schema::new(kept.cloned().collect::<Fields>()));
         header.carried.retain(|columns| !matches!(columns, Carried::Background | Carried::Drift));
         let (outputs, zeros) = (vec![header.clone()], vec![0.0; image.pixel_count()].into());
-        Ok(Planned::node(
-            EachBatch(move |batch: &RecordBatch| of_frames(batch, &header, &zeros)),
-            outputs,
-        ))
+        let node = EachBatch(move |batch: &RecordBatch| of_frames(batch, &header, &zeros));
+        Ok(Planned::node(node, outputs).holding(size_of::<f32>() * image.pixel_count()))
     }
 }
 

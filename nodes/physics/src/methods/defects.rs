@@ -1,101 +1,198 @@
-//! From maps to indications: patches that differ from the sound area by more than its scatter.
+//! Inspection: finds the patches of a part that answer a heating unlike sound material, sizes them,
+//! and says what could have been missed.
 
 mod contrast;
-mod depth;
+mod coverage;
+mod echo;
+mod heating;
+mod history;
+mod hot_spots;
+mod lamp;
+mod limits;
+mod outline;
+mod response;
+mod search;
+mod sizing;
+mod smoothing;
 #[cfg(test)]
 mod tests;
+mod wall;
 
-pub use contrast::Contrast;
-pub use depth::{Depth, Heating, Observation, Plate};
+use rayon::prelude::*;
+use thermopipe_doubts::{Code, Doubt};
 
+pub use self::coverage::{Coverage, Standing};
+pub use self::history::History;
+pub use self::lamp::{HeatSource, Wave, inspect_waves};
+pub use self::limits::Limits;
+use self::response::Response;
+use self::search::{Search, View};
+pub use self::sizing::Size;
+pub use self::wall::Wall;
 use crate::imaging::frame::Shape;
+use crate::numerics::least_squares::Estimate;
 
-/// How far the rim of a patch may lie from it and still be its own, in pixels.
-const RIM: usize = 2;
+/// Only so many indications are sized, the strongest first, so that a ruined part takes no longer.
+const MOST_SIZED: usize = 64;
+/// A flaw that reflects more than this is called a void. Fitted voids come out above it.
+const VOID: f64 = 0.6;
+/// The share by which a patch in a map may be wider or narrower than the flaw below it.
+const PATCH_ERROR: f64 = 0.15;
+
+/// What is to be searched for, and where.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// Of the images.
+    pub shape: Shape,
+    /// Pixels that are known to be sound.
+    pub sound: Option<Vec<usize>>,
+    /// For each pixel, whether it is stated to be no part of the sample.
+    pub ignored: Vec<bool>,
+    /// In units of the sound area's scatter.
+    pub threshold: f64,
+    /// The fewest pixels in an indication.
+    pub smallest: usize,
+    /// The sound wall's thickness squared over its diffusivity, in seconds.
+    pub wall_time: Option<f64>,
+    /// Whether to map the wall.
+    pub maps_wall: bool,
+}
+
+/// The image in which a patch was seen.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Seen {
+    /// The temperature, so many seconds after the heating began.
+    Age(f64),
+    /// The phase at this frequency.
+    Frequency(f64),
+    /// The map at this place among those that were handed in.
+    Map(usize),
+}
 
 /// A patch that stands out.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Indication {
-    /// The map in which it stands out most.
-    pub layer: usize,
-    /// The pixels within half of its peak contrast.
+    /// Where it stands out most.
+    pub seen: Seen,
+    /// The pixels within half of its peak contrast, where that is first clear. They are in order.
     pub pixels: Vec<usize>,
-    /// The inner half of them, which the rim's blur reaches least.
-    pub core: Vec<usize>,
     /// As (column, row).
     pub centre: [f64; 2],
-    /// The median in its core, less the sound level.
+    /// Its median less the sound level: a share of the rise, or in the unit of a map or a phase.
     pub contrast: f64,
     /// That over the scatter of sound pixels.
     pub signal_to_noise: f64,
-    /// Whether it reaches the image's edge or a pixel without a value, and so may be larger.
+    /// Whether it reaches the edge of what was inspected, and so may be larger.
     pub truncated: bool,
+    /// The flaw below it, or why that is not known.
+    pub size: Result<Size, Doubt>,
+    /// Whether it is a source of heat.
+    pub is_hot_spot: bool,
 }
 
-/// The indications in `layers`, strongest first. Each has at least `smallest` pixels that differ
-/// from the sound area by `threshold` times its scatter, once the map is smoothed.
-pub fn indications(
-    layers: &[Contrast],
-    shape: Shape,
-    threshold: f64,
-    smallest: usize,
-) -> Vec<Indication> {
-    let mut best = vec![(0.0_f32, 0); shape.pixel_count()];
-    for (number, layer) in layers.iter().enumerate() {
-        for (best, value) in best.iter_mut().zip(&layer.smooth) {
-            let score = value.abs() / layer.smooth_scatter;
-            *best = if score > best.0 { (score, number) } else { *best };
+impl Indication {
+    /// That of the disc of its area, in pixels. Where the heating is not known, it is that of the patch
+    /// and not of the flaw, with a rim that is known to half a pixel, and worse in noise.
+    pub fn diameter(&self) -> Result<Estimate, Doubt> {
+        match &self.size {
+            Ok(size) => size.diameter.clone(),
+            Err(reason) if reason.is(Code::NotStated) => {
+                let value = (4.0 * self.pixels.len() as f64 / std::f64::consts::PI).sqrt();
+                let noise = 0.5 * value / self.signal_to_noise.max(1.0);
+                Ok(Estimate { value, noise, model: PATCH_ERROR * value + 0.5 })
+            }
+            Err(reason) => Err(reason.clone()),
         }
     }
-    let stands_out = |at: &usize| f64::from(best[*at].0) > threshold;
-    let mut seeds: Vec<usize> = (0..best.len()).filter(stands_out).collect();
-    seeds.sort_unstable_by(|&a, &b| best[b].0.total_cmp(&best[a].0).then(a.cmp(&b)));
 
-    // A patch that grows into a stronger one is that one's skirt, and no indication of its own.
-    let (mut seen, mut taken) = (vec![false; best.len()], vec![false; best.len()]);
-    let mut found = Vec::new();
-    for seed in seeds {
-        if seen[seed] {
-            continue;
-        }
-        let (number, layer) = (best[seed].1, &layers[best[seed].1]);
-        let pixels =
-            shape.flood([seed], &mut seen, |at| layer.smooth[at] / layer.smooth[seed] >= 0.5);
-        let is_skirt = pixels.iter().any(|&at| shape.around(at, RIM).any(|near| taken[near]));
-        if is_skirt || pixels.iter().copied().filter(stands_out).count() >= smallest {
-            pixels.iter().for_each(|&at| taken[at] = true);
-            found.extend((!is_skirt).then(|| describe(pixels, number, layer, shape)));
+    /// What it seems to be.
+    pub fn kind(&self) -> Option<&'static str> {
+        match self.size.as_ref().map(|size| size.reflection) {
+            Ok(reflection) if reflection > VOID => Some("void"),
+            Ok(reflection) if reflection > 0.0 => Some("inclusion"),
+            Ok(_) => Some("heat sink"),
+            Err(_) => self.is_hot_spot.then_some("hot spot"),
         }
     }
-    found
 }
 
-fn describe(mut pixels: Vec<usize>, number: usize, layer: &Contrast, shape: Shape) -> Indication {
-    pixels.sort_unstable();
-    let mean = |of: fn((f64, f64)) -> f64| {
-        pixels.iter().map(|&at| of(shape.point(at))).sum::<f64>() / pixels.len() as f64
-    };
-    let centre = [mean(|point| point.0), mean(|point| point.1)];
-    // The core is chosen by place, since choosing it by contrast would choose the noise too.
-    let mut core = pixels.clone();
-    core.sort_by_cached_key(|&at| {
-        let (x, y) = shape.point(at);
-        let inside = shape.around(at, RIM).filter(|near| pixels.binary_search(near).is_ok());
-        (std::cmp::Reverse(inside.count()), (x - centre[0]).hypot(y - centre[1]).to_bits())
-    });
-    core.truncate(pixels.len().div_ceil(2));
-    let (contrast, _) = layer.over(&core);
-    // A lone dead pixel hides nothing.
-    let is_open = |&at: &usize| {
-        shape.around(at, 1).filter(|&near| layer.values[near].is_finite()).count() < 7
-    };
-    Indication {
-        layer: number,
-        centre,
-        signal_to_noise: contrast.abs() / f64::from(layer.scatter),
-        truncated: pixels.iter().any(is_open),
-        contrast,
-        core,
-        pixels,
+/// All that one inspection tells.
+pub struct Inspection {
+    /// The strongest first.
+    pub indications: Vec<Indication>,
+    /// What was looked at.
+    pub coverage: Coverage,
+    /// For each pixel, the most by which it stands out, over what an indication needs.
+    pub prominence: Vec<f32>,
+    /// What would have been seen, where the heating is known.
+    pub limits: Option<Limits>,
+    /// The root of the sound wall's diffusion time, if its rear face shows.
+    pub sound_wall: Option<Estimate>,
+    /// The same for each pixel, down to the first interface.
+    pub wall: Option<Wall>,
+}
+
+/// A map of any quantity. NaN is no value.
+pub struct AnyMap {
+    /// Row by row.
+    pub values: Vec<f32>,
+    /// Whether they are degrees, and wrap.
+    pub is_angle: bool,
+}
+
+impl AnyMap {
+    fn search(self, place: usize, search: &mut Search<'_>) {
+        let view = View::of_map(Seen::Map(place), self.is_angle);
+        search
+            .add(if self.is_angle { contrast::unwrapped(self.values) } else { self.values }, view);
     }
+}
+
+/// Inspects maps of which nothing is known, so that it can give no depths.
+pub fn inspect_maps(settings: &Settings, mut maps: Vec<AnyMap>) -> Result<Inspection, Doubt> {
+    let pixel = |at: usize| match maps.iter().any(|map| map.values[at].is_finite()) {
+        true => coverage::Pixel::Heated,
+        false => coverage::Pixel::Absent,
+    };
+    let pixels = Vec::from_iter((0..settings.shape.pixel_count()).map(pixel));
+    let coverage = Coverage::new(&pixels, settings)?;
+    maps.iter_mut().for_each(|map| coverage.blank_outside(&mut map.values));
+    let mut search = Search::new(settings, &coverage, maps.len());
+    maps.into_iter().enumerate().for_each(|(place, map)| map.search(place, &mut search));
+    let (indications, prominence) = search.finish()?;
+    Ok(Inspection { indications, coverage, prominence, limits: None, sound_wall: None, wall: None })
+}
+
+/// Sizes what a search of a `response` has found.
+fn conclude(
+    settings: &Settings,
+    response: &Response,
+    coverage: Coverage,
+    (mut indications, prominence): (Vec<Indication>, Vec<f32>),
+    limits: Option<Limits>,
+) -> Inspection {
+    if !indications.is_empty() {
+        let noise = response.noise(settings.shape, &indications);
+        let size = |place: usize| match place < MOST_SIZED {
+            true => sizing::size(response, &noise, settings.shape, &indications, place),
+            false => Err(Code::LeftOut
+                .saying(format!("only the {MOST_SIZED} strongest indications are sized"))),
+        };
+        let sizes: Vec<_> = (0..indications.len()).into_par_iter().map(size).collect();
+        indications.iter_mut().zip(sizes).for_each(|(indication, size)| indication.size = size);
+    }
+    let wall = settings.maps_wall.then(|| Wall::new(response, settings.shape, &indications));
+    let sound_wall = response.heating.as_ref().ok().and_then(|heating| heating.seen_wall);
+    Inspection { indications, coverage, prominence, limits, sound_wall, wall }
+}
+
+fn too_few_pixels() -> Doubt {
+    Code::WeakSignal.saying(
+        "too few pixels rise above the noise to tell what is sound: heat more, or check `sound`",
+    )
+}
+
+#[allow(missing_docs)]
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |it| it.parse().unwrap())
 }

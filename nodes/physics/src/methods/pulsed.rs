@@ -10,7 +10,7 @@ mod reconstruction;
 
 pub use any_components::AnyComponents;
 pub use components::Components;
-pub use flash::{Flash, FlashWatch};
+pub use flash::{Flash, FlashWatch, Rise};
 pub use onset::Onset;
 pub use phase::PulsePhase;
 pub use reconstruction::Reconstruction;
@@ -24,10 +24,12 @@ pub const BLOCK: usize = 32;
 /// What is known of a cooling before its frames are summed. Times are in seconds.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cooling {
-    /// Each pixel's value before the flash, or NaN.
+    /// Each pixel's value before the flash, or NaN. All are NaN if the recording begins after it.
     pub dark: Vec<f32>,
     /// When the flash was, on the frames' clock.
     pub flash: f64,
+    /// The time of the first frame that is heated, which under a long pulse is well before `flash`.
+    pub heated: f64,
     /// The time of the first frame that is used.
     pub start: f64,
     /// The time between frames.
@@ -37,6 +39,18 @@ pub struct Cooling {
 }
 
 impl Cooling {
+    /// Whether the recording shows the part before it was heated.
+    pub fn has_baseline(&self) -> bool {
+        self.dark.iter().any(|value| value.is_finite())
+    }
+
+    /// For a transform that an offset does not change: without a baseline, this frame stands in.
+    fn rest_on(&mut self, frame: Option<&Frame>) {
+        if let Some(frame) = frame.filter(|_| !self.has_baseline()) {
+            self.dark = frame.image();
+        }
+    }
+
     /// Where `time` lies between the first and the last frame, from 0 to 1 on a logarithmic scale.
     fn log_share(&self, time: f64) -> f64 {
         ((time - self.flash) / (self.start - self.flash)).ln() / self.log_span()
@@ -53,7 +67,7 @@ pub struct Layer {
     /// What they belong to.
     pub key: f64,
     /// One for each quantity of the transform.
-    pub images: Vec<Vec<f64>>,
+    pub images: Vec<Vec<f32>>,
 }
 
 /// Why a transform gives nothing.
@@ -66,12 +80,17 @@ pub enum Unmeasurable {
         "the frames end before the duration that sets the frequencies: state a shorter `duration`"
     )]
     EndsEarly,
+    #[error(
+        "the recording begins after the flash, so its rise is not known and is not reconstructed"
+    )]
+    NoBaseline,
 }
 
 impl From<Unmeasurable> for Doubt {
     fn from(reason: Unmeasurable) -> Self {
         let code = match reason {
             Unmeasurable::TooFewFrames | Unmeasurable::EndsEarly => Code::TooShort,
+            Unmeasurable::NoBaseline => Code::NoData,
         };
         code.saying(reason)
     }
@@ -83,7 +102,7 @@ pub trait Transform: Send {
     fn add(&mut self, frames: &[Frame]);
 
     /// The layers of each of its outputs.
-    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable>;
+    fn finish(self) -> Result<Vec<Vec<Layer>>, Unmeasurable>;
 }
 
 #[cfg(test)]

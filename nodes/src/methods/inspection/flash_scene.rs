@@ -25,12 +25,14 @@ pub(super) struct FlashScene {
 struct FlashFields {
     wait: Quantity<Time>,
     rise: Quantity<TemperatureDifference>,
+    pulse: Option<Quantity<Time>>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SampleFields {
     diffusivity: Quantity<Diffusivity>,
+    diffusivity_in_plane: Option<Quantity<Diffusivity>>,
     thickness: Quantity<Length>,
     #[serde(default)]
     voids: Vec<VoidFields>,
@@ -44,9 +46,11 @@ impl Scene for FlashScene {
         let Self { camera, sample, flash, duration } = self;
         let plate = FlashedPlate {
             diffusivity: sample.diffusivity.si(),
+            in_plane: sample.diffusivity_in_plane.map_or(0.0, Quantity::si),
             thickness: sample.thickness.si(),
             voids: sample.voids.iter().map(VoidFields::void).collect(),
             rise: flash.rise.si(),
+            pulse: flash.pulse.map_or(0.0, Quantity::si),
         };
         Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
     }

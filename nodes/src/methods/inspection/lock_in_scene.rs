@@ -34,6 +34,7 @@ struct HeatingFields {
 #[serde(deny_unknown_fields)]
 struct SampleFields {
     diffusivity: Quantity<Diffusivity>,
+    diffusivity_in_plane: Option<Quantity<Diffusivity>>,
     drift: Option<Quantity<TemperatureDifference>>,
     #[serde(default)]
     voids: Vec<VoidFields>,
@@ -66,6 +67,7 @@ impl Scene for LockInScene {
         });
         let plate = ModulatedPlate {
             diffusivity: sample.diffusivity.si(),
+            in_plane: sample.diffusivity_in_plane.map_or(0.0, Quantity::si),
             heating: heating.collect(),
             voids: sample.voids.iter().map(VoidFields::void).collect(),
             drift: sample.drift.map_or(0.0, Quantity::si),

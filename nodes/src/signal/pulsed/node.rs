@@ -1,7 +1,10 @@
 //! What the transforms of a cooling share: frames go in, and layers of maps come out at the end.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
 use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch};
 use arrow_schema::{ArrowError, DataType, Field, SchemaRef};
 use thermopipe_physics::imaging::frame::{Frame, Shape};
@@ -9,9 +12,12 @@ use thermopipe_physics::methods::pulsed::{BLOCK, Layer, Transform};
 
 use thermopipe_schemas::{field_with_unit, maps};
 
-use crate::api::images::{frames_of, shape_of};
+use crate::api::images::{frames_of, image_of, shape_of};
 
-use crate::{Input, Node, NodeError, Outputs, PlanContext, Planned, Refusal};
+use crate::{Flow, Input, Node, NodeError, Outputs, PlanContext, Planned, Refusal};
+
+/// A larger map leaves in bands of rows, since a pixel takes several times as much room in a batch.
+const MOST_PIXELS_AT_ONCE: usize = 1 << 19;
 
 /// The column that tells a port's layers apart.
 #[derive(Clone, Copy)]
@@ -27,10 +33,12 @@ pub struct Table<'a> {
     pub values: &'a [(&'a str, &'a str)],
 }
 
-/// Plans a node with one port for each table. The transform is made from the first batch.
+/// Plans a node with one port for each table. The transform is made from the first batch, and holds so
+/// many bytes for each pixel.
 pub fn plan<T: Transform + 'static>(
     context: &PlanContext<'_>,
     tables: &[Table<'_>],
+    bytes_per_pixel: usize,
     new: impl Fn(&RecordBatch) -> Result<T, ArrowError> + Send + 'static,
 ) -> Result<Planned, Refusal> {
     let input = context.input()?;
@@ -54,8 +62,12 @@ pub fn plan<T: Transform + 'static>(
         new: Box::new(new),
         transform: None,
         pending: Vec::new(),
+        unsent: VecDeque::new(),
+        next_row: 0,
     };
-    Ok(Planned::node(node, headers))
+    let block = BLOCK * image_of(input)?.pixel_type.data_type().primitive_width().unwrap_or(0);
+    let bytes = node.shape.pixel_count().saturating_mul(bytes_per_pixel + block);
+    Ok(Planned::node(node, headers).holding(bytes))
 }
 
 type New<T> = Box<dyn Fn(&RecordBatch) -> Result<T, ArrowError> + Send>;
@@ -67,6 +79,9 @@ struct TransformNode<T> {
     new: New<T>,
     transform: Option<T>,
     pending: Vec<Frame>,
+    /// The finished layers, each after its port, and how many rows of the first have been sent.
+    unsent: VecDeque<(usize, Layer)>,
+    next_row: usize,
 }
 
 impl<T: Transform> Node for TransformNode<T> {
@@ -86,26 +101,43 @@ impl<T: Transform> Node for TransformNode<T> {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(mut transform) = self.transform.take() else { return Ok(()) };
-        transform.add(&self.pending);
+        transform.add(&std::mem::take(&mut self.pending));
         let outputs = transform.finish().unwrap_or_else(|reason| {
             out.warn(reason.to_string());
             out.unmeasurable(reason);
             Vec::new()
         });
-        let (Shape { height, width }, count) = (self.shape, self.shape.pixel_count());
-        for (port, (layers, (kind, schema))) in outputs.into_iter().zip(&self.ports).enumerate() {
-            for Layer { key, images } in layers {
-                let key: ArrayRef = match kind {
-                    Key::Number(_) => Arc::new(Int32Array::from_value(key as i32, count)),
-                    Key::Measure(..) => Arc::new(Float64Array::from_value(key, count)),
-                };
-                let columns = std::iter::once(key).chain(images.into_iter().map(maps::values));
-                out.send_on(
-                    port,
-                    maps::batch(schema, &self.name, None, (height, width), columns.collect())?,
-                );
-            }
+        for (port, layers) in outputs.into_iter().enumerate() {
+            self.unsent.extend(layers.into_iter().map(|layer| (port, layer)));
         }
         Ok(())
+    }
+
+    fn next_piece(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        let Some((port, Layer { key, images })) = self.unsent.front() else { return Ok(Flow::End) };
+        let (Shape { height, width }, (kind, schema)) = (self.shape, &self.ports[*port]);
+        let (first, rows) =
+            (self.next_row, MOST_PIXELS_AT_ONCE.div_ceil(width).min(height - self.next_row));
+        let key: ArrayRef = match kind {
+            Key::Number(_) => Arc::new(Int32Array::from_value(*key as i32, rows * width)),
+            Key::Measure(..) => Arc::new(Float64Array::from_value(*key, rows * width)),
+        };
+        let band = |image: &Vec<f32>| {
+            maps::values(image[first * width..][..rows * width].iter().map(|&value| value.into()))
+        };
+        let values = std::iter::once(key).chain(images.iter().map(band)).collect();
+        let (_, mut columns, _) =
+            maps::batch(schema, &self.name, None, (rows, width), values)?.into_parts();
+        if first > 0 {
+            let place = schema.index_of("row")?;
+            let moved = columns[place].as_primitive::<Int32Type>().unary(|row| row + first as i32);
+            columns[place] = Arc::<Int32Array>::new(moved);
+        }
+        out.send_on(*port, RecordBatch::try_new(schema.clone(), columns)?);
+        self.next_row = (first + rows) % height;
+        if self.next_row == 0 {
+            self.unsent.pop_front();
+        }
+        Ok(Flow::Continue)
     }
 }

@@ -1,137 +1,98 @@
-//! A map less its sound level.
+//! An image less its sound level.
 
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::{SMatrix, SVector};
 
 use crate::imaging::frame::Shape;
-use crate::numerics::simd::vectorised;
 use crate::numerics::statistics::{deviation, median};
 
 /// About this many pixels tell the sound level and its scatter.
 const SAMPLE: usize = 4096;
 /// Fewer pixels tell no scatter.
-const FEWEST: usize = 16;
-/// A median of normal values scatters by √(π/2) times as much as their mean.
-const MEDIAN_SCATTER: f64 = 1.2533;
-/// In standard deviations: pixels further from the plane do not count as sound.
-const OUTLIER: f64 = 3.0;
+pub const FEWEST: usize = 16;
+/// In standard deviations: pixels further from the level do not count as sound.
+pub const OUTLIER: f64 = 3.0;
 
-/// How far each pixel of one map is from sound material. NaN is no value.
-#[derive(Debug, Clone)]
-pub struct Contrast {
-    pub(super) values: Vec<f32>,
-    pub(super) scatter: f32,
-    /// The same through a median filter, which removes lone pixels and keeps edges.
-    pub(super) smooth: Vec<f32>,
-    pub(super) smooth_scatter: f32,
+/// The terms of a quadric in the image. The first three are those of a plane.
+type Terms = SVector<f64, 6>;
+
+/// An even sample of the `stated` pixels, or else of all, that are `valid`.
+pub fn sample(count: usize, stated: Option<&[usize]>, valid: impl Fn(usize) -> bool) -> Vec<usize> {
+    let count = stated.map_or(count, <[usize]>::len);
+    let every = |step: usize| {
+        let pixels = (0..count).step_by(step).map(|k| stated.map_or(k, |pixels| pixels[k]));
+        Vec::from_iter(pixels.filter(|&at| valid(at)))
+    };
+    // An odd stride does not fall into step with the columns of common sensors.
+    let step = (count / SAMPLE) | 1;
+    match every(step) {
+        few if few.len() < SAMPLE / 4 && step > 1 => every((step * few.len() / SAMPLE) | 1),
+        enough => enough,
+    }
+}
+
+/// Phases in degrees, within half a turn of their mean.
+pub fn unwrapped(mut phases: Vec<f32>) -> Vec<f32> {
+    let some = sample(phases.len(), None, |at| phases[at].is_finite());
+    let sum = |of: fn(f32) -> f32| some.iter().map(|&at| of(phases[at].to_radians())).sum::<f32>();
+    let middle = sum(f32::sin).atan2(sum(f32::cos)).to_degrees();
+    phases.iter_mut().for_each(|phase| *phase -= 360.0 * ((*phase - middle) / 360.0).round());
+    phases
+}
+
+/// What sound material shows in one image.
+pub struct SoundLevel {
     /// A sample of the pixels that were taken for sound.
-    pub sound: Vec<usize>,
+    pub pixels: Vec<usize>,
+    /// Their median.
+    pub middle: f64,
+    /// By how much the level departs from a plane, at most.
+    pub bend: f64,
 }
 
-impl Contrast {
-    /// Of `map`, against the median of the `stated` pixels, or else against the plane on which most
-    /// pixels lie. An `angle` is in degrees, and wraps. It gives `None` without enough pixels.
-    pub fn new(map: &[f32], shape: Shape, stated: Option<&[usize]>, angle: bool) -> Option<Self> {
-        let valid = |at: &usize| map[*at].is_finite();
-        let sample = |count: usize| (0..count).step_by((count / SAMPLE) | 1);
-        let mut sound: Vec<usize> = match stated {
-            Some(pixels) => sample(pixels.len()).map(|k| pixels[k]).filter(valid).collect(),
-            None => sample(map.len()).filter(valid).collect(),
-        };
-        if stated.is_none() && sound.len() < SAMPLE / 8 {
-            sound = (0..map.len()).filter(valid).collect();
-        }
-        let turn =
-            |of: fn(f32) -> f32| sound.iter().map(|&at| of(map[at].to_radians())).sum::<f32>();
-        let middle = if angle { turn(f32::sin).atan2(turn(f32::cos)).to_degrees() } else { 0.0 };
-        let wrap = |degrees: f32| {
-            if degrees > 180.0 {
-                degrees - 360.0
-            } else if degrees < -180.0 {
-                degrees + 360.0
-            } else {
-                degrees
-            }
-        };
-        let mut values: Vec<f32> =
-            map.iter().map(|&value| if angle { wrap(value - middle) } else { value }).collect();
-
-        let level = median(sound.iter().map(|&at| f64::from(values[at])))
-            .filter(|_| sound.len() >= FEWEST)?;
-        let mut plane = Vector3::new(level, 0.0, 0.0);
-        if stated.is_none() {
-            (plane, sound) = fit_plane(&values, shape, plane, &sound);
-        }
-        for (row, line) in values.chunks_mut(shape.width).enumerate() {
-            let (start, slope) = ((plane.x + plane.z * row as f64) as f32, plane.y as f32);
-            line.iter_mut().zip(0..).for_each(|(value, col)| *value -= start + slope * col as f32);
-        }
-        let smooth = smoothed(&values, shape);
-        // Data without noise still has its rounding.
-        let least =
-            if angle { 1e-3 } else { 1e-5 * level.abs().max(f32::MIN_POSITIVE.sqrt().into()) };
-        let scatter = |of: &[f32]| {
-            Some(deviation(sound.iter().map(|&at| f64::from(of[at])))?.max(least) as f32)
-        };
-        Some(Self {
-            scatter: scatter(&values)?,
-            smooth_scatter: scatter(&smooth)?,
-            values,
-            smooth,
-            sound,
-        })
-    }
-
-    /// The median over some `pixels`, and its standard uncertainty.
-    pub fn over(&self, pixels: &[usize]) -> (f64, f64) {
-        let middle = median(pixels.iter().map(|&at| f64::from(self.values[at])));
-        let share = (1.0 / pixels.len() as f64 + 1.0 / self.sound.len() as f64).sqrt();
-        (middle.unwrap_or(f64::NAN), MEDIAN_SCATTER * f64::from(self.scatter) * share)
-    }
-}
-
-/// The plane through the pixels that lie within three deviations of it, and those pixels.
-fn fit_plane(
-    values: &[f32],
+/// Subtracts the median of the `stated` pixels or else the surface on which most pixels lie: a plane
+/// or, if it may be `curved` as under an uneven lamp, a quadric. It gives `None` without enough pixels.
+pub fn subtract_level(
+    values: &mut [f32],
     shape: Shape,
-    mut plane: Vector3<f64>,
-    pixels: &[usize],
-) -> (Vector3<f64>, Vec<usize>) {
-    let basis = |at: usize| Vector3::new(1.0, shape.point(at).0, shape.point(at).1);
-    let mut near = pixels.to_vec();
-    for _ in 0..4 {
-        let miss = |&at: &usize| f64::from(values[at]) - plane.dot(&basis(at));
-        let limit = OUTLIER * deviation(pixels.iter().map(miss)).unwrap_or(0.0);
-        near = pixels.iter().copied().filter(|at| miss(at).abs() <= limit).collect();
-        let normal: Matrix3<f64> = near.iter().map(|&at| basis(at) * basis(at).transpose()).sum();
-        let pull: Vector3<f64> = near.iter().map(|at| basis(*at) * miss(at)).sum();
-        plane += normal.cholesky().map_or(Vector3::zeros(), |normal| normal.solve(&pull));
+    stated: Option<&[usize]>,
+    curved: bool,
+) -> Option<SoundLevel> {
+    let all = sample(values.len(), stated, |at| values[at].is_finite());
+    let middle =
+        median(all.iter().map(|&at| f64::from(values[at]))).filter(|_| all.len() >= FEWEST)?;
+    let scaled = |at: f64, size: usize| 2.0 * at / size as f64 - 1.0;
+    let point = |&at: &usize| {
+        let (x, y) = shape.point(at);
+        let (x, y) = (scaled(x, shape.width), scaled(y, shape.height));
+        (Terms::from([1.0, x, y, x * x, x * y, y * y]), f64::from(values[at]) - middle)
+    };
+    let points: Vec<(Terms, f64)> = all.iter().map(point).collect();
+    let (mut surface, mut pixels) = (Terms::zeros(), all.clone());
+    // The plane comes first, since a quadric would bend towards a wide flaw before that is left out.
+    let rounds = [0, 0, 3, 3, 3, 6, 6];
+    for count in rounds.into_iter().filter(|&count| stated.is_none() && (curved || count < 6)) {
+        let miss = |(terms, value): &(Terms, f64)| value - surface.dot(terms);
+        let near = || points.iter().map(miss);
+        let limit = OUTLIER * deviation(near())?;
+        let limit = OUTLIER * deviation(near().filter(|miss| miss.abs() <= limit))?;
+        let (mut normal, mut pull) = (SMatrix::<f64, 6, 6>::identity() * 1e-6, Terms::zeros());
+        pixels.clear();
+        for (point, &at) in points.iter().zip(&all).filter(|(point, _)| miss(point).abs() <= limit)
+        {
+            let terms =
+                point.0.map_with_location(|k, _, term| if k < count.max(1) { term } else { 0.0 });
+            normal += terms * terms.transpose();
+            pull += terms * miss(point);
+            pixels.push(at);
+        }
+        surface += normal.cholesky()?.solve(&pull);
     }
-    (plane, near)
-}
-
-/// The median, down each column, of the medians of three along the rows. It passes over NaN, and
-/// so closes a hole of one pixel.
-fn smoothed(values: &[f32], Shape { height, width }: Shape) -> Vec<f32> {
-    fn middles(out: &mut [f32], [a, b, c]: [&[f32]; 3]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for (out, ((a, b), c)) in out.iter_mut().zip(a.iter().zip(b).zip(c)) {
-                    let middle = a.min(*b).max(a.max(*b).min(*c));
-                    *out = if b.is_nan() && (a + c).is_nan() { f32::NAN } else { middle };
-                }
-            },
-        );
+    let xs = Vec::from_iter((0..shape.width).map(|col| scaled(col as f64, shape.width) as f32));
+    for (row, line) in values.chunks_mut(shape.width).enumerate() {
+        let (y, s) = (scaled(row as f64, shape.height), &surface);
+        let [level, slope, bend] =
+            [middle + s[0] + y * (s[2] + y * s[5]), s[1] + y * s[4], s[3]].map(|term| term as f32);
+        line.iter_mut().zip(&xs).for_each(|(value, x)| *value -= level + x * (slope + x * bend));
     }
-    let mut across = values.to_vec();
-    for (out, line) in across.chunks_mut(width).zip(values.chunks(width)).filter(|_| width > 2) {
-        middles(&mut out[1..], [line, &line[1..], &line[2..]]);
-        (out[0], out[width - 1]) = (out[1], out[width - 2]);
-    }
-    let mut smooth = across.clone();
-    for (row, out) in smooth.chunks_mut(width).enumerate().filter(|_| height > 2) {
-        let top = row.clamp(1, height - 2) - 1;
-        middles(out, [0, 1, 2].map(|k| &across[(top + k) * width..][..width]));
-    }
-    smooth
+    Some(SoundLevel { pixels, middle, bend: surface.fixed_rows::<3>(3).amax() })
 }

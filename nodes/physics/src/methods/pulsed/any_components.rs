@@ -6,7 +6,7 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::{Layer, Transform, Unmeasurable};
+use super::{BLOCK, Layer, Transform, Unmeasurable};
 use crate::imaging::conditioning::read_unclipped;
 use crate::imaging::frame::Frame;
 use crate::numerics::least_squares::gram;
@@ -31,6 +31,11 @@ struct Tile {
 }
 
 impl AnyComponents {
+    /// The most bytes that it holds for each pixel.
+    pub fn bytes_per_pixel(count: usize) -> usize {
+        size_of::<f64>() * (2 * (count + SPARE_MODES) + BLOCK + 3)
+    }
+
     /// For the first `count` components of frames of `pixel_count` pixels.
     pub fn new(pixel_count: usize, count: usize) -> Self {
         let tile = |first: usize| {
@@ -98,7 +103,7 @@ impl Transform for AnyComponents {
         self.frames = total;
     }
 
-    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+    fn finish(self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
         if self.frames <= self.count as f64 {
             return Err(Unmeasurable::TooFewFrames);
         }
@@ -110,7 +115,7 @@ impl Transform for AnyComponents {
                 values().filter(|value| value.is_finite()).map(|value| value.powi(3)).sum();
             Layer {
                 key: (component + 1) as f64,
-                images: vec![values().map(|value| value * skew.signum()).collect()],
+                images: vec![values().map(|value| (value * skew.signum()) as f32).collect()],
             }
         };
         Ok(vec![(0..self.count).map(layer).collect()])

@@ -6,20 +6,21 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::projection::Projection;
 use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::least_squares::gram;
+use crate::numerics::simd::vectorised;
 
 /// Frames are averaged in this many bins of ln(time). More cost memory: an image each.
-const BINS: f64 = 64.0;
+const BINS: f64 = 40.0;
 const TILE: usize = 1024;
 
 /// Gives a layer for each component, counted from 1.
 pub struct Components {
     cooling: Cooling,
     count: usize,
-    projection: Projection,
+    /// Each pixel's sum of squared rises.
+    squares: Vec<f64>,
     /// Each bin's number, its count of frames, and each pixel's sum of rises in it.
     bins: Vec<(usize, f64, Vec<f32>)>,
 }
@@ -27,18 +28,18 @@ pub struct Components {
 impl Components {
     /// For the first `count` components.
     pub fn new(cooling: Cooling, count: usize) -> Self {
-        Self {
-            projection: Projection::new(cooling.dark.len(), 1),
-            cooling,
-            count,
-            bins: Vec::new(),
-        }
+        Self { squares: vec![0.0; cooling.dark.len()], cooling, count, bins: Vec::new() }
+    }
+
+    /// The most bytes that it holds for each pixel, for `count` components.
+    pub fn bytes_per_pixel(count: usize) -> usize {
+        size_of::<f32>() * (BINS as usize + 2 * count + 5)
     }
 }
 
 impl Transform for Components {
     fn add(&mut self, frames: &[Frame]) {
-        self.projection.add(frames, &vec![1.0; frames.len()]);
+        self.cooling.rest_on(frames.first());
         let bin = |frame: &Frame| (self.cooling.log_share(frame.time).min(0.999) * BINS) as usize;
         for run in frames.chunk_by(|a, b| bin(a) == bin(b)) {
             let (number, dark) = (bin(&run[0]), &self.cooling.dark);
@@ -47,30 +48,42 @@ impl Transform for Components {
             }
             let Some((_, count, sums)) = self.bins.last_mut() else { return };
             *count += run.len() as f64;
-            sums.par_chunks_mut(TILE).zip(dark.par_chunks(TILE)).enumerate().for_each(
-                |(tile, (sums, dark))| {
-                    let (mut values, mut part) = ([0.0; TILE], [0.0; TILE]);
+            let tiles = sums.par_chunks_mut(TILE).zip(self.squares.par_chunks_mut(TILE));
+            tiles.zip(dark.par_chunks(TILE)).enumerate().for_each(
+                |(tile, ((sums, squares), dark))| {
+                    let (mut values, mut part, mut square) =
+                        ([0.0; TILE], [0.0; TILE], [0.0; TILE]);
                     for frame in run {
                         frame.read(tile * TILE, &mut values[..dark.len()]);
-                        for ((part, value), dark) in part.iter_mut().zip(&values).zip(dark) {
-                            *part += value - dark;
-                        }
+                        let pixels = part.iter_mut().zip(&mut square).zip(values.iter().zip(dark));
+                        vectorised(
+                            #[inline(always)]
+                            || {
+                                for ((part, square), (value, dark)) in pixels {
+                                    *part += value - dark;
+                                    *square += (value - dark) * (value - dark);
+                                }
+                            },
+                        );
                     }
                     sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
+                    squares.iter_mut().zip(square).for_each(|(sum, part)| *sum += f64::from(part));
                 },
             );
         }
     }
 
-    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+    fn finish(self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
         if self.bins.len() <= self.count {
             return Err(Unmeasurable::TooFewFrames);
         }
-        let (frames, dark) = (self.projection.frame_count(), &self.cooling.dark);
-        let totals = self.projection.column(0, |at| dark[at]);
-        let scale = |(scatter, total): (f64, &f64)| (frames / scatter).sqrt() + 0.0 * total;
-        let scales: Vec<f64> =
-            self.projection.scatter().into_iter().zip(&totals).map(scale).collect();
+        let (frames, dark) = (self.bins.iter().map(|bin| bin.1).sum::<f64>(), &self.cooling.dark);
+        let total = |at: usize| self.bins.iter().map(|bin| f64::from(bin.2[at])).sum::<f64>();
+        let totals: Vec<f64> = (0..dark.len()).into_par_iter().map(total).collect();
+        let mut scales = self.squares;
+        for (scale, total) in scales.iter_mut().zip(&totals) {
+            *scale = (frames / (*scale - total * total / frames)).sqrt();
+        }
         // A pixel that is stuck or not a number has no scale, and takes no part.
         let standardised = |first: usize| {
             DMatrix::from_fn(TILE.min(dark.len() - first), self.bins.len(), |offset, bin| {
@@ -88,10 +101,11 @@ impl Transform for Components {
         let mut modes = eigen.eigenvectors.select_columns(&order[..self.count]);
         // A mode's sign is arbitrary; this one makes it start upwards.
         modes.column_iter_mut().for_each(|mut mode| mode *= mode[0].signum());
-        let parts: Vec<DMatrix<f64>> = tiles().map(|tile| tile * &modes).collect();
+        let parts: Vec<DMatrix<f32>> = tiles().map(|tile| (tile * &modes).cast()).collect();
         let layer = |component: usize| {
             let values = parts.iter().flat_map(|part| part.column(component).data.into_slice());
-            let image = values.zip(&scales).map(|(value, scale)| value + 0.0 * scale).collect();
+            let image =
+                values.zip(&scales).map(|(value, scale)| value + 0.0 * *scale as f32).collect();
             Layer { key: (component + 1) as f64, images: vec![image] }
         };
         Ok(vec![(0..self.count).map(layer).collect()])

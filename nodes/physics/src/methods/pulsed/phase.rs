@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
-use super::projection::Projection;
+use super::projection::project;
 use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::simd::{angle_in_degrees, vectorised};
@@ -16,15 +16,22 @@ const LEAST_DURATION: f64 = 0.98;
 pub struct PulsePhase {
     cooling: Cooling,
     bins: usize,
-    projection: Projection,
+    /// For each frequency, the real and the imaginary part.
+    sums: Vec<Vec<f32>>,
+    frames: usize,
     latest: f64,
 }
 
 impl PulsePhase {
     /// For the first `bins` multiples of one over the cooling's duration.
     pub fn new(cooling: Cooling, bins: usize) -> Self {
-        let projection = Projection::new(cooling.dark.len(), 1 + 2 * bins);
-        Self { latest: cooling.start - cooling.interval, cooling, bins, projection }
+        let sums = Vec::from_iter((0..2 * bins).map(|_| vec![0.0; cooling.dark.len()]));
+        Self { latest: cooling.start - cooling.interval, cooling, bins, sums, frames: 0 }
+    }
+
+    /// The most bytes that it holds for each pixel.
+    pub fn bytes_per_pixel(bins: usize) -> usize {
+        size_of::<f32>() * (2 * bins + 1)
     }
 }
 
@@ -40,35 +47,40 @@ impl Transform for PulsePhase {
                 2.0 * (frame.time - std::mem::replace(&mut self.latest, frame.time)) / duration;
             let turns = (1..=self.bins)
                 .map(|bin| (TAU * bin as f64 * (frame.time - start) / duration).sin_cos());
-            weights.push(1.0);
             weights
                 .extend(turns.flat_map(|(sin, cos)| [share * cos, -share * sin].map(|w| w as f32)));
         }
-        self.projection.add(frames, &weights);
+        self.cooling.rest_on(frames.first());
+        self.frames += frames.len();
+        project(&mut self.sums, frames, &weights, |first, values| {
+            let pixels = values.iter_mut().zip(&self.cooling.dark[first..]);
+            pixels.for_each(|(value, dark)| *value -= dark);
+        });
     }
 
-    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
-        let Cooling { start, interval, duration, dark, .. } = &self.cooling;
-        if self.projection.frame_count() <= 2.0 * self.bins as f64 {
+    fn finish(mut self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+        let Cooling { start, interval, duration, .. } = &self.cooling;
+        if self.frames <= 2 * self.bins {
             return Err(Unmeasurable::TooFewFrames);
         }
         if self.latest + interval - start < LEAST_DURATION * duration - interval {
             return Err(Unmeasurable::EndsEarly);
         }
-        let layer = |bin: usize| {
-            let [mut real, mut imaginary] =
-                [2 * bin - 1, 2 * bin].map(|column| self.projection.column(column, |at| dark[at]));
+        let layer = |(place, parts): (usize, &mut [Vec<f32>])| {
+            let [mut real, mut imaginary] = [0, 1].map(|part| std::mem::take(&mut parts[part]));
             vectorised(
                 #[inline(always)]
                 || {
-                    for (x, y) in real.iter_mut().zip(&mut imaginary) {
-                        (*x, *y) = ((*x * *x + *y * *y).sqrt(), angle_in_degrees(*x, *y));
+                    for (real, imaginary) in real.iter_mut().zip(&mut imaginary) {
+                        let (x, y) = (f64::from(*real), f64::from(*imaginary));
+                        *real = (x * x + y * y).sqrt() as f32;
+                        *imaginary = angle_in_degrees(x, y) as f32;
                     }
                 },
             );
             let (amplitude, phase) = (real, imaginary);
-            Layer { key: bin as f64 / duration, images: vec![amplitude, phase] }
+            Layer { key: (place + 1) as f64 / duration, images: vec![amplitude, phase] }
         };
-        Ok(vec![(1..=self.bins).into_par_iter().map(layer).collect()])
+        Ok(vec![self.sums.par_chunks_mut(2).enumerate().map(layer).collect()])
     }
 }

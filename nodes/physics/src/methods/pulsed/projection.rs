@@ -1,51 +1,43 @@
 //! Each pixel's weighted sums over frames, as images.
+//!
+//! They are kept in 32 bits, which halves the memory of a large camera. A block of frames is summed
+//! apart before it is added, so a million frames lose about 1e-5 of a sum.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, s};
+use rayon::prelude::*;
 
 use crate::imaging::frame::Frame;
-use crate::imaging::sums::{STRIP, Sums};
 
-pub(super) struct Projection {
-    sums: Sums,
-    /// The sum of each column of weights.
-    weights: Vec<f64>,
-}
+/// The pixels of a block of frames that stay in the cache together.
+const TILE: usize = 512;
 
-impl Projection {
-    /// The first of the `columns` has the weight 1.
-    pub fn new(pixel_count: usize, columns: usize) -> Self {
-        Self { sums: Sums::new(pixel_count, columns), weights: vec![0.0; columns] }
-    }
-
-    pub fn frame_count(&self) -> f64 {
-        self.weights[0]
-    }
-
-    /// `weights` has a row for each frame.
-    pub fn add(&mut self, frames: &[Frame], weights: &[f32]) {
-        self.sums.add(frames, weights);
-        for row in weights.chunks(self.weights.len()) {
-            self.weights.iter_mut().zip(row).for_each(|(sum, &weight)| *sum += f64::from(weight));
+/// Adds to each of the `sums` its column of `weights`, which have a row for each frame. `prepare` may
+/// change the pixels from some place on before they are summed.
+pub(super) fn project(
+    sums: &mut [Vec<f32>],
+    frames: &[Frame],
+    weights: &[f32],
+    prepare: impl Fn(usize, &mut [f32]) + Sync,
+) {
+    let (columns, count) = (sums.len(), sums[0].len());
+    let Ok(weights) = ArrayView2::from_shape((frames.len(), columns), weights) else { return };
+    let mut images = Vec::from_iter(sums.iter_mut().map(|image| image.chunks_mut(TILE)));
+    let tile = |_| Vec::from_iter(images.iter_mut().flat_map(Iterator::next));
+    let tiles = Vec::from_iter((0..count.div_ceil(TILE)).map(tile));
+    let scratch = || (vec![0.0; frames.len() * TILE], Array2::zeros((columns, TILE)));
+    tiles.into_par_iter().enumerate().for_each_init(scratch, |(values, products), (tile, sums)| {
+        let size = sums[0].len();
+        for (frame, row) in frames.iter().zip(values.chunks_mut(TILE)) {
+            frame.read(tile * TILE, &mut row[..size]);
+            prepare(tile * TILE, &mut row[..size]);
         }
-    }
-
-    /// The sums of one column, of the pixels less `zero`.
-    pub fn column(&self, column: usize, zero: impl Fn(usize) -> f32) -> Vec<f64> {
-        self.image(|at, origin, sum| {
-            sum(column) + f64::from(origin - zero(at)) * self.weights[column]
-        })
-    }
-
-    /// Each pixel's sum of squared differences from its mean.
-    pub fn scatter(&self) -> Vec<f64> {
-        self.image(|_, _, sum| sum(self.weights.len()) - sum(0) * sum(0) / self.frame_count())
-    }
-
-    /// `value` is given a pixel, its first value, and each column's sum about that.
-    fn image(&self, value: impl Fn(usize, f32, &dyn Fn(usize) -> f64) -> f64) -> Vec<f64> {
-        let pixel = |at: usize| {
-            let (strip, lane) = (at / STRIP, at % STRIP);
-            let totals = &self.sums.totals[strip * (self.sums.columns + 1)..];
-            value(at, self.sums.levels[strip].origin.0[lane], &|column| totals[column].0[lane])
-        };
-        (0..self.sums.pixel_count).map(pixel).collect()
-    }
+        let Ok(values) = ArrayView2::from_shape((frames.len(), TILE), values) else { return };
+        let mut products = products.slice_mut(s![.., ..size]);
+        general_mat_mul(1.0, &weights.t(), &values.slice(s![.., ..size]), 0.0, &mut products);
+        for (sums, products) in sums.into_iter().zip(products.rows()) {
+            let products = products.to_slice().unwrap_or_default();
+            sums.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
+        }
+    });
 }

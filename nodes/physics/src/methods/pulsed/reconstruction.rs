@@ -6,7 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::projection::Projection;
+use super::projection::project;
 use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::simd::vectorised;
@@ -19,15 +19,24 @@ const LEAST_RISE: f32 = 1e-3;
 pub struct Reconstruction {
     cooling: Cooling,
     moments: usize,
-    projection: Projection,
+    /// Each pixel's first logarithm. The sums are taken less that, which keeps their digits.
+    first: Vec<f32>,
+    sums: Vec<Vec<f32>>,
+    frames: usize,
     normal: DMatrix<f64>,
 }
 
 impl Reconstruction {
     /// The derivatives are given at `moments` times, spread evenly in ln(t).
     pub fn new(cooling: Cooling, degree: usize, moments: usize) -> Self {
-        let projection = Projection::new(cooling.dark.len(), degree + 1);
-        Self { cooling, moments, projection, normal: DMatrix::zeros(degree + 1, degree + 1) }
+        let sums = Vec::from_iter((0..=degree).map(|_| vec![0.0; cooling.dark.len()]));
+        let normal = DMatrix::zeros(degree + 1, degree + 1);
+        Self { cooling, moments, first: Vec::new(), sums, frames: 0, normal }
+    }
+
+    /// The most bytes that it holds for each pixel.
+    pub fn bytes_per_pixel(degree: usize, moments: usize) -> usize {
+        size_of::<f32>() * (2 * (degree + 1 + moments) + 2)
     }
 
     /// Each column holds one Chebyshev polynomial's coefficients in ln(t / 1 s).
@@ -50,14 +59,9 @@ impl Reconstruction {
 impl Transform for Reconstruction {
     fn add(&mut self, frames: &[Frame]) {
         let dark = &self.cooling.dark;
-        let logarithm = |frame: &Frame| {
-            let mut image = frame.image();
-            vectorised(
-                #[inline(always)]
-                || image.iter_mut().zip(dark).for_each(|(value, dark)| *value = ln(*value - dark)),
-            );
-            Frame::split(image, &[frame.time])
-        };
+        if let Some(frame) = frames.first().filter(|_| self.first.is_empty()) {
+            self.first = frame.less(dark).into_iter().map(ln).collect();
+        }
         let mut weights = Vec::new();
         for frame in frames {
             let angle = (2.0 * self.cooling.log_share(frame.time) - 1.0).clamp(-1.0, 1.0).acos();
@@ -68,28 +72,36 @@ impl Transform for Reconstruction {
             self.normal += rounded.map(f64::from) * basis.transpose();
             weights.extend(rounded.iter());
         }
-        let logarithms: Vec<Frame> = frames.par_iter().flat_map_iter(logarithm).collect();
-        self.projection.add(&logarithms, &weights);
+        self.frames += frames.len();
+        project(&mut self.sums, frames, &weights, |start, values| {
+            let pixels = values.iter_mut().zip(&dark[start..]).zip(&self.first[start..]);
+            vectorised(
+                #[inline(always)]
+                || pixels.for_each(|((value, dark), first)| *value = ln(*value - dark) - first),
+            );
+        });
     }
 
-    fn finish(&self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+    fn finish(self) -> Result<Vec<Vec<Layer>>, Unmeasurable> {
+        if !self.cooling.has_baseline() {
+            return Err(Unmeasurable::NoBaseline);
+        }
         let terms = self.normal.nrows();
-        let inverse = self
-            .normal
-            .clone()
-            .try_inverse()
-            .filter(|_| self.projection.frame_count() >= 2.0 * terms as f64);
+        let inverse = self.normal.clone().try_inverse().filter(|_| self.frames >= 2 * terms);
         let to_powers = self.powers() * inverse.ok_or(Unmeasurable::TooFewFrames)?;
-        let sums: Vec<Vec<f64>> =
-            (0..terms).into_par_iter().map(|term| self.projection.column(term, |_| 0.0)).collect();
         // The image of any weighted sum of the coefficients.
         let image = |of_power: &dyn Fn(usize) -> f64| {
             let factors = to_powers.tr_mul(&DVector::from_fn(terms, |power, _| of_power(power)));
-            let mut image = vec![0.0; self.cooling.dark.len()];
-            for (sums, factor) in sums.iter().zip(&factors) {
-                image.iter_mut().zip(sums).for_each(|(value, sum)| *value += factor * sum);
-            }
-            image
+            let of_first = of_power(0);
+            let pixel = |(at, first): (usize, &f32)| {
+                let terms = self
+                    .sums
+                    .iter()
+                    .zip(&factors)
+                    .map(|(sums, factor)| factor * f64::from(sums[at]));
+                (of_first * f64::from(*first) + terms.sum::<f64>()) as f32
+            };
+            self.first.par_iter().enumerate().map(pixel).collect::<Vec<f32>>()
         };
         let coefficient = |power: usize| Layer {
             key: power as f64,

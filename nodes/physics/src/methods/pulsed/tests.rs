@@ -16,6 +16,7 @@ fn transform<T: Transform>(
     let cooling = Cooling {
         dark: vec![4000.0; PIXELS],
         flash: 1.0,
+        heated: 1.02,
         start: 1.02,
         interval: 0.02,
         duration: 6.0,
@@ -43,7 +44,10 @@ fn pulse_phase_matches_a_naive_fourier_sum() {
             )
         };
         let naive = (0..FRAMES).map(term).sum::<Complex64>() * 2.0 / FRAMES as f64;
-        let found = Complex64::from_polar(layer.images[0][69], layer.images[1][69].to_radians());
+        let found = Complex64::from_polar(
+            layer.images[0][69].into(),
+            layer.images[1][69].to_radians().into(),
+        );
         assert!((found / naive - 1.0).norm() < 1e-4, "{found} {naive}");
     }
 }
@@ -58,8 +62,8 @@ fn a_polynomial_and_its_derivatives_are_recovered() {
         assert!((layer.images[0][40] - truth).abs() < 1e-4 && layer.images[0][3].is_nan());
     }
     for Layer { key, images } in &outputs[1] {
-        assert!((images[0][40] + 0.5 - 0.03 * key.ln().powi(2)).abs() < 1e-3);
-        assert!((images[1][40] - 0.06 * key.ln()).abs() < 1e-3);
+        assert!((f64::from(images[0][40]) + 0.5 - 0.03 * key.ln().powi(2)).abs() < 1e-3);
+        assert!((f64::from(images[1][40]) - 0.06 * key.ln()).abs() < 1e-3);
     }
 }
 
@@ -75,7 +79,7 @@ fn binned_components_match_those_of_every_frame() {
     for (k, layer) in transform(plate, |cooling| Components::new(cooling, 3))[0].iter().enumerate()
     {
         let exact = svd.v_t.as_ref().unwrap().row(k) * svd.singular_values[k];
-        let overlap: f64 = exact.iter().zip(&layer.images[0]).map(|(a, b)| a * b).sum();
+        let overlap: f64 = exact.iter().zip(&layer.images[0]).map(|(a, &b)| a * f64::from(b)).sum();
         assert!((overlap.abs() / exact.norm_squared() - 1.0).abs() < 0.01, "component {k}");
     }
 }
@@ -92,7 +96,34 @@ fn the_cooling_starts_after_the_clipped_frames() {
     let times: Vec<f64> = (0..20).map(f64::from).collect();
     let mut watch = FlashWatch::default();
     let frames = Frame::split((0..8000).map(value).collect::<Vec<_>>(), &times);
-    let flash = frames.iter().find_map(|frame| watch.push(frame)).unwrap();
-    assert_eq!((flash.time, flash.start, flash.interval), (4.0, 7.0, 1.0));
-    assert!(flash.dark.iter().all(|dark| (100.0..=102.0).contains(dark)));
+    frames.iter().for_each(|frame| watch.push(frame));
+    assert_eq!(watch.flash(), Some(Flash { time: 4.0, start: 7.0 }));
+    assert_eq!(watch.take_clipped(), [5.0, 6.0]);
+    let rise = watch.rise().unwrap();
+    assert_eq!((rise.time, rise.interval), (5.0, 1.0));
+    assert!(rise.dark.iter().all(|dark| (100.0..=102.0).contains(dark)));
+}
+
+/// Watches 60 frames a second apart, whose pixels scatter by about 0.6 around `level(frame)`.
+fn watched(level: impl Fn(f64) -> f64) -> FlashWatch {
+    let value = |at: usize| level((at / 400) as f64) + (at * at % 9973) as f64 / 5000.0;
+    let times: Vec<f64> = (0..60).map(f64::from).collect();
+    let mut watch = FlashWatch::default();
+    let frames = Frame::split((0..24_000).map(value).collect::<Vec<_>>(), &times);
+    frames.iter().for_each(|frame| watch.push(frame));
+    watch.finish();
+    watch
+}
+
+#[test]
+fn a_weak_step_is_dated_from_its_first_frame_and_has_no_peak() {
+    let watch = watched(|frame| 0.7 * (frame - 9.5).max(0.0).sqrt());
+    assert_eq!((watch.rise().unwrap().time, watch.flash()), (10.0, None));
+}
+
+#[test]
+fn a_cooling_from_the_first_frame_has_no_baseline_and_a_drop_of_level_is_no_cooling() {
+    let watch = watched(|frame| 100.0 / (frame + 3.0).sqrt());
+    assert!(watch.rise().unwrap().dark[0].is_nan() && watch.flash().unwrap().start == 0.0);
+    assert!(watched(|frame| if frame < 3.0 { 50.0 } else { 0.0 }).rise().is_none());
 }
