@@ -14,4 +14,4 @@ sample:
   voids:
     - {centre: [26, 48], radius: 7mm, depth: 0.4mm}
     - {centre: [64, 48], radius: 7mm, depth: 1mm}
-    - {centre: [102, 48], radius: 7mm, depth: 2.2mm}
+    - {centre: [102, 48], radius: 7mm, depth: 1.6mm}

@@ -74,7 +74,9 @@ pub enum Seen {
 pub struct Indication {
     /// Where it stands out most.
     pub seen: Seen,
-    /// The pixels within half of its peak contrast, where that is first clear. They are in order.
+    /// Where it is first clear.
+    pub outlined: Seen,
+    /// The pixels within half of its peak contrast there, in order.
     pub pixels: Vec<usize>,
     /// As (column, row).
     pub centre: [f64; 2],
@@ -143,8 +145,11 @@ pub struct AnyMap {
 impl AnyMap {
     fn search(self, place: usize, search: &mut Search<'_>) {
         let view = View::of_map(Seen::Map(place), self.is_angle);
-        search
-            .add(if self.is_angle { contrast::unwrapped(self.values) } else { self.values }, view);
+        search.add(
+            if self.is_angle { contrast::unwrapped(self.values) } else { self.values },
+            view,
+            None,
+        );
     }
 }
 
@@ -190,9 +195,4 @@ fn too_few_pixels() -> Doubt {
     Code::WeakSignal.saying(
         "too few pixels rise above the noise to tell what is sound: heat more, or check `sound`",
     )
-}
-
-#[allow(missing_docs)]
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |it| it.parse().unwrap())
 }

@@ -23,7 +23,8 @@ pub(super) struct FlashScene {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FlashFields {
-    wait: Quantity<Time>,
+    wait: Option<Quantity<Time>>,
+    missed: Option<Quantity<Time>>,
     rise: Quantity<TemperatureDifference>,
     pulse: Option<Quantity<Time>>,
 }
@@ -52,6 +53,7 @@ impl Scene for FlashScene {
             rise: flash.rise.si(),
             pulse: flash.pulse.map_or(0.0, Quantity::si),
         };
-        Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
+        let wait = flash.wait.map_or(0.0, Quantity::si) - flash.missed.map_or(0.0, Quantity::si);
+        Ok(plate.film(&camera.camera(file, duration.si())?, wait, duration.si()))
     }
 }

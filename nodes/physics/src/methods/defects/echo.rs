@@ -4,9 +4,9 @@
 //! images). On its way up, the echo takes the flaw's outline with it, blurred by the heat's sideways
 //! spread. Heat also leaks around the rim, so the flaw seems to shrink with age.
 
-/// How far the rim seems to retreat, over the blur, for heat as old as the flaw's diffusion time. It
+/// How far a void's rim seems to retreat, over the blur, for heat as old as the flaw's diffusion time. It
 /// was set on the finite-volume plates of `benches/accuracy/plates.py`.
-const RETREAT: f64 = 0.6;
+const RETREAT: f64 = 0.27;
 /// The age at which a reflection is stated, over the flaw's diffusion time. A void's echo is 10 % then.
 pub const FIRST_ECHO: f64 = 1.0 / 3.0;
 /// Echoes smaller than this are left out.
@@ -29,9 +29,8 @@ pub struct Flaw {
 impl Flaw {
     /// How far the rim of a flaw of this `half_width` seems to have moved inwards.
     pub fn retreat(&self, age: f64, half_width: f64) -> f64 {
-        static R: std::sync::LazyLock<f64> =
-            std::sync::LazyLock::new(|| super::tune("RET", RETREAT));
-        let straight = *R * age * (self.spread / self.time).sqrt();
+        let straight =
+            RETREAT * self.reflection.abs().min(1.0) * age * (self.spread / self.time).sqrt();
         straight / (1.0 + straight / half_width)
     }
 

@@ -21,6 +21,8 @@ const PLATE_ERROR: f64 = 0.005;
 const FIRST_FRAME_ERROR: f64 = 0.05;
 /// The share by which a camera's counts may bend over the whole rise, as Planck's law has it for 5 K.
 const BEND: f64 = 0.1;
+/// In reduced χ²: a sound rise that misses by twice those shares is not a plain plate's.
+const WORST_PLATE: f64 = 4.0;
 /// The rear face counts as seen if the cooling tells its depth to this share.
 const WALL_SEEN: f64 = 0.15;
 /// What losses and heat that flows sideways leave uncertain of that depth, as a share.
@@ -235,14 +237,7 @@ impl Heating {
             .filter_map(fit_from)
             .min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
         let test = fit.residual_test();
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "sound {:.3?} u {:.3?} {test:?}",
-                fit.values,
-                fit.covariance.diagonal().map(f64::sqrt).as_slice()
-            );
-        }
-        let is_plate = test.reduced_chi_squared < 4.0;
+        let is_plate = test.reduced_chi_squared < WORST_PLATE;
         if !has_baseline && !is_plate {
             return None;
         }

@@ -24,6 +24,8 @@ use crate::numerics::statistics::{deviation, median};
 const BINS_PER_OCTAVE: usize = 4;
 /// Fewer bins cannot tell an echo from the lamp's unevenness. They hold as many frames.
 const FEWEST_BINS: usize = 6;
+/// So many pixels may share the highest value of a frame without any clipping.
+const CHANCE_TIES: usize = 30;
 const TILE: usize = 2048;
 /// A cooling that regains this share of its fall has been heated again, and ends there.
 const REHEATED: f64 = 0.25;
@@ -45,6 +47,8 @@ pub struct History {
     /// The highest mean rise so far, and the lowest since.
     extremes: (f64, f64),
     is_reheated: bool,
+    /// The highest value in the first frame of the latest bin, if many pixels had it.
+    top: Option<f32>,
 }
 
 impl History {
@@ -60,7 +64,15 @@ impl History {
             has_baseline,
         };
         let extremes = (f64::MIN, f64::MIN);
-        Self { cooling, pulse, bins: Vec::new(), sums: Vec::new(), extremes, is_reheated: false }
+        Self {
+            cooling,
+            pulse,
+            bins: Vec::new(),
+            sums: Vec::new(),
+            extremes,
+            is_reheated: false,
+            top: None,
+        }
     }
 
     /// The most images that it holds for so many frames.
@@ -89,6 +101,7 @@ impl History {
             if self.bins.last().is_none_or(|bin| self.number(bin.first) != self.number(time)) {
                 self.bins.push(Bin { first: time, last: time, count: 0.0 });
                 self.sums.push(vec![0.0; count]);
+                self.mark_clipped(frame);
             }
             let place = self.bins.len() - 1;
             (self.bins[place].last, self.bins[place].count) = (time, self.bins[place].count + 1.0);
@@ -112,6 +125,26 @@ impl History {
                     );
                 }
             });
+        }
+    }
+
+    /// Spoils the newest two bins where the camera clips. A ceiling may be any value, and shows as a
+    /// highest one that many pixels have, and that stays from one bin to the next. Without noise a thin
+    /// wall looks the same, but then most other neighbours are alike too.
+    fn mark_clipped(&mut self, frame: &Frame) {
+        let image = frame.image();
+        let top = image.iter().fold(f32::MIN, |top, &value| if value > top { value } else { top });
+        let ties = image.iter().filter(|&&value| value == top).count();
+        let before = std::mem::replace(&mut self.top, (ties > CHANCE_TIES).then_some(top));
+        if before.is_some()
+            && before == self.top
+            && image.windows(2).filter(|pair| pair[0] == pair[1] && pair[0] < top).count()
+                < image.len() / 2
+        {
+            for sums in self.sums.iter_mut().rev().take(2) {
+                let clipped = sums.iter_mut().zip(&image).filter(|(_, value)| **value == top);
+                clipped.for_each(|(sum, _)| *sum = f32::NAN);
+            }
         }
     }
 
@@ -198,13 +231,16 @@ impl History {
                 has_halos: reference > 0,
                 edge_effects: EdgeEffects::Cold,
             };
-            sensitivities.push(Sensitivity { weights, needs: search.add(image, view) });
+            let marks =
+                &response.images[octaves[reference].start.midpoint(octaves[reference].end - 1)];
+            let marks = response.has_baseline.then_some(&marks[..]);
+            sensitivities.push(Sensitivity { weights, needs: search.add(image, view, marks) });
         }
         for (frequency, phases) in
             HARMONICS.into_iter().filter_map(|harmonic| self.phase(&response, &levels, harmonic))
         {
             let view = View::of_map(Seen::Frequency(frequency), true);
-            search.add(phases, View { curved: true, edge_effects: EdgeEffects::All, ..view });
+            search.add(phases, View { curved: true, edge_effects: EdgeEffects::All, ..view }, None);
         }
         for (place, mut map) in maps.into_iter().enumerate() {
             map.values

@@ -85,6 +85,7 @@ pub fn find(
                 };
                 spots.push(Indication {
                     seen: Seen::Frequency(wave.frequency),
+                    outlined: Seen::Frequency(wave.frequency),
                     centre: [mean(|point| point.0), mean(|point| point.1)],
                     contrast: leads[seed].0.to_degrees().into(),
                     signal_to_noise: leads[seed].1.into(),

@@ -10,7 +10,7 @@ use super::coverage::{Coverage, Pixel, gains};
 use super::heating::Heating;
 use super::limits::{Limits, Sensitivity};
 use super::response::Response;
-use super::search::{Search, View};
+use super::search::{EdgeEffects, Search, View};
 use super::smoothing::median_filtered;
 use super::{Inspection, Seen, Settings, conclude, hot_spots, too_few_pixels};
 use crate::imaging::frame::Shape;
@@ -19,6 +19,9 @@ use crate::numerics::statistics::{deviation, median};
 /// In degrees. A lamp gives sound material one phase, within a few degrees, while a wave that runs out
 /// from a spot turns by a radian in each diffusion length.
 const TRAVELLING: f64 = 8.0;
+
+/// The share of a pixel's noise that a median of 3 × 3 leaves, with room for dimmer pixels.
+const NOISE_LEFT: f64 = 0.6;
 
 /// Where the heat comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,6 +36,8 @@ pub enum HeatSource {
 pub struct Wave {
     /// In hertz.
     pub frequency: f64,
+    /// Why that may not be the true one, which a depth needs.
+    pub doubt: Option<Doubt>,
     /// Each pixel's amplitude·exp(i·phase), or NaN.
     pub values: Vec<Complex32>,
     /// For each pixel, whether that stands out from its noise.
@@ -66,9 +71,9 @@ impl Wave {
         let noise = median(some.iter().map(|&at| self.noise / f64::from(self.values[at].norm())));
         subtract_level(&mut phases, shape, Some(&some), false);
         let spread = deviation(some.iter().map(|&at| f64::from(phases[at])));
-        spread
-            .zip(noise)
-            .is_some_and(|(spread, noise)| spread > TRAVELLING.hypot(0.6 * noise.to_degrees()))
+        spread.zip(noise).is_some_and(|(spread, noise)| {
+            spread > TRAVELLING.hypot(NOISE_LEFT * noise.to_degrees())
+        })
     }
 }
 
@@ -118,8 +123,9 @@ pub fn inspect_waves(
     }
 
     let some = sample(gain.len(), settings.sound.as_deref(), |at| gain[at].is_finite());
-    let (mut real, mut imaginary, mut sensitivities) = (Vec::new(), Vec::new(), Vec::new());
-    let mut search = Search::new(settings, &coverage, waves.len());
+    let (mut real, mut imaginary) = (Vec::<Vec<f32>>::new(), Vec::<Vec<f32>>::new());
+    let mut sensitivities = Vec::new();
+    let mut search = Search::new(settings, &coverage, 2 * waves.len() - 1);
     for (place, wave) in waves.iter().enumerate() {
         let part = |of: fn(Complex32) -> f32| {
             median(some.iter().map(|&at| f64::from(of(wave.values[at]) / gain[at])))
@@ -134,12 +140,29 @@ pub fn inspect_waves(
         let view = View { curved: true, ..View::of_map(Seen::Frequency(wave.frequency), true) };
         let mut weights = vec![0.0; 2 * waves.len()];
         weights[waves.len() + place] = 180.0 / PI;
-        sensitivities.push(Sensitivity { weights, needs: search.add(phases.collect(), view) });
+        sensitivities
+            .push(Sensitivity { weights, needs: search.add(phases.collect(), view, None) });
         real.push(ratios.iter().map(|ratio| ratio.re).collect());
         imaginary.push(ratios.iter().map(|ratio| ratio.im).collect());
     }
+    // At one depth a flaw leaves a frequency's phase as it is, but not its amplitude. That is taken over
+    // the highest frequency's, in which a deep flaw does not show.
+    for (place, wave) in waves.iter().enumerate().skip(1) {
+        let size = |image: usize, at: usize| {
+            (real[image][at].powi(2) + imaginary[image][at].powi(2)).sqrt()
+        };
+        let excess = |at: usize| ((size(place, at) - size(0, at)) / gain[at].max(1.0)).to_degrees();
+        let view = View::of_map(Seen::Frequency(wave.frequency), true);
+        let view = View { curved: true, edge_effects: EdgeEffects::All, ..view };
+        let mut weights = vec![0.0; 2 * waves.len()];
+        (weights[0], weights[place]) = (-180.0 / PI, 180.0 / PI);
+        let needs = search.add((0..gain.len()).map(excess).collect(), view, None);
+        sensitivities.push(Sensitivity { weights, needs });
+    }
     let frequencies = Vec::from_iter(waves.iter().map(|wave| wave.frequency));
-    let heating = Ok(Heating::periodic(&frequencies, settings.wall_time));
+    let doubt = waves.iter().find_map(|wave| wave.doubt.clone());
+    let heating =
+        doubt.map_or_else(|| Ok(Heating::periodic(&frequencies, settings.wall_time)), Err);
     real.append(&mut imaginary);
     let response = Response { images: real, gain, heating, has_baseline: true };
     let (found, limits) = (search.finish()?, Limits::new(&response, sensitivities));

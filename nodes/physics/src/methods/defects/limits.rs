@@ -11,7 +11,7 @@ use crate::numerics::statistics::quantile;
 
 /// A void counts as found if its contrast is this many times what the search needs. That leaves room
 /// for the noise and the model's error; `benches/accuracy/plates.py` tests it.
-const MARGIN: f64 = 1.5;
+const MARGIN: f64 = 1.9;
 /// The limits hold for all of the part but this dimmest share.
 const DIMMEST: f64 = 0.05;
 /// In pixels. The median filter removes what is smaller, and the default of `smallest` asks for this.
@@ -72,9 +72,10 @@ impl Limits {
             self.searched.iter().any(|Sensitivity { weights, needs }| {
                 let contrasts = logarithms.tr_mul(&DVector::from_column_slice(weights));
                 let contrast = |size: usize| (contrasts[size] - contrasts[SIZES.len()]).abs();
-                needs.iter().enumerate().any(|(size, need)| {
-                    self.gain * contrast(size) > super::tune("MARGIN", MARGIN) * need
-                })
+                needs
+                    .iter()
+                    .enumerate()
+                    .any(|(size, need)| self.gain * contrast(size) > MARGIN * need)
             })
         };
         let diameters =

@@ -33,6 +33,9 @@ const HALO: f64 = 2.5;
 /// below this share of the flaw's.
 const RAGGED: f64 = 1.6;
 const FAINT_HALO: f64 = 0.1;
+/// A patch that heat took up unevenly evens out, which looks like a flaw of the other sign. One that is
+/// less prominent than this is put down to that, if it first differed by this share of its contrast.
+const HEALING: (f64, f64) = (2.5, 0.4);
 /// An edge that loses heat is cooler by less than this share, unless it is cooler still at the rim.
 const EDGE_LOSS: f64 = 0.1;
 /// At the rim, over the whole patch: a ramp has 4/3, and a flaw that the edge cuts about 1.
@@ -103,7 +106,9 @@ impl<'a> Search<'a> {
     }
 
     /// Searches one image. For each size, it gives the contrast that an indication needs.
-    pub fn add(&mut self, mut values: Vec<f32>, view: View) -> Vec<f64> {
+    ///
+    /// `marks` is an earlier image that has been subtracted from it, if there is one.
+    pub fn add(&mut self, mut values: Vec<f32>, view: View, marks: Option<&[f32]>) -> Vec<f64> {
         let Settings { shape, threshold, .. } = *self.settings;
         let stated = self.settings.sound.as_deref();
         let Some(level) = subtract_level(&mut values, shape, stated, view.curved) else {
@@ -130,7 +135,9 @@ impl<'a> Search<'a> {
             let need = own * (threshold.powi(2) + 2.0 * (places / PLACES).ln().max(0.0)).sqrt();
             for pixels in self.patches(&smooth, need as f32) {
                 let peak = f64::from(smooth[pixels[0]]);
-                if !self.is_edge_effect(&pixels, &smooth, view, width) {
+                let is_healing = peak.abs() < HEALING.0 * need
+                    && marks.is_some_and(|marks| -self.mark(&pixels, marks) / peak > HEALING.1);
+                if !is_healing && !self.is_edge_effect(&pixels, &smooth, view, width) {
                     let indication = self.describe(pixels, &values, noise.max(floor), view, width);
                     let (prominence, sign) = (peak.abs() / need, peak.signum());
                     let patch = Patch { indication, prominence, size, sign, view };
@@ -140,9 +147,9 @@ impl<'a> Search<'a> {
                     }
                 }
             }
-            let (scale, is_one_sided) = (1.0 / need as f32, view.edge_effects != EdgeEffects::None);
+            let scale = 1.0 / need as f32;
             for (best, value) in self.prominence.iter_mut().zip(&smooth) {
-                *best = best.max(scale * if is_one_sided { *value } else { value.abs() });
+                *best = best.max(scale * value.abs());
             }
             needs.push(need);
         }
@@ -180,6 +187,16 @@ impl<'a> Search<'a> {
         patches
     }
 
+    /// By how much a patch differs from the pixels around it in an `image`.
+    fn mark(&self, pixels: &[usize], image: &[f32]) -> f64 {
+        let reach = (pixels.len() as f64).sqrt() as usize + RIM;
+        let level = |pixels: &mut dyn Iterator<Item = usize>| {
+            median(pixels.map(|at| f64::from(image[at]))).unwrap_or(f64::NAN)
+        };
+        let mut around = self.settings.shape.around(pixels[0], reach);
+        level(&mut pixels.iter().copied()) - level(&mut around)
+    }
+
     fn is_edge_effect(&self, pixels: &[usize], smooth: &[f32], view: View, width: f64) -> bool {
         let at_edge = |at: &usize| self.coverage.ends_near(self.settings.shape, *at, reach(width));
         let peak = f64::from(smooth[pixels[0]]);
@@ -190,12 +207,10 @@ impl<'a> Search<'a> {
                 let value = |at: usize| -f64::from(smooth[at]);
                 let rim = median(pixels.iter().copied().filter(at_edge).map(value));
                 let whole = median(pixels.iter().copied().map(value)).unwrap_or(0.0);
-                let is_loss = |rim: f64| {
-                    whole < EDGE_LOSS
-                        || rim > EDGE_SLOPE * whole
-                        || width > SIZES[0].1
-                        || at_edge(&pixels[pixels.len() / 2])
-                };
+                // Smoothing hides the slope, and a strip along the edge is all rim.
+                let is_blurred = width > SIZES[0].1 || at_edge(&pixels[pixels.len() / 2]);
+                let is_loss =
+                    |rim: f64| whole < EDGE_LOSS || rim > EDGE_SLOPE * whole || is_blurred;
                 peak < 0.0 && rim.is_some_and(is_loss)
             }
         }
@@ -217,6 +232,7 @@ impl<'a> Search<'a> {
         let contrast = median(pixels.iter().map(|&at| f64::from(values[at]))).unwrap_or(0.0);
         Indication {
             seen: view.seen,
+            outlined: view.seen,
             centre: [mean(|point| point.0), mean(|point| point.1)],
             contrast,
             signal_to_noise: contrast.abs() / noise,
@@ -232,47 +248,29 @@ impl<'a> Search<'a> {
         let (shape, own) = (self.settings.shape, &patch.indication);
         let near = own.pixels.iter().flat_map(|&at| shape.around(at, 1));
         let touched = near.map(|at| self.owners[at] as usize).find(|&owner| owner > 0);
-        touched.map(|owner| owner - 1).or_else(|| {
-            self.found.iter().position(|other| {
-                let Indication { centre, ref pixels, .. } = other.indication;
-                let reach = HALO * (pixels.len() as f64 / PI).sqrt() + 2.0 * SIZES[patch.size].1;
-                let is_near = |&at: &usize| {
-                    let (x, y) = shape.point(at);
-                    (x - centre[0]).hypot(y - centre[1]) < reach
-                };
-                // A ring is wider than what it surrounds, and a flaw beside another is compact.
-                let is_ring = || {
-                    let off = |&at: &usize| {
-                        let (x, y) = shape.point(at);
-                        (x - own.centre[0]).powi(2) + (y - own.centre[1]).powi(2)
-                    };
-                    let count = own.pixels.len() as f64;
-                    own.pixels.iter().map(off).sum::<f64>() / count > RAGGED * count / (2.0 * PI)
-                };
-                patch.prominence < other.prominence
-                    && own.pixels.iter().any(is_near)
-                    && (patch.sign != other.sign
-                        || patch.view.has_halos
-                            && (is_ring() || patch.prominence < FAINT_HALO * other.prominence))
-            })
-        })
+        let from = |centre: [f64; 2], (x, y): (f64, f64)| (x - centre[0]).hypot(y - centre[1]);
+        // A ring is wider than a disc of its area, and a flaw beside another is compact.
+        let count = own.pixels.len() as f64;
+        let moment: f64 =
+            own.pixels.iter().map(|&at| from(own.centre, shape.point(at)).powi(2)).sum();
+        let is_ring = moment / count > RAGGED * count / (2.0 * PI);
+        let is_halo_of = |other: &Patch| {
+            let Indication { centre, ref pixels, .. } = other.indication;
+            let reach = HALO * (pixels.len() as f64 / PI).sqrt() + SIZES[patch.size].1;
+            let is_near = match is_ring {
+                true => own.pixels.iter().any(|&at| from(centre, shape.point(at)) < reach),
+                false => from(centre, own.centre.into()) < reach,
+            };
+            let is_faint = patch.prominence < FAINT_HALO * other.prominence;
+            let looks_so =
+                patch.sign != other.sign || patch.view.has_halos && (is_ring || is_faint);
+            patch.prominence < other.prominence && is_near && looks_so
+        };
+        touched.map(|owner| owner - 1).or_else(|| self.found.iter().position(is_halo_of))
     }
 
     fn take(&mut self, patch: Patch) {
         let Some(owner) = self.owner(&patch) else {
-            if std::env::var("DBG").is_ok() {
-                let i = &patch.indication;
-                eprintln!(
-                    "found {:?} size {} prom {:.1} c {:.4} at {:.1?} n {} halos {}",
-                    i.seen,
-                    patch.size,
-                    patch.prominence,
-                    i.contrast,
-                    i.centre,
-                    i.pixels.len(),
-                    patch.view.has_halos
-                );
-            }
             let number = self.found.len() as u32 + 1;
             patch.indication.pixels.iter().for_each(|&at| self.owners[at] = number);
             return self.found.push(patch);

@@ -12,7 +12,7 @@ use super::echo::{FIRST_ECHO, Flaw};
 use super::heating::{Heating, logarithms, solve};
 use super::outline::Outline;
 use super::response::Response;
-use super::{Indication, Seen, tune};
+use super::{Indication, Seen};
 use crate::imaging::frame::Shape;
 use crate::numerics::least_squares::{Estimate, Fit, Parameter, Problem};
 
@@ -33,8 +33,12 @@ const FLOOR: f64 = 5e-5;
 const REFLECTION_DEVIATION: f64 = 1.0;
 /// The mean and the deviation of the optics' blur, in pixels.
 const OPTICS: (f64, f64) = (0.3, 0.7);
+/// In χ²: a flaw that draws heat is taken to be seven times as rare as one that reflects it.
+const SINK_PENALTY: f64 = 4.0;
 /// Another minimum counts if its χ² is within this of the best.
 const RIVAL: f64 = 9.0;
+/// Depths that differ by more than this factor are two answers, and not one.
+const RIVAL_FACTOR: f64 = 1.35;
 /// The share of the contrast that the model may leave unexplained, and the share beyond which it
 /// gives no size.
 const MISFITS: (f64, f64) = (0.15, 0.5);
@@ -43,11 +47,19 @@ const MISFITS: (f64, f64) = (0.15, 0.5);
 const NARROW: f64 = 1.0;
 /// The model's error as a share of the depth: for a wide flaw, and what is added for a narrow one. These
 /// and the next were set on `benches/accuracy/plates.py`.
-const DEPTH_ERROR: (f64, f64) = (0.01, 0.04);
+const DEPTH_ERROR: (f64, f64) = (0.01, 0.025);
 /// The same for a lamp, whose waves hold the later echoes too.
 const LAMP_DEPTH_ERROR: (f64, f64) = (0.03, 0.1);
+/// What is added for an inclusion that reflects little, whose echo is delayed as no one model tells.
+const INCLUSION_ERROR: f64 = 0.05;
+/// The share by which another flaw or an edge within reach of its heat may move a wide flaw's size.
+const NEIGHBOUR_ERROR: f64 = 0.02;
+/// The share of a misfit that counts as an error of depth and diameter.
+const MISFIT_ERROR: f64 = 0.5;
+/// A lamp's error of the rim is this many times a flash's.
+const LAMP_RIM_ERROR: f64 = 3.0;
 /// The rim's error, in cells and as a share of that sideways way.
-const RIM_ERROR: (f64, f64) = (0.25, 0.15);
+const RIM_ERROR: (f64, f64) = (0.25, 0.045);
 /// A value that is uncertain by more than this share is no measurement.
 const MOST_UNCERTAIN: f64 = 0.6;
 
@@ -106,38 +118,32 @@ pub fn size(
     let usable = |&image: &usize| data.row(image).iter().all(|value| value.is_finite());
     let mut images = Vec::from_iter((0..heating.oldest.len()).filter(usable));
     let first = *images.first().ok_or_else(hidden)?;
-    let (contrast, signs) = match heating.is_periodic {
-        true => {
-            let half = heating.oldest.len();
-            (
-                DVector::from_fn(2 * half, |row, _| {
-                    contrast[row % half].hypot(contrast[half + row % half])
-                }),
-                vec![1.0, -1.0],
-            )
-        }
-        false => {
-            let contrast = contrast.add_scalar(-contrast[first]);
-            let scatter = |image: usize| {
-                let variance =
-                    noise[(image, image)] + noise[(first, first)] - 2.0 * noise[(image, first)];
-                (variance.max(0.0) / pixels).sqrt()
-            };
-            let best = match all[place].seen {
-                Seen::Age(age) => age,
-                _ => f64::MAX,
-            };
-            images.retain(|&image| {
-                heating.oldest[image] < 2.0 * best || image < first + FEWEST_IMAGES
-            });
-            let sign = first_echo(&mut images, &contrast, scatter);
-            (contrast.abs(), vec![sign])
-        }
+    let contrast = if heating.is_periodic {
+        let half = heating.oldest.len();
+        DVector::from_fn(2 * half, |row, _| contrast[row % half].hypot(contrast[half + row % half]))
+    } else {
+        let contrast = contrast.add_scalar(-contrast[first]);
+        let scatter = |image: usize| {
+            let variance =
+                noise[(image, image)] + noise[(first, first)] - 2.0 * noise[(image, first)];
+            (variance.max(0.0) / pixels).sqrt()
+        };
+        // The images up to the one where the indication was seen, if that was at some age.
+        let until = |seen: Seen, factor: f64| match seen {
+            Seen::Age(age) => {
+                Some(images.partition_point(|&image| heating.oldest[image] < factor * age))
+            }
+            _ => None,
+        };
+        let most = until(all[place].seen, 2.0).unwrap_or(images.len());
+        let least = until(all[place].outlined, 1.0).unwrap_or(0).max(FEWEST_IMAGES);
+        images.truncate(first_echo(&images[..most], &contrast, scatter).max(least));
+        contrast.abs()
     };
     let rings =
         Rings::new(&outline, heating, &images, &data, &contrast, noise, response.has_baseline)
             .ok_or_else(hidden)?;
-    let mut fits = Vec::from_iter(signs.into_iter().flat_map(|sign| rings.fits(sign)));
+    let mut fits = rings.fits();
     fits.sort_by(|a, b| a.0.total_cmp(&b.0));
     let no_flaw = || {
         Code::Misfit
@@ -148,18 +154,6 @@ pub fn size(
     let excess = |squares: f64| (squares - 1.5 * fit.data.residuals.len() as f64).max(0.0);
     let explained = (plain - fit.data.residuals.norm_squared()).max(0.0);
     let misfit = (excess(fit.data.residuals.norm_squared()) / explained).sqrt();
-    if std::env::var("DBG").is_ok() {
-        eprintln!(
-            "fit {place} images {} {:.3?} u {:.3?} {:.2?} misfit {misfit:.3} hw {} cell {} costs {:.1?}",
-            images.len(),
-            fit.values,
-            fit.covariance.diagonal().map(f64::sqrt).as_slice(),
-            fit.residual_test(),
-            outline.half_width,
-            outline.cell,
-            Vec::from_iter(fits.iter().map(|it| (it.0, it.1, it.2.values[0])))
-        );
-    }
     if misfit.is_nan() || misfit > MISFITS.1 {
         return Err(no_flaw());
     }
@@ -185,22 +179,22 @@ fn contrasts(outline: &Outline, data: &DMatrix<f64>) -> (DVector<f64>, f64) {
     (inner.0 - outer.0, 1.0 / (1.0 / inner.1 + 1.0 / outer.1))
 }
 
-/// Keeps the `images` that hold the first echo alone, and gives its sign.
-fn first_echo(
-    images: &mut Vec<usize>,
-    contrast: &DVector<f64>,
-    scatter: impl Fn(usize) -> f64,
-) -> f64 {
+/// How many of the `images` hold the first echo alone.
+fn first_echo(images: &[usize], contrast: &DVector<f64>, scatter: impl Fn(usize) -> f64) -> usize {
     let height = |place: usize| contrast[images[place]].abs() - 2.0 * scatter(images[place]);
-    let peak = (0..images.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))).unwrap_or(0);
+    let Some(peak) = (0..images.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))) else {
+        return 0;
+    };
+    // What does not stand out from the first image's noise is told by all the images together.
+    if height(peak) < LEAST_CONTRAST / 3.0 * scatter(images[peak]) {
+        return images.len();
+    }
     let top = contrast[images[peak]];
-    let limit = tune("MC", MOST_CONTRAST.0).min(tune("MS", MOST_CONTRAST.1) * top.abs());
+    let limit = MOST_CONTRAST.0.min(MOST_CONTRAST.1 * top.abs());
     let is_early = |&place: &usize| {
         contrast[images[place]] * top.signum() <= limit.max(LEAST_CONTRAST * scatter(images[place]))
     };
-    let last = (0..peak).rev().find(is_early).map_or(0, |place| place + 1);
-    images.truncate((last + 1).max(FEWEST_IMAGES));
-    top.signum()
+    (0..peak).rev().find(is_early).map_or(1, |place| place + 2)
 }
 
 impl<'a> Rings<'a> {
@@ -217,11 +211,9 @@ impl<'a> Rings<'a> {
             images.iter().map(|image| image + heating.oldest.len()).filter(|_| heating.is_periodic);
         let rows = Vec::from_iter(images.iter().copied().chain(phases));
         let noise = noise.select_rows(&rows).select_columns(&rows);
-        let errors = contrast.select_rows(&rows).map(|size| {
-            FLOOR
-                .hypot(size * (tune("M0", MODEL_ERROR.0) + tune("M1", MODEL_ERROR.1) * size))
-                .powi(2)
-        });
+        let errors = contrast
+            .select_rows(&rows)
+            .map(|size| FLOOR.hypot(size * (MODEL_ERROR.0 + MODEL_ERROR.1 * size)).powi(2));
         let gain =
             DVector::from_fn(rows.len(), |row, _| GAIN_DEVIATION * f64::from(row < images.len()));
         let mut shared = &gain * gain.transpose() + DMatrix::from_diagonal(&errors);
@@ -294,8 +286,8 @@ impl<'a> Rings<'a> {
         self.whitened(&self.data - self.heating.logarithms(&factors))
     }
 
-    /// The minima for a reflection of this `sign`, each after its cost and that sign.
-    fn fits(&self, sign: f64) -> Vec<(f64, f64, Fit)> {
+    /// The minima, each after its cost and the sign of its reflection.
+    fn fits(&self) -> Vec<(f64, f64, Fit)> {
         let oldest = || self.heating.oldest.iter().map(|age| age.ln());
         let (low, high) =
             (oldest().fold(f64::MAX, f64::min) - 4.0, oldest().fold(f64::MIN, f64::max) + 3.0);
@@ -304,17 +296,25 @@ impl<'a> Rings<'a> {
         let times = Vec::from_iter(
             (0..).map(|step| low + 0.3 * f64::from(step)).take_while(|&time| time < high),
         );
-        let costs =
-            Vec::from_iter(times.iter().map(|&time| {
-                self.residuals(&[time, way, 0.0, 0.0, 0.5, 0.3], sign).norm_squared()
-            }));
+        // A faint echo goes as its reflection, so the best one follows from a single trial.
+        let bare = self.residuals(&[0.0, way, 0.0, 0.0, 0.5, 0.3], 0.0);
+        let trial = |&time: &f64| {
+            let echo = &bare - self.residuals(&[time, way, 0.0, 0.0, 0.5, 0.3], 1.0);
+            let reflection = (echo.dot(&bare) / (echo.norm_squared() + 1e-9)).clamp(-1.0, 1.0);
+            ((&bare - reflection * echo).norm_squared(), reflection)
+        };
+        let (costs, reflections): (Vec<f64>, Vec<f64>) = times.iter().map(trial).unzip();
         let is_minimum = |&k: &usize| {
             costs[k.saturating_sub(1)..costs.len().min(k + 2)].iter().all(|&cost| cost >= costs[k])
         };
         let mut starts = Vec::from_iter((0..costs.len()).filter(is_minimum));
         starts.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
-        starts.truncate(if self.heating.is_periodic { 3 } else { 1 });
+        let gain = |start: usize| bare.norm_squared() - costs[start];
+        let best = starts.first().map_or(0.0, |&start| gain(start));
+        starts.retain(|&start| gain(start) > 0.3 * best);
+        starts.truncate(3);
         let fit_from = |start: usize| {
+            let sign = reflections[start].signum();
             let mut problem = Problem::new([
                 Parameter::free(times[start])
                     .within(low - 1.0, high + 1.0)
@@ -325,7 +325,7 @@ impl<'a> Rings<'a> {
                     .within(0.6 - half_width, Outline::most_shift())
                     .prior(0.0, 0.5 * half_width + 0.5)
                     .stepping(1.0),
-                Parameter::free(-0.05)
+                Parameter::free(reflections[start].abs().ln() - 0.05)
                     .within(-6.0, 0.1)
                     .prior(0.0, REFLECTION_DEVIATION)
                     .stepping(0.5),
@@ -335,7 +335,7 @@ impl<'a> Rings<'a> {
             problem.stop_within(0.2);
             let fit = solve(&problem, |values| self.residuals(values, sign)).ok()?;
             // Few flaws draw heat, so such a one has to fit better to be believed.
-            let rarity = if sign < 0.0 { 4.0 } else { 0.0 };
+            let rarity = if sign < 0.0 { SINK_PENALTY } else { 0.0 };
             Some((fit.data.residuals.norm_squared() + fit.prior_misfit + rarity, sign, fit))
         };
         starts.into_iter().filter_map(fit_from).collect()
@@ -367,20 +367,23 @@ impl<'a> Rings<'a> {
         };
         let (wide, narrow) = if self.heating.is_periodic { LAMP_DEPTH_ERROR } else { DEPTH_ERROR };
         let is_crowded = outline.clearance < 2.0 * way;
-        let disturbed = 0.5 * misfit
-            + if is_crowded || truncated { 0.08 * narrowness.min(1.0) + 0.02 } else { 0.0 };
+        let is_disturbed = f64::from(is_crowded || truncated);
+        let disturbed = MISFIT_ERROR * misfit + is_disturbed * NEIGHBOUR_ERROR * (1.0 + narrowness);
         let timing = self.heating.start_uncertainty
             / (FIRST_ECHO * values[TIME].exp()).max(self.heating.oldest[0]);
-        let depth_error = (wide + narrow * narrowness).hypot(timing).hypot(disturbed);
+        let passing = INCLUSION_ERROR * (1.0 - values[REFLECTION].exp()).max(0.0);
+        let depth_error =
+            (wide + narrow * narrowness).hypot(passing).hypot(timing).hypot(disturbed);
         let diameter =
             |values: &[f64]| outline.cell * (4.0 * outline.area(values[SHIFT]) / PI).sqrt();
         let rim_error = RIM_ERROR.0.hypot(
             RIM_ERROR.1
                 * way
                 * (1.0 + narrowness)
-                * if self.heating.is_periodic { 2.0 } else { 1.0 },
+                * if self.heating.is_periodic { LAMP_RIM_ERROR } else { 1.0 },
         ) / half_width;
-        let is_ambiguous = rivals().any(|rival| (rival.2.values[TIME] - values[TIME]).abs() > 0.6);
+        let is_ambiguous = rivals()
+            .any(|rival| (rival.2.values[TIME] - values[TIME]).abs() > 2.0 * RIVAL_FACTOR.ln());
         let doubts = [
             is_ambiguous
                 .then(|| Code::Ambiguous.saying("another depth fits too: add another frequency")),

@@ -23,6 +23,10 @@ const CLIPPED_SHARE: f64 = 2e-3;
 /// So many pixels may share the highest value without any clipping.
 const CHANCE_TIES: f64 = 8.0;
 
+/// A patch clips for good, as over a thin wall, if it keeps this share of its pixels while the part cools.
+/// If it is less than this share of the view, the rest is still worth inspecting.
+const LASTING: (f64, f64) = (0.95, 0.25);
+
 /// The start of a heating. Times are in seconds.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rise {
@@ -61,6 +65,9 @@ pub struct FlashWatch {
     start: Option<f64>,
     cooler: usize,
     clipped: Vec<f64>,
+    /// How many pixels clipped in the latest frame.
+    latest_clipped: f64,
+    clips_for_good: bool,
 }
 
 impl FlashWatch {
@@ -88,7 +95,7 @@ impl FlashWatch {
         Some(Flash { time: hottest - self.rise.as_ref()?.interval, start: self.start? })
     }
 
-    /// The times of the heated frames that clip, since this was last asked.
+    /// The times of the heated frames that clip too much to be inspected, since this was last asked.
     pub fn take_clipped(&mut self) -> Vec<f64> {
         std::mem::take(&mut self.clipped)
     }
@@ -184,23 +191,28 @@ impl FlashWatch {
             _ => (self.hottest, self.start, self.cooler) = (Some((frame.time, mean)), None, 0),
         }
         if self.start.is_none() {
-            match self.is_clipped(&frame.image()) {
-                true => self.clipped.push(frame.time),
-                false => self.start = Some(frame.time),
+            let (count, before) = (self.clipped_pixels(&frame.image()), self.latest_clipped);
+            let pixels = self.first.len() as f64;
+            self.clips_for_good |=
+                self.cooler > 0 && count > LASTING.0 * before && count < LASTING.1 * pixels;
+            self.latest_clipped = count;
+            // Without noise, an even flash leaves many pixels alike.
+            if self.noise == 0.0 || count <= CHANCE_TIES + CLIPPED_SHARE * pixels {
+                self.start = Some(frame.time);
+            } else if !self.clips_for_good {
+                self.clipped.push(frame.time);
             }
         }
     }
 
     /// Pixels that were at the top before the flash are stuck, and do not count.
-    fn is_clipped(&self, image: &[f32]) -> bool {
+    fn clipped_pixels(&self, image: &[f32]) -> f64 {
         let top = image.iter().copied().fold(f32::MIN, f32::max);
         let is_late = self.dark_count == 0.0;
         // A node before this one may have marked them as not a number.
         let clips = |&(&now, &before): &(&f32, &f32)| {
             (now == top || now.is_nan()) && (before < top || is_late && now == top)
         };
-        let at_top = image.iter().zip(&self.first).filter(clips);
-        // Without noise, an even flash leaves many pixels alike.
-        self.noise > 0.0 && at_top.count() as f64 > CHANCE_TIES + CLIPPED_SHARE * image.len() as f64
+        image.iter().zip(&self.first).filter(clips).count() as f64
     }
 }

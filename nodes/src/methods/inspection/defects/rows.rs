@@ -132,7 +132,9 @@ impl Table {
             diameter.clone().err(),
             depth.clone().err().filter(|reason| !reason.is(Code::NotStated)),
         ];
-        let doubt = Doubt::merged(doubts.iter().cloned().chain(lacks.into_iter().flatten()));
+        // Nobody expects a size of a hot spot.
+        let lacks = lacks.into_iter().flatten().filter(|_| !indication.is_hot_spot);
+        let doubt = Doubt::merged(doubts.iter().cloned().chain(lacks));
         let diameter = self.material.pixel.map(|pixel| {
             let scale = Scale::default().and("pixel", pixel.relative_uncertainty());
             scale.or_none("diameter", "m", diameter.map(|pixels| pixels.times(pixel.value)))

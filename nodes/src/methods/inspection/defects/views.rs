@@ -1,7 +1,8 @@
 //! Maps, in the forms in which they are searched.
 
-use arrow_array::ArrayRef;
+use arrow_array::{ArrayRef, UInt32Array};
 use arrow_schema::{ArrowError, FieldRef};
+use arrow_select::take::take;
 use num_complex::Complex32;
 use thermopipe_physics::methods::defects::{AnyMap, Wave};
 use thermopipe_physics::numerics::statistics::median;
@@ -53,7 +54,7 @@ impl Searched {
     pub fn key_of(&self, map: &Map) -> Option<ArrayRef> {
         let keys = map.batch().column_by_name(self.key.as_ref()?.name())?;
         // A slice would keep the whole column in memory.
-        arrow_select::take::take(keys, &arrow_array::UInt32Array::from(vec![0]), None).ok()
+        take(keys, &UInt32Array::from(vec![0]), None).ok()
     }
 
     /// The searched column. The phase of a wave that is lost in the noise is no value.
@@ -80,6 +81,7 @@ pub fn wave(map: &Map) -> Result<Wave, ArrowError> {
         map.frequency().map_or(map.key.unwrap_or(f64::NAN), |frequency| frequency.value);
     Ok(Wave {
         frequency,
+        doubt: map.frequency().err(),
         values: sizes.iter().zip(&phases).map(value).collect(),
         significant: flags
             .iter()
