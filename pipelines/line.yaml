@@ -24,6 +24,7 @@ nodes:
     type: limits
     input: product
     timeout: $timeout
+    reference: $reference
     expose: [nominal, tolerance, controller]
   spc: {type: spc, input: limits, ignore: reference}
   check: {type: reference, input: limits, part: reference, expose: [value as reference]}
@@ -33,8 +34,8 @@ nodes:
     wakes: wake
     verdicts: limits
     gigabytes: $recordings
-  mqtt: {type: mqtt, input: [limits, check], expose: [publish as mqtt]}
-  plc: {type: modbus, input: limits, expose: [listen as modbus]}
+  mqtt: {type: mqtt, input: [limits, check], expose: [publish as mqtt, latch]}
+  plc: {type: modbus, input: limits, expose: [listen as modbus, stale]}
 store:
   results: [product, check]
   verdicts: limits

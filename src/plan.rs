@@ -11,6 +11,7 @@ mod fields;
 mod graph;
 mod network;
 mod node_types;
+mod parts;
 mod resolver;
 mod tables;
 mod wiring;
@@ -29,8 +30,10 @@ pub use experiment::forecast;
 pub use field_schema::FieldSchema;
 pub use graph::{Graph, Layout};
 pub use network::addresses_in_files;
+use parts::Files;
+pub use parts::Mould;
 use resolver::FileResolver;
-pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, RESULTS, TablePlan};
+pub use tables::{BUDGET, BY_HOUR, BY_MINUTE, EVENTS, PART, RESULTS, TablePlan};
 pub use wiring::kinds;
 
 /// An output port of a node, by their places in the pipeline and in the node's type.
@@ -47,6 +50,10 @@ pub struct PlannedNode {
     pub inputs: Vec<Vec<Edge>>,
     pub outputs: Vec<Header>,
     pub worker: Worker,
+    /// Whether what it gives is cut into parts.
+    pub in_parts: bool,
+    /// If each part gets a node of its own, in the place of `worker`.
+    pub mould: Option<Mould>,
 }
 
 /// A file that a node reads.
@@ -106,6 +113,8 @@ pub fn plan(
     let input_files = RefCell::new(Vec::new());
     let mut planned: Vec<Option<Planned>> = drafts.iter().map(|_| None).collect();
     let mut only_scenes = vec![false; drafts.len()];
+    let mut cut_by = vec![None; drafts.len()];
+    let mut moulds: Vec<Option<Mould>> = drafts.iter().map(|_| None).collect();
     for index in order {
         let (draft, config) = (&drafts[index], configs[index].take());
         let (Some(config), Some(headers)) = (config, wires[index].headers(&planned)) else {
@@ -121,9 +130,28 @@ pub fn plan(
         let mut edges = wires[index].ports.iter().flatten().peekable();
         let is_source = edges.peek().is_none();
         let is_fed_scenes = !is_source && edges.all(|edge| only_scenes[edge.node]);
-        let context = context.with_simulated(is_fed_scenes);
-        let outcome =
-            config(&context.with_names(&wires[index].names).with_scenes(registry.scenes()));
+        let context = context.with_simulated(is_fed_scenes).with_names(&wires[index].names);
+        let trigger = parts::trigger_of(&wires[index].ports, &cut_by, draft.node_type);
+        let outcome = trigger.clone().and_then(|trigger| {
+            config(&context.with_scenes(registry.scenes()).with_parts(trigger.is_some()))
+        });
+        let for_each_part = trigger.ok().flatten().zip(draft.node_type.filter(|it| !it.spans_parts));
+        if let Some((trigger, &node_type)) = for_each_part {
+            cut_by[index] = Some(trigger);
+            moulds[index] = Some(Mould {
+                node_type,
+                fields: resolved[index].clone(),
+                name: draft.name().into(),
+                run_id: run_id.into(),
+                inputs: headers.clone(),
+                input_names: wires[index].names.clone(),
+                files: Files::of(draft.name(), &input_files),
+                scenes: registry.scenes().to_vec(),
+                simulated: is_fed_scenes,
+            });
+        } else if outcome.as_ref().is_ok_and(|node| node.cuts_parts) {
+            cut_by[index] = Some(index);
+        }
         only_scenes[index] =
             is_fed_scenes || (is_source && outcome.as_ref().is_ok_and(|node| node.simulated));
         match outcome.and_then(|node| keeps_its_word(node, draft)) {
@@ -131,7 +159,7 @@ pub fn plan(
             Err(refusal) => faults.add(refused(refusal, draft, pipeline)),
         }
     }
-    let tables = tables::plan(&pipeline.store, &drafts, &planned, faults);
+    let tables = tables::plan(&pipeline.store, &drafts, &planned, &cut_by, faults);
     if faults.count() > 0 {
         return None;
     }
@@ -146,11 +174,13 @@ pub fn plan(
     let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
     let graph = Graph::wired(&drafts, &wires, &pipeline.store, faults);
     let names = || drafts.iter().map(|draft| draft.name().to_owned());
-    let nodes = names().zip(planned).zip(wires).map(|((name, node), wires)| PlannedNode {
-        name,
+    let nodes = planned.into_iter().zip(wires).enumerate().map(|(index, (node, wires))| PlannedNode {
+        name: drafts[index].name().into(),
         inputs: wires.ports,
         outputs: node.outputs,
         worker: node.worker,
+        in_parts: cut_by[index].is_some(),
+        mould: moulds[index].take(),
     });
     Some(Plan {
         nodes: nodes.collect(),

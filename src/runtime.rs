@@ -6,6 +6,7 @@
 
 mod backlog;
 mod inbox;
+mod parts;
 mod signals;
 mod worker;
 
@@ -22,6 +23,7 @@ use thermopipe_schemas::Kind;
 
 use crate::plan::{Edge, PlannedNode, TablePlan};
 pub use inbox::{Gauge, Inbox, Sender, inbox};
+use parts::PartByPart;
 pub use signals::Signals;
 pub use thermopipe_schemas::own_bytes;
 use worker::{Outlet, SharedOutlet};
@@ -214,12 +216,16 @@ impl Runtime {
         watched
     }
 
-    fn spawn(&mut self, node: PlannedNode, inbox: Inbox<Message>, outlet: Outlet) {
+    fn spawn(&mut self, mut node: PlannedNode, inbox: Inbox<Message>, outlet: Outlet) {
         let (index, control, counters) = (self.running.len(), self.control(), outlet.counters());
         self.cameras.extend(is_camera(&node).then(|| counters.clone()));
         self.outcome.nodes.push((node.name.clone(), counters));
         let backlog =
             Backlog::new(edges_into(&node).map(|(input, _)| input).collect(), &self.activity);
+        if let Some(mould) = node.mould.take() {
+            let inputs = edges_into(&node).map(|(input, _)| input);
+            node.worker = Worker::Node(Box::new(PartByPart::new(mould, inputs)));
+        }
         let work: Box<dyn FnOnce() + Send> = match node.worker {
             Worker::Node(node) => {
                 Box::new(move || worker::drive_node(node, inbox, outlet, backlog))

@@ -3,6 +3,7 @@
 mod amount;
 pub mod connections;
 pub mod export;
+mod lanes;
 mod limits;
 mod modbus;
 mod mqtt;
@@ -12,12 +13,15 @@ mod reference;
 mod rows;
 mod spc;
 mod target;
+mod trigger;
 
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {
     registry
         .with::<target::TargetConfig>()
+        .with::<trigger::TriggerConfig>()
+        .with::<lanes::LanesConfig>()
         .with::<parts::PartsConfig>()
         .with::<limits::LimitsConfig>()
         .with::<spc::SpcConfig>()
@@ -31,6 +35,9 @@ pub(crate) fn register(registry: Registry) -> Registry {
 fn diffusivity_across() -> String {
     "diffusivity_across".into()
 }
+
+/// The id under which a controller announces the reference part.
+const REFERENCE_PART: &str = "reference";
 
 /// The name of a quantity's mean over a whole part.
 fn mean_of(quantity: &str) -> String {

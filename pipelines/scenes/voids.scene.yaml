@@ -9,8 +9,9 @@ heating:
   - {frequency: 0.5Hz, amplitude: 0.2K}
 sample:
   diffusivity: 0.5mm2/s
+  diffusivity_in_plane: 2mm2/s
   drift: 2K
   voids:
     - {centre: [26, 48], radius: 7mm, depth: 0.4mm}
     - {centre: [64, 48], radius: 7mm, depth: 1mm}
-    - {centre: [102, 48], radius: 7mm, depth: 2.2mm}
+    - {centre: [102, 48], radius: 7mm, depth: 1.6mm}

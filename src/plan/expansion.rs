@@ -45,10 +45,15 @@ fn parts_of(node: &Entry, pipeline: &Pipeline, registry: &Registry) -> Option<Ve
         parts[..parts.len() - 1].iter().map(name).chain([node.key.clone()]).collect();
     let entry = |(part, name): (&Part, &String)| {
         let known = registry.fields(part.node_type, None).unwrap_or_default();
-        let given =
-            draft.fields.iter().filter(|field| known.iter().any(|own| own.name == field.key));
-        let inputs =
-            part.inputs.iter().map(|&(port, from)| (port, Json::from(names[from].clone())));
+        let takes = |key: &str| {
+            (known.iter().any(|own| own.name == key) || registry.is_port(part.node_type, key))
+                && part.inputs.iter().all(|(port, ..)| *port != key)
+        };
+        let given = draft.fields.iter().filter(|field| takes(&field.key));
+        let inputs = part.inputs.iter().map(|&(port, from, output)| match output {
+            Some(output) => (port, Json::from(format!("{}.{output}", names[from]))),
+            None => (port, Json::from(names[from].clone())),
+        });
         let own =
             [("type", part.node_type.into())].into_iter().chain(inputs).chain(part.fixed.clone());
         let own = own.map(|(key, value)| {

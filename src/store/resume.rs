@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use arrow_array::{Float64Array, RecordBatch};
+use arrow_array::{Float64Array, RecordBatch, StringArray};
 use thermopipe_schemas::column;
 
 use super::{part, parts_in};
@@ -11,6 +11,25 @@ use super::{part, parts_in};
 /// The greatest value of a column.
 pub fn greatest(batch: &RecordBatch, name: &str) -> Option<f64> {
     column::<Float64Array>(batch, name).ok()?.iter().flatten().reduce(f64::max)
+}
+
+/// The time of the last verdict on a whole part, if the latest rows of a table of verdicts hold one.
+pub fn last_judged(table: &Path) -> io::Result<Option<f64>> {
+    /// In seconds: longer than `limits` keeps a verdict that may not have been stored.
+    const LOOK_BACK: f64 = 600.0;
+    let (mut latest, mut judged) = (0.0_f64, None);
+    read_since(table, f64::INFINITY, |batch| {
+        latest = latest.max(greatest(&batch, "time").unwrap_or(0.0));
+        Ok(())
+    })?;
+    read_since(table, latest - LOOK_BACK, |batch| {
+        let scopes = column::<StringArray>(&batch, "scope").map_err(io::Error::other)?;
+        let times = column::<Float64Array>(&batch, "time").map_err(io::Error::other)?;
+        let of_parts = scopes.iter().zip(times).filter(|(scope, _)| *scope == Some("part"));
+        judged = of_parts.filter_map(|(_, time)| time).chain(judged).reduce(f64::max);
+        Ok(())
+    })?;
+    Ok(judged)
 }
 
 /// Hands `take` the rows of a table, in order, from the last part that begins before `since`.

@@ -5,13 +5,15 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::registry::ConfigError;
-use crate::{OutputPort, PlanContext, Refusal};
+use crate::{InputPort, OutputPort, PlanContext, Refusal};
 
 /// The fields by which a composite chooses its parts. It passes over the others: each of a user's
 /// fields goes to every part that has one of that name, and is checked there.
 pub(crate) trait Composite: DeserializeOwned + JsonSchema + 'static {
     /// The value of `type` that chooses it.
     const TYPE: &'static str;
+    /// Each goes to the parts that have a port of its name, and are not fed there by another part.
+    const INPUTS: &'static [InputPort] = &[];
     /// What its last part gives.
     const OUTPUTS: &'static [OutputPort];
 
@@ -32,8 +34,8 @@ pub struct Part {
     pub role: &'static str,
     /// Its `type`.
     pub node_type: &'static str,
-    /// Each input port, and the place of the part that feeds it.
-    pub inputs: Vec<(&'static str, usize)>,
+    /// Each input port, the place of the part that feeds it, and that one's output unless its first.
+    pub inputs: Vec<(&'static str, usize, Option<&'static str>)>,
     /// The fields that the composite sets itself.
     pub fixed: Vec<(&'static str, Value)>,
 }
@@ -44,7 +46,12 @@ impl Part {
     }
 
     pub(crate) fn fed(mut self, port: &'static str, part: usize) -> Self {
-        self.inputs.push((port, part));
+        self.inputs.push((port, part, None));
+        self
+    }
+
+    pub(crate) fn fed_by(mut self, port: &'static str, part: usize, output: &'static str) -> Self {
+        self.inputs.push((port, part, Some(output)));
         self
     }
 

@@ -5,7 +5,7 @@ use arrow_array::RecordBatch;
 use thermopipe_schemas::{Codes, Doubt, doubts};
 
 use super::inlet::{Delivery, Inlet};
-use crate::{Emission, Event, Input, InputPort, Node, NodeError, Outputs, PlanContext, Run};
+use crate::{Emission, Event, Flow, Input, InputPort, Node, NodeError, Outputs, PlanContext, Run};
 
 pub(super) struct Host {
     node: Box<dyn Node>,
@@ -43,11 +43,11 @@ impl Host {
         })
     }
 
-    fn call(
+    fn call<T>(
         &mut self,
         out: &mut Outputs,
-        method: impl FnOnce(&mut dyn Node, &mut Outputs) -> Result<(), NodeError>,
-    ) -> Result<(), NodeError> {
+        method: impl FnOnce(&mut dyn Node, &mut Outputs) -> Result<T, NodeError>,
+    ) -> Result<T, NodeError> {
         let mut given = Outputs::default();
         let returned = method(self.node.as_mut(), &mut given);
         for emission in given.drain() {
@@ -58,6 +58,11 @@ impl Host {
                         Doubt::merged(own.into_iter().chain([standing.clone()]))
                     };
                     out.send_on(port, doubts::rewritten(&batch, add)?);
+                }
+                // The nodes of each part begin afresh, and must hear of it again.
+                (begins @ Emission::Event(Event::PartBegins(_)), Some(standing)) => {
+                    out.push(begins);
+                    out.doubt(standing.clone());
                 }
                 (other, _) => out.push(other),
             }
@@ -94,6 +99,10 @@ impl Node for Host {
     fn event(&mut self, input: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
         match event {
             Event::Doubt(doubt) => self.stand(doubt, out),
+            Event::PartEnds(_) => {
+                self.call(out, |node, out| node.event(input, event, out))?;
+                self.standing = None;
+            }
             event => self.call(out, |node, out| node.event(input, event, out))?,
         }
         Ok(())
@@ -119,5 +128,9 @@ impl Node for Host {
                 .try_for_each(|edge| self.ended(Input::new(port, edge), out))?;
         }
         self.call(out, |node, out| node.finish(out))
+    }
+
+    fn next_piece(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        self.call(out, |node, out| node.next_piece(out))
     }
 }

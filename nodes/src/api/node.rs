@@ -48,6 +48,29 @@ pub enum Event {
         /// Whether it is part of normal work, as a camera's shutter is, and no cause for alarm.
         expected: bool,
     },
+    /// The camera says to which part its frames belong from `time` on, if to any.
+    Marked {
+        /// In the data's time.
+        time: f64,
+        /// The part's id.
+        part: Option<String>,
+    },
+    /// A `trigger` has begun a part. Only a node that spans parts is handed this.
+    PartBegins(Part),
+    /// All of that part has come. The doubt says why it was not seen whole.
+    PartEnds(Option<Doubt>),
+}
+
+/// One piece of product, which the nodes after a `trigger` take as a recording of its own.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Part {
+    /// Its name, such as a serial number.
+    pub id: String,
+    /// That of its first frame, or of its announcement if it has none.
+    pub time: f64,
+    /// Whether it was announced before this start of the run, and so may have its verdict already.
+    pub is_old: bool,
 }
 
 /// A node with inputs.
@@ -105,14 +128,20 @@ pub trait Node: Send {
     fn finish(&mut self, _out: &mut Outputs) -> Result<(), NodeError> {
         Ok(())
     }
+
+    /// Called after [`Self::finish`] until it returns [`Flow::End`]. What each call gives is passed
+    /// on before the next, so a node need not hold all of a large output at once.
+    fn next_piece(&mut self, _out: &mut Outputs) -> Result<Flow, NodeError> {
+        Ok(Flow::End)
+    }
 }
 
-/// Whether a source has more to give.
+/// Whether a source, or a node that has finished, has more to give.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Flow {
     /// Ask again.
     Continue,
-    /// The input has ended.
+    /// There is no more.
     End,
 }
 

@@ -22,6 +22,8 @@ pub trait NodeConfig: DeserializeOwned + JsonSchema + 'static {
     const INPUTS: &'static [InputPort];
     /// What it gives. The first is meant where a pipeline names the node without a port.
     const OUTPUTS: &'static [OutputPort];
+    /// Whether one node sees all the parts that a `trigger` cuts. Otherwise each part gets a new one.
+    const SPANS_PARTS: bool = false;
 
     /// Each network address that the node will call or listen at, after the name of its field.
     ///
@@ -143,6 +145,7 @@ pub struct PlanContext<'a> {
     resolver: &'a dyn Resolver,
     named_by_user: &'a [&'static str],
     simulated: bool,
+    in_parts: bool,
     pub(crate) scenes: &'a [SceneType],
 }
 
@@ -167,6 +170,7 @@ impl<'a> PlanContext<'a> {
             resolver,
             named_by_user: &[],
             simulated: false,
+            in_parts: false,
             scenes: &[],
         }
     }
@@ -190,6 +194,18 @@ impl<'a> PlanContext<'a> {
     #[must_use]
     pub fn with_simulated(self, simulated: bool) -> Self {
         Self { simulated, ..self }
+    }
+
+    /// Says whether a `trigger` has cut its input into parts.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_parts(self, in_parts: bool) -> Self {
+        Self { in_parts, ..self }
+    }
+
+    /// Whether a `trigger` has cut its input into parts.
+    pub fn is_in_parts(&self) -> bool {
+        self.in_parts
     }
 
     /// Lets the files that the node names be scenes of these kinds.
@@ -275,6 +291,8 @@ pub struct Planned {
     pub cleared: Codes,
     /// The most bytes that it holds at once, beside the batches on its edges.
     pub memory: u64,
+    /// Whether it cuts what it gives into parts.
+    pub cuts_parts: bool,
 }
 
 /// The two kinds of node.
@@ -324,6 +342,7 @@ impl Planned {
             program: None,
             cleared: Codes::NONE,
             memory: 0,
+            cuts_parts: false,
         }
     }
 }

@@ -87,6 +87,19 @@ impl TryFrom<Value> for Amount {
     }
 }
 
+/// An amount in a snapshot: its SI value and its symbol.
+impl Amount {
+    pub fn saved(self) -> (f64, String) {
+        (self.value(), self.unit.into())
+    }
+
+    pub fn recalled((value, symbol): (f64, String)) -> Result<Self, &'static str> {
+        let mut known = ["", "%", "m2/s", "m", "m/s", "deg", "K"].into_iter();
+        let unit = known.find(|known| *known == symbol).ok_or("a unit is unknown")?;
+        Ok(Self { measured: Measured::exact(value), unit })
+    }
+}
+
 impl JsonSchema for Amount {
     fn inline_schema() -> bool {
         true

@@ -1,43 +1,56 @@
 //! A listener that keeps few connections open. A peer that loses its power never closes its own,
 //! and over months they would use up the files that the store needs.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
 use std::io;
 use std::net::{Shutdown, TcpStream};
 use std::pin::Pin;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
+use std::time::Instant;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use crate::api::run::locked;
+
 const MOST_OPEN: usize = 32;
 
-/// The open connections of one server, oldest first.
+/// The open connections of one server.
 #[derive(Default)]
-pub struct Connections(VecDeque<Weak<TcpStream>>);
+pub struct Connections(Vec<Weak<Handle>>);
+
+/// A second handle on a connection, with which it can be ended.
+struct Handle {
+    stream: TcpStream,
+    /// When its peer was last answered, if ever, and when it came.
+    answered: Mutex<Option<Instant>>,
+    opened: Instant,
+}
 
 /// One of them.
 pub struct Connection {
     stream: tokio::net::TcpStream,
-    /// A second handle, with which it can be ended.
-    _handle: Arc<TcpStream>,
+    handle: Arc<Handle>,
 }
 
 impl Connections {
-    /// Takes a new connection. If there are too many, the oldest is ended.
+    /// Takes a new connection. If there are too many, the one that has been idle longest is ended.
     pub fn admit(&mut self, stream: tokio::net::TcpStream) -> io::Result<Connection> {
         self.0.retain(|handle| handle.strong_count() > 0);
+        // One that has never asked goes first, so that a flood of them cannot end a PLC's.
+        let last_used = |handle: &Handle| (*locked(&handle.answered), handle.opened);
+        self.0.sort_by_cached_key(|handle| Reverse(handle.upgrade().map(|it| last_used(&it))));
         if self.0.len() >= MOST_OPEN
-            && let Some(oldest) = self.0.pop_front().and_then(|it| it.upgrade())
+            && let Some(idlest) = self.0.pop().and_then(|it| it.upgrade())
         {
-            oldest.shutdown(Shutdown::Both).ok();
+            idlest.stream.shutdown(Shutdown::Both).ok();
         }
         // An answer is small, and must not wait for more.
         stream.set_nodelay(true).ok();
         let stream = stream.into_std()?;
-        let handle = Arc::new(stream.try_clone()?);
-        self.0.push_back(Arc::downgrade(&handle));
-        Ok(Connection { stream: tokio::net::TcpStream::from_std(stream)?, _handle: handle })
+        let handle = Arc::new(Handle { stream: stream.try_clone()?, answered: Mutex::default(), opened: Instant::now() });
+        self.0.push(Arc::downgrade(&handle));
+        Ok(Connection { stream: tokio::net::TcpStream::from_std(stream)?, handle })
     }
 }
 
@@ -57,6 +70,7 @@ impl AsyncWrite for Connection {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
+        *locked(&self.handle.answered) = Some(Instant::now());
         Pin::new(&mut self.stream).poll_write(context, bytes)
     }
 

@@ -1,12 +1,32 @@
 //! Specification limits, and the decision rule.
 
+use serde::{Deserialize, Serialize};
+
 use crate::line::amount::Amount;
 use crate::line::rows::Verdict;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(into = "Saved", try_from = "Saved")]
 pub struct Band {
     pub lower: Option<Amount>,
     pub upper: Option<Amount>,
+}
+
+type Saved = [Option<(f64, String)>; 2];
+
+impl From<Band> for Saved {
+    fn from(band: Band) -> Self {
+        [band.lower, band.upper].map(|limit| limit.map(Amount::saved))
+    }
+}
+
+impl TryFrom<Saved> for Band {
+    type Error = &'static str;
+
+    fn try_from(saved: Saved) -> Result<Self, Self::Error> {
+        let [lower, upper] = saved.map(|limit| limit.map(Amount::recalled).transpose());
+        Ok(Self { lower: lower?, upper: upper? })
+    }
 }
 
 impl Band {

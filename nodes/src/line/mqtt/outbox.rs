@@ -21,7 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 struct State {
-    messages: VecDeque<(&'static str, String)>,
+    messages: VecDeque<(String, String)>,
     bytes: usize,
     /// How many of the first have been sent, and are not yet confirmed.
     sent: usize,
@@ -38,17 +38,17 @@ pub struct Outbox {
 }
 
 enum Step {
-    Publish(&'static str, String, QoS),
+    Publish(String, String, QoS),
     Wait,
     Leave,
 }
 
 impl Outbox {
     /// Says how many of the oldest messages had to make room.
-    pub fn push(&self, subtopic: &'static str, payload: String) -> u64 {
+    pub fn push(&self, subtopic: &str, payload: String) -> u64 {
         let (state, mut lost) = (&mut *locked(&self.state), 0);
         state.bytes += payload.len();
-        state.messages.push_back((subtopic, payload));
+        state.messages.push_back((subtopic.into(), payload));
         while state.bytes > MOST_BYTES
             && let Some((_, oldest)) = state.messages.remove(state.sent)
         {
@@ -66,6 +66,11 @@ impl Outbox {
 
     pub fn waiting(&self) -> usize {
         locked(&self.state).messages.len()
+    }
+
+    /// The subtopics and the payloads of the rows that wait.
+    pub fn unconfirmed(&self) -> Vec<(String, String)> {
+        locked(&self.state).messages.iter().filter(|it| it.0 != "status").cloned().collect()
     }
 
     /// Waits for as long as messages leave, and says how many did not.
@@ -138,12 +143,12 @@ impl Outbox {
     fn next_step(&self) -> Step {
         let state = &mut *locked(&self.state);
         if let Some(status) = state.status.take() {
-            return Step::Publish("status", status, QoS::AtMostOnce);
+            return Step::Publish("status".into(), status, QoS::AtMostOnce);
         }
         match state.messages.get(state.sent) {
             Some((subtopic, payload)) if state.sent < MOST_UNCONFIRMED => {
                 state.sent += 1;
-                Step::Publish(subtopic, payload.clone(), QoS::AtLeastOnce)
+                Step::Publish(subtopic.clone(), payload.clone(), QoS::AtLeastOnce)
             }
             None if state.closing && state.sent == 0 => Step::Leave,
             _ => Step::Wait,

@@ -23,14 +23,17 @@ pub(super) struct FlashScene {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FlashFields {
-    wait: Quantity<Time>,
+    wait: Option<Quantity<Time>>,
+    missed: Option<Quantity<Time>>,
     rise: Quantity<TemperatureDifference>,
+    pulse: Option<Quantity<Time>>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SampleFields {
     diffusivity: Quantity<Diffusivity>,
+    diffusivity_in_plane: Option<Quantity<Diffusivity>>,
     thickness: Quantity<Length>,
     #[serde(default)]
     voids: Vec<VoidFields>,
@@ -44,10 +47,13 @@ impl Scene for FlashScene {
         let Self { camera, sample, flash, duration } = self;
         let plate = FlashedPlate {
             diffusivity: sample.diffusivity.si(),
+            in_plane: sample.diffusivity_in_plane.map_or(0.0, Quantity::si),
             thickness: sample.thickness.si(),
             voids: sample.voids.iter().map(VoidFields::void).collect(),
             rise: flash.rise.si(),
+            pulse: flash.pulse.map_or(0.0, Quantity::si),
         };
-        Ok(plate.film(&camera.camera(file, duration.si())?, flash.wait.si(), duration.si()))
+        let wait = flash.wait.map_or(0.0, Quantity::si) - flash.missed.map_or(0.0, Quantity::si);
+        Ok(plate.film(&camera.camera(file, duration.si())?, wait, duration.si()))
     }
 }

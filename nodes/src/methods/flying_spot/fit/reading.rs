@@ -128,7 +128,7 @@ impl Reading {
         self.placed([Some(self.across()), Some(along), speed, self.peak.clone()], sample)
     }
 
-    fn across(&self) -> Measurement {
+    pub fn across(&self) -> Measurement {
         let across = self.diffusivity.as_ref().map(|found| found.tensor.yy());
         self.own_scale().or_none("diffusivity_across", DIFFUSIVITY_UNIT, across)
     }

@@ -23,6 +23,7 @@ use super::{Delivery, Shot, pixel_type};
 const MARKER: [u8; 4] = [0xff; 4];
 const MOST_METADATA_BYTES: u32 = 16 << 10;
 const MOST_BODY_BYTES: i64 = 256 << 20;
+const LONGEST_ID: usize = 200;
 const GARBAGE: &str = "what came is not Arrow IPC with at most 16 KiB of metadata, and is passed \
                        over; bare pixels need `raw`";
 
@@ -99,7 +100,7 @@ impl Decoder {
         if batch.compression().is_some() {
             return Err(BadInput::Compressed);
         }
-        let known = ["pixels", "time", "index", "travel"];
+        let known = ["pixels", "time", "index", "travel", "part"];
         let mut wanted: Vec<usize> =
             known.iter().filter_map(|it| schema.index_of(it).ok()).collect();
         wanted.sort_unstable();
@@ -159,7 +160,16 @@ fn shot(batch: &RecordBatch) -> Result<Shot, BadInput> {
         time: time.map(|times| times.into_iter().map(|time| time / unit).collect()),
         index: numbers::<UInt64Type>(batch, "index", 0)?,
         travel: numbers::<Float64Type>(batch, "travel", f64::NAN)?,
+        parts: batch.column_by_name("part").map(|ids| part_ids(ids)).transpose()?,
     })
+}
+
+/// An id that is null or empty stands for no part.
+fn part_ids(column: &dyn Array) -> Result<Vec<Option<String>>, BadInput> {
+    let ids =
+        arrow_cast::cast(column, &DataType::Utf8).map_err(|error| BadInput::Column("part", error))?;
+    let id = |text: Option<&str>| Some(format!("{:.LONGEST_ID$}", text.filter(|it| !it.is_empty())?));
+    Ok(ids.as_string::<i32>().iter().map(id).collect())
 }
 
 fn shape_of(field: &Field) -> Option<(usize, usize)> {

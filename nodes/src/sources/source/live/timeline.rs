@@ -96,16 +96,23 @@ impl Timeline {
         let interval = self.stated_interval.or(self.usual_interval);
         let mut time = self.zero.1 + (sent - self.zero.0);
         let step = time - last.time;
+        let by_count =
+            sent_index.zip(last.sent_index).and_then(|(now, then)| now.checked_sub(then));
+        // The count says that no time was lost, and the frame came too soon for the step.
+        let counted = by_count.zip(self.stated_interval).map(|(count, each)| count as f64 * each);
+        let stepped = counted.filter(|&due| {
+            !interrupted && due > 0.0 && step > LONG_STEP_IF_UNSTATED * due.max(waited * self.pace)
+        });
         let fault = if step <= 0.0 {
             Some(format!("the sender's time ran back by {:.6} s", -step))
-        } else if step > (waited + GREATEST_JUMP) * self.pace.max(1.0) {
+        } else if stepped.is_some() || step > (waited + GREATEST_JUMP) * self.pace.max(1.0) {
             Some(format!("the sender's time jumped ahead by {step:.3e} s"))
         } else {
             None
         };
         let resynchronised = fault.is_some() || (interrupted && step < 0.5 * waited);
         if resynchronised {
-            time = (last.time + interval.unwrap_or(1e-6)).max(last.time + waited);
+            time = last.time + stepped.unwrap_or(interval.unwrap_or(1e-6).max(waited));
             self.zero = (sent, time);
         }
         if let Some(fault) = fault.filter(|_| !interrupted) {
@@ -115,8 +122,6 @@ impl Timeline {
         let step = time - last.time;
         let long = if self.stated_interval.is_some() { LONG_STEP } else { LONG_STEP_IF_UNSTATED };
         let by_time = interval.filter(|it| step > long * it).map(|it| (step / it).round() as u64);
-        let by_count =
-            sent_index.zip(last.sent_index).and_then(|(now, then)| now.checked_sub(then));
         let by_count = by_count.filter(|&it| !resynchronised && !interrupted && it < 1 << 32);
         let ticks = by_count.or(by_time).unwrap_or(1).max(1);
         let each = step / ticks as f64;

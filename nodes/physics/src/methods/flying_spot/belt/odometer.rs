@@ -21,6 +21,9 @@ const HOPELESS_RATIO: f64 = 2.0;
 /// and a sudden step twice as much.
 const ERROR_PER_CHANGE: f64 = 0.03;
 
+/// An encoder counts down if it first goes so many pixels that way, which is more than it trembles.
+const DECISIVE: f64 = 4.0;
+
 /// Turns an encoder's travel into an even time, and the wakes back.
 pub struct Odometer {
     /// In pixels a second.
@@ -29,6 +32,9 @@ pub struct Odometer {
     reach: f64,
     /// The last frame's travel, by the encoder.
     travel: f64,
+    /// Whether it counts up or down, as 1 or −1, and until that is known its first reading.
+    sense: f64,
+    undecided: Option<f64>,
     /// The even time and the true time of the frames that may still matter.
     history: VecDeque<(f64, f64)>,
 }
@@ -36,11 +42,20 @@ pub struct Odometer {
 impl Odometer {
     /// `reach` is the view's diagonal and one window's length.
     pub fn new(nominal: f64, reach: f64) -> Self {
-        Self { nominal, reach, travel: 0.0, history: VecDeque::new() }
+        Self { nominal, reach, travel: 0.0, sense: 1.0, undecided: None, history: VecDeque::new() }
     }
 
     /// The even time of a frame, unless the belt has not advanced or its travel is unknown.
     pub fn even_time(&mut self, time: f64, travel: f64) -> Option<f64> {
+        if self.history.is_empty() && travel.is_finite() {
+            self.undecided = Some(travel);
+        }
+        if self.undecided.take_if(|first| (travel - *first).abs() > DECISIVE).is_some_and(|first| {
+            (-self.reach..0.0).contains(&(travel - first))
+        }) {
+            (self.sense, self.travel) = (-1.0, -self.travel);
+        }
+        let travel = self.sense * travel;
         let even = match (self.history.back(), travel - self.travel) {
             _ if !travel.is_finite() => return None,
             (None, _) => time,
