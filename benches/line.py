@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
@@ -179,10 +180,10 @@ def stall(rig: Rig, short: bool) -> Outcome:
     seconds, settings = 3 if short else 10, [f"input={rig.scene(70, 500, 5000)}", "pace=1"]
     with Watched(rig.command("stall", settings, "--print json")) as run:
         time.sleep(1.5)
-        trap = rig.folder / "stall/results/.part-000000003.parquet.tmp"
-        os.mkfifo(trap)
-        while not (rig.folder / "stall/results/part-000000002.parquet").exists():
-            time.sleep(0.01)
+        trap = rig.folder / "stall/.results.part.tmp"
+        while not trap.is_fifo():
+            with suppress(FileExistsError):
+                os.mkfifo(trap)
         time.sleep(1 + seconds)
         trap.read_bytes()
         time.sleep(2.5)

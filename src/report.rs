@@ -16,6 +16,7 @@ mod run;
 mod tables;
 mod trends;
 mod units;
+mod verdicts;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -55,7 +56,7 @@ fn page(run: &Run) -> Result<String, StoreError> {
     let ([answer, budget], pictures) = (numbers?, pictures?);
     let body = [
         provenance::heading(run),
-        html::section("Results", &(answer + &tables::draw(run)?)),
+        html::section("Results", &(verdicts::draw(run)? + &answer + &tables::draw(run)?)),
         html::section("Data and model", &evidence(run)?),
         html::section("Maps", &pictures),
         html::section("Uncertainty budget", &budget),

@@ -5,6 +5,7 @@ mod access;
 mod image;
 mod listener;
 mod metrics;
+mod pictures;
 mod readings;
 
 use std::net::{SocketAddr, TcpListener};
@@ -21,20 +22,23 @@ use serde_json::{Value, json};
 use thermopipe_nodes::api::json;
 use thermopipe_nodes::api::run::{Entry, events_batch, locked};
 use thermopipe_nodes::{Input, Run, Worker};
-use thermopipe_schemas::{Image, Kind};
+use thermopipe_schemas::Kind;
 
 use self::access::Access;
 use self::listener::Limited;
+use self::pictures::Pictures;
 use self::readings::Readings;
 use crate::plan::{BY_HOUR, BY_MINUTE, Edge, Plan};
 use crate::runtime::{Inbox, Message, Tap, Watched, inbox};
-use crate::store::read_since;
+use crate::store::{read_latest, read_since};
 
 /// The kinds of record that it shows. A message's port is the place of its kind.
-const SHOWN: [Kind; 4] = [Kind::Frames, Kind::Results, Kind::Verdicts, Kind::Charts];
+const SHOWN: [Kind; 5] = [Kind::Frames, Kind::Maps, Kind::Results, Kind::Verdicts, Kind::Charts];
 /// These alarms are about the product, and say nothing against the instrument's health.
 const OF_THE_PRODUCT: [&str; 2] = ["fail", "out_of_control"];
 const MOST_PERIODS: f64 = 1440.0;
+/// The seconds of verdicts that are shown again after a restart, up to the last that was stored.
+const HISTORY: f64 = 600.0;
 
 /// A dashboard that has its port, and waits for the run.
 pub struct Dashboard {
@@ -46,7 +50,6 @@ pub struct Dashboard {
 struct View {
     pipeline: String,
     simulated: bool,
-    image: Option<Image>,
     run: Run,
     nodes: Vec<Watched>,
     readings: Mutex<Readings>,
@@ -57,7 +60,8 @@ pub struct Connected {
     dashboard: Dashboard,
     inbox: Inbox<Message>,
     readings: Readings,
-    image: Option<Image>,
+    /// The table of the verdicts.
+    verdicts: Option<String>,
     simulated: bool,
 }
 
@@ -79,10 +83,14 @@ impl Dashboard {
         Ok(Self { listener, access })
     }
 
-    /// Taps the first edge of each kind that it shows.
+    /// Taps the first edge of each kind that it shows; of maps, the first that is stored.
     pub fn connect(self, plan: &Plan, taps: &mut Vec<Tap>) -> Connected {
         let (sender, inbox) = inbox();
+        let stored = |kind: Kind| plan.tables.iter().find(|table| table.kind == kind);
         let first = |kind: Kind| {
+            if kind == Kind::Maps {
+                return Some(stored(kind)?.edges.first()?.0);
+            }
             plan.nodes.iter().enumerate().find_map(|(node, planned)| {
                 let raw = kind != Kind::Frames || matches!(planned.worker, Worker::Source(_));
                 let port = planned.outputs.iter().position(|output| output.kind == kind && raw)?;
@@ -95,23 +103,31 @@ impl Dashboard {
             let (to, input) = (sender.clone().waiting(false), Input::new(port, 0));
             taps.extend(edge.map(|edge| Tap { edge, to, input }));
         }
-        let image = first(Kind::Frames)
-            .and_then(|edge| plan.nodes[edge.node].outputs[edge.port].image.clone());
-        let (readings, simulated) = (Readings::new(judged), plan.simulated);
-        Connected { dashboard: self, inbox, readings, image, simulated }
+        let header = |kind| first(kind).map(|edge| &plan.nodes[edge.node].outputs[edge.port]);
+        let readings = Readings::new(judged, Pictures::new(header(Kind::Frames), header(Kind::Maps)));
+        let verdicts = stored(Kind::Verdicts).map(|table| table.name.clone());
+        Connected { dashboard: self, inbox, readings, verdicts, simulated: plan.simulated }
     }
 }
 
 impl Connected {
     /// Serves until the process ends.
     pub fn serve(self, pipeline: &str, run: &Run, nodes: Vec<Watched>) -> std::io::Result<()> {
-        let Self { dashboard: Dashboard { listener, access }, inbox, readings, image, simulated } =
+        let Self { dashboard: Dashboard { listener, access }, inbox, readings, verdicts, simulated } =
             self;
         let (pipeline, run, readings) =
             (pipeline.into(), run.for_node("run"), Mutex::new(readings));
-        let view = Arc::new(View { pipeline, simulated, image, run: run.clone(), nodes, readings });
+        let view = Arc::new(View { pipeline, simulated, run: run.clone(), nodes, readings });
         let routes = routes(view.clone(), access);
         thread::Builder::new().name("readings".into()).spawn(move || {
+            if let Some(table) = verdicts.filter(|_| view.run.resumed().is_some()) {
+                let recall = |batch| {
+ locked(&view.readings).recall(&batch);
+ Ok(())
+ };
+                let recalled = read_latest(&view.run.folder().join(table), HISTORY, recall);
+                recalled.unwrap_or_else(|error| tracing::warn!("the dashboard has no history: {error}"));
+            }
             while let Ok(message) = inbox.receive(None) {
                 if let Message::Batch(input, batch) = message {
                     locked(&view.readings).take(SHOWN[input.port], batch);
@@ -144,6 +160,7 @@ fn routes(view: Arc<View>, access: Access) -> Router {
         .route("/page/trend.js", file("text/javascript", include_str!("serve/page/trend.js")))
         .route("/page/state", get(state))
         .route("/page/summary", get(summary))
+        .route("/page/fails", get(fails))
         .route("/page/image.png", get(image))
         .route("/metrics", get(metrics))
         .route("/healthz", get(health))
@@ -193,9 +210,25 @@ async fn summary(State(view): State<Arc<View>>, Query(span): Query<Span>) -> Res
     }
 }
 
-async fn image(State(view): State<Arc<View>>) -> Response {
-    let frames = locked(&view.readings).frames();
-    match frames.zip(view.image.as_ref()).and_then(|(frames, image)| image::png(&frames, image)) {
+async fn fails(State(view): State<Arc<View>>) -> Json<Value> {
+    Json(locked(&view.readings).fails())
+}
+
+/// The default is the latest frame.
+#[derive(Deserialize)]
+struct Wanted {
+    map: Option<bool>,
+    fail: Option<u64>,
+}
+
+async fn image(State(view): State<Arc<View>>, Query(wanted): Query<Wanted>) -> Response {
+    let pictures = &locked(&view.readings).pictures;
+    let png = match wanted {
+        Wanted { fail: Some(number), .. } => pictures.of_fail(number),
+        Wanted { map: Some(true), .. } => pictures.map_png(),
+        _ => pictures.frame_png(),
+    };
+    match png {
         Some(png) => ([(header::CONTENT_TYPE, "image/png")], png).into_response(),
         None => StatusCode::NO_CONTENT.into_response(),
     }

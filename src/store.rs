@@ -34,7 +34,7 @@ pub use fingerprint::Fingerprint;
 pub use folder::{MANIFEST, RunFolder, write_durably};
 pub use live::Stall;
 pub use manifest::{Manifest, new_run_id, read_manifest, read_versioned};
-pub use resume::read_since;
+pub use resume::{read_latest, read_since};
 pub use retention::{Keep, Retention};
 use summary::Summary;
 use table::Table;
@@ -108,7 +108,7 @@ impl<'a> Store<'a> {
                 store.open_table(&plan.name, &plan.schema, plan.edges.len() > 1)?;
             }
         }
-        if store.live {
+        if store.live || plans.iter().any(|plan| plan.kind == Kind::Verdicts) {
             store.open_live_tables()?;
         }
         Ok(store)

@@ -58,9 +58,14 @@ pub struct Parts {
 /// Each table's name, and the shares of the runs that have it.
 pub type Tables = BTreeMap<String, Vec<Parts>>;
 
-/// Stored tables to query.
+/// Tables to query.
 #[derive(Debug)]
-pub struct Database(pub Tables);
+pub struct Database {
+    /// Those of the runs.
+    pub stored: Tables,
+    /// The user's own, by name.
+    pub own: BTreeMap<String, RecordBatch>,
+}
 
 impl Database {
     /// Starts one statement that changes nothing, and holds at most `memory` bytes.
@@ -99,12 +104,15 @@ impl Database {
         let (of_catalog, named): (Vec<_>, Vec<_>) =
             named.iter().partition(|table| table.schema() == Some("information_schema"));
         let is_known =
-            |name: &str| self.0.contains_key(name) || state.table_functions().contains_key(name);
+            |name: &str| self.stored.contains_key(name) || self.own.contains_key(name) || state.table_functions().contains_key(name);
         if let Some(unknown) = named.iter().find(|table| !is_known(table.table())) {
-            let tables = self.0.keys().cloned().collect();
+            let tables = self.stored.keys().chain(self.own.keys()).cloned().collect();
             return Err(Error::NoSuchTable { name: unknown.table().into(), tables });
         }
-        for (name, runs) in &self.0 {
+        for (name, rows) in &self.own {
+            context.register_batch(name, rows.clone()).map_err(wrong_query)?;
+        }
+        for (name, runs) in &self.stored {
             if !of_catalog.is_empty() || named.iter().any(|table| table.table() == name) {
                 let table = Arc::new(StoredTable::open(name, runs)?);
                 context

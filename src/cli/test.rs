@@ -102,7 +102,7 @@ fn misses(file: &PipelineFile, case: &Case, arguments: &Arguments) -> Result<Vec
     };
     let out = std::path::absolute(scratch.path().join("run"))?;
     runner.run(&case.settings, &out, None)?;
-    let database = Database(tables_in(&[out])?);
+    let database = Database { stored: tables_in(&[out])?, own: Default::default() };
     let miss = |expected: &Expectation| {
         let query = expected.query.split_whitespace().collect::<Vec<_>>().join(" ");
         meet(&database, expected).err().map(|found| format!("{query}: {found}"))

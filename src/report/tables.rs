@@ -20,7 +20,7 @@ const MOST_LISTED: usize = 30;
 const MOST_COLUMNS: usize = 24;
 const MOST_CURVES: usize = 7;
 /// The kinds of record that are read as a table.
-const KINDS: [&str; 4] = ["verdicts", "rows", "traces", "charts"];
+const KINDS: [&str; 3] = ["rows", "traces", "charts"];
 
 pub fn draw(run: &Run) -> Result<String, StoreError> {
     let mut drawn = String::new();
@@ -37,7 +37,7 @@ pub fn draw(run: &Run) -> Result<String, StoreError> {
             continue;
         };
         let (count, lately) = (rows.num_rows(), if whole { "" } else { ", lately" });
-        let heading = format!("<h3>{}{lately} {}</h3>", text(name), verdicts(&rows));
+        let heading = format!("<h3>{}{lately}</h3>", text(name));
         if count <= MOST_LISTED {
             drawn += &(heading + &table(&rows));
             continue;
@@ -50,24 +50,11 @@ pub fn draw(run: &Run) -> Result<String, StoreError> {
         let last = table(&rows.slice(count - MOST_LISTED, MOST_LISTED));
         drawn += &match figures {
             Some(figures) => html::grid(figures.iter().map(plot::draw)),
-            None if rows.column_by_name(VERDICT).is_some() => heading,
             None => String::new(),
         };
         drawn += &html::folded(&format!("The last {MOST_LISTED} rows of {name}"), &last);
     }
     Ok(drawn)
-}
-
-/// How many rows have each verdict.
-fn verdicts(rows: &RecordBatch) -> String {
-    let mut counts = BTreeMap::<&str, usize>::new();
-    let verdicts = texts(rows, VERDICT);
-    verdicts.iter().flatten().for_each(|verdict| *counts.entry(verdict).or_default() += 1);
-    counts
-        .iter()
-        .take(MOST_CURVES)
-        .map(|(verdict, count)| format!("{} {count} ", html::badge(verdict)))
-        .collect()
 }
 
 /// The first column of floats after `time`, with a curve for each name in the first one of text.
@@ -107,7 +94,7 @@ fn against_time(title: &str, rows: &RecordBatch, are_traces: bool) -> Option<Vec
     Some(by_unit.into_iter().take(MOST_CURVES).map(figure).collect())
 }
 
-fn table(batch: &RecordBatch) -> String {
+pub fn table(batch: &RecordBatch) -> String {
     let is_shown = |field: &&std::sync::Arc<Field>| {
         !field.data_type().is_nested() && !["node", "result_id"].contains(&field.name().as_str())
     };

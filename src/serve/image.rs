@@ -1,8 +1,8 @@
-//! The latest frame as a picture.
+//! A frame or a map as a picture.
 
-use arrow_array::RecordBatch;
+use arrow_array::{Float64Array, Int32Array, RecordBatch};
 use thermopipe_nodes::api::images::frames_of;
-use thermopipe_schemas::Image;
+use thermopipe_schemas::{Image, column};
 
 use crate::paletted;
 
@@ -12,16 +12,37 @@ const WIDEST: usize = 640;
 /// From the cold level to the peak, by the square root, so that a wake shows beside its spot.
 pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
     let frame = frames_of(frames).ok()?.pop()?.image();
+    picture(&frame, image, |[low, middle, high], value| {
+        // Without a spot, the noise must stay dark.
+        ((value - low) / (high - low).max(60.0 * (middle - low))).sqrt()
+    })
+}
+
+/// The column `name` of some maps, of which the last counts. Its scale is linear.
+pub fn map_png(maps: &RecordBatch, name: &str, image: &Image) -> Option<Vec<u8>> {
+    let [rows, cols] = ["row", "col"].map(|name| column::<Int32Array>(maps, name).ok());
+    let places = rows?.values().iter().zip(cols?.values());
+    let mut values = vec![f32::NAN; image.pixel_count()];
+    for ((&row, &col), value) in places.zip(column::<Float64Array>(maps, name).ok()?) {
+        let place = usize::try_from(i64::from(row) * image.width as i64 + i64::from(col)).ok()?;
+        *values.get_mut(place)? = value.unwrap_or(f64::NAN) as f32;
+    }
+    // Black is left to the pixels without a value.
+    picture(&values, image, |[low, _, high], value| {
+        (0.2 + 0.8 * (value - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.1, 1.0)
+    })
+}
+
+/// `shade` is given the values at the first tenth, the first quarter and the top of their order.
+fn picture(frame: &[f32], image: &Image, shade: fn([f32; 3], f32) -> f32) -> Option<Vec<u8>> {
     let step = image.width.max(image.height).div_ceil(WIDEST);
     let rows = frame.chunks(image.width).step_by(step);
     let values: Vec<f32> = rows.flat_map(|row| row.iter().step_by(step).copied()).collect();
     let mut finite: Vec<f32> = values.iter().copied().filter(|value| value.is_finite()).collect();
     let last = finite.len().checked_sub(1)?;
-    let [low, middle, high] = [last / 10, last / 4, last - last / 2000]
+    let levels = [last / 10, last / 4, last - last / 2000]
         .map(|rank| *finite.select_nth_unstable_by(rank, f32::total_cmp).1);
-    // Without a spot, the noise must stay dark.
-    let high = high.max(low + 60.0 * (middle - low));
-    let shade = |value: &f32| (((value - low) / (high - low)).sqrt() * 255.0) as u8;
+    let shade = |value: &f32| (shade(levels, *value) * 255.0) as u8;
 
     let colours = (0..256).map(|shade| colorous::INFERNO.eval_rational(shade, 256).as_array());
     paletted::png(

@@ -43,7 +43,7 @@ impl Stall {
 }
 
 impl Store<'_> {
-    /// Opens the tables that a replay has only if it needs them.
+    /// Opens the tables that a replay without verdicts has only if it needs them.
     pub(super) fn open_live_tables(&mut self) -> Result<(), StoreError> {
         self.add(
             EVENTS,

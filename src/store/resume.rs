@@ -17,12 +17,8 @@ pub fn greatest(batch: &RecordBatch, name: &str) -> Option<f64> {
 pub fn last_judged(table: &Path) -> io::Result<Option<f64>> {
     /// In seconds: longer than `limits` keeps a verdict that may not have been stored.
     const LOOK_BACK: f64 = 600.0;
-    let (mut latest, mut judged) = (0.0_f64, None);
-    read_since(table, f64::INFINITY, |batch| {
-        latest = latest.max(greatest(&batch, "time").unwrap_or(0.0));
-        Ok(())
-    })?;
-    read_since(table, latest - LOOK_BACK, |batch| {
+    let mut judged = None;
+    read_latest(table, LOOK_BACK, |batch| {
         let scopes = column::<StringArray>(&batch, "scope").map_err(io::Error::other)?;
         let times = column::<Float64Array>(&batch, "time").map_err(io::Error::other)?;
         let of_parts = scopes.iter().zip(times).filter(|(scope, _)| *scope == Some("part"));
@@ -30,6 +26,20 @@ pub fn last_judged(table: &Path) -> io::Result<Option<f64>> {
         Ok(())
     })?;
     Ok(judged)
+}
+
+/// Hands `take` at least the rows of a table's last `seconds`, in order.
+pub fn read_latest(
+    table: &Path,
+    seconds: f64,
+    take: impl FnMut(RecordBatch) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut latest = 0.0_f64;
+    read_since(table, f64::INFINITY, |batch| {
+        latest = latest.max(greatest(&batch, "time").unwrap_or(0.0));
+        Ok(())
+    })?;
+    read_since(table, latest - seconds, take)
 }
 
 /// Hands `take` the rows of a table, in order, from the last part that begins before `since`.

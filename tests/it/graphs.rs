@@ -5,6 +5,7 @@ mod cracks;
 mod doubts;
 mod inputs;
 mod maps;
+mod parts;
 mod traces;
 
 use std::f64::consts::TAU;

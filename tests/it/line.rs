@@ -4,6 +4,7 @@ mod belt;
 mod lasting;
 mod live;
 mod requests;
+mod restarts;
 mod services;
 
 use std::io::{Read, Write};

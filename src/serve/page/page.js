@@ -5,9 +5,8 @@ const INTERVAL_MS = 250;
 const PATIENCE_MS = 2000;
 const SUMMARY_AGE_MS = 30000;
 const WORDS = { pass: "PASS", warn: "WARN", fail: "FAIL", none: "NO MEASUREMENT", ok: "MEASURING" };
-const RANKS = ["pass", "warn", "none", "fail"];
-// A failing window lasts some milliseconds. The banner shows the worst of this many seconds.
-const HOLD_SECONDS = 1;
+// A picture or a verdict that is older than these seconds is marked with its age.
+const STALE_SECONDS = 3;
 const UNITS = { "m2/s": [1e6, "mm²/s"], m: [1e6, "µm"], "m/s": [1e3, "mm/s"], 1: [1, ""] };
 
 const byId = (id) => document.getElementById(id);
@@ -20,6 +19,7 @@ const ask = (path) => fetch(new URL(path, location.origin + location.pathname), 
 
 let span = "live";
 let summary = { span, at: 0, rows: [] };
+let failCount = 0;
 const history = [];
 
 function element(tag, text) {
@@ -40,7 +40,8 @@ function valueText(row) {
   if (row.value === null) return "";
   const [scale, unit] = unitOf(row);
   const [value, uncertainty] = [row.value * scale, row.uncertainty * scale];
-  const digits = Math.min(12, Math.max(0, 1 - Math.floor(Math.log10(uncertainty || 1e-3))));
+  if (!uncertainty) return `${Number(value.toPrecision(5))} ${unit}`;
+  const digits = Math.min(12, Math.max(0, 1 - Math.floor(Math.log10(uncertainty))));
   return `${value.toFixed(digits)} ± ${uncertainty.toFixed(digits)} ${unit}`;
 }
 
@@ -50,15 +51,52 @@ function showBanner(verdict, word, value, place, note) {
   document.title = `${word} · thermopipe`;
 }
 
-function showLatest({ latest, points }) {
-  if (!latest) return showBanner("none", "WAITING", "", "", "");
-  const recent = points.filter((point) => point[5] && point[0] >= latest.time - HOLD_SECONDS);
-  const worst = RANKS[Math.max(...recent.map((point) => RANKS.indexOf(point[5])))];
-  const verdict = worst ?? latest.verdict ?? latest.status;
-  const position = latest.position === null ? null : `at ${latest.position.toFixed(3)} m`;
-  const place = [latest.sample, position].filter(Boolean).join(" · ");
-  const held = latest.verdict && verdict !== latest.verdict ? "the worst of the last second" : "";
-  showBanner(verdict, WORDS[verdict], valueText(latest), place, latest.note ?? held);
+function placeText(row) {
+  const position = row.position === null ? null : `at ${row.position.toFixed(3)} m`;
+  return [row.sample, row.lane, position].filter(Boolean).join(" · ");
+}
+
+const ageText = (seconds) => (seconds < 120 ? `${seconds.toFixed(0)} s ago` : `${(seconds / 60).toFixed(0)} min ago`);
+const clockText = (utc) => new Date(utc).toLocaleTimeString([], { hour12: false });
+
+function showLatest({ shown, age, alarms }) {
+  const lost = alarms.find((alarm) => ["camera", "no_trigger"].includes(alarm.kind));
+  if (lost) return showBanner("none", WORDS.none, "", "", lost.message);
+  if (!shown) return showBanner("none", "WAITING", "", "", "");
+  const verdict = shown.verdict ?? shown.status;
+  const place = [placeText(shown), age > STALE_SECONDS && ageText(age)].filter(Boolean).join(" · ");
+  showBanner(verdict, WORDS[verdict], valueText(shown), place, shown.note ?? shown.quantity);
+}
+
+function showFailPicture(fail) {
+  byId("picture-panel").hidden = false;
+  show("fail-title", placeText(fail));
+  byId("fail-picture").src = `page/image.png?fail=${fail.number}`;
+}
+
+async function showFails({ fails: count, pictures }) {
+  if (count === failCount) return;
+  const fails = (await (await ask("page/fails")).json()).reverse();
+  failCount = count;
+  byId("fails-panel").hidden = !fails.length;
+  fillTable("fails", fails.map((fail) => [
+    fail.utc ? clockText(fail.utc) : `${fail.time?.toFixed(1)} s`, fail.scope, placeText(fail), valueText(fail), "",
+  ]));
+  const isPictured = (fail) => fail.picture && fail.number >= pictures.oldest;
+  fails.forEach((fail, index) => {
+    if (!isPictured(fail)) return;
+    const button = Object.assign(element("button", "picture"), { onclick: () => showFailPicture(fail) });
+    byId("fails").rows[index].lastChild.append(button);
+  });
+  if (fails.some(isPictured)) showFailPicture(fails.find(isPictured));
+}
+
+function chosenSeries(series) {
+  const [choice, names] = [byId("series"), Object.keys(series)];
+  const listed = [...choice.options].map((option) => option.value);
+  choice.append(...names.filter((name) => !listed.includes(name)).map((name) => new Option(name, name)));
+  choice.hidden = names.length < 2;
+  return series[choice.value] ?? [];
 }
 
 function showNodes(nodes) {
@@ -74,9 +112,9 @@ function showNodes(nodes) {
   }));
 }
 
-async function trendPoints({ latest, points }) {
+async function trendPoints({ latest, series }) {
   if (span === "live") {
-    return points.map(([time, value, uncertainty, lower, upper, verdict]) => ({
+    return chosenSeries(series).map(([time, value, uncertainty, lower, upper, verdict]) => ({
       x: time, value, low: value - 2 * uncertainty, high: value + 2 * uncertainty, lower, upper, verdict,
     }));
   }
@@ -108,23 +146,33 @@ async function showTrend(state) {
     : "Mean of each finished period. Band: least to greatest. Red: today's specification limits.");
 }
 
-function showRest({ pipeline, simulated, alarms, events, counts, part }) {
+function showRest({ pipeline, simulated, alarms, events, counts, part_counts: parts, part }) {
   show("pipeline", pipeline + (simulated ? " · SIMULATED" : ""));
-  const clock = (event) => new Date(event.utc).toLocaleTimeString([], { hour12: false });
+  const clock = (event) => clockText(event.utc);
   byId("alarms").replaceChildren(...alarms.map(
     (alarm) => element("li", `Alarm since ${clock(alarm)} · ${alarm.node}: ${alarm.message}`)));
   fillTable("events", events.slice(-9).reverse().map(
     (event) => [clock(event), event.level, event.node, event.message]));
-  show("counts", Object.entries(counts).map(([name, count]) => `${count} ${name}`).join(" · "));
+  const tally = (all) => Object.entries(all).filter(([, count]) => count)
+    .map(([name, count]) => `${count} ${name}`).join(" · ");
+  show("counts", [tally(counts), tally(parts) && `Parts: ${tally(parts)}`].filter(Boolean).join(". "));
   show("part", part ? `Last part: ${part.sample} · ${WORDS[part.verdict]} ${valueText(part)}` : "");
 }
 
-async function showImage() {
-  const response = await ask("page/image.png");
+async function showImage(id, query) {
+  const response = await ask(`page/image.png${query}`);
   if (response.status !== 200) return;
-  const [image, blob] = [byId("image"), await response.blob()];
+  const [image, blob] = [byId(id), await response.blob()];
   URL.revokeObjectURL(image.src);
-  image.src = URL.createObjectURL(blob);
+  Object.assign(image, { src: URL.createObjectURL(blob), hidden: false });
+}
+
+function showPictures({ pictures: { frame, map, column } }) {
+  byId("image").classList.toggle("dead", frame > STALE_SECONDS);
+  show("frame-age", frame > STALE_SECONDS ? `The last frame came ${ageText(frame)}.` : "");
+  show("map-age", map === null ? "" : `The last map of ${column}, ${ageText(map)}.`);
+  const isNew = map !== null && (map < STALE_SECONDS || byId("map").hidden);
+  return Promise.all([showImage("image", ""), isNew && showImage("map", "?map=true")]);
 }
 
 async function refresh() {
@@ -133,10 +181,12 @@ async function refresh() {
     showLatest(state);
     showRest(state);
     showNodes(state.nodes);
-    await Promise.all([showTrend(state), showImage()]);
+    await Promise.all([showTrend(state), showPictures(state), showFails(state)]);
+    document.body.classList.remove("lost");
   } catch {
     // A page that has lost its run must not go on showing a pass.
     showBanner("none", "NO CONNECTION", "", "", "The run has ended, or cannot be reached.");
+    document.body.classList.add("lost");
   }
   setTimeout(refresh, INTERVAL_MS);
 }

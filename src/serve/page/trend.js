@@ -29,12 +29,17 @@ export function drawTrend(canvas, points, { scale, control, clock }) {
   if (!measured.length) return pen.fillText("There is nothing to draw yet.", MARGIN.left, height / 2);
 
   const extremes = measured.flatMap((it) => [it.low, it.high, it.lower, it.upper]).filter(known);
-  const [least, most] = [Math.min(...extremes), Math.max(...extremes)];
+  // One wild value must not flatten the rest, so the axis ends one band's width beyond the limits.
+  const limits = measured.flatMap((it) => [it.lower, it.upper]).filter(known);
+  const reach = Math.max(...limits) - Math.min(...limits);
+  const [floor, ceiling] = reach > 0 ? [Math.min(...limits) - reach, Math.max(...limits) + reach] : [-Infinity, Infinity];
+  const [least, most] = [Math.max(floor, Math.min(...extremes)), Math.min(ceiling, Math.max(...extremes))];
   const room = 0.08 * (most - least || Math.abs(most) || 1);
   const [start, end] = [points[0].x, points.at(-1).x];
   const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
   const x = (time) => MARGIN.left + (right - MARGIN.left) * (time - start) / (end - start || 1);
-  const y = (value) => bottom - (bottom - MARGIN.top) * (value - least + room) / (most - least + 2 * room);
+  const share = (value) => Math.min(1, Math.max(0, (value - least + room) / (most - least + 2 * room)));
+  const y = (value) => bottom - (bottom - MARGIN.top) * share(value);
   const trace = (corners) => {
     pen.beginPath();
     corners.forEach(([time, value]) => pen.lineTo(x(time), y(value)));

@@ -158,3 +158,27 @@ fn a_crack_in_a_product_that_passes_under_the_spot_is_found_too() {
     let there = format!("SELECT doubts {across} AND position BETWEEN 0.006 AND 0.009");
     assert_eq!(sandbox.query("run", &there), [json!({"doubts": "crack"})]);
 }
+
+#[test]
+fn a_product_that_is_cut_or_keeps_its_heat_is_in_doubt_there_and_nowhere_else() {
+    let sandbox = Sandbox::new();
+    sandbox.film("take.npy", 700, (41, 96), |time, row, col| {
+        let spot = SPEED * (time - 20.4 / RATE);
+        let (place, age) = (col - 80.0 + spot, (80.0 - col).max(0.0) / SPEED);
+        let factor = match place {
+            434.0..437.0 => 0.0,
+            480.0..510.0 => 1.0 + age / 3.0,
+            _ => 1.0,
+        };
+        // By then the field about the spot is steady.
+        let lit = time.min(7.0);
+        let field = || rise(None, lit, row, col - 72.0 + SPEED * (lit - 20.4 / RATE));
+        if spot > 0.0 { factor * field() } else { 0.0 }
+    });
+    let sets = ["input=take.npy", "pixel=100um", "frame_rate=25Hz", "speed=2.25mm/s", "window=3mm"];
+    let words = ["run", "inline_cvfs", "--out", "run"].into_iter();
+    sandbox.pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set])))).exits(0);
+    let doubted = "SELECT position * 1e4 FROM results \
+                   WHERE unit = 'm2/s' AND status <> 'ok' AND position > 0.04 ORDER BY position";
+    sandbox.shows(doubted, &[435.0, 495.0], 1.0);
+}

@@ -95,6 +95,28 @@ fn each_part_gets_its_own_verdict() {
 }
 
 #[test]
+fn a_flaw_in_a_part_s_first_millimetres_or_a_short_part_does_not_pass() {
+    let parts =
+        "/K, parts: {length: 21mm, gap: 9mm}, stretches: [{from: 120mm, to: 122mm, factor: 1.3}]}";
+    let doubts = |length: &str| {
+        let sandbox = replay(scene(19, &[("/K}", parts)]), &["gap=9mm", length]);
+        let sql = "SELECT verdict, note FROM verdicts WHERE scope = 'part' AND time > 6 ORDER BY time";
+        sandbox.query("run", sql)[..4].to_vec()
+    };
+    let rows = doubts("part_length=21mm");
+    assert_eq!([count(&rows, "verdict", "pass"), count(&rows, "note", "of its ends")], [3, 1]);
+    assert_eq!(count(&doubts("part_length=24mm"), "note", "were seen, not 24"), 4);
+}
+
+#[test]
+fn an_encoder_may_count_down() {
+    let sandbox = Sandbox::new();
+    sandbox.write("belt.scene.yaml", scene(6, &[])).write("log.csv", "time_s,travel_mm\n0,500\n7,430\n");
+    sandbox.line(&["input=belt.scene.yaml", "encoder=log.csv"]).exits(0);
+    assert!(count(&sandbox.honest_windows(), "verdict", "pass") > 18);
+}
+
+#[test]
 fn a_shutter_is_a_gap_and_a_lost_laser_an_alarm_but_no_fail() {
     let changes = [("[1s, 1h]]}", "[1s, 12s], [16s, 1h]]}\nshutter: [[5s, 8s]]")];
     let sandbox = replay(scene(20, &changes), &[]);

@@ -116,7 +116,9 @@ pub(super) fn find_header(
                     && !cell.starts_with("1/")
                     && cell != "1"
             };
-            let are_units = has_words(below)
+            // A table of which nothing is required may hold text alone.
+            let are_units = !required.is_empty()
+                && has_words(below)
                 && !below.is_comment()
                 && !below.cells.iter().any(|cell| is_value(cell))
                 && joined != cells;

@@ -188,8 +188,15 @@ fn id(part: Option<Value>) -> Result<Option<String>, String> {
 /// The known key that `key` was probably meant for. A misspelt limit must not leave the old in force.
 fn resembled(key: &str) -> Option<&'static str> {
     let key = key.trim().to_lowercase();
+    let key = match key.as_str() {
+        "min" | "minimum" | "low" | "lsl" => "lower",
+        "max" | "maximum" | "high" | "usl" => "upper",
+        "tol" | "limit" | "limits" => "tolerance",
+        "target" => "nominal",
+        other => other,
+    };
     KEYS.into_iter().find(|known| {
-        let is_longer = *known != "part" && key.starts_with(known);
+        let is_longer = *known != "part" && key.starts_with(&known[..4]);
         key.starts_with(&known[..1])
             && (is_longer || strsim::osa_distance(&key, known) <= 1 + known.len() / 7)
     })
