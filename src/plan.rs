@@ -135,7 +135,8 @@ pub fn plan(
         let outcome = trigger.clone().and_then(|trigger| {
             config(&context.with_scenes(registry.scenes()).with_parts(trigger.is_some()))
         });
-        let for_each_part = trigger.ok().flatten().zip(draft.node_type.filter(|it| !it.spans_parts));
+        let for_each_part =
+            trigger.ok().flatten().zip(draft.node_type.filter(|it| !it.spans_parts));
         if let Some((trigger, &node_type)) = for_each_part {
             cut_by[index] = Some(trigger);
             moulds[index] = Some(Mould {
@@ -174,14 +175,15 @@ pub fn plan(
     let programs = planned.iter().filter_map(|node| node.program.clone()).collect();
     let graph = Graph::wired(&drafts, &wires, &pipeline.store, faults);
     let names = || drafts.iter().map(|draft| draft.name().to_owned());
-    let nodes = planned.into_iter().zip(wires).enumerate().map(|(index, (node, wires))| PlannedNode {
-        name: drafts[index].name().into(),
-        inputs: wires.ports,
-        outputs: node.outputs,
-        worker: node.worker,
-        in_parts: cut_by[index].is_some(),
-        mould: moulds[index].take(),
-    });
+    let nodes =
+        planned.into_iter().zip(wires).enumerate().map(|(index, (node, wires))| PlannedNode {
+            name: drafts[index].name().into(),
+            inputs: wires.ports,
+            outputs: node.outputs,
+            worker: node.worker,
+            in_parts: cut_by[index].is_some(),
+            mould: moulds[index].take(),
+        });
     Some(Plan {
         nodes: nodes.collect(),
         tables,

@@ -104,7 +104,8 @@ impl Dashboard {
             taps.extend(edge.map(|edge| Tap { edge, to, input }));
         }
         let header = |kind| first(kind).map(|edge| &plan.nodes[edge.node].outputs[edge.port]);
-        let readings = Readings::new(judged, Pictures::new(header(Kind::Frames), header(Kind::Maps)));
+        let readings =
+            Readings::new(judged, Pictures::new(header(Kind::Frames), header(Kind::Maps)));
         let verdicts = stored(Kind::Verdicts).map(|table| table.name.clone());
         Connected { dashboard: self, inbox, readings, verdicts, simulated: plan.simulated }
     }
@@ -113,8 +114,13 @@ impl Dashboard {
 impl Connected {
     /// Serves until the process ends.
     pub fn serve(self, pipeline: &str, run: &Run, nodes: Vec<Watched>) -> std::io::Result<()> {
-        let Self { dashboard: Dashboard { listener, access }, inbox, readings, verdicts, simulated } =
-            self;
+        let Self {
+            dashboard: Dashboard { listener, access },
+            inbox,
+            readings,
+            verdicts,
+            simulated,
+        } = self;
         let (pipeline, run, readings) =
             (pipeline.into(), run.for_node("run"), Mutex::new(readings));
         let view = Arc::new(View { pipeline, simulated, run: run.clone(), nodes, readings });
@@ -122,11 +128,13 @@ impl Connected {
         thread::Builder::new().name("readings".into()).spawn(move || {
             if let Some(table) = verdicts.filter(|_| view.run.resumed().is_some()) {
                 let recall = |batch| {
- locked(&view.readings).recall(&batch);
- Ok(())
- };
+                    locked(&view.readings).recall(&batch);
+                    Ok(())
+                };
                 let recalled = read_latest(&view.run.folder().join(table), HISTORY, recall);
-                recalled.unwrap_or_else(|error| tracing::warn!("the dashboard has no history: {error}"));
+                recalled.unwrap_or_else(|error| {
+                    tracing::warn!("the dashboard has no history: {error}")
+                });
             }
             while let Ok(message) = inbox.receive(None) {
                 if let Message::Batch(input, batch) = message {

@@ -103,8 +103,11 @@ impl Database {
         let named = state.resolve_table_references(statement).map_err(wrong_query)?;
         let (of_catalog, named): (Vec<_>, Vec<_>) =
             named.iter().partition(|table| table.schema() == Some("information_schema"));
-        let is_known =
-            |name: &str| self.stored.contains_key(name) || self.own.contains_key(name) || state.table_functions().contains_key(name);
+        let is_known = |name: &str| {
+            self.stored.contains_key(name)
+                || self.own.contains_key(name)
+                || state.table_functions().contains_key(name)
+        };
         if let Some(unknown) = named.iter().find(|table| !is_known(table.table())) {
             let tables = self.stored.keys().chain(self.own.keys()).cloned().collect();
             return Err(Error::NoSuchTable { name: unknown.table().into(), tables });

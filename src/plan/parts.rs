@@ -47,7 +47,8 @@ impl Mould {
             .with_scenes(&self.scenes)
             .with_simulated(self.simulated)
             .with_parts(true);
-        let config = (self.node_type.configure)(self.fields.clone()).map_err(|it| it.to_string())?;
+        let config =
+            (self.node_type.configure)(self.fields.clone()).map_err(|it| it.to_string())?;
         match config(&context).map_err(|refusal| refusal.to_string())?.worker {
             Worker::Node(node) => Ok(node),
             Worker::Source(_) => Err("it has become a source".into()),

@@ -14,8 +14,18 @@ use crate::store::StoreError;
 
 const MOST_FAILS: usize = 200;
 const MOST_DRAWN: usize = 1500;
-const READ: [&str; 10] =
-    ["time", "position", "sample", "lane", "value", "uncertainty", "lower", "upper", "scope", "verdict"];
+const READ: [&str; 10] = [
+    "time",
+    "position",
+    "sample",
+    "lane",
+    "value",
+    "uncertainty",
+    "lower",
+    "upper",
+    "scope",
+    "verdict",
+];
 
 pub fn draw(run: &Run) -> Result<String, StoreError> {
     run.tables_of("verdicts").into_iter().map(|name| of_table(run, name)).collect()
@@ -26,7 +36,11 @@ fn of_table(run: &Run, name: &str) -> Result<String, StoreError> {
     let tally = |batch: RecordBatch| {
         let (scopes, verdicts) = (texts(&batch, "scope"), texts(&batch, "verdict"));
         let mut own = BTreeMap::<_, u64>::new();
-        scopes.iter().flatten().zip(verdicts.iter().flatten()).for_each(|it| *own.entry(it).or_default() += 1);
+        scopes
+            .iter()
+            .flatten()
+            .zip(verdicts.iter().flatten())
+            .for_each(|it| *own.entry(it).or_default() += 1);
         for ((scope, verdict), count) in own {
             *counts.entry((scope.into(), verdict.into())).or_default() += count;
         }
@@ -48,7 +62,8 @@ fn of_table(run: &Run, name: &str) -> Result<String, StoreError> {
         }
     }
     let (last, whole) = run.last(name, MOST_DRAWN)?;
-    drawn += &html::grid(joined(&last).and_then(|rows| figure(&rows, whole)).iter().map(plot::draw));
+    drawn +=
+        &html::grid(joined(&last).and_then(|rows| figure(&rows, whole)).iter().map(plot::draw));
     if let Some(fails) = joined(fails.make_contiguous()) {
         let count = fails.num_rows().min(MOST_FAILS);
         let listed = tables::table(&fails.slice(fails.num_rows() - count, count));
@@ -75,7 +90,8 @@ fn figure(rows: &RecordBatch, whole: bool) -> Option<Figure> {
     valued.retain(|&at| quantities.value(at) == quantities.value(first));
     let points = ["pass", "fail", "warn"].map(|verdict| {
         let own = valued.iter().filter(|&&at| verdicts.value(at) == verdict);
-        Curve::new(verdict).points(own.map(|&at| [places.value(at), values.value(at), doubts.value(at)]))
+        Curve::new(verdict)
+            .points(own.map(|&at| [places.value(at), values.value(at), doubts.value(at)]))
     });
     let limits = [("lower limit", &lower), ("upper limit", &upper)].map(|(label, limit)| {
         let own = valued.iter().filter(|&&at| limit.is_valid(at));

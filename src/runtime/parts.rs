@@ -62,7 +62,9 @@ impl PartByPart {
             (Message::Event(input, Event::PartEnds(doubt)), node) => {
                 self.lanes[lane].is_ahead = true;
                 if let Some(node) = node {
-                    doubt.iter().try_for_each(|it| node.event(input, Event::Doubt(it.clone()), out))?;
+                    doubt
+                        .iter()
+                        .try_for_each(|it| node.event(input, Event::Doubt(it.clone()), out))?;
                     node.ended(input, out)?;
                 }
                 self.doubt = self.doubt.take().or(doubt);
@@ -110,7 +112,12 @@ impl Node for PartByPart {
         Ok(())
     }
 
-    fn batch(&mut self, input: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
+    fn batch(
+        &mut self,
+        input: Input,
+        batch: RecordBatch,
+        out: &mut Outputs,
+    ) -> Result<(), NodeError> {
         self.take(input, Message::Batch(input, batch), out)
     }
 
@@ -152,7 +159,8 @@ pub fn placed(batch: &RecordBatch, part: &Part) -> Result<RecordBatch, ArrowErro
 
 /// Adds the part's id to rows that leave the graph.
 pub fn named(batch: &RecordBatch, part: &Part) -> Result<RecordBatch, ArrowError> {
-    let (mut fields, mut columns) = (batch.schema_ref().fields().to_vec(), batch.columns().to_vec());
+    let (mut fields, mut columns) =
+        (batch.schema_ref().fields().to_vec(), batch.columns().to_vec());
     if batch.column_by_name(PART).is_none() {
         fields.push(Field::new(PART, DataType::Utf8, true).into());
         columns.push(Arc::new(StringArray::new_repeated(&part.id, batch.num_rows())));

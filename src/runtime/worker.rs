@@ -12,7 +12,9 @@ use crossbeam_channel::RecvTimeoutError;
 use thermopipe_nodes::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Part, Run, Source};
 use thermopipe_schemas::{Kind, UTC, column};
 
-use super::{Activity, Backlog, Control, Counters, Inbox, Message, Notice, Sender, own_bytes, parts};
+use super::{
+    Activity, Backlog, Control, Counters, Inbox, Message, Notice, Sender, own_bytes, parts,
+};
 use crate::plan::PlannedNode;
 
 const TICK: Duration = Duration::from_millis(50);
@@ -54,10 +56,22 @@ impl Outlet {
         activity: &Arc<Activity>,
         run: &Run,
     ) -> Self {
-        let ports =
-            node.outputs.iter().map(|it| Port { schema: it.schema.clone(), kind: it.kind, receivers: vec![] });
+        let ports = node.outputs.iter().map(|it| Port {
+            schema: it.schema.clone(),
+            kind: it.kind,
+            receivers: vec![],
+        });
         let (run, counters) = (run.for_node(&node.name), Arc::default());
-        Self { run, ports: ports.collect(), store, control, counters, activity: activity.clone(), in_parts: node.in_parts, part: RefCell::default() }
+        Self {
+            run,
+            ports: ports.collect(),
+            store,
+            control,
+            counters,
+            activity: activity.clone(),
+            in_parts: node.in_parts,
+            part: RefCell::default(),
+        }
     }
 
     pub fn connect(&mut self, port: usize, to: Sender<Message>, input: Input) {

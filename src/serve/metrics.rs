@@ -41,7 +41,8 @@ pub fn text(nodes: &[Watched], readings: &Readings, alarms: &[Entry]) -> String 
     }
     let counts = readings.counts.iter().map(|(name, n)| (labels(&[("outcome", name)]), *n as f64));
     family("outcomes_total", "Windows by verdict, or else results by status", counts.collect());
-    let parts = readings.part_counts.iter().map(|(name, n)| (labels(&[("verdict", name)]), *n as f64));
+    let parts =
+        readings.part_counts.iter().map(|(name, n)| (labels(&[("verdict", name)]), *n as f64));
     family("parts_total", "Parts by verdict", parts.collect());
     let lanes = readings.lane_fails.iter().map(|(name, n)| (labels(&[("lane", name)]), *n as f64));
     family("lane_fails_total", "Failed windows by their worst lane", lanes.collect());

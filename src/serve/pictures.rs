@@ -44,7 +44,8 @@ impl Pictures {
         let Some(&time) = Frames::try_new(&batch).ok().and_then(|frames| frames.time.last()) else {
             return;
         };
-        if self.map_layout.is_none() && self.held.back().is_none_or(|last| time - last.0 >= SPACING) {
+        if self.map_layout.is_none() && self.held.back().is_none_or(|last| time - last.0 >= SPACING)
+        {
             let most = MOST_HELD_BYTES / own_bytes(&batch).max(1);
             self.held.push_back((time, batch.clone()));
             self.held.drain(..self.held.len().saturating_sub(most.min(200)));

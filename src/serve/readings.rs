@@ -103,7 +103,8 @@ impl Readings {
             && !is_part
             && text(&row, "verdict") == "none"
             && text(&row, "doubts").split(' ').any(|code| ["no_part", "part_edge"].contains(&code));
-        let yields = |(since, held): &(Instant, Row)| since.elapsed() > HOLD || rank(&row) >= rank(held);
+        let yields =
+            |(since, held): &(Instant, Row)| since.elapsed() > HOLD || rank(&row) >= rank(held);
         if !is_between && (is_drawn || self.judged) && self.held.as_ref().is_none_or(yields) {
             self.held = Some((Instant::now(), row.clone()));
         }

@@ -61,7 +61,8 @@ impl Store<'_> {
     pub fn resume(&mut self, elapsed: f64) -> Result<Resumed, StoreError> {
         self.tables.iter().try_for_each(|table| table.take_up_parts())?;
         self.tables.iter_mut().for_each(|table| table.shelf.remove_provisional());
-        let (run, mut resumed) = (self.folder.path(), Resumed { time: elapsed, ..Resumed::default() });
+        let (run, mut resumed) =
+            (self.folder.path(), Resumed { time: elapsed, ..Resumed::default() });
         let mut since = f64::INFINITY;
         // The hours come last, and are the coarser, so they say how far back the minutes matter.
         for summary in self.summaries.iter_mut().rev() {

@@ -192,8 +192,9 @@ impl Table {
             let row = row?;
             let cell = row.cell(column);
             let value = number::parse(&number::plain(cell, &unit), mark);
-            let value =
-                value.map(|it| if_number(it * scale)).or(if_empty.filter(|_| number::is_missing(cell)));
+            let value = value
+                .map(|it| if_number(it * scale))
+                .or(if_empty.filter(|_| number::is_missing(cell)));
             value.ok_or_else(|| {
                 let cause = match cell {
                     "" => format!("`{}` is empty", self.header[column]),

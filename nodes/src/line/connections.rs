@@ -48,7 +48,11 @@ impl Connections {
         // An answer is small, and must not wait for more.
         stream.set_nodelay(true).ok();
         let stream = stream.into_std()?;
-        let handle = Arc::new(Handle { stream: stream.try_clone()?, answered: Mutex::default(), opened: Instant::now() });
+        let handle = Arc::new(Handle {
+            stream: stream.try_clone()?,
+            answered: Mutex::default(),
+            opened: Instant::now(),
+        });
         self.0.push(Arc::downgrade(&handle));
         Ok(Connection { stream: tokio::net::TcpStream::from_std(stream)?, handle })
     }

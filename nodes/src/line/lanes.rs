@@ -16,7 +16,8 @@ use thermopipe_schemas::{Code, Codes, Flag, Header, Kind, Measured, Quantity, fi
 
 use crate::api::images::shape_of;
 use crate::api::planning::required_quantity;
-use crate::signal::lock_in::{PERIODS_PER_MAP, WEB_SPEED, waves};
+use crate::signal::lock_in::columns::waves;
+use crate::signal::lock_in::{PERIODS_PER_MAP, WEB_SPEED};
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
@@ -78,8 +79,9 @@ impl NodeConfig for LanesConfig {
         let key = field_with_unit("frequency", "Hz", false);
         let mut header = maps::header(input, [key].into_iter().chain(fields).chain(Flag::fields()));
         header.image.iter_mut().for_each(|image| (image.height, image.width) = (1, lanes));
-        for own in &mut header.maps {
-            (own.waves, own.order, own.count) = (columns.waves, columns.order.clone(), columns.count);
+        if let Some(own) = &mut header.maps {
+            (own.waves, own.order, own.count) =
+                (columns.waves, columns.order.clone(), columns.count);
         }
         header.quantities.remove("pixel");
         header.quantities.insert(WEB_SPEED.into(), Measured::exact(speed));
@@ -106,7 +108,8 @@ fn sites(shape: Shape, direction: f64, lanes: usize, pixel: f64) -> Vec<(f64, us
     let (sin, cos) = direction.sin_cos();
     let side = if sin.abs() >= cos.abs() { sin.signum() } else { -cos.signum() };
     let points = (0..shape.pixel_count()).map(|pixel| shape.point(pixel));
-    let points: Vec<_> = points.map(|(x, y)| (x * cos + y * sin, side * (x * sin - y * cos))).collect();
+    let points: Vec<_> =
+        points.map(|(x, y)| (x * cos + y * sin, side * (x * sin - y * cos))).collect();
     let upstream = points.iter().map(|it| it.0).fold(f64::MAX, f64::min);
     let (left, right) =
         points.iter().fold((f64::MAX, f64::MIN), |ends, it| (ends.0.min(it.1), ends.1.max(it.1)));
@@ -188,7 +191,9 @@ impl Lanes {
             let time = Some((window as f64 + 0.5) * self.window / self.speed);
             for (&frequency, lanes) in self.frequencies.iter().zip(sums.chunks(self.lanes)) {
                 let key = Float64Array::from_value(frequency, self.lanes);
-                let values = |at: usize| lanes.iter().map(move |it| it.values().map_or(f64::NAN, |own| own[at]));
+                let values = |at: usize| {
+                    lanes.iter().map(move |it| it.values().map_or(f64::NAN, |own| own[at]))
+                };
                 let flag = |sum: &Sum| match sum.values() {
                     Some(_) => Flag { codes: sum.codes, measured: true },
                     None => Flag::none(Code::NoData),
@@ -196,7 +201,13 @@ impl Lanes {
                 let mut columns: Vec<ArrayRef> = vec![Arc::new(key)];
                 columns.extend((0..3).map(|at| maps::values(values(at))));
                 columns.extend(Flag::columns(&Vec::from_iter(lanes.iter().map(flag))));
-                out.send(maps::batch(&self.header.schema, &self.name, time, (1, self.lanes), columns)?);
+                out.send(maps::batch(
+                    &self.header.schema,
+                    &self.name,
+                    time,
+                    (1, self.lanes),
+                    columns,
+                )?);
             }
         }
         self.sums = self.sums.split_off(&end);

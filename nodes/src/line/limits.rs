@@ -138,4 +138,3 @@ fn record(row: &Row, node: &str) -> Record {
         .text("lane", row.lane.as_deref())
         .text("order", row.order.as_deref())
 }
-

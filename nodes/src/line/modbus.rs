@@ -42,8 +42,21 @@ const PART_ID: usize = 20;
 const COUNT: usize = 52;
 /// The alarms by their bits, from the lowest. The highest stands for any other.
 const BITS: [&str; 15] = [
-    "fail", "no_measurement", "instrument", "undecided", "out_of_control", "reference", "camera",
-    "encoder", "overload", "broker", "order", "id_used_twice", "no_trigger", "disk", "disk_stalled",
+    "fail",
+    "no_measurement",
+    "instrument",
+    "undecided",
+    "out_of_control",
+    "reference",
+    "camera",
+    "encoder",
+    "overload",
+    "broker",
+    "order",
+    "id_used_twice",
+    "no_trigger",
+    "disk",
+    "disk_stalled",
 ];
 /// The protocol lets one request ask for no more.
 const MOST_ASKED: u16 = 125;
@@ -80,7 +93,14 @@ impl NodeConfig for ModbusConfig {
             set_float(&mut locked(&registers.0), at, None);
         }
         let (started, stale) = (Instant::now(), self.stale.map_or(10.0, Quantity::si));
-        let node = Modbus { listener, registers, started, stale, given: [started; 2], run: Run::default() };
+        let node = Modbus {
+            listener,
+            registers,
+            started,
+            stale,
+            given: [started; 2],
+            run: Run::default(),
+        };
         Ok(Planned::node(node, Vec::new()))
     }
 }

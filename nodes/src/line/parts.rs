@@ -118,7 +118,8 @@ impl Part {
         heated.find_map(|(row, _)| {
             let (off, uncertainty) = (row.value? - mean, row.uncertainty?);
             (off.abs() > (END_DIFFERS.0 * uncertainty).max(END_DIFFERS.1 * mean.abs())).then(|| {
-                Code::NotUniform.saying(format!("one of its ends reads {:+.0} %", 100.0 * off / mean))
+                Code::NotUniform
+                    .saying(format!("one of its ends reads {:+.0} %", 100.0 * off / mean))
             })
         })
     }
@@ -158,7 +159,8 @@ impl Part {
             (count > 0).then(|| Doubt::read(codes, &format!("{count} of its windows {what}")))?
         };
         let missed = counted(self.missed, Code::PartIncomplete.into(), "have no value");
-        let doubts = [missed, counted(self.doubted, self.codes, "are in doubt"), doubt, self.odd_end()];
+        let doubts =
+            [missed, counted(self.doubted, self.codes, "are in doubt"), doubt, self.odd_end()];
         let mean = match self.measured {
             0 => Measurement::none(
                 &quantity,

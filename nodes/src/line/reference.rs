@@ -135,7 +135,8 @@ impl Reference {
 impl Node for Reference {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         self.run = run.clone();
-        let failure = run.recall::<Option<String>>().flatten().filter(|_| self.config.value.is_some());
+        let failure =
+            run.recall::<Option<String>>().flatten().filter(|_| self.config.value.is_some());
         failure.into_iter().for_each(|cause| run.alarm(ALARM, cause));
         Ok(())
     }

@@ -70,7 +70,8 @@ impl NodeConfig for TriggerConfig {
         }
         let table = self.parts.as_ref().map(|path| read(&context.resolve("parts", path)));
         let table = table.transpose().map_err(|error| Refusal::from(error).at("parts"))?;
-        let steps = table.iter().flat_map(|marks| marks.windows(2)).map(|it| it[1].time - it[0].time);
+        let steps =
+            table.iter().flat_map(|marks| marks.windows(2)).map(|it| it[1].time - it[0].time);
         let duration = self.duration.map(Quantity::si).or(steps.reduce(f64::min));
         let cue = self.cue(table.is_some(), duration, context)?;
         let rate = input.quantity("frame_rate").map(|rate| rate.value);
@@ -116,7 +117,8 @@ impl TriggerConfig {
             (None, Some(gap), _) => Cue::Gap(gap.si()),
             _ if !is_live => {
                 let remedy = "give `parts`, a table of `time_s` and `part`; or `rise`, or `gap`";
-                let refusal = Refusal::new("a recording does not say where its parts begin", remedy);
+                let refusal =
+                    Refusal::new("a recording does not say where its parts begin", remedy);
                 return Err(refusal.missing("parts"));
             }
             (None, None, Some(address)) => Cue::Controller {
@@ -216,7 +218,8 @@ impl Trigger {
         let indices = Frames::try_new(&frames)?.index;
         let Some(&own) = indices.first() else { return Ok(()) };
         let first = *self.first_index.get_or_insert(own);
-        let counted = UInt64Array::from_iter_values(indices.iter().map(|it| it.saturating_sub(first)));
+        let counted =
+            UInt64Array::from_iter_values(indices.iter().map(|it| it.saturating_sub(first)));
         let mut columns = frames.columns().to_vec();
         columns[frames.schema_ref().index_of("index")?] = Arc::new(counted) as ArrayRef;
         out.send(RecordBatch::try_new(frames.schema(), columns)?);

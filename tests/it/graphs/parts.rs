@@ -57,7 +57,10 @@ fn a_part_that_is_overlapped_cut_off_or_lacks_a_quantity_never_passes() {
     sandbox.write("parts.csv", "time_s,part\n0,A\n2,B\n3,C\n5,A\n7,E\n");
     let cut = "cut: {type: trigger, input: camera, parts: parts.csv, duration: 2s}";
     let lock_in = "waves: {type: lock-in, input: cut, frequency: 2.25Hz}";
-    sandbox.graph(&[CAMERA, cut, lock_in, LIMITS], STORE).exits(0).says("a second part has the id A");
+    sandbox
+        .graph(&[CAMERA, cut, lock_in, LIMITS], STORE)
+        .exits(0)
+        .says("a second part has the id A");
     let found = verdicts(&sandbox);
     assert_eq!([&found[0], &found[1], &found[4]], ["A pass", "B none", "E none"]);
     sandbox.shows("SELECT count(*) FROM events WHERE kind = 'part_incomplete'", &[2.0], 0.0);
@@ -66,7 +69,10 @@ fn a_part_that_is_overlapped_cut_off_or_lacks_a_quantity_never_passes() {
     sandbox.graph(&[CAMERA, cut, lock_in, &also], STORE).exits(0);
     assert_eq!(verdicts(&sandbox)[0], "A none");
     let mixed = "waves: {type: formula, input: {a: cut, b: camera}, expression: a - b}";
-    sandbox.graph(&[CAMERA, cut, mixed], "{frames: waves}").exits(2).says("only some of its inputs");
+    sandbox
+        .graph(&[CAMERA, cut, mixed], "{frames: waves}")
+        .exits(2)
+        .says("only some of its inputs");
 }
 
 #[test]
@@ -76,9 +82,14 @@ fn each_flash_begins_a_part_and_the_one_with_a_void_fails() {
         let is_void = (5.0..10.0).contains(&time) && (row - 16.0).hypot(col - 16.0) < 5.0;
         let (age, wall) = (time % 5.0 - 0.9, if is_void { 0.6 } else { 4.0 });
         let echo = |n: i32| (-(f64::from(n) * wall).powi(2) / (0.42 * age)).exp();
-        if age > 0.0 { 4.0 / age.sqrt() * (1.0 + 2.0 * (1..12).map(echo).sum::<f64>()) } else { 0.0 }
+        if age > 0.0 {
+            4.0 / age.sqrt() * (1.0 + 2.0 * (1..12).map(echo).sum::<f64>())
+        } else {
+            0.0
+        }
     });
-    let sets = ["input=take.npy", "frame_rate=25Hz", "pixel=0.5mm", "unit=K", "rise=3", "duration=4s"];
+    let sets =
+        ["input=take.npy", "frame_rate=25Hz", "pixel=0.5mm", "unit=K", "rise=3", "duration=4s"];
     let words = ["run", "line_ndt", "--out", "run"].into_iter();
     sandbox.pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set])))).exits(0);
     let expected = ["part at 0.44 s pass", "part at 5.44 s fail", "part at 10.44 s pass"];

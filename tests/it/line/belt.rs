@@ -100,7 +100,8 @@ fn a_flaw_in_a_part_s_first_millimetres_or_a_short_part_does_not_pass() {
         "/K, parts: {length: 21mm, gap: 9mm}, stretches: [{from: 120mm, to: 122mm, factor: 1.3}]}";
     let doubts = |length: &str| {
         let sandbox = replay(scene(19, &[("/K}", parts)]), &["gap=9mm", length]);
-        let sql = "SELECT verdict, note FROM verdicts WHERE scope = 'part' AND time > 6 ORDER BY time";
+        let sql =
+            "SELECT verdict, note FROM verdicts WHERE scope = 'part' AND time > 6 ORDER BY time";
         sandbox.query("run", sql)[..4].to_vec()
     };
     let rows = doubts("part_length=21mm");
@@ -111,7 +112,9 @@ fn a_flaw_in_a_part_s_first_millimetres_or_a_short_part_does_not_pass() {
 #[test]
 fn an_encoder_may_count_down() {
     let sandbox = Sandbox::new();
-    sandbox.write("belt.scene.yaml", scene(6, &[])).write("log.csv", "time_s,travel_mm\n0,500\n7,430\n");
+    sandbox
+        .write("belt.scene.yaml", scene(6, &[]))
+        .write("log.csv", "time_s,travel_mm\n0,500\n7,430\n");
     sandbox.line(&["input=belt.scene.yaml", "encoder=log.csv"]).exits(0);
     assert!(count(&sandbox.honest_windows(), "verdict", "pass") > 18);
 }

@@ -21,7 +21,8 @@ const VERDICTS: &str = "SELECT sample || ' ' || verdict AS it FROM verdicts ORDE
 
 fn start(sandbox: &Sandbox, plc: u16, web: u16) -> Running {
     sandbox.write("own.yaml", PIPELINE.replace("PORT", &plc.to_string()));
-    let flags = ["--out=run", "--resume", "--allow-network", "--print=none", &format!("--serve={web}")];
+    let flags =
+        ["--out=run", "--resume", "--allow-network", "--print=none", &format!("--serve={web}")];
     let pipe = Running::start(sandbox.command(&["run", "own.yaml"]).args(flags));
     connect(web);
     assert!(http(web, "GET /metrics", "").contains("parts_total{verdict=\"warn\"} 0"));
@@ -65,7 +66,8 @@ fn each_file_is_a_part_and_a_verdict_that_missed_its_table_is_stored_after_a_kil
         stream.write_all(&[0, 1, 0, 0, 0, 6, 1, 4, 0, 0, 0, 21]).unwrap();
         stream.read_exact(&mut answer).unwrap();
         let register = |at: usize| u16::from_be_bytes([answer[9 + 2 * at], answer[10 + 2 * at]]);
-        ([register(6), register(16) & 1, register(19), register(20)] == [3, 1, 17, 0x3137]).then_some(())
+        ([register(6), register(16) & 1, register(19), register(20)] == [3, 1, 17, 0x3137])
+            .then_some(())
     });
     drop(pipe);
     fs::remove_dir(trap).unwrap();

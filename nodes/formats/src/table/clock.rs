@@ -3,8 +3,10 @@
 use chrono::{DateTime, NaiveDateTime, NaiveTime, Timelike};
 
 const DAY: f64 = 86_400.0;
-const DATES: [&str; 9] =
-    ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y", "%d %B %Y", "%B %d %Y"];
+const DATES: [&str; 9] = [
+    "%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y", "%d %B %Y",
+    "%B %d %Y",
+];
 const CLOCKS: [&str; 3] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%I:%M:%S%.f%p"];
 
 /// Whole seconds, and nanoseconds, so that no digit is lost before the first is taken off.

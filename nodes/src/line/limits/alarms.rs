@@ -71,8 +71,10 @@ impl Alarms {
         let note = row.doubt.as_ref().map_or("", Doubt::note);
         if row.verdict == Verdict::None {
             let since = self.unmeasured_since.get_or_insert(time).max(self.excused_until);
-            self.is_unmeasured |=
-                row.whole || row.time.is_none() || row.result_id.is_none() || time - since >= timeout;
+            self.is_unmeasured |= row.whole
+                || row.time.is_none()
+                || row.result_id.is_none()
+                || time - since >= timeout;
             if row.value.is_some() && row.doubt.as_ref().is_some_and(blames_the_instrument) {
                 run.alarm(INSTRUMENT, note);
             }
@@ -90,7 +92,9 @@ impl Alarms {
         self.undecided = (row.verdict == Verdict::Warn).then_some((since, count.saturating_add(1)));
         match self.undecided {
             None => run.clear(UNDECIDED),
-            Some((_, count @ PATIENCE..)) if row.whole || time - since >= f64::from(PATIENCE) * timeout => {
+            Some((_, count @ PATIENCE..))
+                if row.whole || time - since >= f64::from(PATIENCE) * timeout =>
+            {
                 let cause = if note.is_empty() { "the value is too near to a limit" } else { note };
                 run.alarm(UNDECIDED, format!("the last {count} verdicts are `warn`: {cause}"));
             }

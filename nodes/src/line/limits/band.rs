@@ -7,7 +7,7 @@ use crate::line::rows::Verdict;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(into = "Saved", try_from = "Saved")]
-pub struct Band {
+pub(in crate::line) struct Band {
     pub lower: Option<Amount>,
     pub upper: Option<Amount>,
 }

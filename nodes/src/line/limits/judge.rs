@@ -19,7 +19,7 @@ pub fn blames_the_instrument(doubt: &Doubt) -> bool {
 }
 
 /// `before` is the last verdict on the same quantity in the same lane.
-pub fn judged(mut row: Row, band: Result<Band, String>, rule: Rule, before: Verdict) -> Row {
+pub(super) fn judged(mut row: Row, band: Result<Band, String>, rule: Rule, before: Verdict) -> Row {
     let size = row.value.zip(row.uncertainty).map_or(f64::INFINITY, |(value, u)| value.abs() + u);
     let fault = |band: Band| band.mismatch(&row.unit).or(band.slip(size, &row.unit));
     let band = band.and_then(|band| fault(band).map_or(Ok(band), Err));
@@ -52,7 +52,8 @@ pub fn judged(mut row: Row, band: Result<Band, String>, rule: Rule, before: Verd
 pub fn worse(one: Row, other: Row) -> Row {
     let margin = |row: &Row| {
         let value = row.value?;
-        let margins = row.lower.map(|it| value - it).into_iter().chain(row.upper.map(|it| it - value));
+        let margins =
+            row.lower.map(|it| value - it).into_iter().chain(row.upper.map(|it| it - value));
         margins.reduce(f64::min)
     };
     let is_nearer = one.quantity == other.quantity && margin(&other) < margin(&one);

@@ -17,7 +17,7 @@ const MOST_UNSTORED: usize = 64;
 
 /// A part that is passing.
 #[derive(Serialize, Deserialize)]
-pub struct Open {
+pub(super) struct Open {
     /// What the nodes before call it.
     pub name: String,
     /// That of its first result, since the next may come before it has left.
@@ -38,7 +38,7 @@ impl Open {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Ledger {
+pub(super) struct Ledger {
     pub open: Option<Open>,
     ids: VecDeque<String>,
     /// The latest verdicts, each with the run's time at which it was given.

@@ -23,7 +23,7 @@ use crate::{Event, Input, Node, NodeError, Outputs, Part, Run};
 
 const TWICE: &str = "id_used_twice";
 
-pub struct Settings {
+pub(super) struct Settings {
     pub quantity: String,
     /// The name of that quantity's mean over a part on a belt.
     pub mean: String,
@@ -106,7 +106,9 @@ impl Limits {
     }
 
     fn judge(&mut self, mut row: Row, order: &Order) -> Row {
-        if let Some(cause) = self.memory.failed_check.as_ref().filter(|_| !order.is_for_the_reference()) {
+        if let Some(cause) =
+            self.memory.failed_check.as_ref().filter(|_| !order.is_for_the_reference())
+        {
             row.doubt_first(Code::ReferenceOff.saying(cause));
         }
         let own = self.settings.band.ok_or_else(|| "the controller has sent no limits yet".into());
@@ -115,7 +117,8 @@ impl Limits {
             None => order.band.clone().unwrap_or(own),
         };
         let before = self.before.entry((row.quantity.clone(), row.lane.clone())).or_default();
-        let row = judged(Row { order: order.further.clone(), ..row }, band, self.settings.rule, *before);
+        let row =
+            judged(Row { order: order.further.clone(), ..row }, band, self.settings.rule, *before);
         *before = row.verdict;
         row
     }
@@ -183,13 +186,18 @@ impl Limits {
     /// The order for a window. On a belt, the first window with a new `sample` begins a part.
     fn order_of(&mut self, row: &Row) -> Order {
         let Memory { orders, ledger, .. } = &mut self.memory;
-        if let Some(Open { name, order, time, .. }) = ledger.open.as_mut().filter(|_| self.settings.in_parts) {
+        if let Some(Open { name, order, time, .. }) =
+            ledger.open.as_mut().filter(|_| self.settings.in_parts)
+        {
             return order.get_or_insert_with(|| orders.of_part(name, time.unwrap_or(0.0))).clone();
         }
         let order = orders.of(row);
         let Some(name) = &row.sample else { return order };
         if ledger.open.as_ref().is_none_or(|open| open.name != *name) {
-            self.begin(Open::new(name.clone(), Some(order.clone()), row.time), order.part.as_deref());
+            self.begin(
+                Open::new(name.clone(), Some(order.clone()), row.time),
+                order.part.as_deref(),
+            );
         }
         self.memory.ledger.open.as_ref().and_then(|open| open.order.clone()).unwrap_or(order)
     }
@@ -200,7 +208,8 @@ impl Limits {
         self.is_changed = true;
         let is_first = std::mem::take(&mut self.is_resumed);
         let goes_on = |open: &mut Open| {
-            open.is_interrupted && open.order.as_ref().is_some_and(|order| order.part.as_deref() == id)
+            open.is_interrupted
+                && open.order.as_ref().is_some_and(|order| order.part.as_deref() == id)
         };
         if let Some(open) = self.memory.ledger.open.take_if(goes_on) {
             self.memory.ledger.open = Some(Open { name: part.name, ..open });
@@ -210,7 +219,9 @@ impl Limits {
         let ledger = &mut self.memory.ledger;
         part.is_judged |= is_first && id.is_some_and(|id| ledger.is_last(id));
         match id.filter(|&id| !part.is_judged && id != REFERENCE_PART && ledger.has(id)) {
-            Some(id) => self.run.at(part.time).alarm(TWICE, format!("a second part has the id {id}")),
+            Some(id) => {
+                self.run.at(part.time).alarm(TWICE, format!("a second part has the id {id}"))
+            }
             None => self.run.at(part.time).clear(TWICE),
         }
         ledger.open = Some(part);
@@ -253,7 +264,8 @@ impl Limits {
     fn end_triggered(&mut self, doubt: Option<Doubt>) {
         let Some(part) = self.memory.ledger.open.take() else { return };
         let judged = self.before.keys().map(|(quantity, _)| quantity.clone()).collect();
-        let Some(mut row) = part.worst.clone().into_iter().chain(self.lacking(&judged)).reduce(worse)
+        let Some(mut row) =
+            part.worst.clone().into_iter().chain(self.lacking(&judged)).reduce(worse)
         else {
             return;
         };
@@ -263,7 +275,8 @@ impl Limits {
             row.verdict = Verdict::None;
         }
         let order = part.order.clone();
-        let order = order.unwrap_or_else(|| self.memory.orders.of_part(&part.name, part.time.unwrap_or(0.0)));
+        let order = order
+            .unwrap_or_else(|| self.memory.orders.of_part(&part.name, part.time.unwrap_or(0.0)));
         let (sample, order) = (Some(part.name.clone()), order.further);
         self.conclude(Row { sample, order, time: part.time, ..row }, &part);
     }
@@ -292,7 +305,9 @@ impl Limits {
         let Some(known) = self.settings.reference else { return };
         if order.is_for_the_reference() {
             let check = self.check.get_or_insert_with(|| Check::new(known));
-            rows.iter().filter(|row| row.quantity == self.settings.quantity).for_each(|it| check.add(it));
+            rows.iter()
+                .filter(|row| row.quantity == self.settings.quantity)
+                .for_each(|it| check.add(it));
         } else if let Some(check) = self.check.take() {
             self.memory.failed_check = check.failure();
             self.is_changed = true;
@@ -328,7 +343,8 @@ impl Node for Limits {
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         self.receive();
         let Settings { quantity, mean, also, .. } = &self.settings;
-        let is_judged = |it: &Row| [quantity, mean].contains(&&it.quantity) || also.contains_key(&it.quantity);
+        let is_judged =
+            |it: &Row| [quantity, mean].contains(&&it.quantity) || also.contains_key(&it.quantity);
         let (all, mean): (Vec<Row>, _) = (rows(&batch).filter(is_judged).collect(), mean.clone());
         let is_one_place = |a: &Row, b: &Row| {
             (a.time, a.position) == (b.time, b.position)

@@ -34,7 +34,7 @@ struct Message {
 
 /// What applies to some product.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Order {
+pub(super) struct Order {
     pub part: Option<String>,
     /// Or why it cannot be judged. `None` stands for the pipeline's own limits.
     pub band: Option<Result<Band, String>>,
@@ -58,7 +58,7 @@ enum Start {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Orders {
+pub(super) struct Orders {
     present: Order,
     waiting: VecDeque<(Start, Order)>,
     /// The limits that an order without any takes over. Those of the reference part never are.
@@ -134,7 +134,9 @@ impl Orders {
     pub fn of_part(&mut self, id: &str, time: f64) -> Order {
         let names_it = |order: &Order| order.part.as_deref() == Some(id);
         match self.waiting.iter().position(|(_, order)| names_it(order)) {
-            None if !names_it(&self.present) => self.of(&Row { time: Some(time), ..Row::default() }),
+            None if !names_it(&self.present) => {
+                self.of(&Row { time: Some(time), ..Row::default() })
+            }
             place => self.take_up(place),
         }
     }
@@ -156,7 +158,9 @@ impl Orders {
         }
         let position = position.map(Amount::value);
         if let Some(far) = position.filter(|position| position - self.position > FURTHEST) {
-            return Err(format!("its position, {far} m, is over {FURTHEST} m ahead of the product"));
+            return Err(format!(
+                "its position, {far} m, is over {FURTHEST} m ahead of the product"
+            ));
         }
         let band = Band::new([lower, upper], nominal, tolerance)?.map(Ok).or(self.recipe.clone());
         let further = (!further.is_empty()).then(|| Value::Object(further).to_string());
@@ -198,6 +202,6 @@ fn resembled(key: &str) -> Option<&'static str> {
     KEYS.into_iter().find(|known| {
         let is_longer = *known != "part" && key.starts_with(&known[..4]);
         key.starts_with(&known[..1])
-            && (is_longer || strsim::osa_distance(&key, known) <= 1 + known.len() / 7)
+            && (is_longer || strsim::osa_distance(key, known) <= 1 + known.len() / 7)
     })
 }

@@ -139,7 +139,7 @@ impl Broker {
                             let payload =
                                 message.payload.into_iter().take(LONGEST_ORDER + 1).collect();
                             let (time, is_retained) = (run.now(), message.retain);
- let sent = sender.try_send(Received { time, payload, is_retained });
+                            let sent = sender.try_send(Received { time, payload, is_retained });
                             if let Err(TrySendError::Disconnected(_)) = sent {
                                 return;
                             }

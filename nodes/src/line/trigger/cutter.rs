@@ -176,11 +176,13 @@ mod tests {
 
     #[test]
     fn each_announced_part_ends_once_and_only_a_whole_one_without_doubt() {
-        let starts = [(0.0, "whole"), (2.0, "overlapped"), (2.5, "holed"), (4.0, "cut"), (9.0, "late")];
+        let starts =
+            [(0.0, "whole"), (2.0, "overlapped"), (2.5, "holed"), (4.0, "cut"), (9.0, "late")];
         let marks = starts.map(|(time, id)| Mark::of(time, Some(id.into())));
         let mut cutter = Cutter::new(marks.into(), Some(1.0), Some(10.0));
         let frames = (0..45).filter(|frame| !(28..31).contains(frame));
-        let mut steps: Vec<Step> = frames.flat_map(|it| cutter.frame(f64::from(it) / 10.0)).collect();
+        let mut steps: Vec<Step> =
+            frames.flat_map(|it| cutter.frame(f64::from(it) / 10.0)).collect();
         steps.extend(cutter.finish(f64::MAX, false));
         let told = steps.chunks(2).map(|pair| match pair {
             [Step::Begin(begun), Step::End(ended, doubt)] if begun == ended => {

@@ -175,7 +175,8 @@ impl Panel {
         out.send(maps::batch(&self.header.schema, &self.name, time, size, arrays)?);
         let position = time.zip(self.web_speed).map(|(time, speed)| time * speed);
         let placed = |rows: Vec<Measurement>, sample: Option<String>| {
-            rows.into_iter().map(move |row| row.at(Place { time, position, sample: sample.clone() }))
+            rows.into_iter()
+                .map(move |row| row.at(Place { time, position, sample: sample.clone() }))
         };
         let of_lane = |lane: usize| {
             let rows = self.summary(&tallies[lane..=lane], &flags[lane..=lane]);
@@ -217,7 +218,11 @@ impl Panel {
         if whole.measured == 0 {
             let failures = tallies.iter().filter_map(|it| it.failure);
             let commonest = failures.max_by_key(|&it| counts.get(&it.code()));
-            return unmeasured(self.stem(), layers, &commonest.unwrap_or(Unmeasurable::Misfit).into());
+            return unmeasured(
+                self.stem(),
+                layers,
+                &commonest.unwrap_or(Unmeasurable::Misfit).into(),
+            );
         }
         let shares = counts.iter().map(|(code, &count)| (code, count as f64 / flags.len() as f64));
         let common = shares.filter(|it| it.1 > COMMON);
@@ -263,10 +268,13 @@ impl Node for Panel {
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
         let Event::Unmeasurable { reason } = event else {
- out.event(event);
- return Ok(());
- };
-        out.send_on(1, self.writer.batch(&unmeasured(self.stem(), self.file.names.len(), &reason))?);
+            out.event(event);
+            return Ok(());
+        };
+        out.send_on(
+            1,
+            self.writer.batch(&unmeasured(self.stem(), self.file.names.len(), &reason))?,
+        );
         Ok(())
     }
 }

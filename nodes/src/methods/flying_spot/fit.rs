@@ -51,9 +51,9 @@ impl NodeConfig for FlyingSpotConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let edge = |header| {
- let (fitter, cooling) = Default::default();
- Ok(Edge { camera: Camera::new(header)?, fitter, cooling })
-};
+            let (fitter, cooling) = Default::default();
+            Ok(Edge { camera: Camera::new(header)?, fitter, cooling })
+        };
         let map = Map::new(context.name(), context.input()?)?;
         let cracks = Cracks::new(context.input()?);
         let outputs = vec![results::header(), map.header().clone(), cracks.header.clone()];

@@ -274,7 +274,14 @@ impl Camera {
         let pixels = self.mono.unpack(bytes, shape, format, padding.max(0) as usize)?;
         let since = stamp.wrapping_sub(*self.epoch.get_or_insert(stamp)) as i64;
         let time = (stamp > 0).then(|| vec![since as f64 * 1e-9]);
-        Ok(Shot { shape: shape.into(), pixels, time, index: Some(vec![id]), travel: None, parts: None })
+        Ok(Shot {
+            shape: shape.into(),
+            pixels,
+            time,
+            index: Some(vec![id]),
+            travel: None,
+            parts: None,
+        })
     }
 }
 

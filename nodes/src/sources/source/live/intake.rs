@@ -136,7 +136,9 @@ impl Intake {
         }
         let pixels = arrow_cast::cast(&shot.pixels, &planned)?;
         let (index, time) = self.timeline.place(&shot, run)?;
-        time.iter().zip(shot.parts.into_iter().flatten()).for_each(|(&at, part)| self.mark(at, part));
+        time.iter()
+            .zip(shot.parts.into_iter().flatten())
+            .for_each(|(&at, part)| self.mark(at, part));
         self.latest = time[time.len() - 1];
         let travel = match (&mut self.tachometer, shot.travel) {
             (Some(tachometer), _) => Some(tachometer.travel(&time, run)),

@@ -166,9 +166,10 @@ fn shot(batch: &RecordBatch) -> Result<Shot, BadInput> {
 
 /// An id that is null or empty stands for no part.
 fn part_ids(column: &dyn Array) -> Result<Vec<Option<String>>, BadInput> {
-    let ids =
-        arrow_cast::cast(column, &DataType::Utf8).map_err(|error| BadInput::Column("part", error))?;
-    let id = |text: Option<&str>| Some(format!("{:.LONGEST_ID$}", text.filter(|it| !it.is_empty())?));
+    let ids = arrow_cast::cast(column, &DataType::Utf8)
+        .map_err(|error| BadInput::Column("part", error))?;
+    let id =
+        |text: Option<&str>| Some(format!("{:.LONGEST_ID$}", text.filter(|it| !it.is_empty())?));
     Ok(ids.as_string::<i32>().iter().map(id).collect())
 }
 

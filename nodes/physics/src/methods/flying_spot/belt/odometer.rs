@@ -50,9 +50,11 @@ impl Odometer {
         if self.history.is_empty() && travel.is_finite() {
             self.undecided = Some(travel);
         }
-        if self.undecided.take_if(|first| (travel - *first).abs() > DECISIVE).is_some_and(|first| {
-            (-self.reach..0.0).contains(&(travel - first))
-        }) {
+        if self
+            .undecided
+            .take_if(|first| (travel - *first).abs() > DECISIVE)
+            .is_some_and(|first| (-self.reach..0.0).contains(&(travel - first)))
+        {
             (self.sense, self.travel) = (-1.0, -self.travel);
         }
         let travel = self.sense * travel;
