@@ -19,7 +19,7 @@ pub mod line;
 
 pub use thermopipe_formats as formats;
 
-pub use api::node::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Source};
+pub use api::node::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Part, Source};
 pub use api::planning::{
     InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal, Resolver, Resource, Worker,
 };

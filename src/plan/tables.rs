@@ -20,6 +20,9 @@ pub const EVENTS: &str = "events";
 pub const BY_MINUTE: &str = "results_by_minute";
 pub const BY_HOUR: &str = "results_by_hour";
 
+/// The column with the id of a part, in the tables of the nodes after a `trigger`.
+pub const PART: &str = "part";
+
 /// One table of a run.
 #[derive(Debug, Clone)]
 pub struct TablePlan {
@@ -36,6 +39,7 @@ pub(super) fn plan(
     store: &[Entry],
     drafts: &[Draft],
     planned: &[Option<Planned>],
+    cut_by: &[Option<usize>],
     faults: &mut Faults,
 ) -> Vec<TablePlan> {
     let mut tables = Vec::new();
@@ -58,7 +62,11 @@ pub(super) fn plan(
                 faults
                     .add(item.fault(format!("`{from}` is stored twice"), "remove one of the two"));
             } else if let Some(header) = header {
-                merge(&mut columns, &header.schema, edges.is_empty(), item, faults);
+                let mut fields = header.schema.fields().to_vec();
+                if cut_by[edge.node].is_some() && header.schema.index_of(PART).is_err() {
+                    fields.push(Field::new(PART, DataType::Utf8, true).into());
+                }
+                merge(&mut columns, &Schema::new(fields), edges.is_empty(), item, faults);
                 layout.get_or_insert_with(|| Layout::of(header));
                 edges.push((edge, drafts[edge.node].name().to_owned()));
             }

@@ -1,5 +1,6 @@
 //! The thread of one node: it calls the node, and passes on what the node gives out.
 
+use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -8,16 +9,19 @@ use std::time::{Duration, Instant};
 use arrow_array::{Array, Float64Array, RecordBatch, TimestampMicrosecondArray};
 use arrow_schema::SchemaRef;
 use crossbeam_channel::RecvTimeoutError;
-use thermopipe_nodes::{Emission, Flow, Input, Node, NodeError, Outputs, Run, Source};
-use thermopipe_schemas::{UTC, column};
+use thermopipe_nodes::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Part, Run, Source};
+use thermopipe_schemas::{Kind, UTC, column};
 
-use super::{Activity, Backlog, Control, Counters, Inbox, Message, Notice, Sender, own_bytes};
+use super::{
+    Activity, Backlog, Control, Counters, Inbox, Message, Notice, Sender, own_bytes, parts,
+};
 use crate::plan::PlannedNode;
 
 const TICK: Duration = Duration::from_millis(50);
 
 struct Port {
     schema: SchemaRef,
+    kind: Kind,
     /// Each with whether it is a node, which is told when the edge ends.
     receivers: Vec<(Sender<Message>, Input, bool)>,
 }
@@ -30,6 +34,9 @@ pub struct Outlet {
     control: Control,
     counters: Arc<Counters>,
     activity: Arc<Activity>,
+    in_parts: bool,
+    /// The part to which the node's output now belongs.
+    part: RefCell<Option<Part>>,
 }
 
 impl Drop for Outlet {
@@ -49,10 +56,22 @@ impl Outlet {
         activity: &Arc<Activity>,
         run: &Run,
     ) -> Self {
-        let ports =
-            node.outputs.iter().map(|it| Port { schema: it.schema.clone(), receivers: vec![] });
+        let ports = node.outputs.iter().map(|it| Port {
+            schema: it.schema.clone(),
+            kind: it.kind,
+            receivers: vec![],
+        });
         let (run, counters) = (run.for_node(&node.name), Arc::default());
-        Self { run, ports: ports.collect(), store, control, counters, activity: activity.clone() }
+        Self {
+            run,
+            ports: ports.collect(),
+            store,
+            control,
+            counters,
+            activity: activity.clone(),
+            in_parts: node.in_parts,
+            part: RefCell::default(),
+        }
     }
 
     pub fn connect(&mut self, port: usize, to: Sender<Message>, input: Input) {
@@ -78,8 +97,13 @@ impl Outlet {
 
     fn send(&self, emission: Emission) -> Result<(), NodeError> {
         match emission {
-            Emission::Batch { port, batch } => self.send_batch(port, &self.dated(batch)?)?,
+            Emission::Batch { port, batch } => self.send_batch(port, batch)?,
             Emission::Event(event) => {
+                if let Event::PartBegins(part) = &event
+                    && self.in_parts
+                {
+                    self.part.replace(Some(part.clone()));
+                }
                 for (receiver, input, _) in self.ports.iter().flat_map(|port| &port.receivers) {
                     receiver.send(Message::Event(*input, event.clone()), 0);
                 }
@@ -111,16 +135,25 @@ impl Outlet {
         Ok(RecordBatch::try_new(batch.schema(), columns)?)
     }
 
-    fn send_batch(&self, port: usize, batch: &RecordBatch) -> Result<(), NodeError> {
+    fn send_batch(&self, port: usize, mut batch: RecordBatch) -> Result<(), NodeError> {
         let port = self.ports.get(port).ok_or("it sent records on a port that it does not have")?;
         if batch.schema_ref().fields() != port.schema.fields() {
             return Err(format!("it planned {}, but sent {}", port.schema, batch.schema()).into());
         }
-        let bytes = own_bytes(batch);
+        let part = self.part.borrow();
+        if let Some(part) = part.as_ref().filter(|_| port.kind == Kind::Results) {
+            batch = parts::placed(&batch, part)?;
+        }
+        let batch = self.dated(batch)?;
+        let bytes = own_bytes(&batch);
         self.counters.rows_out.fetch_add(batch.num_rows() as u64, Relaxed);
         self.counters.bytes_out.fetch_add(bytes as u64, Relaxed);
-        for (receiver, input, _) in &port.receivers {
-            receiver.send(Message::Batch(*input, batch.clone()), bytes);
+        for (receiver, input, is_node) in &port.receivers {
+            let own = match part.as_ref().filter(|_| !is_node) {
+                Some(part) => parts::named(&parts::placed(&batch, part)?, part)?,
+                None => batch.clone(),
+            };
+            receiver.send(Message::Batch(*input, own), bytes);
         }
         Ok(())
     }
@@ -221,5 +254,9 @@ pub fn drive_node(
             return;
         }
     }
-    outlet.deliver(outlet.activity.during(|| call(|out| node.finish(out))));
+    let finished = outlet.activity.during(|| call(|out| node.finish(out)));
+    let mut flow = outlet.deliver(finished).map(|()| Flow::Continue);
+    while flow == Some(Flow::Continue) {
+        flow = outlet.deliver(outlet.activity.during(|| call(|out| node.next_piece(out))));
+    }
 }

@@ -10,7 +10,7 @@ use thermopipe_schemas::Kind;
 
 use super::Store;
 use super::StoreError;
-use super::resume::{greatest, read_since};
+use super::resume::{greatest, last_judged, read_since};
 use crate::plan::{BY_HOUR, BY_MINUTE, EVENTS};
 
 /// Rows that the disk refuses wait in memory, up to this much: about half an hour of a line.
@@ -43,7 +43,7 @@ impl Stall {
 }
 
 impl Store<'_> {
-    /// Opens the tables that a replay has only if it needs them.
+    /// Opens the tables that a replay without verdicts has only if it needs them.
     pub(super) fn open_live_tables(&mut self) -> Result<(), StoreError> {
         self.add(
             EVENTS,
@@ -61,7 +61,8 @@ impl Store<'_> {
     pub fn resume(&mut self, elapsed: f64) -> Result<Resumed, StoreError> {
         self.tables.iter().try_for_each(|table| table.take_up_parts())?;
         self.tables.iter_mut().for_each(|table| table.shelf.remove_provisional());
-        let (run, mut resumed) = (self.folder.path(), Resumed { time: elapsed, position: None });
+        let (run, mut resumed) =
+            (self.folder.path(), Resumed { time: elapsed, ..Resumed::default() });
         let mut since = f64::INFINITY;
         // The hours come last, and are the coarser, so they say how far back the minutes matter.
         for summary in self.summaries.iter_mut().rev() {
@@ -83,6 +84,10 @@ impl Store<'_> {
                     .map_err(io::Error::other)
             })
             .map_err(StoreError::Unresumable)?;
+        }
+        for plan in self.plans.iter().filter(|plan| plan.kind == Kind::Verdicts) {
+            let judged = last_judged(&run.join(&plan.name)).map_err(StoreError::Unresumable)?;
+            resumed.judged = judged.into_iter().chain(resumed.judged).reduce(f64::max);
         }
         Ok(resumed)
     }

@@ -73,7 +73,8 @@ impl Retention {
             && self.age.is_none_or(|age| span <= age / 8)
     }
 
-    /// Removes parts and recordings, oldest first, until what is left is within the limits.
+    /// Removes parts and recordings until what is left is within the limits: the oldest first, but
+    /// for room every recording before any row.
     pub(super) fn apply(&self, run: &Path, shelves: &mut [&mut Shelf]) {
         if self.age.is_none() && self.bytes.is_none() {
             return;
@@ -86,14 +87,16 @@ impl Retention {
                 own.removable().map(|part| (part.written, part.bytes, Victim::Part { shelf }))
             });
             let recording = recordings.last().map(|oldest| (oldest.0, oldest.1, Victim::Recording));
+            let lacks_room = self.bytes.is_some_and(|most| total > most);
+            let is_spared = |victim: &Victim| lacks_room && matches!(victim, Victim::Part { .. });
             let Some((written, bytes, victim)) =
-                parts.chain(recording).min_by_key(|candidate| candidate.0)
+                parts.chain(recording).min_by_key(|it| (is_spared(&it.2), it.0))
             else {
                 return;
             };
             let old =
                 self.age.is_some_and(|age| written.elapsed().is_ok_and(|elapsed| elapsed > age));
-            if !old && self.bytes.is_none_or(|most| total <= most) {
+            if !old && !lacks_room {
                 return;
             }
             total -= bytes;

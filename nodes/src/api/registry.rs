@@ -28,6 +28,8 @@ pub struct NodeType {
     pub inputs: &'static [InputPort],
     /// See [`NodeConfig::OUTPUTS`].
     pub outputs: &'static [OutputPort],
+    /// See [`NodeConfig::SPANS_PARTS`].
+    pub spans_parts: bool,
     /// The JSON Schema of its fields, with their documentation.
     pub schema: fn() -> Schema,
     /// Reads its fields.
@@ -62,6 +64,7 @@ impl Registry {
             name: C::TYPE,
             model: C::MODEL,
             inputs: C::INPUTS,
+            spans_parts: C::SPANS_PARTS,
             outputs: C::OUTPUTS,
             schema: || schemars::schema_for!(C),
             addresses: |fields| C::deserialize(fields).map_or(Vec::new(), |it| it.addresses()),
@@ -85,7 +88,8 @@ impl Registry {
         self.nodes.push(NodeType {
             name: C::TYPE,
             model: None,
-            inputs: &[],
+            inputs: C::INPUTS,
+            spans_parts: false,
             outputs: C::OUTPUTS,
             schema: composite::schema::<C>,
             configure: composite::configure::<C>,

@@ -1,15 +1,20 @@
-//! What the nodes of one run share: its folder, its clock, and its journal of events and alarms.
+//! What the nodes of one run share: its folder, its clock, its journal of events and alarms, and
+//! what they remember for a restart.
 
 mod journal;
+mod snapshots;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use chrono::Utc;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use self::journal::Journal;
 pub use self::journal::{Entry, Level, events_batch};
+use self::snapshots::Snapshots;
 
 /// One node's handle on the run. A node's own thread may keep a clone.
 #[derive(Debug, Clone)]
@@ -17,6 +22,8 @@ pub struct Run {
     node: Arc<str>,
     /// What its entries are about, if that is not the present moment.
     time: Option<f64>,
+    /// When the part began for which alone the node works.
+    part_start: Option<f64>,
     shared: Arc<Shared>,
 }
 
@@ -27,6 +34,7 @@ struct Shared {
     anchor: Mutex<(Instant, f64)>,
     first_frame: OnceLock<f64>,
     journal: Mutex<Journal>,
+    snapshots: Snapshots,
 }
 
 /// What the engine knows of a run at its start.
@@ -47,6 +55,8 @@ pub struct Resumed {
     pub time: f64,
     /// The furthest position that has a result, in metres.
     pub position: Option<f64>,
+    /// The time of the last part whose verdict is stored.
+    pub judged: Option<f64>,
 }
 
 /// Every lock here guards plain data, which a panic elsewhere leaves whole.
@@ -86,8 +96,31 @@ impl Run {
     }
 
     /// The time of the first frame. It is later than 0 in a live run that began without its camera.
+    /// After a `trigger`, it is the part's first.
     pub fn first_frame(&self) -> f64 {
-        self.shared.first_frame.get().copied().unwrap_or(0.0)
+        self.part_start.or(self.shared.first_frame.get().copied()).unwrap_or(0.0)
+    }
+
+    /// Whether the node works for one part alone.
+    pub fn is_for_a_part(&self) -> bool {
+        self.part_start.is_some()
+    }
+
+    /// Keeps a small `state` for the next start of a live run, in the place of the last.
+    ///
+    /// It waits until that is on disk, or for a moment if the disk is slow. A later release must
+    /// still read it, so a field that is added needs a default.
+    pub fn remember(&self, state: &impl Serialize) {
+        if self.is_live() {
+            self.shared.snapshots.save(self, state);
+        }
+    }
+
+    /// What this node remembered, if the run was resumed. A damaged snapshot is noted as an event.
+    pub fn recall<T: DeserializeOwned>(&self) -> Option<T> {
+        self.resumed()?;
+        let lost = |cause| self.note("snapshot", format!("what it knew is lost: {cause}"));
+        snapshots::read(self).map_err(lost).ok()?
     }
 
     /// Says that a live source's first frame has this `time`.
@@ -116,9 +149,13 @@ impl Run {
 impl Run {
     pub fn new(start: Start) -> Self {
         let anchor = Mutex::new((Instant::now(), start.resumed.unwrap_or_default().time));
-        let shared =
-            Shared { start, anchor, first_frame: OnceLock::new(), journal: Mutex::default() };
-        Self { node: "".into(), time: None, shared: Arc::new(shared) }
+        let (first_frame, journal, snapshots) = Default::default();
+        let shared = Arc::new(Shared { start, anchor, first_frame, journal, snapshots });
+        Self { node: "".into(), time: None, part_start: None, shared }
+    }
+
+    pub fn for_part(&self, start: f64) -> Self {
+        Self { part_start: Some(start), ..self.clone() }
     }
 
     pub fn for_node(&self, name: &str) -> Self {
@@ -165,6 +202,18 @@ impl Run {
     /// The entries from number `next` on, which is moved past them.
     pub fn entries_since(&self, next: &mut u64) -> Vec<Entry> {
         locked(&self.shared.journal).since(next)
+    }
+
+    /// From now on an alarm stands until it is over and has been acknowledged. Those of `earlier`
+    /// starts stand again.
+    pub fn latch_alarms(&self, earlier: Vec<Entry>) {
+        locked(&self.shared.journal).latch(earlier);
+    }
+
+    /// Acknowledges the alarms of one `kind`, or all.
+    pub fn acknowledge(&self, kind: Option<&str>) {
+        let now = self.entry(Level::Cleared, "", String::new());
+        locked(&self.shared.journal).acknowledge(kind, &now);
     }
 
     /// The alarms that are raised, oldest first.

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_schemas::Kind;
+use thermopipe_schemas::units::Time;
+use thermopipe_schemas::{Kind, Quantity};
 use tokio_modbus::server::Service;
 use tokio_modbus::server::tcp::Server;
 use tokio_modbus::{ExceptionCode, Request, Response};
@@ -35,24 +36,48 @@ const VALUE: usize = 8;
 const UNCERTAINTY: usize = 10;
 const POSITION: usize = 12;
 const PART_VALUE: usize = 14;
-const COUNT: usize = 16;
+const ALARM_BITS: usize = 16;
+const PART_NUMBER: usize = 18;
+const PART_ID: usize = 20;
+const COUNT: usize = 52;
+/// The alarms by their bits, from the lowest. The highest stands for any other.
+const BITS: [&str; 15] = [
+    "fail",
+    "no_measurement",
+    "instrument",
+    "undecided",
+    "out_of_control",
+    "reference",
+    "camera",
+    "encoder",
+    "overload",
+    "broker",
+    "order",
+    "id_used_twice",
+    "no_trigger",
+    "disk",
+    "disk_stalled",
+];
 /// The protocol lets one request ask for no more.
 const MOST_ASKED: u16 = 125;
 
 /// Serves the verdict, the value and a heartbeat over Modbus TCP. Nothing can be written.
 ///
 /// Register 0 counts tenths of a second, and 1 is the verdict: 0 no measurement, 1 pass, 2 warn,
-/// 3 fail. Registers 8 and 9 hold the value as a float. The manual of the line lists all sixteen.
+/// 3 fail. Registers 8 and 9 hold the value as a float. The manual of the line lists them all.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ModbusConfig {
     /// A port on this computer alone, or an address and a port, such as `192.168.0.5:502`. Without
     /// it, nothing is served.
     listen: Option<String>,
+    /// After how long a verdict that no other has followed reads 0. The default is 10 s.
+    stale: Option<Quantity<Time>>,
 }
 
 impl NodeConfig for ModbusConfig {
     const TYPE: &'static str = "modbus";
+    const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] = &[InputPort::new("input", &[Kind::Verdicts])];
     const OUTPUTS: &'static [OutputPort] = &[];
 
@@ -63,16 +88,24 @@ impl NodeConfig for ModbusConfig {
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let listener = self.listen.map(|address| address::listen(&address, context.is_check()));
         let listener = listener.transpose().map_err(|refusal| refusal.at("listen"))?.flatten();
-        let registers = Registers::default();
+        let registers = Registers(Arc::new(Mutex::new([0; COUNT])));
         for at in [VALUE, UNCERTAINTY, PART_VALUE] {
             set_float(&mut locked(&registers.0), at, None);
         }
-        let node = Modbus { listener, registers, started: Instant::now(), run: Run::default() };
+        let (started, stale) = (Instant::now(), self.stale.map_or(10.0, Quantity::si));
+        let node = Modbus {
+            listener,
+            registers,
+            started,
+            stale,
+            given: [started; 2],
+            run: Run::default(),
+        };
         Ok(Planned::node(node, Vec::new()))
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Registers(Arc<Mutex<[u16; COUNT]>>);
 
 impl Service for Registers {
@@ -107,10 +140,22 @@ fn set_float(registers: &mut [u16; COUNT], at: usize, value: Option<f64>) {
     set_long(registers, at, value.map_or(f32::NAN, |value| value as f32).to_bits());
 }
 
+/// As text, two bytes to a register; and as a number, if it is one.
+fn set_id(registers: &mut [u16; COUNT], id: &str) {
+    set_long(registers, PART_NUMBER, id.parse().unwrap_or(0));
+    let mut bytes = id.bytes();
+    for register in &mut registers[PART_ID..] {
+        *register = u16::from_be_bytes([(); 2].map(|()| bytes.next().unwrap_or(0)));
+    }
+}
+
 struct Modbus {
     listener: Option<TcpListener>,
     registers: Registers,
     started: Instant,
+    stale: f64,
+    /// When the last verdicts on a window and on a part came.
+    given: [Instant; 2],
     run: Run,
 }
 
@@ -153,7 +198,10 @@ impl Node for Modbus {
                 Verdict::Fail => 3,
             };
             set_float(registers, if row.whole { PART_VALUE } else { VALUE }, row.value);
-            if !row.whole {
+            self.given[usize::from(row.whole)] = Instant::now();
+            if row.whole {
+                set_id(registers, row.sample.as_deref().unwrap_or_default());
+            } else {
                 set_float(registers, UNCERTAINTY, row.uncertainty);
             }
             if let Some(position) = row.position.filter(|_| !row.whole) {
@@ -166,7 +214,15 @@ impl Node for Modbus {
     fn tick(&mut self, _: &mut Outputs) -> Result<(), NodeError> {
         let registers = &mut *locked(&self.registers.0);
         registers[HEARTBEAT] = (self.started.elapsed().as_millis() / 100) as u16;
-        registers[ALARMS] = self.run.alarms().len() as u16;
+        let alarms = self.run.alarms();
+        let bit = |kind: &str| 1 << BITS.iter().position(|it| *it == kind).unwrap_or(BITS.len());
+        registers[ALARMS] = alarms.len() as u16;
+        registers[ALARM_BITS] = alarms.iter().fold(0, |bits, alarm| bits | bit(&alarm.kind));
+        for (at, given) in [VERDICT, PART_VERDICT].into_iter().zip(self.given) {
+            if given.elapsed().as_secs_f64() > self.stale {
+                registers[at] = 0;
+            }
+        }
         Ok(())
     }
 

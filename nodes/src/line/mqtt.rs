@@ -8,21 +8,25 @@ use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
 use chrono::{SecondsFormat, Utc};
+use crossbeam_channel::Receiver;
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use thermopipe_schemas::Kind;
 
-use self::broker::Broker;
+use self::broker::{Broker, Received};
 use self::outbox::Outbox;
+use super::rows::rows;
 use crate::api::json;
-use crate::api::run::events_batch;
+use crate::api::run::{Entry, events_batch};
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
     Refusal, Run,
 };
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
+/// The messages that wait are saved whole, so seldom enough to keep to this many bytes a second.
+const SAVING_RATE: f64 = 1e6;
 
 /// Publishes each row as JSON, with the run's events and a heartbeat.
 ///
@@ -36,10 +40,15 @@ pub struct MqttConfig {
     /// The broker and the topic: `mqtt://HOST[:PORT]/TOPIC`, or `mqtts://` for TLS. Without it,
     /// nothing is sent.
     publish: Option<String>,
+    /// Whether each alarm stands until it is over and has been acknowledged, by a message on
+    /// `acknowledge` below the topic: `all`, or the alarm's kind.
+    #[serde(default)]
+    latch: bool,
 }
 
 impl NodeConfig for MqttConfig {
     const TYPE: &'static str = "mqtt";
+    const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] = &[InputPort::new(
         "input",
         &[Kind::Verdicts, Kind::Results, Kind::Charts, Kind::Rows, Kind::Profiles, Kind::Phases],
@@ -58,7 +67,18 @@ impl NodeConfig for MqttConfig {
             Kind::Results => "result",
             _ => "row",
         });
+        if self.latch && self.publish.is_none() {
+            let refusal = Refusal::new("nobody could acknowledge an alarm", "give it a broker");
+            return Err(refusal.at("latch"));
+        }
+        let listened = self.publish.as_ref().filter(|_| self.latch);
+        let listened = listened.map(|to| format!("{}/acknowledge", to.trim_end_matches('/')));
         let node = Mqtt {
+            listened: listened.map(|to| Broker::new(&to, "publish", context)).transpose()?,
+            acknowledgements: None,
+            saved: Saved::default(),
+            next_save: Instant::now(),
+            was_waiting: false,
             broker: self.publish.map(|to| Broker::new(&to, "publish", context)).transpose()?,
             subtopics: subtopics.collect(),
             outbox: None,
@@ -72,7 +92,20 @@ impl NodeConfig for MqttConfig {
     }
 }
 
+/// What a restart must not forget.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+struct Saved {
+    unconfirmed: Vec<(String, String)>,
+    latched: Vec<Entry>,
+}
+
 struct Mqtt {
+    listened: Option<Broker>,
+    acknowledgements: Option<Receiver<Received>>,
+    saved: Saved,
+    next_save: Instant,
+    /// Whether messages waited at the last tick.
+    was_waiting: bool,
     broker: Option<Broker>,
     subtopics: Vec<&'static str>,
     outbox: Option<Arc<Outbox>>,
@@ -93,6 +126,17 @@ impl Mqtt {
             self.lost += outbox.push(subtopic, Value::Object(row).to_string());
         }
         Ok(())
+    }
+
+    fn save(&mut self, unconfirmed: Vec<(String, String)>) {
+        let bytes: usize = unconfirmed.iter().map(|(_, payload)| payload.len()).sum();
+        self.next_save = Instant::now() + Duration::from_secs_f64(bytes as f64 / SAVING_RATE);
+        let latched = self.acknowledgements.as_ref().map(|_| self.run.alarms()).unwrap_or_default();
+        let state = Saved { unconfirmed, latched };
+        if state != self.saved {
+            self.run.remember(&state);
+            self.saved = state;
+        }
     }
 
     fn publish_events(&mut self) -> Result<(), NodeError> {
@@ -116,15 +160,43 @@ impl Node for Mqtt {
         self.run = run.clone();
         let Some(broker) = self.broker.take() else { return Ok(()) };
         let outbox = self.outbox.insert(Arc::default()).clone();
+        self.saved = run.recall().unwrap_or_default();
+        for (subtopic, payload) in &self.saved.unconfirmed {
+            outbox.push(subtopic, payload.clone());
+        }
+        if let Some(listened) = self.listened.take() {
+            run.latch_alarms(self.saved.latched.clone());
+            self.acknowledgements = Some(listened.subscribe(run)?);
+        }
         Ok(broker::spawn(outbox.deliver(broker, run.clone()))?)
     }
 
     fn batch(&mut self, from: Input, batch: RecordBatch, _: &mut Outputs) -> Result<(), NodeError> {
-        self.publish(self.subtopics[from.edge], &batch)
+        self.publish(self.subtopics[from.edge], &batch)?;
+        if let Some(outbox) = self.outbox.clone()
+            && Instant::now() >= self.next_save
+            && rows(&batch).any(|row| row.whole)
+        {
+            self.save(outbox.unconfirmed());
+        }
+        Ok(())
     }
 
     fn tick(&mut self, _: &mut Outputs) -> Result<(), NodeError> {
         let Some(outbox) = self.outbox.clone() else { return Ok(()) };
+        let heard = self.acknowledgements.iter().flat_map(Receiver::try_iter);
+        // One that the broker has retained was meant for earlier alarms.
+        for message in heard.filter(|message| !message.is_retained) {
+            let kind = String::from_utf8_lossy(&message.payload);
+            self.run.note("acknowledged", format!("{:.40}", kind.trim()));
+            self.run.acknowledge(Some(kind.trim()).filter(|kind| *kind != "all"));
+        }
+        // A broker that is there confirms within a tick, and then nothing need be written.
+        let is_stuck = std::mem::replace(&mut self.was_waiting, outbox.waiting() > 0);
+        if Instant::now() >= self.next_save {
+            let is_kept = is_stuck || !self.saved.unconfirmed.is_empty();
+            self.save(if is_kept { outbox.unconfirmed() } else { Vec::new() });
+        }
         if Instant::now() >= self.next_beat {
             self.next_beat = Instant::now() + HEARTBEAT;
             outbox.set_status(self.status("running", &outbox));
@@ -139,11 +211,13 @@ impl Node for Mqtt {
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(outbox) = self.outbox.clone() else { return Ok(()) };
         self.publish_events()?;
+        self.save(outbox.unconfirmed());
         outbox.push("status", self.status("stopped", &outbox));
         // The farewell is the last to leave.
         if let unsent @ 1.. = outbox.close().saturating_sub(1) {
             out.warn(format!("{unsent} messages did not reach the broker"));
         }
+        self.save(outbox.unconfirmed());
         Ok(())
     }
 }

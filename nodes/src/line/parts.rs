@@ -21,12 +21,17 @@ use crate::{
 
 /// Positions that differ by less, in metres, are the same.
 const ROUNDING: f64 = 1e-7;
+/// A window with this share of the peak inside its part shows the diffusivity of what it holds: an
+/// end face that lies square to the track does not hinder the flow across that.
+const MOSTLY_HEATED: f64 = 0.6;
+/// An end differs from its part beyond so many standard uncertainties, and this share.
+const END_DIFFERS: (f64, f64) = (5.0, 0.05);
 
 /// Tells parts from the gaps between them, and gives each part's mean as `<quantity>_mean`.
 ///
 /// The windows are passed on: those inside a part with its name as their `sample`, and the others
 /// with no value. A part's first and last window are left out, since an edge may cross them, and
-/// so are the next if the edge has disturbed them.
+/// so are the next if the edge has disturbed them; but one that clearly differs puts the part in doubt.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PartsConfig {
@@ -66,6 +71,10 @@ struct Window {
 }
 
 impl Window {
+    fn peak(&self) -> Option<f64> {
+        self.rows.iter().find(|row| row.quantity == "peak_rise")?.value
+    }
+
     /// Whether frames are missing, so that there may have been anything.
     fn is_unseen(&self) -> bool {
         self.rows[0].value.is_none() && self.rows[0].is(Code::NoFrames)
@@ -84,6 +93,10 @@ struct Part {
     codes: Codes,
     missed: u32,
     sum: f64,
+    /// That of the peaks of its windows with a value.
+    peaks: f64,
+    /// The windows at its ends, each with its peak.
+    edges: Vec<(Row, Option<f64>)>,
     /// The sum of each source's contributions; for the noise, of their squares.
     budget: BTreeMap<String, f64>,
 }
@@ -93,13 +106,43 @@ impl Part {
         format!("part at {:.3} m", self.ends.0)
     }
 
-    fn add(&mut self, row: &Row) {
+    /// How much of each window at its ends is product, by the heat that it took.
+    fn heated_edges(&self) -> impl Iterator<Item = (&Row, Option<f64>)> {
+        let usual = Some(self.peaks / f64::from(self.measured)).filter(|usual| *usual > 0.0);
+        self.edges.iter().map(move |(row, peak)| (row, usual.map(|it| peak.unwrap_or(0.0) / it)))
+    }
+
+    fn odd_end(&self) -> Option<Doubt> {
+        let mean = self.sum / f64::from(self.measured);
+        let mut heated = self.heated_edges().filter(|(_, share)| *share >= Some(MOSTLY_HEATED));
+        heated.find_map(|(row, _)| {
+            let (off, uncertainty) = (row.value? - mean, row.uncertainty?);
+            (off.abs() > (END_DIFFERS.0 * uncertainty).max(END_DIFFERS.1 * mean.abs())).then(|| {
+                Code::NotUniform
+                    .saying(format!("one of its ends reads {:+.0} %", 100.0 * off / mean))
+            })
+        })
+    }
+
+    /// A doubt if it is not of this `length`, in windows of `step`.
+    fn odd_length(&self, length: f64, step: f64) -> Option<Doubt> {
+        let empty = self.heated_edges().map(|(_, share)| Some(1.0 - share?.clamp(0.0, 1.0)));
+        let (empty, tolerance) = empty.sum::<Option<f64>>().map_or((0.0, 2.5), |it| (it, 1.0));
+        let seen = self.ends.1 - self.ends.0 + (1.0 - empty) * step;
+        ((seen - length).abs() > tolerance * step).then(|| {
+            let (seen, length) = (1e3 * seen, 1e3 * length);
+            Code::PartIncomplete.saying(format!("{seen:.0} mm of it were seen, not {length:.0}"))
+        })
+    }
+
+    fn add(&mut self, row: &Row, peak: Option<f64>) {
         self.last = row.clone();
         let Some(value) = row.value else { return self.missed += 1 };
         self.measured += 1;
         self.doubted += u32::from(row.doubt.is_some());
         self.codes = self.codes | row.doubt.as_ref().map_or(Codes::NONE, Doubt::codes);
         self.sum += value;
+        self.peaks += peak.unwrap_or(f64::NAN);
         for (source, amount) in &row.budget {
             let term = if source == "noise" { amount * amount } else { *amount };
             *self.budget.entry(source.clone()).or_default() += term;
@@ -116,7 +159,8 @@ impl Part {
             (count > 0).then(|| Doubt::read(codes, &format!("{count} of its windows {what}")))?
         };
         let missed = counted(self.missed, Code::PartIncomplete.into(), "have no value");
-        let doubts = [missed, counted(self.doubted, self.codes, "are in doubt"), doubt];
+        let doubts =
+            [missed, counted(self.doubted, self.codes, "are in doubt"), doubt, self.odd_end()];
         let mean = match self.measured {
             0 => Measurement::none(
                 &quantity,
@@ -143,9 +187,7 @@ struct Parts {
 
 impl Parts {
     fn shows_product(&self, window: &Window) -> bool {
-        let peak =
-            window.rows.iter().find(|row| row.quantity == "peak_rise").and_then(|it| it.value);
-        let range = self.config.peak_rise;
+        let (peak, range) = (window.peak(), self.config.peak_rise);
         let warm =
             range.is_none_or(|[least, most]| peak.is_some_and(|it| least <= it && it <= most));
         window.is_unseen() || (warm && window.rows[0].value.is_some())
@@ -188,10 +230,17 @@ impl Parts {
             match &mut self.part {
                 Some(part) if within(part, edge) || window.is_unseen() => {
                     window.rows.iter_mut().for_each(|row| row.sample = Some(part.name()));
-                    part.add(&window.rows[0]);
+                    part.add(&window.rows[0], window.peak());
                 }
                 part => {
-                    let at_edge = part.as_ref().is_some_and(|part| within(part, 0.0));
+                    let ending = part.as_mut().filter(|part| within(part, 0.0));
+                    let at_edge = ending.is_some();
+                    if let Some(part) = ending {
+                        let mut row = window.rows[0].clone();
+                        // What the user leaves out may be anything, such as a tab or a weld.
+                        row.value.take_if(|_| self.config.edge.is_some());
+                        part.edges.push((row, window.peak()));
+                    }
                     let outside = Code::NoPart
                         .saying("no part is seen: is there a gap, or is the laser off?");
                     let note = if at_edge {
@@ -209,16 +258,7 @@ impl Parts {
     fn end_part(&mut self, doubt: Option<Doubt>, given: &mut Vec<Measurement>) {
         self.release(f64::INFINITY, given);
         let Some(part) = self.part.take() else { return };
-        let step = self.step();
-        let seen = part.ends.1 - part.ends.0 + step;
-        let odd = self.config.length.filter(|length| (seen - length.si()).abs() > 2.5 * step);
-        let odd = odd.map(|it| {
-            Code::PartIncomplete.saying(format!(
-                "{:.0} mm of it were seen, not {:.0}",
-                1e3 * seen,
-                1e3 * it.si()
-            ))
-        });
+        let odd = self.config.length.and_then(|length| part.odd_length(length.si(), self.step()));
         given.push(part.mean(doubt.or(odd)));
     }
 

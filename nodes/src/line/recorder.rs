@@ -48,6 +48,7 @@ pub struct RecorderConfig {
 
 impl NodeConfig for RecorderConfig {
     const TYPE: &'static str = "recorder";
+    const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] = &[
         InputPort::new("input", &[Kind::Frames]),
         InputPort::new("wakes", &[Kind::Wakes]),

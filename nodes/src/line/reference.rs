@@ -39,6 +39,7 @@ pub struct ReferenceConfig {
 
 impl NodeConfig for ReferenceConfig {
     const TYPE: &'static str = "reference";
+    const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] =
         &[InputPort::new("input", &[Kind::Verdicts, Kind::Results])];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("results", Kind::Results)];
@@ -51,13 +52,63 @@ impl NodeConfig for ReferenceConfig {
 }
 
 /// Sums over the windows of one passage, about the known value.
-#[derive(Default)]
-struct Check {
+pub(super) struct Check {
+    known: Amount,
     last: Row,
     count: f64,
     sum: f64,
     squares: f64,
     uncertainties: f64,
+}
+
+impl Check {
+    pub fn new(known: Amount) -> Self {
+        Self { known, last: Row::default(), count: 0.0, sum: 0.0, squares: 0.0, uncertainties: 0.0 }
+    }
+
+    pub fn add(&mut self, row: &Row) {
+        if let Some(value) = row.value.filter(|_| row.doubt.is_none()) {
+            let error = value - self.known.value();
+            self.count += 1.0;
+            self.sum += error;
+            self.squares += error * error;
+            self.uncertainties += row.uncertainty.unwrap_or(0.0);
+        }
+        self.last = row.clone();
+    }
+
+    /// Why it has not passed.
+    pub fn failure(&self) -> Option<String> {
+        self.results()[0].doubt().map(|doubt| doubt.note().into())
+    }
+
+    /// The bias and the repeatability.
+    fn results(&self) -> [Measurement; 2] {
+        let (&Self { known, count, sum, squares, .. }, unit) = (self, self.last.unit.as_str());
+        let few = format!("only {count} windows of the reference part were measured without doubt");
+        let mismatch = known.mismatch(unit).map(|cause| Code::NotStated.saying(cause));
+        if let Some(cause) =
+            mismatch.or((count < LEAST_WINDOWS).then(|| Code::TooFewPoints.saying(few)))
+        {
+            return ["bias", "repeatability"].map(|name| Measurement::none(name, unit, &cause));
+        }
+        let bias = sum / count;
+        let spread = ((squares - sum * bias).max(0.0) / (count - 1.0)).sqrt();
+        let stated = known.measured.uncertainty;
+        let explained = stated.hypot(self.uncertainties / count).hypot(spread / count.sqrt());
+        let doubt = (bias.abs() > SIGNIFICANT * explained).then(|| {
+            let share = 100.0 * bias / known.value();
+            Code::ReferenceOff.saying(format!(
+                "the reference part reads {share:+.2} %, which the budget does not explain"
+            ))
+        });
+        let budget = [("noise", spread / count.sqrt()), ("reference", stated)];
+        let of_spread = [("noise", spread / (2.0 * (count - 1.0)).sqrt())];
+        [
+            Measurement::new("bias", unit, bias, budget).doubted(doubt),
+            Measurement::new("repeatability", unit, spread, of_spread),
+        ]
+    }
 }
 
 struct Reference {
@@ -69,44 +120,14 @@ struct Reference {
 
 impl Reference {
     fn conclude(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        let (Some(check), Some(known)) = (self.check.take(), self.config.value) else {
-            return Ok(());
-        };
-        let (&Check { count, sum, squares, .. }, unit) = (&check, check.last.unit.as_str());
-        let few = format!("only {count} windows of the reference part were measured without doubt");
-        let mismatch = known.mismatch(unit).map(|cause| Code::NotStated.saying(cause));
-        let rows =
-            match mismatch.or((count < LEAST_WINDOWS).then(|| Code::TooFewPoints.saying(few))) {
-                Some(cause) => {
-                    self.run.alarm(ALARM, cause.note());
-                    ["bias", "repeatability"].map(|name| Measurement::none(name, unit, &cause))
-                }
-                None => {
-                    let bias = sum / count;
-                    let spread = ((squares - sum * bias).max(0.0) / (count - 1.0)).sqrt();
-                    let stated = known.measured.uncertainty;
-                    let explained =
-                        stated.hypot(check.uncertainties / count).hypot(spread / count.sqrt());
-                    let doubt = (bias.abs() > SIGNIFICANT * explained).then(|| {
-                    let share = 100.0 * bias / known.value();
-                    format!(
-                        "the reference part reads {share:+.2} %, which the budget does not explain"
-                    )
-                });
-                    match &doubt {
-                        Some(doubt) => self.run.alarm(ALARM, doubt),
-                        None => self.run.clear(ALARM),
-                    }
-                    let budget = [("noise", spread / count.sqrt()), ("reference", stated)];
-                    let of_spread = [("noise", spread / (2.0 * (count - 1.0)).sqrt())];
-                    [
-                        Measurement::new("bias", unit, bias, budget)
-                            .doubted(doubt.map(|note| Code::ReferenceOff.saying(note))),
-                        Measurement::new("repeatability", unit, spread, of_spread),
-                    ]
-                }
-            };
-        out.send(self.writer.batch(&rows.map(|row| row.at(check.last.place())))?);
+        let Some(check) = self.check.take() else { return Ok(()) };
+        let failure = check.failure();
+        self.run.remember(&failure);
+        match failure {
+            Some(cause) => self.run.alarm(ALARM, cause),
+            None => self.run.clear(ALARM),
+        }
+        out.send(self.writer.batch(&check.results().map(|row| row.at(check.last.place())))?);
         Ok(())
     }
 }
@@ -114,6 +135,9 @@ impl Reference {
 impl Node for Reference {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         self.run = run.clone();
+        let failure =
+            run.recall::<Option<String>>().flatten().filter(|_| self.config.value.is_some());
+        failure.into_iter().for_each(|cause| run.alarm(ALARM, cause));
         Ok(())
     }
 
@@ -127,15 +151,7 @@ impl Node for Reference {
                 self.conclude(out)?;
                 continue;
             }
-            let check = self.check.get_or_insert_default();
-            if let Some(value) = row.value.filter(|_| row.doubt.is_none()) {
-                let error = value - known.value();
-                check.count += 1.0;
-                check.sum += error;
-                check.squares += error * error;
-                check.uncertainties += row.uncertainty.unwrap_or(0.0);
-            }
-            check.last = row;
+            self.check.get_or_insert_with(|| Check::new(known)).add(&row);
         }
         Ok(())
     }

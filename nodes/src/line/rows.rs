@@ -9,12 +9,13 @@ use arrow_array::{
     TimestampMicrosecondArray,
 };
 use arrow_schema::{ArrowError, DataType, Field, Schema};
-use thermopipe_schemas::doubts::{Code, DOUBTS, Doubt, NOTE, RowDoubts};
+use serde::{Deserialize, Serialize};
+use thermopipe_schemas::doubts::{Code, Codes, DOUBTS, Doubt, NOTE, RowDoubts};
 use thermopipe_schemas::results::{Measurement, Place};
 use thermopipe_schemas::{Header, Kind, UTC, field_with_unit, utc_field};
 
 /// From the best to the worst. What was not measured cannot pass.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Verdict {
     Pass,
     Warn,
@@ -32,7 +33,8 @@ impl Verdict {
 }
 
 /// A result, with what a verdict adds to it.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(super) struct Row {
     pub result_id: Option<String>,
     pub time: Option<f64>,
@@ -43,7 +45,9 @@ pub(super) struct Row {
     pub value: Option<f64>,
     pub uncertainty: Option<f64>,
     pub unit: String,
+    #[serde(with = "saved_doubt")]
     pub doubt: Option<Doubt>,
+    #[serde(skip)]
     pub budget: Vec<(String, f64)>,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
@@ -51,6 +55,25 @@ pub(super) struct Row {
     /// Whether it is about a whole part.
     pub whole: bool,
     pub alarm: bool,
+    pub lane: Option<String>,
+    /// The further keys of the controller's order, as JSON.
+    pub order: Option<String>,
+}
+
+/// A doubt in a snapshot: its codes by name, and its note.
+mod saved_doubt {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::{Codes, Doubt};
+
+    pub fn serialize<S: Serializer>(doubt: &Option<Doubt>, to: S) -> Result<S::Ok, S::Error> {
+        doubt.as_ref().map(|doubt| (doubt.codes().to_string(), doubt.note())).serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Doubt>, D::Error> {
+        let saved = Option::<(String, String)>::deserialize(from)?;
+        Ok(saved.and_then(|(codes, note)| Doubt::read(Codes::parse(&codes), &note)))
+    }
 }
 
 impl Row {
@@ -70,6 +93,11 @@ impl Row {
     /// Whether it is in doubt, or has no value, for this reason.
     pub fn is(&self, code: Code) -> bool {
         self.doubt.as_ref().is_some_and(|doubt| doubt.is(code))
+    }
+
+    /// Puts `doubt` before those that it has.
+    pub fn doubt_first(&mut self, doubt: Doubt) {
+        self.doubt = Doubt::merged([doubt].into_iter().chain(self.doubt.take()));
     }
 
     pub fn place(&self) -> Place {
@@ -103,6 +131,8 @@ pub(super) fn rows(batch: &RecordBatch) -> impl Iterator<Item = Row> + '_ {
             verdict: verdict.unwrap_or_default(),
             whole: text("scope") == Some("part"),
             alarm: cell("alarm").and_then(|it| it.as_boolean_opt()).is_some_and(|it| it.value(row)),
+            lane: text("lane").map(Into::into),
+            order: text("order").map(Into::into),
         }
     })
 }

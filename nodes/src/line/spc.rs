@@ -48,6 +48,7 @@ pub struct SpcConfig {
 
 impl NodeConfig for SpcConfig {
     const TYPE: &'static str = "spc";
+    const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] =
         &[InputPort::new("input", &[Kind::Verdicts, Kind::Results])];
     const OUTPUTS: &'static [OutputPort] = &[OutputPort::new("charts", Kind::Charts)];

@@ -29,6 +29,8 @@ use crate::{
 
 /// The header's quantity that says how many periods make one map, if there is more than one map.
 pub const PERIODS_PER_MAP: &str = "periods_per_map";
+/// The header's quantity that says that each pixel is a lane of a web, which moves at this speed.
+pub const WEB_SPEED: &str = "web_speed";
 /// A reference whose frequency is so many standard uncertainties from the stated one is believed.
 const CLEARLY_OFF: f64 = 5.0;
 
@@ -169,7 +171,7 @@ struct LockInNode {
 impl LockInNode {
     /// Phases count from the first frame, however long a live run has waited for it.
     fn time_zero(&self) -> f64 {
-        if self.input.live { self.run.first_frame() } else { 0.0 }
+        if self.input.live || self.run.is_for_a_part() { self.run.first_frame() } else { 0.0 }
     }
 
     /// `found` is the first frequency and its uncertainty, if the data measure it.

@@ -1,19 +1,20 @@
 //! Events and alarms. Writing never waits, and each reader keeps its own place.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
 use arrow_array::{
     ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray, TimestampMicrosecondArray,
 };
 use arrow_schema::{ArrowError, DataType, Field, Schema};
+use serde::{Deserialize, Serialize};
 use thermopipe_schemas::{UTC, field_with_unit, utc_field};
 
 /// A reader that falls further behind misses the oldest.
 const MOST_ENTRIES: usize = 20_000;
 
 /// What an entry means.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Level {
     /// Something happened.
     Note,
@@ -24,7 +25,7 @@ pub enum Level {
 }
 
 /// One row of the table `events`.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     /// In the data's time, if that is known.
     pub time: Option<f64>,
@@ -49,6 +50,14 @@ pub(super) struct Journal {
     entries: VecDeque<Entry>,
     count: u64,
     pub raised: Vec<Entry>,
+    is_latching: bool,
+    /// By node and kind: the alarms whose cause is over, and those that have been acknowledged.
+    over: HashSet<(String, String)>,
+    acknowledged: HashSet<(String, String)>,
+}
+
+fn key(entry: &Entry) -> (String, String) {
+    (entry.node.clone(), entry.kind.clone())
 }
 
 impl Journal {
@@ -57,9 +66,16 @@ impl Journal {
         match (entry.level, self.raised.iter().position(same)) {
             (Level::Note, _) => {}
             (Level::Alarm, None) => self.raised.push(entry.clone()),
-            (Level::Alarm, Some(at)) => return self.raised[at].message = entry.message,
+            (Level::Alarm, Some(at)) => {
+                self.over.remove(&key(&entry));
+                return self.raised[at].message = entry.message;
+            }
             (Level::Cleared, None) => return,
             (Level::Cleared, Some(at)) => {
+                if self.is_latching && !self.acknowledged.remove(&key(&entry)) {
+                    self.over.insert(key(&entry));
+                    return;
+                }
                 let alarm = self.raised.remove(at);
                 entry.duration = entry.time.zip(alarm.time).map(|(end, start)| end - start);
                 entry.message = alarm.message;
@@ -70,6 +86,26 @@ impl Journal {
         }
         self.entries.push_back(entry);
         self.count += 1;
+    }
+
+    pub fn latch(&mut self, mut earlier: Vec<Entry>) {
+        self.is_latching = true;
+        earlier.retain(|old| self.raised.iter().all(|own| key(own) != key(old)));
+        self.over.extend(earlier.iter().map(key));
+        self.raised.splice(..0, earlier);
+    }
+
+    /// `now` gives the moment.
+    pub fn acknowledge(&mut self, kind: Option<&str>, now: &Entry) {
+        let meant = self.raised.iter().filter(|own| kind.is_none_or(|kind| kind == own.kind));
+        for (node, kind) in Vec::from_iter(meant.map(key)) {
+            let key = (node.clone(), kind.clone());
+            let is_over = self.over.remove(&key);
+            self.acknowledged.insert(key);
+            if is_over {
+                self.record(Entry { node, kind, ..now.clone() });
+            }
+        }
     }
 
     pub fn since(&self, next: &mut u64) -> Vec<Entry> {
@@ -130,5 +166,21 @@ mod tests {
         let levels: Vec<Level> = run.entries_since(&mut next).iter().map(|it| it.level).collect();
         assert_eq!(levels, [Level::Alarm, Level::Cleared]);
         assert!(run.alarms().is_empty() && run.entries_since(&mut next).is_empty());
+    }
+
+    #[test]
+    fn a_latched_alarm_ends_when_it_is_both_over_and_acknowledged() {
+        let run = Run::default().for_node("limits");
+        let kinds = || Vec::from_iter(run.alarms().into_iter().map(|it| it.kind));
+        run.latch_alarms(vec![run.entry(Level::Alarm, "old", String::new())]);
+        run.alarm("fail", "");
+        run.alarm("disk", "");
+        run.clear("fail");
+        run.acknowledge(Some("disk"));
+        assert_eq!(kinds(), ["old", "fail", "disk"]);
+        run.clear("disk");
+        assert_eq!(kinds(), ["old", "fail"]);
+        run.acknowledge(None);
+        assert!(kinds().is_empty());
     }
 }

@@ -29,6 +29,15 @@ const LARGEST_PACKET: usize = 1 << 20;
 /// Of a longer order, only enough is kept to refuse it.
 pub const LONGEST_ORDER: usize = 4096;
 
+/// A message of a subscription.
+pub struct Received {
+    /// The run's time at which it came.
+    pub time: f64,
+    pub payload: Vec<u8>,
+    /// Whether it was sent before the subscription, at a time that nobody knows.
+    pub is_retained: bool,
+}
+
 pub struct Broker {
     host: String,
     port: u16,
@@ -108,8 +117,8 @@ impl Broker {
         );
     }
 
-    /// The topic's messages, each with the run's time at which it came.
-    pub fn subscribe(self, run: &Run) -> io::Result<Receiver<(f64, Vec<u8>)>> {
+    /// The topic's messages.
+    pub fn subscribe(self, run: &Run) -> io::Result<Receiver<Received>> {
         let (run, (sender, messages)) = (run.clone(), crossbeam_channel::bounded(1000));
         spawn(async move {
             loop {
@@ -129,7 +138,8 @@ impl Broker {
                         {
                             let payload =
                                 message.payload.into_iter().take(LONGEST_ORDER + 1).collect();
-                            let sent = sender.try_send((run.now(), payload));
+                            let (time, is_retained) = (run.now(), message.retain);
+                            let sent = sender.try_send(Received { time, payload, is_retained });
                             if let Err(TrySendError::Disconnected(_)) = sent {
                                 return;
                             }

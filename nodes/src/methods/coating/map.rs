@@ -19,12 +19,12 @@ use super::fit::{measurement, unmeasured};
 use super::with_total;
 use crate::api::estimator::Method;
 use crate::api::images::shape_of;
+use crate::signal::lock_in::WEB_SPEED;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal,
 };
 
-const MEAN: &str = "mean_thickness";
 /// Pixels in one thread's task.
 const TASK: usize = 1024;
 /// A note on more than this share of the pixels is a note on their mean.
@@ -32,7 +32,8 @@ const COMMON: f64 = 0.05;
 
 /// Maps the thickness of each layer of a coating, from a `lock-in` at several frequencies.
 ///
-/// The port `results` gives each layer's mean over the pixels that have a value.
+/// The port `results` gives each layer's mean over the pixels that have a value or, after
+/// `lanes`, each lane's thicknesses.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CoatingMapConfig {
@@ -72,7 +73,7 @@ impl NodeConfig for CoatingMapConfig {
             reference_phase: self.reference_phase.map_or(0.0, Quantity::si),
             shape: shape_of(input)?,
             header: header.clone(),
-
+            web_speed: input.quantity(WEB_SPEED).map(|speed| speed.value),
             writer: context.result_writer(),
         };
         Ok(file.label(Planned::node(node, vec![header, results::header()])))
@@ -94,6 +95,8 @@ struct Panel {
     reference_phase: f64,
     shape: Shape,
     header: Header,
+    /// If each pixel is a lane.
+    web_speed: Option<f64>,
     writer: ResultWriter,
 }
 
@@ -131,13 +134,14 @@ impl Panel {
         let gauge = Gauge::new(&self.file.calibration, &frequencies, self.method == Method::Paper);
         let (pixels, columns) = (self.shape.pixel_count(), 2 * self.file.names.len() + 2);
         let (mut values, mut flags) = (vec![f64::NAN; pixels * columns], vec![Flag::OK; pixels]);
-        let tasks = values.par_chunks_mut(TASK * columns).zip(flags.par_chunks_mut(TASK));
+        let size = if self.web_speed.is_some() { 1 } else { TASK };
+        let tasks = values.par_chunks_mut(size * columns).zip(flags.par_chunks_mut(size));
         let tallies: Vec<Tally> = tasks
             .enumerate()
             .map(|(task, (values, flags))| {
                 let (mut reader, mut tally) = (gauge.reader(), Tally::default());
                 let rows = values.chunks_exact_mut(columns).zip(flags);
-                for (pixel, (values, flag)) in (task * TASK..).zip(rows) {
+                for (pixel, (values, flag)) in (task * size..).zip(rows) {
                     let phase = |tone: usize| {
                         let Tone { phase, uncertainty, .. } = &tones[tone];
                         (phase[pixel] + self.reference_phase, uncertainty[pixel])
@@ -169,11 +173,26 @@ impl Panel {
         arrays.extend(Flag::columns(&flags));
         let size = (self.shape.height, self.shape.width);
         out.send(maps::batch(&self.header.schema, &self.name, time, size, arrays)?);
-        let place = Place { time, ..Place::default() };
-        let rows: Vec<_> =
-            self.summary(&tallies, &flags).into_iter().map(|it| it.at(place.clone())).collect();
+        let position = time.zip(self.web_speed).map(|(time, speed)| time * speed);
+        let placed = |rows: Vec<Measurement>, sample: Option<String>| {
+            rows.into_iter()
+                .map(move |row| row.at(Place { time, position, sample: sample.clone() }))
+        };
+        let of_lane = |lane: usize| {
+            let rows = self.summary(&tallies[lane..=lane], &flags[lane..=lane]);
+            placed(rows, (pixels > 1).then(|| format!("lane {}", lane + 1)))
+        };
+        let rows: Vec<_> = match self.web_speed {
+            Some(_) => (0..pixels).flat_map(of_lane).collect(),
+            None => placed(self.summary(&tallies, &flags), None).collect(),
+        };
         out.send_on(1, self.writer.batch(&rows)?);
         Ok(())
+    }
+
+    /// How the names of its results begin.
+    fn stem(&self) -> &'static str {
+        if self.web_speed.is_some() { "thickness" } else { "mean_thickness" }
     }
 
     /// A pixel's gravest doubt.
@@ -199,7 +218,11 @@ impl Panel {
         if whole.measured == 0 {
             let failures = tallies.iter().filter_map(|it| it.failure);
             let commonest = failures.max_by_key(|&it| counts.get(&it.code()));
-            return unmeasured(MEAN, layers, &commonest.unwrap_or(Unmeasurable::Misfit).into());
+            return unmeasured(
+                self.stem(),
+                layers,
+                &commonest.unwrap_or(Unmeasurable::Misfit).into(),
+            );
         }
         let shares = counts.iter().map(|(code, &count)| (code, count as f64 / flags.len() as f64));
         let common = shares.filter(|it| it.1 > COMMON);
@@ -215,7 +238,7 @@ impl Panel {
             measurement(name, &Thickness { value, noise, calibration, range, model, ..*sum })
                 .doubted(&notes)
         };
-        with_total(MEAN, layers).iter().zip(&whole.sums).map(row).collect()
+        with_total(self.stem(), layers).iter().zip(&whole.sums).map(row).collect()
     }
 }
 
@@ -244,8 +267,14 @@ impl Node for Panel {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        let Event::Unmeasurable { reason } = event else { return Ok(()) };
-        out.send_on(1, self.writer.batch(&unmeasured(MEAN, self.file.names.len(), &reason))?);
+        let Event::Unmeasurable { reason } = event else {
+            out.event(event);
+            return Ok(());
+        };
+        out.send_on(
+            1,
+            self.writer.batch(&unmeasured(self.stem(), self.file.names.len(), &reason))?,
+        );
         Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! The `flying-spot` model of `fit`: diffusivities from wakes.
 
+mod cooling;
 mod cracks;
 mod figures;
 mod map;
@@ -12,6 +13,7 @@ use thermopipe_physics::methods::flying_spot::best::Fitter;
 use thermopipe_schemas::Kind;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
 
+use self::cooling::Cooling;
 use self::cracks::Cracks;
 use self::figures::Gallery;
 use self::map::Map;
@@ -48,7 +50,10 @@ impl NodeConfig for FlyingSpotConfig {
     ];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let edge = |header| Ok(Edge { camera: Camera::new(header)?, fitter: Fitter::default() });
+        let edge = |header| {
+            let (fitter, cooling) = Default::default();
+            Ok(Edge { camera: Camera::new(header)?, fitter, cooling })
+        };
         let map = Map::new(context.name(), context.input()?)?;
         let cracks = Cracks::new(context.input()?);
         let outputs = vec![results::header(), map.header().clone(), cracks.header.clone()];
@@ -70,6 +75,7 @@ impl NodeConfig for FlyingSpotConfig {
 struct Edge {
     camera: Camera,
     fitter: Fitter,
+    cooling: Cooling,
 }
 
 struct FlyingSpot {
@@ -103,7 +109,7 @@ impl Node for FlyingSpot {
         out: &mut Outputs,
     ) -> Result<(), NodeError> {
         for row in 0..batch.num_rows() {
-            let Edge { camera, fitter } = &mut self.edges[input.edge];
+            let Edge { camera, fitter, cooling } = &mut self.edges[input.edge];
             let wake = camera.smeared(wakes::read(&batch, row)?);
             if wake.window.is_none() {
                 *fitter = Fitter::default();
@@ -124,8 +130,12 @@ impl Node for FlyingSpot {
                 self.passes.push((input.edge, reading));
                 continue;
             };
+            let across = reading.across().value();
+            let across = across.filter(|_| reading.is_sound() && !reading.is_tracked());
+            let doubt = across.and_then(|across| cooling.doubt(&wake, across));
             let sample = self.sample(input.edge, reading.is_tracked().then_some(wake.setting.pass));
-            let rows = reading.window_rows(sample);
+            let rows = reading.window_rows(sample).into_iter().map(|row| row.doubted(&doubt));
+            let rows: Vec<_> = rows.collect();
             if reading.is_tracked() && input.edge == 0 {
                 self.map.paint(window, &rows[0]);
             }

@@ -47,10 +47,14 @@ struct Shot {
     /// The sender's count, in which lost frames show.
     index: Option<Vec<u64>>,
     travel: Option<Vec<f64>>,
+    /// The part to which each frame belongs, if to any.
+    parts: Option<Vec<Option<String>>>,
 }
 
 enum Delivery {
     Frames(Shot),
+    /// The frames that come next are of this part, or of none.
+    Mark(Option<String>),
     /// Something unusable came, and was passed over.
     Fault(String),
     /// The sender is gone. The next call tries again.
@@ -244,7 +248,7 @@ fn first_shot(feed: &mut dyn Feed, address: &str) -> Result<Shot, Refusal> {
                 tracing::warn!("{address}: {cause}");
                 told = cause;
             }
-            Delivery::Fault(_) | Delivery::Lost(_) => {}
+            Delivery::Fault(_) | Delivery::Lost(_) | Delivery::Mark(_) => {}
             Delivery::Failed(cause) => return Err(Refusal::new(cause, "check the input")),
             Delivery::End => {
                 let remedy =
@@ -300,6 +304,7 @@ impl Source for Live {
                     .alarm(OVERLOAD, format!("{reason}: lower the frame rate or the image's size"));
                 out.event(gap(until, reason));
             }
+            Some(Item::Mark { time, part }) => out.event(Event::Marked { time, part }),
             Some(Item::Trouble(cause)) => self.cause = Some(cause),
             Some(Item::Failed(cause)) => return Err(cause.into()),
             Some(Item::End) => return Ok(Flow::End),

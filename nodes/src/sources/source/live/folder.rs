@@ -33,6 +33,10 @@ pub struct Watched {
     ready: VecDeque<PathBuf>,
     /// The file that is being read, the time of its first frame, and the frames read so far.
     open: Option<(Recording, f64, usize)>,
+    /// The name of that file, which is the id of a part, until its end has been marked.
+    part: Option<String>,
+    /// Why it could not be read, until that has been told.
+    fault: Option<String>,
 }
 
 impl Watched {
@@ -50,6 +54,8 @@ impl Watched {
             growing: BTreeMap::new(),
             ready: VecDeque::new(),
             open: None,
+            part: None,
+            fault: None,
         })
     }
 
@@ -116,23 +122,38 @@ impl Watched {
             }
         };
         self.open = Some((recording, start, frames.end));
-        Ok(Some(Shot { shape, pixels, time, index: None, travel: None }))
+        let parts = Some(vec![self.part.clone(); frames.len()]);
+        Ok(Some(Shot { shape, pixels, time, index: None, travel: None, parts }))
     }
 }
 
 impl Feed for Watched {
     fn next(&mut self) -> Delivery {
+        if let Some(fault) = self.fault.take() {
+            return Delivery::Fault(fault);
+        }
         loop {
+            if self.open.is_none() {
+                if self.part.take().is_some() {
+                    return Delivery::Mark(None);
+                }
+                let name = self.ready.front().and_then(|path| path.file_stem());
+                self.part = name.map(|name| name.to_string_lossy().into());
+            }
             match self.read() {
                 Ok(Some(shot)) => return Delivery::Frames(shot),
-                Ok(None) if !self.ready.is_empty() => {}
+                Ok(None) if self.part.is_some() => {}
                 Ok(None) => {
                     if let Err(error) = self.look() {
                         thread::sleep(SETTLING);
                         return Delivery::Lost(format!("cannot list the folder: {error}"));
                     }
                 }
-                Err(error) => return Delivery::Fault(error.to_string()),
+                Err(error) => {
+                    // A file that cannot be read still stands for a part.
+                    self.fault = Some(error.to_string());
+                    return Delivery::Mark(self.part.clone());
+                }
             }
         }
     }

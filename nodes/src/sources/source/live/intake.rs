@@ -31,6 +31,9 @@ pub struct Intake {
     queue: Arc<Queue>,
     /// The last trouble that was noted, unless good frames have come since.
     noted: Option<(String, Instant)>,
+    /// The part that was marked last, and the time of the last frame.
+    part: Option<String>,
+    latest: f64,
 }
 
 impl Intake {
@@ -45,6 +48,8 @@ impl Intake {
             timeline: Timeline::new(interval, options.timeout, pace),
             queue,
             noted: None,
+            part: None,
+            latest: 0.0,
         }
     }
 
@@ -57,6 +62,7 @@ impl Intake {
             while !self.queue.is_closed() {
                 match first.take().unwrap_or_else(|| feed.next()) {
                     Delivery::Frames(shot) => self.take(shot, run),
+                    Delivery::Mark(part) => self.mark(self.latest.next_up(), part),
                     Delivery::Fault(cause) => self.trouble("bad_input", cause, run),
                     Delivery::Lost(cause) => {
                         self.timeline.interrupt();
@@ -71,6 +77,13 @@ impl Intake {
         let bug = |_| Item::Failed("its input could not be read (this is a bug)".into());
         let last = catch_unwind(work).unwrap_or_else(bug);
         self.queue.push(last);
+    }
+
+    fn mark(&mut self, time: f64, part: Option<String>) {
+        if self.part != part {
+            self.part.clone_from(&part);
+            self.queue.push(Item::Mark { time, part });
+        }
     }
 
     fn trouble(&mut self, kind: &str, cause: String, run: &Run) {
@@ -123,6 +136,10 @@ impl Intake {
         }
         let pixels = arrow_cast::cast(&shot.pixels, &planned)?;
         let (index, time) = self.timeline.place(&shot, run)?;
+        time.iter()
+            .zip(shot.parts.into_iter().flatten())
+            .for_each(|(&at, part)| self.mark(at, part));
+        self.latest = time[time.len() - 1];
         let travel = match (&mut self.tachometer, shot.travel) {
             (Some(tachometer), _) => Some(tachometer.travel(&time, run)),
             (None, travel) => travel.filter(|_| self.encoder.is_some()),

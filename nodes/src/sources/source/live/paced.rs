@@ -42,6 +42,7 @@ impl Paced {
             pixels: Frames::try_new(&batch)?.pixels.clone(),
             time: Some(times[..count].to_vec()),
             index: None,
+            parts: None,
             travel: encoder::travel_of(&batch).map(<[f64]>::to_vec),
         })
     }

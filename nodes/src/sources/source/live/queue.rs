@@ -20,6 +20,11 @@ pub enum Item {
     Dropped {
         until: f64,
     },
+    /// The frames from this time on are of this part, or of none.
+    Mark {
+        time: f64,
+        part: Option<String>,
+    },
     /// Why frames may be missing.
     Trouble(String),
     Failed(String),
@@ -57,7 +62,11 @@ impl Queue {
             state = self.changed.wait_while(state, full).unwrap_or_else(PoisonError::into_inner);
         } else if stale || state.bytes + bytes > MOST_BYTES {
             for (item, ..) in std::mem::take(&mut state.items) {
-                let Item::Frames(batch) = item else { continue };
+                let Item::Frames(batch) = item else {
+                    let mark = Some(item).filter(|item| matches!(item, Item::Mark { .. }));
+                    state.items.extend(mark.map(|mark| (mark, 0, Instant::now())));
+                    continue;
+                };
                 let Ok(Frames { time, .. }) = Frames::try_new(&batch) else { continue };
                 let (first, _, count) = dropped.unwrap_or((time[0], 0.0, 0));
                 dropped = Some((first, time[time.len() - 1], count + time.len() as u64));

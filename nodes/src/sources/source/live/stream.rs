@@ -138,5 +138,5 @@ fn bare_frame(reader: &mut impl BufRead, layout: Layout) -> io::Result<Shot> {
         SampleType::F32 => Arc::new(Float32Array::new(bytes.into(), None)),
         _ => Arc::new(Float64Array::new(bytes.into(), None)),
     };
-    Ok(Shot { shape, pixels, time: None, index: None, travel: None })
+    Ok(Shot { shape, pixels, time: None, index: None, travel: None, parts: None })
 }
