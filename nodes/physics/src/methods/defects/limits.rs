@@ -12,6 +12,8 @@ use crate::numerics::statistics::quantile;
 /// A void counts as found if its contrast is this many times what the search needs. That leaves room
 /// for the noise and the model's error; `benches/accuracy/plates.py` tests it.
 const MARGIN: f64 = 1.9;
+/// The same under a lamp, where the model lacks the later echoes' leak.
+const LAMP_MARGIN: f64 = 3.0;
 /// The limits hold for all of the part but this dimmest share.
 const DIMMEST: f64 = 0.05;
 /// In pixels. The median filter removes what is smaller, and the default of `smallest` asks for this.
@@ -59,6 +61,7 @@ impl Limits {
     pub fn smallest(&self, time: f64, spread: f64) -> Option<f64> {
         let (flaw, sound) =
             (Flaw { time, spread, reflection: 1.0, thinness: 0.0 }, self.heating.sound());
+        let margin = if self.heating.is_periodic { LAMP_MARGIN } else { MARGIN };
         let is_found = |diameter: &f64| {
             // The last column is sound material.
             let factors = DMatrix::from_fn(sound.len(), SIZES.len() + 1, |age, size| {
@@ -75,7 +78,7 @@ impl Limits {
                 needs
                     .iter()
                     .enumerate()
-                    .any(|(size, need)| self.gain * contrast(size) > MARGIN * need)
+                    .any(|(size, need)| self.gain * contrast(size) > margin * need)
             })
         };
         let diameters =

@@ -56,6 +56,8 @@ const INCLUSION_ERROR: f64 = 0.05;
 const NEIGHBOUR_ERROR: f64 = 0.02;
 /// The share of a misfit that counts as an error of depth and diameter.
 const MISFIT_ERROR: f64 = 0.5;
+/// The rim's further error, as a share of the blur that the first frame has already.
+const UNSEEN_RIM_ERROR: f64 = 0.3;
 /// A lamp's error of the rim is this many times a flash's.
 const LAMP_RIM_ERROR: f64 = 3.0;
 /// The rim's error, in cells and as a share of that sideways way.
@@ -376,12 +378,16 @@ impl<'a> Rings<'a> {
             (wide + narrow * narrowness).hypot(passing).hypot(timing).hypot(disturbed);
         let diameter =
             |values: &[f64]| outline.cell * (4.0 * outline.area(values[SHIFT]) / PI).sqrt();
-        let rim_error = RIM_ERROR.0.hypot(
-            RIM_ERROR.1
-                * way
-                * (1.0 + narrowness)
-                * if self.heating.is_periodic { LAMP_RIM_ERROR } else { 1.0 },
-        ) / half_width;
+        // In a flaw's diffusion times. A shallow or a faint flaw is fitted to older heat, which has spread further.
+        let ages = || self.heating.oldest.iter().map(|age| age / values[TIME].exp());
+        let spread = match self.heating.is_periodic {
+            true => LAMP_RIM_ERROR,
+            false => (0.5 / FIRST_ECHO * ages().fold(0.0, f64::max)).max(1.0).sqrt(),
+        };
+        let unseen = UNSEEN_RIM_ERROR * way * ages().fold(f64::MAX, f64::min).sqrt();
+        let unseen = if self.heating.is_periodic { 0.0 } else { unseen };
+        let rim_error = RIM_ERROR.1 * way * (1.0 + narrowness) * spread;
+        let rim_error = RIM_ERROR.0.hypot(rim_error).hypot(unseen) / half_width;
         let is_ambiguous = rivals()
             .any(|rival| (rival.2.values[TIME] - values[TIME]).abs() > 2.0 * RIVAL_FACTOR.ln());
         let doubts = [

@@ -18,6 +18,10 @@ const ECHO: (f32, f32) = (0.1, 6.0);
 const MODEL_ERROR: f32 = 0.03;
 /// Where an indication's pixels read this many times its fitted depth, they show what lies behind it.
 const MOST_CORRECTION: f64 = 1.4;
+/// Beside a flaw, its heat shows as a deeper wall as far as this many times the way that it has spread.
+const HALO: f64 = 1.5;
+/// So many points stand for a flaw's rim.
+const RIM_POINTS: usize = 256;
 /// Depths are tabled at this ratio of one to the next.
 const STEP: f64 = 1.02;
 
@@ -102,14 +106,22 @@ impl Wall {
         let off = fitted.map_or(radius, |diameter| {
             (diameter.value / 2.0 - radius).abs() + diameter.uncertainty()
         });
-        let band = (1.0 + off + size.map_or(0.0, |size| size.blur)).min(2.0 * radius + 4.0).ceil()
-            as usize;
         let is_within = |at: usize| pixels.binary_search(&at).is_ok();
-        let rim = pixels.iter().filter(|&&at| !shape.around(at, 1).all(is_within));
-        let mut near =
-            Vec::from_iter(rim.step_by(band.div_ceil(3)).flat_map(|&at| shape.around(at, band)));
-        near.sort_unstable();
-        near.dedup();
+        let rim = Vec::from_iter(pixels.iter().filter(|&&at| !shape.around(at, 1).all(is_within)));
+        let step = rim.len().div_ceil(RIM_POINTS).max(1);
+        let rim = Vec::from_iter(rim.into_iter().step_by(step).map(|&at| shape.point(at)));
+        let (band, blur) = (step as f64 + off, size.map_or(radius, |size| size.blur));
+        // Those near enough for the flaw's heat to have come to them by the time that they were read.
+        let root = size.and_then(|size| size.depth.as_ref().ok()).map(|depth| depth.value);
+        let is_near = |at: usize| {
+            let later = root.map_or(1.0, |root| (f64::from(self.depths[at]) / root).max(1.0));
+            let reach = band + blur * if is_within(at) { 1.0 } else { HALO * later };
+            let (x, y) = shape.point(at);
+            rim.iter().any(|point| (point.0 - x).powi(2) + (point.1 - y).powi(2) <= reach * reach)
+        };
+        let mut seen = vec![false; self.depths.len()];
+        let seeds = rim.iter().filter_map(|&point| shape.index(point));
+        let near = shape.flood(seeds, &mut seen, is_near);
         let Some(depth) = size.and_then(|size| size.depth.as_ref().ok()) else {
             return pixels.iter().chain(&near).for_each(|&at| self.depths[at] = f32::NAN);
         };
