@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use tempfile::NamedTempFile;
 use thermopipe_formats::material::Material;
+use thermopipe_formats::shots;
 use thermopipe_formats::table::{Heading, Table};
 use thermopipe_formats::text::decode;
 
@@ -49,5 +50,14 @@ pub fn jcamp(bytes: &[u8]) {
 pub fn material(bytes: &[u8]) {
     if let Ok(Material { n, .. }) = Material::parse(Path::new("material.yml"), decode(bytes)) {
         std::hint::black_box(n.range().map(|wavelength| n.at(wavelength)));
+    }
+}
+
+/// Reads an index of shots, and a shot, whose times must rise and each have a value.
+pub fn shot(bytes: &[u8]) {
+    let path = Path::new("shot");
+    std::hint::black_box(shots::listed(path, &decode(bytes)).ok());
+    if let Ok(shot) = shots::parse(path, decode(bytes), shots::Columns::default()) {
+        assert!(shot.times.len() == shot.values.len() && shot.times.is_sorted_by(|one, next| one < next));
     }
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import coatings, depth, flying_spot, heterodyne, lock_in, slopes, thermotransmittance
+from . import coatings, depth, flash, flying_spot, heterodyne, lock_in, slopes, thermotransmittance
 from .camera import FAULTS
 from .summary import Outcome
 from .trial import Pipe, Study
@@ -21,6 +21,9 @@ STUDIES: dict[str, type[Study]] = {
     "depth": depth.Window,
     "slopes": slopes.ModulatedSpot,
     "lock-in": lock_in.Plate,
+    "flash": flash.Shot,
+    "flash-coloured": flash.ColouredShot,
+    "pulsed-spot": flash.Spot,
 }
 
 

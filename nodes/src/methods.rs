@@ -3,9 +3,11 @@
 mod coating;
 mod curve;
 mod depth;
+mod flash_diffusivity;
 mod flying_spot;
 mod heterodyne;
 mod inspection;
+mod pulsed_spot;
 mod slopes;
 mod thermotransmittance;
 
@@ -16,9 +18,11 @@ pub(crate) fn register(registry: Registry) -> Registry {
         coating::register,
         curve::register,
         depth::register,
+        flash_diffusivity::register,
         flying_spot::register,
         heterodyne::register,
         inspection::register,
+        pulsed_spot::register,
         slopes::register,
         thermotransmittance::register,
     ];

@@ -6,6 +6,7 @@ pub(crate) mod phase_table;
 pub mod recording;
 pub(crate) mod region_source;
 pub mod scene;
+pub(crate) mod shot_source;
 pub(crate) mod source;
 mod spectrum_source;
 pub(crate) mod table_source;
@@ -19,5 +20,6 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<region_source::RegionSourceConfig>()
         .with::<spectrum_source::SpectrumSourceConfig>()
         .with::<table_source::TableSourceConfig>()
+        .with::<shot_source::ShotSourceConfig>()
         .with::<map_source::MapSourceConfig>()
 }

@@ -25,6 +25,7 @@ mod recognise;
 mod sample;
 mod series;
 mod sfmov;
+pub mod shots;
 pub mod spectra;
 mod stamps;
 pub mod table;

@@ -15,6 +15,7 @@ use crate::Refusal;
 pub(crate) struct OrZero<D>(pub f64, PhantomData<D>);
 
 /// A dimension whose values may have either sign.
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Signed<D>(PhantomData<D>);
 
 impl<D: Dimension> Dimension for Signed<D> {

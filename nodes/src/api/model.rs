@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
+use thermopipe_physics::numerics::curve_fit::shot::Transient;
 use thermopipe_physics::numerics::curve_fit::{Role, Unknown};
 use thermopipe_schemas::Measured;
 
-use crate::Refusal;
+use crate::{Refusal, Resolver};
 
 /// A curve in time that `fit` can find in traces, or in each pixel of frames.
 ///
@@ -29,6 +30,23 @@ pub trait Model: DeserializeOwned + JsonSchema + Send + Sync + 'static {
     fn results(&self) -> Vec<Derived> {
         Vec::new()
     }
+
+    /// Reads the files that its fields name. It is called once, before all else, except in a scene.
+    fn open(&mut self, _files: &dyn Resolver) -> Result<(), Refusal> {
+        Ok(())
+    }
+
+    /// Makes it the model of a shot: it finds its own start and time zero, and holds beliefs that
+    /// the data may refute. Channels are then repeats, and frames are fitted as their mean first.
+    #[doc(hidden)]
+    fn transient(&self) -> Option<Arc<dyn Transient>> {
+        None
+    }
+}
+
+/// The name among a header's quantities of one that holds for a single channel of traces.
+pub(crate) fn of_channel(quantity: &str, channel: &str) -> String {
+    format!("{quantity}@{channel}")
 }
 
 /// What a model is told of the data that it will be fitted to.

@@ -7,6 +7,7 @@ mod gather;
 mod pixels;
 mod prepared;
 mod scene;
+mod shots;
 mod traces;
 
 use arrow_array::RecordBatch;
@@ -21,7 +22,7 @@ use self::prepared::Prepare;
 use crate::api::model::Model;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
-    Planned, Refusal, Registry,
+    Planned, Refusal, Registry, Resolver, Resource,
 };
 
 const RESULTS: usize = 0;
@@ -75,23 +76,32 @@ impl<M: Prepare> NodeConfig for With<Window, M> {
         &[OutputPort::new("results", Kind::Results), OutputPort::new("maps", Kind::Maps)];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let (first, Window { from, to }) = (context.input()?, self.own);
+        let With { own: Window { from, to }, model } = self.opened(&Files(context))?;
+        let first = context.input()?;
         let window = [from.map_or(f64::MIN, Quantity::si), to.map_or(f64::MAX, Quantity::si)];
         if window[0] >= window[1] {
             return Err(Refusal::new("`to` is not after `from`", "make it later").at("to"));
         }
-        let gathered =
-            |header: &Header| Gathered::new(header, window, &|data| self.model.prepare(data));
+        let gathered = |header: &Header| Gathered::new(header, window, &|data| model.prepare(data));
         let inputs = context.inputs(0).iter().map(gathered).collect::<Result<Vec<_>, _>>()?;
         traces::check_together(&inputs)?;
         let maps = pixels::header(first, &inputs[0].models);
+        let held = inputs.iter().map(|input| input.bytes).sum();
         let node = FitNode {
             name: context.name().into(),
             inputs,
             maps: maps.clone(),
             writer: context.result_writer(),
         };
-        Ok(Planned::node(node, vec![results::header(), maps]))
+        Ok(Planned::node(node, vec![results::header(), maps]).holding(held))
+    }
+}
+
+struct Files<'a>(&'a PlanContext<'a>);
+
+impl Resolver for Files<'_> {
+    fn resolve(&self, field: &str, path: &str) -> Resource {
+        self.0.resolve(field, path)
     }
 }
 
@@ -129,13 +139,16 @@ impl Node for FitNode {
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         let mut inputs = std::mem::take(&mut self.inputs);
-        for input in inputs.iter_mut().filter(|input| input.frames.is_empty()) {
+        for input in inputs.iter_mut().filter(|input| input.is_empty()) {
             input.give_up(
                 Code::NoData.saying("no data lie in the fitted times: check `from` and `to`"),
             );
         }
         let (rows, figures) = match &inputs[..] {
             [] => return Ok(()),
+            [first, ..] if first.models[0].transient.is_some() => {
+                shots::fit(&inputs, &self.name, &self.maps, out)?
+            }
             [only] if only.header.kind == Kind::Frames => {
                 pixels::fit(only, &self.name, &self.maps, out)?
             }

@@ -7,6 +7,7 @@ mod mutation;
 mod npy;
 mod others;
 mod ptw;
+mod shots;
 mod support;
 #[cfg(target_os = "linux")]
 mod system;

@@ -8,6 +8,7 @@ mod in_time;
 mod profile;
 mod residuals;
 mod sampling;
+pub mod shot;
 mod solution;
 #[cfg(test)]
 mod tests;

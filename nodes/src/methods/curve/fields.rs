@@ -13,6 +13,9 @@ use serde::de::{DeserializeSeed, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::prepared::Prepare;
+use crate::{Refusal, Resolver};
+
 /// Fields that are read one at a time.
 pub(super) trait Fields: Default + 'static {
     /// Reads the value of `key` and says so, if that is one of them.
@@ -22,6 +25,14 @@ pub(super) trait Fields: Default + 'static {
 pub(super) struct With<F, M> {
     pub own: F,
     pub model: Arc<M>,
+}
+
+impl<F, M: Prepare> With<F, M> {
+    /// Lets the model read its files, while nothing else holds it.
+    pub fn opened(mut self, files: &dyn Resolver) -> Result<Self, Refusal> {
+        Arc::get_mut(&mut self.model).map_or(Ok(()), |model| model.open_files(files))?;
+        Ok(self)
+    }
 }
 
 impl<'de, F: Fields, M: Deserialize<'de>> Deserialize<'de> for With<F, M> {

@@ -55,7 +55,8 @@ impl Fields for Settings {
 impl<M: Prepare> Experiment for With<Settings, M> {
     const MODEL: &'static str = M::NAME;
 
-    fn forecast(self, _: &dyn Resolver) -> Result<Vec<Forecast>, Refusal> {
+    fn forecast(self, files: &dyn Resolver) -> Result<Vec<Forecast>, Refusal> {
+        let With { own, model } = self.opened(files)?;
         let Settings {
             noise: Some(noise),
             frame_rate: Some(rate),
@@ -63,7 +64,7 @@ impl<M: Prepare> Experiment for With<Settings, M> {
             from,
             pixel,
             truth,
-        } = self.own
+        } = own
         else {
             return Err(Refusal::new(
                 "a setting is missing",
@@ -78,7 +79,7 @@ impl<M: Prepare> Experiment for With<Settings, M> {
             .into_iter()
             .filter_map(|(name, value)| Some((name.to_owned(), value?)))
             .collect();
-        let model = self.model.prepare(&Data { unit: &unit, quantities: &quantities })?;
+        let model = model.prepare(&Data { unit: &unit, quantities: &quantities })?;
         let truth = model.values(&truth.unwrap_or_default())?;
 
         let count = (duration.si() * rate.si()).round();
@@ -90,6 +91,9 @@ impl<M: Prepare> Experiment for With<Settings, M> {
         }
         let times = (0..count as usize)
             .map(|frame| from.map_or(0.0, Quantity::si) + (frame as f64 + 0.5) / rate.si());
+        if model.transient.is_some() {
+            return Ok(super::shots::forecast(&model, &truth, times.collect(), noise));
+        }
         let parameters = model.parameters.iter().zip(&truth).map(|(parameter, &start)| {
             (
                 if parameter.is_fitted() {

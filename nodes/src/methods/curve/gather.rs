@@ -1,30 +1,34 @@
 //! One input of a fit: its frames within the fitted times, and what its header says of them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow_array::{Float64Array, RecordBatch};
 use arrow_schema::ArrowError;
 use thermopipe_physics::imaging::frame::Frame;
+use thermopipe_physics::numerics::curve_fit::shot::Trace;
 use thermopipe_physics::numerics::curve_fit::{
     Answer, Failure, Recording, Role, Sampling, TimeFit,
 };
 use thermopipe_schemas::frames::{self, BEFORE_FLASH};
 use thermopipe_schemas::header::Carried;
 use thermopipe_schemas::units::{Dimension, Time, Units};
-use thermopipe_schemas::{Code, Doubt, Header, Image, Kind, column};
+use thermopipe_schemas::{Code, Doubt, Header, Image, Kind, Measured, column};
 
 use super::prepared::Prepared;
 use crate::Refusal;
 use crate::api::curve::{CurveFit, Source, code_of, explained};
 use crate::api::formulas::flash_between;
 use crate::api::images::series_of;
-use crate::api::model::Data;
+use crate::api::model::{Data, of_channel};
 use crate::api::scale::Scale;
 
 /// The bytes of one input that are held until it ends.
 const MAX_HELD: usize = 1 << 30;
 /// The times of a trace, and of frames, of which a thread holds 128 pixels at once.
 pub(super) const MAX_TIMES: [usize; 2] = [1 << 20, 1 << 16];
+/// The samples of all shots of one input.
+const MAX_SAMPLES: usize = 1 << 24;
 /// Times that differ by fewer seconds are the same.
 const SAME_TIME: f64 = 1e-9;
 
@@ -42,6 +46,10 @@ pub(super) struct Gathered {
     pub models: Vec<Arc<Prepared>>,
     /// With their times as the model counts them.
     pub frames: Vec<Frame>,
+    /// In their place, each channel by itself if they are shots, which need not share their times.
+    pub shots: Vec<Trace>,
+    /// What it is known to hold at the end.
+    pub bytes: usize,
     /// Whether it has passed the last fitted time.
     pub is_complete: bool,
     /// Why it cannot be fitted.
@@ -63,23 +71,46 @@ struct Origin {
     baseline_count: Option<f64>,
 }
 
+/// The quantities that a header states of one channel alone.
+fn stated_of<'a>(
+    header: &'a Header,
+    channel: &str,
+) -> impl Iterator<Item = (String, Measured)> + 'a {
+    let ending = of_channel("", channel);
+    header
+        .quantities
+        .iter()
+        .filter_map(move |(name, value)| Some((name.strip_suffix(&ending)?.to_owned(), *value)))
+}
+
 impl Gathered {
     pub fn new(
         header: &Header,
         window: [f64; 2],
         prepare: &dyn Fn(&Data<'_>) -> Result<Prepared, Refusal>,
     ) -> Result<Self, Refusal> {
-        let units = match &header.traces {
-            Some(traces) => traces.channels.iter().map(|channel| channel.unit.as_str()).collect(),
-            None => vec![header.unit()],
+        let channels = match &header.traces {
+            Some(traces) => {
+                traces.channels.iter().map(|own| (own.name.as_str(), own.unit.as_str())).collect()
+            }
+            None => vec![("", header.unit())],
         };
         let mut models: Vec<Arc<Prepared>> = Vec::new();
-        for unit in units {
-            models.push(match models.iter().find(|model| model.unit == unit) {
+        let is_alike = channels.iter().all(|(name, _)| stated_of(header, name).next().is_none());
+        for (name, unit) in channels {
+            models.push(match models.iter().find(|model| is_alike && model.unit == unit) {
                 Some(known) => known.clone(),
-                None => Arc::new(prepare(&Data { unit, quantities: &header.quantities })?),
+                None => {
+                    let mut quantities: BTreeMap<_, _> = stated_of(header, name).collect();
+                    for (name, value) in header.quantities.iter().filter(|own| !own.0.contains('@'))
+                    {
+                        quantities.entry(name.clone()).or_insert(*value);
+                    }
+                    Arc::new(prepare(&Data { unit, quantities: &quantities })?)
+                }
             });
         }
+        let are_shots = header.traces.is_some() && models[0].transient.is_some();
         let bytes = |image: &Image| {
             image.pixel_count() * image.pixel_type.data_type().primitive_width().unwrap_or(8)
         };
@@ -104,6 +135,8 @@ impl Gathered {
         }
         Ok(Self {
             header: header.clone(),
+            shots: vec![Trace::default(); if are_shots { models.len() } else { 0 }],
+            bytes: count.unwrap_or(0) as usize * header.image.as_ref().map_or(0, bytes),
             models,
             frames: Vec::new(),
             is_complete: false,
@@ -119,6 +152,11 @@ impl Gathered {
     pub fn give_up(&mut self, reason: Doubt) {
         self.hindrance.get_or_insert(reason);
         self.frames = Vec::new();
+        self.shots.fill(Trace::default());
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty() && self.shots.iter().all(|shot| shot.times.is_empty())
     }
 
     pub fn take(&mut self, batch: &RecordBatch) -> Result<(), ArrowError> {
@@ -142,7 +180,19 @@ impl Gathered {
                 (frame.time + SAME_TIME >= self.window[0] && !self.is_complete).then_some(frame),
             );
         }
-        if self.frames.len() > self.most + 1 {
+        if !self.shots.is_empty() {
+            for frame in self.frames.drain(..) {
+                self.shots
+                    .iter_mut()
+                    .zip(frame.pixels::<f64>())
+                    .for_each(|(shot, &value)| shot.push(frame.time, value));
+            }
+            if self.shots.iter().map(|shot| shot.times.len()).sum::<usize>() > MAX_SAMPLES {
+                self.give_up(Code::FitRange.saying(format!(
+                    "it has room for only {MAX_SAMPLES} samples: narrow `from` and `to`"
+                )));
+            }
+        } else if self.frames.len() > self.most + 1 {
             self.give_up(Code::FitRange.saying(format!(
                 "it has room for only {} times: {}",
                 self.most,

@@ -80,6 +80,13 @@ impl MapRows {
         *flag = Flag { codes, measured: true };
     }
 
+    /// Gives a pixel each result with its uncertainty, and then the residual.
+    pub fn set(&mut self, pixel: usize, values: &[f64], flag: Flag) {
+        let width = self.width();
+        self.values[pixel * width..][..values.len()].copy_from_slice(values);
+        self.flags[pixel] = flag;
+    }
+
     fn column(&self, place: usize) -> impl Iterator<Item = f64> {
         self.values[place..].iter().step_by(self.width()).copied()
     }

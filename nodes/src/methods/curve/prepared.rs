@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
+use thermopipe_physics::numerics::curve_fit::shot::Transient;
 use thermopipe_physics::numerics::curve_fit::{Curve, Unknown, by_differences};
 use thermopipe_schemas::doubts::{DOUBTS, NOTE, STATUS};
 
-use crate::Refusal;
 use crate::api::formulas::Constant;
 use crate::api::model::{Data, Derived, Model, Parameter};
+use crate::{Refusal, Resolver};
 
 /// Parameters of a model, and results. The work of a fit grows as their square.
 pub(super) const MAX_PARAMETERS: usize = 32;
@@ -24,6 +25,11 @@ pub(super) trait Prepare: DeserializeOwned + JsonSchema + Send + Sync + 'static 
     const NAME: &'static str;
 
     fn prepare(self: &Arc<Self>, data: &Data<'_>) -> Result<Prepared, Refusal>;
+
+    /// As [`Model::open`].
+    fn open_files(&mut self, _files: &dyn Resolver) -> Result<(), Refusal> {
+        Ok(())
+    }
 }
 
 pub(super) struct Prepared {
@@ -33,6 +39,8 @@ pub(super) struct Prepared {
     pub results: Vec<Derived>,
     /// That of the data.
     pub unit: String,
+    /// If it is the model of a shot.
+    pub transient: Option<Arc<dyn Transient>>,
 }
 
 impl Prepared {
@@ -81,7 +89,13 @@ impl Prepared {
                 ));
             }
         }
-        Ok(Self { curve: Box::new(curve), parameters, results, unit: data.unit().into() })
+        Ok(Self {
+            curve: Box::new(curve),
+            parameters,
+            results,
+            unit: data.unit().into(),
+            transient: None,
+        })
     }
 
     /// Each parameter's name, as a note has it.
@@ -140,7 +154,15 @@ impl<M: Model> Prepare for M {
     fn prepare(self: &Arc<Self>, data: &Data<'_>) -> Result<Prepared, Refusal> {
         let parameters = self.parameters(data)?;
         let sizes = parameters.iter().map(|parameter| parameter.unknown.start).collect();
-        Prepared::new(Differenced { model: self.clone(), sizes }, parameters, self.results(), data)
+        let curve = Differenced { model: self.clone(), sizes };
+        Ok(Prepared {
+            transient: self.transient(),
+            ..Prepared::new(curve, parameters, self.results(), data)?
+        })
+    }
+
+    fn open_files(&mut self, files: &dyn Resolver) -> Result<(), Refusal> {
+        self.open(files)
     }
 }
 

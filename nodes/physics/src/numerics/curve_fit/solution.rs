@@ -35,6 +35,12 @@ pub struct Solution {
     pub(super) covariance: DMatrix<f64>,
     /// A column for each known value: how all values move with it.
     responses: DMatrix<f64>,
+    /// The products of the weighted derivatives with each other, and with the residuals.
+    pub(super) normal: (DMatrix<f64>, DVector<f64>),
+    /// The inverse of those products and the priors' together.
+    pub(super) inverse: DMatrix<f64>,
+    /// How far χ² falls by chance, for each further unknown.
+    pub(super) level: f64,
 }
 
 impl Solution {
@@ -100,7 +106,10 @@ impl Solution {
             residuals,
             noise,
             covariance,
-            responses: DMatrix::identity(normal.nrows(), normal.nrows()) - inverse * normal,
+            responses: DMatrix::identity(normal.nrows(), normal.nrows()) - inverse * &normal,
+            normal: (normal, jacobian.tr_mul(&found.data.residuals)),
+            inverse: inverse.clone(),
+            level,
         })
     }
 
@@ -127,7 +136,11 @@ impl Solution {
     }
 
     /// To first order, along a step of the size of an uncertainty.
-    fn change(&self, quantity: &dyn Fn(&[f64]) -> f64, step: impl Fn(usize) -> f64) -> f64 {
+    pub(super) fn change(
+        &self,
+        quantity: &dyn Fn(&[f64]) -> f64,
+        step: impl Fn(usize) -> f64,
+    ) -> f64 {
         const SHARE: f64 = 0.01;
         let [below, above] = [-SHARE, SHARE].map(|share| {
             let moved =
