@@ -9,6 +9,7 @@ mod npy;
 mod npz;
 mod others;
 mod ptw;
+mod shots;
 mod support;
 #[cfg(target_os = "linux")]
 mod system;
