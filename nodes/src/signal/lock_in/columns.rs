@@ -61,15 +61,17 @@ impl ToneMap {
             gain: correction.gain_uncertainty,
             phase: correction.phase_uncertainty.to_degrees(),
         };
+        let is_vibration = slip.is_some_and(|slip| slip.is_vibration);
+        let slipped = if is_vibration { Code::Vibration } else { Code::OffFrequency };
         let doubts = [
             (!modulated, Code::WithinNoise),
             (modulated && overshadowed && slip.is_none(), Code::Leakage),
-            (slip.is_some(), Code::OffFrequency),
+            (slip.is_some(), slipped),
         ];
         let codes = doubts.into_iter().filter(|(holds, _)| *holds).map(|(_, code)| code).collect();
         let flag = |pixel: usize| match reading.maps.flaw(pixel) {
             Some(flaw) => flag_of(flaw),
-            None if is_lost => Flag::none(Code::OffFrequency),
+            None if is_lost => Flag::none(slipped),
             None if images.amplitude[pixel]
                 <= SIGNIFICANT * images.amplitude_uncertainty[pixel] =>
             {
