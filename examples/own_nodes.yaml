@@ -1,7 +1,7 @@
 version: 1
 description: The diffusivity of a simulated plate, by the node and the model of own_nodes.rs
 nodes:
-  camera: {type: source, path: ../pipelines/scenes/holes.scene.yaml}
+  camera: {type: source, path: plate.scene.yaml}
   edge: {type: row-mean, input: camera, row: 2}
   cooling: {type: flash, input: edge}
   rise: {type: rise, input: cooling}

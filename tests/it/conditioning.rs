@@ -116,7 +116,9 @@ fn a_flawed_camera_is_repaired_flattened_and_calibrated() {
 #[test]
 fn a_defect_keeps_its_place_and_size_through_crop_and_bin() {
     let sandbox = Sandbox::new();
-    sandbox.write("holes.scene.yaml", include_str!("../../pipelines/scenes/holes.scene.yaml"));
+    // With sharp edges, the patch is as wide as the hole.
+    let scene = include_str!("../../pipelines/scenes/holes.scene.yaml");
+    sandbox.write("holes.scene.yaml", scene.replace("  diffusivity_in_plane: 1.8mm2/s\n", ""));
     let pipeline = "\
 version: 1
 nodes:

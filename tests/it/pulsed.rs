@@ -155,7 +155,11 @@ fn a_sound_plate_states_what_was_seen_and_one_that_is_thin_all_over_is_not_sound
         sizes.len() > 5 && sizes.is_sorted() && sizes[0] < 3e-3 && sizes[sizes.len() - 1] > 5e-3,
         "{sizes:?}"
     );
-    assert!(run("thin", "thickness=6mm")[0]["value"].is_null());
+    sandbox.write(
+        "sound.scene.yaml",
+        sandbox.read("sound.scene.yaml").replace("thickness: 4mm", "thickness: 2mm"),
+    );
+    assert!(run("thin", "thickness=4mm")[0]["value"].is_null());
 }
 
 #[test]

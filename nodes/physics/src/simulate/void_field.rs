@@ -127,11 +127,11 @@ impl VoidField {
 fn solve_banded(band: &mut [Vec<Complex64>], values: &mut [Complex64]) {
     for row in 0..band.len() {
         let (pivot, below) = band[row..].split_at_mut(1);
-        let (pivot, inverse) = (&pivot[0], pivot[0][0].inv());
+        let (pivot, inverse, own) = (&pivot[0], pivot[0][0].inv(), values[row]);
         for (step, other) in (1..pivot.len()).zip(below) {
             let factor = pivot[step] * inverse;
             other.iter_mut().zip(&pivot[step..]).for_each(|(cell, above)| *cell -= factor * above);
-            values[row + step] = values[row + step] - factor * values[row];
+            values[row + step] -= factor * own;
         }
     }
     for row in (0..band.len()).rev() {

@@ -64,13 +64,19 @@ const SHAPE: Shape = Shape { height: 48, width: 48 };
 /// The depth of 1 mm over the root of the diffusivity.
 const ROOT: f64 = std::f64::consts::SQRT_2;
 
-/// Inspects a plate of 3 mm with a hole of 16 pixels, 1 mm deep, from the `first` heated frame on.
+/// Inspects a plate of 2.5 mm with a hole of 16 pixels, 1 mm deep, from the `first` heated frame on.
 /// `spoil` is given each frame's number, each pixel's place and its rise.
 fn flashed(pulse: f64, first: usize, spoil: impl Fn(usize, (f64, f64), f32) -> f32) -> Inspection {
     let voids = vec![Void { centre: [24.0, 23.5], radius: 4e-3, depth: 1e-3 }];
     let rise = 4.0 * pulse.max(1.0);
-    let plate =
-        FlashedPlate { diffusivity: 0.5e-6, in_plane: 1.5e-6, thickness: 3e-3, voids, rise, pulse };
+    let plate = FlashedPlate {
+        diffusivity: 0.5e-6,
+        in_plane: 1.5e-6,
+        thickness: 2.5e-3,
+        voids,
+        rise,
+        pulse,
+    };
     let camera = Camera { noise: 0.02, ..Camera::ideal(48, 48, 0.5e-3, 30.0) };
     let film = plate.film(&camera, 0.0, 10.0);
     let count = SHAPE.pixel_count();
@@ -111,7 +117,7 @@ fn the_map_of_the_wall_holds_the_truth_in_the_hole_at_its_rim_and_around_it() {
     assert!(depths.iter().filter(|depth| depth.is_finite()).count() > 2000);
     for at in (0..depths.len()).filter(|&at| depths[at].is_finite()) {
         let (x, y) = SHAPE.point(at);
-        let truth = if (x - 24.0).hypot(y - 23.5) < 8.0 { ROOT } else { 3.0 * ROOT };
+        let truth = if (x - 24.0).hypot(y - 23.5) < 8.0 { ROOT } else { 2.5 * ROOT };
         assert!(
             (depths[at] - truth as f32).abs() < 5.0 * uncertainties[at],
             "{x} {y}: {}",

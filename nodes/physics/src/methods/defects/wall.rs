@@ -115,7 +115,7 @@ impl Wall {
         let root = size.and_then(|size| size.depth.as_ref().ok()).map(|depth| depth.value);
         let is_near = |at: usize| {
             let later = root.map_or(1.0, |root| (f64::from(self.depths[at]) / root).max(1.0));
-            let reach = band + blur * if is_within(at) { 1.0 } else { HALO * later };
+            let reach = band + blur * if is_within(at) { 0.0 } else { HALO * later };
             let (x, y) = shape.point(at);
             rim.iter().any(|point| (point.0 - x).powi(2) + (point.1 - y).powi(2) <= reach * reach)
         };
