@@ -212,7 +212,7 @@ fn a_layer_is_found_beside_known_ones_of_its_own_material() {
     sandbox.write("shot.csv", shot).pipe(&call).exits(0);
     let row =
         sandbox.query("run", "SELECT * FROM results WHERE quantity = 'diffusivity'").remove(0);
-    holds(&row, 2e-6, 0.02);
+    holds(&row, 2e-6, 0.03);
     assert!((row["value"].as_f64().unwrap() / 2e-6 - 1.0).abs() < 0.01, "{row}");
     assert!(
         !sandbox
@@ -281,13 +281,15 @@ fn a_camera_gives_a_map_of_either_face_without_being_told_of_the_flash() {
                 "thickness=2mm",
                 "--set",
                 &side,
+                "--set=diameter=12.7mm",
+                "--set=seen_diameter=12.7mm",
                 "--out",
                 "run",
             ])
             .exits(0);
         let row =
             sandbox.query("run", "SELECT * FROM results WHERE quantity = 'diffusivity'").remove(0);
-        holds(&row, 1.9e-6, 0.015);
+        holds(&row, 1.9e-6, 0.02);
         assert_eq!(row["status"], "ok", "{row}");
         let map = sandbox.query("run", "SELECT count(*) AS pixels, count(diffusivity) AS lit, max(abs(diffusivity - 1.9e-6) / diffusivity_uncertainty) AS worst FROM maps");
         assert!(

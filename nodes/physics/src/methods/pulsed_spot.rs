@@ -101,14 +101,22 @@ fn surest(
     let charged = |(place, own): (usize, &&Fitted)| {
         let mut own = (*own).clone();
         // The last has no later one, and is taken to be as far from the truth as from the one before.
-        let other = fits.get(place + 1).or(fits.get(place.wrapping_sub(1)))?.tensor;
-        let change = other.components - own.tensor.components;
-        let chance = (other.noise - own.tensor.noise).trace().abs();
-        // Twice the change, since the later start is not free of the error either; less what chance gives.
-        own.tensor.model += 4.0
-            * change
-            * change.transpose()
-            * (1.0 - 4.0 * chance / change.norm_squared()).max(0.0);
+        let others = if place + 1 < fits.len() {
+            &fits[place + 1..]
+        } else {
+            &fits[place.checked_sub(1)?..place]
+        };
+        let error = |other: &&Fitted| {
+            let change = other.tensor.components - own.tensor.components;
+            let chance = (other.tensor.noise - own.tensor.noise).trace().abs();
+            // Twice the change, since the later start is not free of the error either; less what chance gives.
+            4.0 * change
+                * change.transpose()
+                * (1.0 - 4.0 * chance / change.norm_squared()).max(0.0)
+        };
+        let worst =
+            others.iter().map(error).max_by(|one, other| one.trace().total_cmp(&other.trace()))?;
+        own.tensor.model += worst;
         Some(own)
     };
     let doubt = |own: &Fitted| (own.tensor.noise + own.tensor.model).trace();

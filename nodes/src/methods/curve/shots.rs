@@ -99,7 +99,8 @@ impl<'a> Fitted<'a> {
         let Outcome { found, review, .. } = match &self.outcome {
             Ok(outcome) => outcome,
             Err(reason) => {
-                return Measurement::none(&result.name, &result.unit, reason).of_sample(&self.label);
+                return Measurement::none(&result.name, &result.unit, reason)
+                    .of_sample(&self.label);
             }
         };
         let budget = found.derive(&*result.of);

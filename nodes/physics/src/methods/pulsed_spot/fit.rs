@@ -1,5 +1,7 @@
 //! The fit of all images together. Each one's height and level are projected out (Kaufman 1975).
 
+use std::collections::BTreeMap;
+
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 use rayon::prelude::*;
 use thermopipe_doubts::{Code, Doubt};
@@ -26,6 +28,9 @@ const SHAPE_DOUBT: f64 = 0.05;
 /// A cell that misses by so many standard deviations holds a bad pixel.
 const OUTLIER: f64 = 6.0;
 const ROUNDS: usize = 3;
+/// How heat sinks during a long pulse is known only roughly. That costs this share of the result,
+/// times the pulse's length over the span of the ages. Simulated plates and foils stay within it.
+const LONG_PULSE: f64 = 0.02;
 
 #[derive(Clone)]
 pub(super) struct Fitted {
@@ -203,7 +208,11 @@ impl Images<'_> {
         let dark = self.pulse.noise / (self.pulse.dark_count as f64).sqrt();
         let (mut shared, mut counted) =
             (vec![[Vector3::zeros(); 2]; self.pulse.dark.len()], Matrix3::zeros());
-        for ((image, rows), weights) in self.all.iter().zip(rows).zip(&self.weights) {
+        // What the misses of each row and each column of an image have done, as a camera's lines share noise.
+        let mut lines: BTreeMap<[usize; 3], Vector3<f64>> = BTreeMap::new();
+        for (number, ((image, rows), weights)) in
+            self.all.iter().zip(rows).zip(&self.weights).enumerate()
+        {
             for ((cell, row), weight) in image.cells.iter().zip(rows).zip(weights) {
                 let area = (image.side * image.side) as f64;
                 let pull = Vector3::from_fn(|part, _| {
@@ -214,6 +223,11 @@ impl Images<'_> {
                         .map(|(gain, slope)| gain * slope)
                         .sum::<f64>()
                 });
+                for key in
+                    [[0, number, cell.corner / shape.width], [1, number, cell.corner % shape.width]]
+                {
+                    *lines.entry(key).or_insert_with(Vector3::zeros) += pull * row.miss;
+                }
                 let errors =
                     [dark, roughness * row.signal].map(|error| pull * (error * weight / area));
                 counted += errors
@@ -228,11 +242,30 @@ impl Images<'_> {
         let together: Matrix3<f64> =
             shared.iter().flatten().map(|error| error * error.transpose()).sum();
         let noise = found.covariance.fixed_view::<3, 3>(TENSOR, TENSOR) - counted + together;
-        Tensor {
-            components: Vector3::from_column_slice(&found.values[TENSOR..TENSOR + 3]),
-            noise,
-            model: noise * (found.residual_test().inflation() - 1.0),
+        let squared = |sum: Vector3<f64>| sum * sum.transpose();
+        let of_lines = |axis: usize| {
+            let own: Matrix3<f64> =
+                lines.iter().filter(|line| line.0[0] == axis).map(|line| squared(*line.1)).sum();
+            own * (1.0 - noise.trace() / own.trace()).max(0.0)
+        };
+        // Gains that differ from pixel to pixel may differ as much between patches of the spot's own
+        // size, which the fit would mimic and not show.
+        let [xx, yy, _] = self.all[self.all.len() / 2].rough.variance;
+        let side = ((xx * yy).powf(0.25).round() as usize).max(2);
+        let mut patches: BTreeMap<[usize; 2], Vector3<f64>> = BTreeMap::new();
+        for (pixel, errors) in shared.iter().enumerate() {
+            *patches
+                .entry([pixel / shape.width / side, pixel % shape.width / side])
+                .or_insert_with(Vector3::zeros) += errors[1];
         }
+        let components = Vector3::from_column_slice(&found.values[TENSOR..TENSOR + 3]);
+        let span = self.all[self.all.len() - 1].age() - self.all[0].age();
+        let model = noise * (found.residual_test().inflation() - 1.0)
+            + of_lines(0)
+            + of_lines(1)
+            + patches.into_values().map(squared).sum::<Matrix3<f64>>()
+            + squared(components * LONG_PULSE * self.pulse.length / span);
+        Tensor { components, noise, model }
     }
 
     /// Each image's own variances are one step of Gauss and Newton from the fit's.
