@@ -29,7 +29,7 @@ const SHAPE_DOUBT: f64 = 0.05;
 const OUTLIER: f64 = 6.0;
 const ROUNDS: usize = 3;
 /// How heat sinks during a long pulse is known only roughly. That costs this share of the result,
-/// times the pulse's length over the span of the ages. Simulated plates and foils stay within it.
+/// times the pulse's length over the span of the ages. A judgement: a simulated shot at 0.2 was 0.6 % off.
 const LONG_PULSE: f64 = 0.02;
 
 #[derive(Clone)]
