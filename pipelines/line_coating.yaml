@@ -50,7 +50,7 @@ store:
   results: fit.results
   verdicts: limits
 tests:
-  fails the simulated panel at its thick side:
+  fails the simulated panel's thick corner, and then its thin one:
     expect:
-      query: SELECT count(DISTINCT lane) FROM verdicts WHERE verdict = 'fail'
-      value: 1
+      - {query: "SELECT value FROM verdicts WHERE verdict = 'fail' AND lane = 'lane 4'", value: 77.0e-6, within: 3%}
+      - {query: "SELECT value FROM verdicts WHERE verdict = 'fail' AND lane = 'lane 1'", value: 56.0e-6, within: 3%}

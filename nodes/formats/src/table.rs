@@ -137,6 +137,14 @@ impl Table {
         }
     }
 
+    /// Whether a value stands under a heading. A title such as `Date and Time: …` has none.
+    pub fn begins_with_a_value(&self, heading: Heading<'_>) -> bool {
+        let first = self.body().next().and_then(Result::ok).zip(self.locate(heading).ok());
+        first.is_some_and(|(row, (column, _))| {
+            row.cell(column).contains(|c: char| c.is_ascii_digit())
+        })
+    }
+
     /// A column of times in seconds. Dates and clock times, which need no unit, count from the first.
     pub fn times(&self, heading: Heading<'_>) -> Result<Vec<f64>, FormatError> {
         let (column, scale) = self.locate(heading)?;

@@ -102,6 +102,11 @@ pub(super) fn find_header(
     };
     let mut rows = Rows::new(text, separator).take(TITLE_ROWS).peekable();
     while let Some(row) = rows.next() {
+        // Under a wrong separator every row is tried, and nearly all are numbers.
+        let is_name = |c: char| c.is_alphabetic() && !"eE".contains(c);
+        if !required.is_empty() && !row.cells.iter().any(|cell| cell.contains(is_name)) {
+            continue;
+        }
         let cells = names(&row, separator);
         if let Some(below) = rows.peek() {
             let with_unit = |(k, name): (usize, &String)| {

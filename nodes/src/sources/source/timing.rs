@@ -114,8 +114,11 @@ pub(crate) fn timed_table(
         let clock = Heading { name, ..TIME };
         Table::parse(path, text.into(), &[&[clock], others].concat()).map(|table| (table, clock))
     };
-    open(TIME.name)
-        .or_else(|error| Heading::TIME_NAMES.iter().find_map(|name| open(name).ok()).ok_or(error))
+    let all =
+        || [TIME.name].into_iter().chain(Heading::TIME_NAMES).filter_map(|name| open(name).ok());
+    let found =
+        all().find(|(table, clock)| table.begins_with_a_value(*clock)).or_else(|| all().next());
+    found.map_or_else(|| open(TIME.name), Ok)
 }
 
 /// A column of times, in which each row must be later than the last.

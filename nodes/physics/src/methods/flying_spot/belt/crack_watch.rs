@@ -14,11 +14,15 @@ const SEARCHED: (usize, f64) = (160, 32.0);
 
 /// The greatest travel between two frames, in pixels, across which the heat is interpolated.
 const LONGEST_STEP: f64 = 8.0;
-/// The pixels to each side of a cut at which the product is whole. A wider one lowers the peak of
+/// The pixels to each side of a cut or a crack at which the product is whole. A wider cut lowers the peak of
 /// its window, and is seen as the end of a part.
-const BESIDE_CUT: usize = 12;
+const BESIDE: usize = 12;
 /// A cut takes less than this share of the heat beside it, where that is even within the second.
 const CUT: (f64, f64) = (0.75, 0.9);
+
+/// Where the heat on one side is less than this share of that on the other, a part or the laser
+/// ends. That shifts the heat's timing too, and is no crack.
+const THROUGH: f64 = 0.7;
 
 /// A pixel near the spot.
 struct Site {
@@ -99,7 +103,9 @@ impl CrackWatch {
 
     /// Notes the cracks in the product that is held.
     pub fn search(&mut self) {
-        self.seek_cuts();
+        let on_track = |lanes: &[Moments; LANES]| lanes[ASIDE as usize].mean_rise();
+        let rises: Vec<f64> = self.columns.iter().map(on_track).collect();
+        self.seek_cuts(&rises);
         let points = (0..).zip(&self.columns).flat_map(|(column, lanes)| {
             (0..)
                 .zip(lanes)
@@ -107,7 +113,12 @@ impl CrackWatch {
         });
         let Some(crossings) = cracks::crossings(points, self.axes) else { return };
         let (found, first) = (self.found.get_or_insert_default(), self.first as f64);
-        for Crossing { crack, disturbed } in crossings {
+        let is_within = |own: &Crossing| {
+            let from = (own.crack.position as usize).checked_sub(BESIDE);
+            let near = from.and_then(|from| rises.get(from..=from + 2 * BESIDE));
+            near.and_then(|near| even_level(near, THROUGH)).is_some()
+        };
+        for Crossing { crack, disturbed } in crossings.into_iter().filter(is_within) {
             let crack =
                 Crack { centre: self.axes.origin, position: first + crack.position, ..crack };
             let disturbed = first + disturbed.start..first + disturbed.end;
@@ -120,15 +131,12 @@ impl CrackWatch {
         }
     }
 
-    fn seek_cuts(&mut self) {
-        let on_track = |lanes: &[Moments; LANES]| lanes[ASIDE as usize].mean_rise();
-        let rises: Vec<f64> = self.columns.iter().map(on_track).collect();
+    /// `rises` has the heat that each pixel of the product has taken.
+    fn seek_cuts(&mut self, rises: &[f64]) {
         let is_cut = |near: &[f64]| {
-            let beside = [near[0], near[1], near[near.len() - 2], near[near.len() - 1]];
-            let most = beside.into_iter().fold(0.0, f64::max);
-            beside.iter().all(|&own| own > CUT.1 * most) && near[BESIDE_CUT] < CUT.0 * most
+            even_level(near, CUT.1).is_some_and(|level| near[BESIDE] < CUT.0 * level)
         };
-        let places = (self.first + BESIDE_CUT as i64..).zip(rises.windows(2 * BESIDE_CUT + 1));
+        let places = (self.first + BESIDE as i64..).zip(rises.windows(2 * BESIDE + 1));
         self.cuts.extend(places.filter(|(_, near)| is_cut(near)).map(|(place, _)| place));
     }
 
@@ -152,4 +160,11 @@ impl CrackWatch {
         found.retain(|own| own.disturbed.end + SEARCHED.0 as f64 > part.start);
         Some(found.iter().map(|own| own.crack).filter(|own| part.contains(&own.position)).collect())
     }
+}
+
+/// The level at both ends of `rises`, if none there is below this `share` of it.
+fn even_level(rises: &[f64], share: f64) -> Option<f64> {
+    let ends = || rises.iter().take(2).chain(rises.iter().rev().take(2));
+    let level = ends().copied().fold(0.0, f64::max);
+    ends().all(|&own| own > share * level).then_some(level)
 }
