@@ -78,11 +78,15 @@ def command(bench: Bench, method: str, port: int, rate: int, *more: str) -> list
 def upsets(bench: Bench, method: str, count: int) -> None:
     """Each id must have one verdict, in the table and over MQTT, and none may be the wrong one."""
     chance, rate, port, mqtt = random.Random(count), 150, free_port(), free_port()
-    films = {(bad, k): film(method, (32, 32), bad, k) for bad in (False, True) for k in range(VARIANTS)}
+    films = {
+        (bad, k): film(method, (32, 32), bad, k) for bad in (False, True) for k in range(VARIANTS)
+    }
     is_bad = {f"SN-{number}": chance.random() < 0.3 for number in range(count)}
     parts = [(name, films[bad, chance.randrange(VARIANTS)]) for name, bad in is_bad.items()]
     seconds, kills, heard = count * FRAMES / rate, count // 10, list[tuple[float, Row]]()
-    words = command(bench, method, port, rate, "shape=[32, 32]", f"mqtt=mqtt://127.0.0.1:{mqtt}/line")
+    words = command(
+        bench, method, port, rate, "shape=[32, 32]", f"mqtt=mqtt://127.0.0.1:{mqtt}/line"
+    )
 
     def run_and_kill() -> None:
         for _ in range(kills):

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_schema::{ArrowError, DataType, Field, Schema};
-use thermopipe_nodes::{Event, Input, Node, NodeError, Outputs, Part, Run};
+use thermopipe_nodes::{Event, Flow, Input, Node, NodeError, Outputs, Part, Run};
 use thermopipe_schemas::{Code, Doubt};
 
 use super::{Message, own_bytes};
@@ -100,7 +100,10 @@ impl PartByPart {
     fn end(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
         self.is_open = false;
         self.lanes.iter_mut().for_each(|lane| lane.is_ahead = false);
-        self.node.take().map_or(Ok(()), |mut node| node.finish(out))?;
+        if let Some(mut node) = self.node.take() {
+            node.finish(out)?;
+            while node.next_piece(out)? == Flow::Continue {}
+        }
         out.event(Event::PartEnds(self.doubt.take()));
         Ok(())
     }
