@@ -35,7 +35,7 @@ def film(method: str, shape: tuple[int, int], is_bad: bool, seed: int) -> Frames
     else:
         curves = np.cos(2 * np.pi * frame / 20 - np.radians([45, 60]))
     noise = np.random.default_rng(seed).standard_normal((FRAMES, *shape), np.float32)
-    frames: Frames = np.rint(4000 + 200 * curves[:, void.astype(int)] + 4 * noise).astype(np.uint16)
+    frames: Frames = np.rint(4000 + 200 * curves[:, void.astype(int)] + 4 * noise).astype("u2", "C")
     return frames
 
 

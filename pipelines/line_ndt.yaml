@@ -6,6 +6,7 @@ params:
   threshold: {default: 5, help: By how many times the sound area's scatter an indication must differ}
   smallest: {default: 9, help: The fewest pixels in an indication}
   indications: {default: 0, help: The most indications that a good part may have}
+  recordings: {default: 10, help: The gigabytes that the frames of parts which did not pass may take}
 example: {input: scenes/holes.scene.yaml, diffusivity: 0.42mm2/s, rise: 200, duration: 10s}
 nodes:
   camera: {type: source, expose: [path as input, timeout as camera_timeout, all]}
@@ -28,6 +29,7 @@ nodes:
     quantity: indication_count
     upper: $indications
     expose: [also, controller]
+  recorder: {type: recorder, input: trigger, verdicts: limits, gigabytes: $recordings}
   mqtt: {type: mqtt, input: limits, expose: [publish as mqtt, latch]}
   plc: {type: modbus, input: limits, expose: [listen as modbus, stale]}
 store:

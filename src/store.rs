@@ -59,6 +59,8 @@ pub struct Store<'a> {
     run_id: &'a str,
     plans: &'a [TablePlan],
     live: bool,
+    /// Whether a live run waits for a disk that refuses, rather than lose rows.
+    pub lossless: bool,
     retention: Retention,
     stall: &'a Stall,
     run: Run,
@@ -89,6 +91,7 @@ impl<'a> Store<'a> {
             run_id,
             plans,
             live: retention.is_some(),
+            lossless: false,
             retention: retention.unwrap_or_default(),
             stall,
             run: Run::default(),

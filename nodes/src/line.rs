@@ -3,6 +3,7 @@
 mod amount;
 pub mod connections;
 pub mod export;
+mod extremes;
 mod lanes;
 mod limits;
 mod modbus;
@@ -22,6 +23,7 @@ pub(crate) fn register(registry: Registry) -> Registry {
         .with::<target::TargetConfig>()
         .with::<trigger::TriggerConfig>()
         .with::<lanes::LanesConfig>()
+        .with::<extremes::ExtremesConfig>()
         .with::<parts::PartsConfig>()
         .with::<limits::LimitsConfig>()
         .with::<spc::SpcConfig>()

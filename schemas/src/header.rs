@@ -184,6 +184,8 @@ pub struct Header {
     pub start_utc: Option<i64>,
     /// Whether a source gives these records as they happen, and cannot be held back.
     pub live: bool,
+    /// Whether that source holds its sender back rather than lose anything.
+    pub lossless: bool,
     /// SI values that set the scale of a result (`pixel`, `frame_rate`, `speed`), each with its
     /// stated uncertainty. A name here becomes a `source` in the budget.
     pub quantities: BTreeMap<String, Measured>,
@@ -218,6 +220,7 @@ impl Header {
             frame_count: None,
             start_utc: None,
             live: false,
+            lossless: false,
             quantities: BTreeMap::new(),
         }
     }

@@ -131,11 +131,13 @@ impl Session<'_> {
         let dashboard = dashboard.map(|dashboard| dashboard.connect(&plan, &mut taps));
         let (Plan { nodes, tables, .. }, stall) = (plan, Stall::default());
         let (live, print) = (is_live(&nodes), arguments.print);
+        let lossless = nodes.iter().flat_map(|node| &node.outputs).any(|header| header.lossless);
 
         let elapsed = manifest.resume(folder).map_err(Failure::wrong_call)?;
         let retention = live.then(|| Retention::new(&arguments.keep));
         let mut store =
             Store::open(folder, run_id, &tables, retention, &stall).map_err(Failure::failed)?;
+        store.lossless = lossless;
         let resumed = elapsed
             .map(|seconds| store.resume(seconds))
             .transpose()
@@ -148,8 +150,8 @@ impl Session<'_> {
         let bar =
             if arguments.quiet { None } else { console::progress_bar(expected_frames(&nodes)) };
         let ((to_store, store_inbox), (to_screen, screen_inbox)) = (inbox(), inbox());
-        // Neither a disk nor a pager may hold a live run back.
-        let (to_store, to_screen) = (to_store.waiting(!live), to_screen.waiting(!live));
+        // Neither a disk nor a pager may hold a live run back, unless it is to lose nothing.
+        let (to_store, to_screen) = (to_store.waiting(!live || lossless), to_screen.waiting(!live));
         taps.extend(Tap::on_tables(&tables, &to_store, |_| true));
         taps.extend(Tap::on_tables(&tables, &to_screen, |table| print.shows(table, &tables)));
         let control = runtime.control();

@@ -113,6 +113,10 @@ impl Store<'_> {
             Ok(()) => self.run.clear(DISK),
             Err(cause) => self.run.alarm(DISK, cause.to_string()),
         }
+        while self.lossless && self.waiting_bytes() > MOST_HELD_BYTES {
+            std::thread::sleep(LONGEST_WRITE);
+            self.flush(false).ok();
+        }
         if self.waiting_bytes() > MOST_HELD_BYTES
             && let Some(table) = self.tables.iter_mut().max_by_key(|table| table.waiting_bytes)
         {

@@ -44,6 +44,10 @@ impl Amount {
     /// Why a bare number cannot be meant for a result of this `size`, in `unit`.
     pub fn slip(self, size: f64, unit: &str) -> Option<String> {
         let has_prefixes = ["m", "m/s", DIFFUSIVITY_UNIT].contains(&unit);
+        // No camera sees a square metre of flaws, and an area of 0 has no size to compare with.
+        if self.unit.is_empty() && unit == "m2" && self.value() >= 1.0 {
+            return Some(self.lacks_unit(unit));
+        }
         let is_far = self.value().abs() > MOST_BARE_RATIO * size;
         (self.unit.is_empty() && has_prefixes && is_far).then(|| self.lacks_unit(unit))
     }
@@ -75,6 +79,14 @@ impl TryFrom<Value> for Amount {
         read::<units::Ratio>(&text, if number.contains('%') { "%" } else { "" })
             .or_else(|| read::<units::Diffusivity>(&text, "m2/s"))
             .or_else(|| read::<units::Length>(&text, "m"))
+            .or_else(|| {
+                // An area is read as the length of the same number, and scaled once more.
+                let length = text.strip_suffix(['2', '²']).filter(|it| it.ends_with('m'))?;
+                let symbol = length.trim_start_matches(|c: char| !c.is_alphabetic());
+                let side = read::<units::Length>(&format!("1{symbol}"), "m")?.value();
+                let measured = Measured::exact(read::<units::Length>(length, "m")?.value() * side);
+                Some(Amount { measured, unit: "m2" })
+            })
             .or_else(|| read::<units::Speed>(&text, "m/s"))
             .or_else(|| read::<units::Angle>(&text, "deg"))
             .or_else(|| read::<units::TemperatureDifference>(&text, "K"))
@@ -94,7 +106,7 @@ impl Amount {
     }
 
     pub fn recalled((value, symbol): (f64, String)) -> Result<Self, &'static str> {
-        let mut known = ["", "%", "m2/s", "m", "m/s", "deg", "K"].into_iter();
+        let mut known = ["", "%", "m2/s", "m2", "m", "m/s", "deg", "K"].into_iter();
         let unit = known.find(|known| *known == symbol).ok_or("a unit is unknown")?;
         Ok(Self { measured: Measured::exact(value), unit })
     }

@@ -190,7 +190,9 @@ impl Parts {
         let (peak, range) = (window.peak(), self.config.peak_rise);
         let warm =
             range.is_none_or(|[least, most]| peak.is_some_and(|it| least <= it && it <= most));
-        window.is_unseen() || (warm && window.rows[0].value.is_some())
+        let row = &window.rows[0];
+        let is_lit = row.value.is_some() || (row.is(Code::NotSteady) && peak.is_some());
+        window.is_unseen() || row.is(Code::Crack) || (warm && is_lit)
     }
 
     fn take(&mut self, window: Window, gap: f64, given: &mut Vec<Measurement>) {

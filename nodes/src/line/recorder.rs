@@ -1,6 +1,8 @@
 //! The `recorder` node: the frames around each alarm.
 
 mod clip;
+mod folder;
+mod parts;
 
 use std::collections::VecDeque;
 use std::thread::{self, JoinHandle};
@@ -15,8 +17,9 @@ use thermopipe_schemas::units::{Delay, Time};
 use thermopipe_schemas::{Header, Kind, Quantity};
 
 use self::clip::Clip;
+use self::parts::PartRecorder;
 use super::rows::{Verdict, rows};
-use crate::api::images::shape_of;
+use crate::api::images::{image_of, shape_of};
 use crate::signal::frame_change::wakes;
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
@@ -31,7 +34,8 @@ const KIND: &str = "recording";
 /// Keeps the raw frames around each fail and each loss of measurement.
 ///
 /// Each recording is a folder in the run's `recordings`, with the frames, their times, the dark
-/// map, and a `replay.yaml` that measures the same windows again.
+/// map, and a `replay.yaml` that measures the same windows again. After a `trigger` it needs no
+/// `wakes`, and keeps the frames and the times of each part that does not pass.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RecorderConfig {
@@ -51,20 +55,31 @@ impl NodeConfig for RecorderConfig {
     const SPANS_PARTS: bool = true;
     const INPUTS: &'static [InputPort] = &[
         InputPort::new("input", &[Kind::Frames]),
-        InputPort::new("wakes", &[Kind::Wakes]),
+        InputPort::new("wakes", &[Kind::Wakes]).optional(),
         InputPort::new("verdicts", &[Kind::Verdicts]),
     ];
     const OUTPUTS: &'static [OutputPort] = &[];
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let frames = context.input()?;
+        let room = (self.gigabytes.unwrap_or(10.0) * 1e9) as u64;
+        if context.is_in_parts() {
+            return Ok(Planned::node(
+                PartRecorder::new(image_of(frames)?.clone(), room),
+                Vec::new(),
+            ));
+        }
         if !frames.carries(Carried::Background) {
             let remedy = "give it the frames of the `background` node";
             return Err(Refusal::new("its frames have no dark map", remedy).at("input"));
         }
         let Some(wakes) = context.inputs(1).first().filter(|it| it.quantity("speed").is_some())
         else {
-            return Err(Refusal::new("it records belts only", "let the sample move").at("wakes"));
+            return Err(Refusal::new(
+                "it records belts only",
+                "give it the `wakes` of a moving sample",
+            )
+            .at("wakes"));
         };
         let node = Recorder {
             header: Header::clone(wakes).derive(Kind::Frames, frames.schema.clone()),
@@ -72,7 +87,7 @@ impl NodeConfig for RecorderConfig {
             before: self.before.map_or(0.25, Quantity::si),
             after: self.after.map_or(0.25, Quantity::si),
             interval: self.interval.map_or(10.0, Quantity::si),
-            room: (self.gigabytes.unwrap_or(10.0) * 1e9) as u64,
+            room,
             held: VecDeque::new(),
             wakes: VecDeque::new(),
             due: VecDeque::new(),

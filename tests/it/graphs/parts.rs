@@ -95,6 +95,8 @@ fn each_flash_begins_a_part_and_the_one_with_a_void_fails() {
     let expected = ["part at 0.44 s pass", "part at 5.44 s fail", "part at 10.44 s pass"];
     assert_eq!(verdicts(&sandbox), expected);
     sandbox.shows("SELECT centre_col FROM defects WHERE part = 'part at 5.44 s'", &[16.0], 0.5);
+    let kept = std::fs::read_dir(sandbox.path("run/recordings")).unwrap().flatten();
+    assert_eq!(Vec::from_iter(kept.map(|it| it.file_name())), ["00000005.440s-part_at_5_44_s"]);
 }
 
 #[test]
@@ -113,4 +115,37 @@ fn a_web_s_lanes_hold_only_the_product_of_their_window() {
     sandbox.graph(&nodes, "{maps: web}").exits(0);
     let phases = "SELECT phase FROM maps WHERE time < 4 ORDER BY time, col";
     sandbox.shows(phases, &[-45.0, -45.0, -45.0, -45.0, -45.0, -65.0, -45.0, -45.0], 1.0);
+}
+
+#[test]
+fn a_part_fails_for_the_area_of_its_worst_pixels() {
+    let sandbox = Sandbox::new();
+    sandbox.film("take.npy", 100, (6, 8), |time, row, col| {
+        tone(
+            if row < 2.0 && col < 1.0 + 2.0 * (time / 2.0).floor() { 2.0 } else { 1.0 },
+            2.0,
+            0.0,
+            time,
+        )
+    });
+    sandbox.write("parts.csv", "time_s,part\n0,A\n2,B\n");
+    let nodes = [
+        CAMERA,
+        "cut: {type: trigger, input: camera, parts: parts.csv}",
+        "waves: {type: lock-in, input: cut, frequency: 2Hz}",
+        "worst: {type: extremes, input: waves, column: amplitude, above: 1.5K}",
+        "judge: {type: limits, input: worst, quantity: amplitude_greatest, upper: 3K, also: {amplitude_area: {upper: 1600um2}}}",
+    ];
+    sandbox.graph(&nodes, "{results: worst, verdicts: judge}").exits(0);
+    assert_eq!(verdicts(&sandbox), ["A pass", "B fail"]);
+    sandbox.shows(
+        "SELECT value * 1e12 FROM results WHERE unit = 'm2' ORDER BY time",
+        &[800.0, 2400.0],
+        1e-6,
+    );
+    sandbox.shows(
+        "SELECT value FROM results WHERE unit = 'K' AND part = 'A' ORDER BY value",
+        &[1.0, 2.0],
+        0.01,
+    );
 }

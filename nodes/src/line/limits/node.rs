@@ -271,8 +271,7 @@ impl Limits {
         };
         // What was found in frames that may be another part's counts for nothing, be it good or bad.
         if let Some(doubt) = doubt {
-            row.doubt_first(doubt);
-            row.verdict = Verdict::None;
+            (row.doubt, row.verdict) = (Some(doubt), Verdict::None);
         }
         let order = part.order.clone();
         let order = order

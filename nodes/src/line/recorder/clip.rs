@@ -1,22 +1,17 @@
 //! One recording on disk, with all that it needs to be measured again.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use arrow_array::{Array, RecordBatch};
-use thermopipe_formats::{SampleType, npy};
+use arrow_array::RecordBatch;
+use thermopipe_formats::npy;
 use thermopipe_physics::methods::flying_spot::Wake;
 use thermopipe_schemas::Carried;
-use thermopipe_schemas::frames::Frames;
-use thermopipe_schemas::{Header, Image, Measured, PixelType};
+use thermopipe_schemas::{Header, Image, Measured};
 
+use super::folder;
 use crate::NodeError;
 use crate::conditioning::background::columns;
 use crate::sources::source::encoder::travel_of;
-
-/// Written data is synced in steps, so that it cannot hold up the results' own small writes.
-const SYNC_BYTES: usize = 8 << 20;
 
 pub struct Clip {
     /// Of the alarm.
@@ -30,73 +25,30 @@ pub struct Clip {
 impl Clip {
     /// Writes a folder in `recordings`, whole or not at all, and returns its name.
     pub fn write(&self, recordings: &Path, room: u64) -> Result<String, NodeError> {
-        let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
-        let hidden = recordings.join(".unfinished");
-        fs::remove_dir_all(&hidden).ok();
-        let files = entries(recordings).flat_map(|recording| entries(&recording.path()));
-        if files.filter_map(|file| Some(file.metadata().ok()?.len())).sum::<u64>() >= room {
-            return Err("the recordings fill their room; remove some, or raise `gigabytes`".into());
-        }
         let name = format!("{:012.3}s", self.time);
-        fs::create_dir_all(&hidden)?;
-        let written =
-            self.fill(&hidden).and_then(|()| Ok(fs::rename(&hidden, recordings.join(&name))?));
-        written.map(|()| name).inspect_err(|_| drop(fs::remove_dir_all(&hidden)))
+        folder::write(recordings, &name, room, |folder| self.fill(folder)).map(|()| name)
     }
 
     fn fill(&self, folder: &Path) -> Result<(), NodeError> {
         let image = self.header.image.as_ref().ok_or("there are no frames")?;
-        let (mut times, mut travels) = (Vec::<f64>::new(), Vec::<f64>::new());
-        for batch in &self.frames {
-            times.extend(Frames::try_new(batch)?.time);
-            travels.extend(travel_of(batch).unwrap_or_default());
-        }
-        self.write_frames(&folder.join("frames.npy"), image)?;
+        let times = folder::write_film(folder, &self.frames, image)?;
+        let travels: Vec<f64> =
+            self.frames.iter().filter_map(travel_of).flatten().copied().collect();
         let dark = columns::read(&self.frames[0])?.dark;
         let since = |time: &f64| time - times[0];
         let known = times.iter().zip(&travels).filter(|(_, travel)| travel.is_finite());
         let encoder: String =
             known.map(|(t, travel)| format!("{:e},{travel:e}\n", since(t))).collect();
-        let stamps: String = times.iter().map(|time| format!("{:e}\n", since(time))).collect();
         let files = [
             ("background.npy", npy::encode_image(&dark, image.height, image.width)),
-            ("times.csv", format!("time_s\n{stamps}").into()),
             (
                 "replay.yaml",
                 self.pipeline(image, &times, &travels).ok_or("it has no windows")?.into(),
             ),
             ("encoder.csv", format!("time_s,travel_m\n{encoder}").into()),
         ];
-        for (name, bytes) in &files[..if travels.is_empty() { 3 } else { 4 }] {
-            let mut file = File::create(folder.join(name))?;
-            file.write_all(bytes).and_then(|()| file.sync_data())?;
-        }
-        Ok(())
-    }
-
-    fn write_frames(&self, path: &Path, image: &Image) -> Result<(), NodeError> {
-        let sample = match image.pixel_type {
-            PixelType::U8 => SampleType::U8,
-            PixelType::U16 => SampleType::U16,
-            PixelType::I16 => SampleType::I16,
-            PixelType::F32 => SampleType::F32,
-            PixelType::F64 => SampleType::F64,
-        };
-        let (file, mut unsynced) = (File::create(path)?, 0);
-        let mut writer =
-            npy::Writer::new(BufWriter::new(&file), sample, (image.height, image.width))?;
-        for batch in &self.frames {
-            let pixels = Frames::try_new(batch)?.pixels.to_data();
-            let bytes = &pixels.buffers()[0][pixels.offset() * sample.size()..];
-            writer.write(&bytes[..pixels.len() * sample.size()])?;
-            unsynced += pixels.len() * sample.size();
-            if unsynced >= SYNC_BYTES {
-                file.sync_data()?;
-                unsynced = 0;
-            }
-        }
-        writer.finish()?;
-        Ok(file.sync_data()?)
+        let files = &files[..if travels.is_empty() { 2 } else { 3 }];
+        files.iter().try_for_each(|(name, bytes)| folder::write_file(&folder.join(name), bytes))
     }
 
     fn pipeline(&self, image: &Image, times: &[f64], travels: &[f64]) -> Option<String> {

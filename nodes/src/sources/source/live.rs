@@ -223,7 +223,7 @@ fn live(
     options: Options,
     pace: f64,
 ) -> Planned {
-    header.live = true;
+    (header.live, header.lossless) = (true, options.lossless);
     let queue = Arc::new(Queue::new(options.lossless));
     let source = Live {
         timeout: Duration::from_secs_f64(options.timeout.min(1e9)),

@@ -2,6 +2,7 @@
 //!
 //! A delamination holds the heat near the surface, so the far wake is warmer. Its width, and with
 //! that the diffusivity, stays the same, and the fit leaves the height at each age free.
+//! A crack beside the track pushes the far wake to the other side, which the fit takes for an edge.
 
 use thermopipe_physics::methods::flying_spot::Wake;
 use thermopipe_physics::numerics::statistics::median;
@@ -18,12 +19,15 @@ const FIRST_WINDOWS: usize = 7;
 /// The factor by which the far wake may differ from that. A gap at the depth that the heat has
 /// just reached doubles it.
 const MOST_CHANGE: f64 = 1.3;
+/// The share of its width by which the far wake may move aside. A wall one width away moves it by 0.17.
+const MOST_SHIFT: f64 = 0.1;
 /// A diffusivity or a speed that has changed by this factor is another product or another set-up.
 const ANOTHER_PRODUCT: f64 = 1.15;
 
 #[derive(Default)]
 pub struct Cooling {
-    first: Vec<f64>,
+    /// For each of the first windows: its far wake over its near one, and how far that lies aside.
+    first: Vec<[f64; 2]>,
     /// The diffusivity over the speed, at the first of them.
     length: f64,
 }
@@ -43,16 +47,26 @@ impl Cooling {
         });
         let noise = wake.setting.noise.frame + wake.setting.noise.texture;
         let ratio = Some(far / near).filter(|ratio| ratio.is_finite() && far > CLEAR * noise)?;
+        let [heat, moment, square] = [0, 1, 2].map(|power| -> f64 {
+            let cells = wake.cells.iter().filter(|cell| cell.xi >= PARTS[1].0 * end);
+            cells.map(|cell| cell.samples * cell.rise * cell.eta.powi(power)).sum()
+        });
+        let aside = moment / (heat * square).sqrt();
         let differs = |change: f64, most: f64| !(most.recip()..most).contains(&change);
         let length = across / wake.setting.speed;
         if differs(length / self.length, ANOTHER_PRODUCT) {
             *self = Self { first: Vec::new(), length };
         }
         if self.first.len() < FIRST_WINDOWS {
-            self.first.push(ratio);
+            self.first.push([ratio, aside]);
             return None;
         }
-        let change = ratio / median(self.first.iter().copied())?;
+        let usual = |part: usize| median(self.first.iter().map(|window| window[part]));
+        if (aside - usual(1)?).abs() > MOST_SHIFT {
+            let note = "its far wake is pushed aside, as by a crack or an edge beside the track";
+            return Some(Code::NotUniform.saying(note));
+        }
+        let change = ratio / usual(0)?;
         differs(change, MOST_CHANGE).then(|| {
             Code::NotUniform.saying(format!(
                 "its far wake is {change:.1} times as warm as that of the product before, as over \
