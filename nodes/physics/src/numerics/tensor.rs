@@ -26,6 +26,20 @@ pub fn rotation(angle: f64) -> Matrix3<f64> {
 }
 
 impl Tensor {
+    /// The same, where the model leaves each principal value uncertain by a further `share` of it.
+    #[must_use]
+    pub fn scattered(mut self, share: f64) -> Self {
+        let places = [(0, 0), (1, 1), (0, 1)];
+        let at = |i: usize, j: usize| self.components[if i == j { i } else { 2 }];
+        // The covariance of Wishart's distribution, which is the same in any axes.
+        let covariance = Matrix3::from_fn(|row, col| {
+            let ((i, j), (k, l)) = (places[row], places[col]);
+            (at(i, k) * at(j, l) + at(i, l) * at(j, k)) / 2.0
+        });
+        self.model += covariance * share * share;
+        self
+    }
+
     /// The tensor whose components are `map` times these.
     #[must_use]
     pub fn mapped(&self, map: Matrix3<f64>) -> Self {

@@ -20,6 +20,9 @@ use crate::{
 
 /// The bytes of frames that are held until the input ends.
 const MAX_HELD: usize = 1 << 30;
+/// Patches of other emissivity that are as wide as the spot leave no trace in the fit. Those of 1 to
+/// 5 % moved simulated principal values by 2 % rms; this is what an ordinary surface is taken to do.
+const UNEVEN_SURFACE: f64 = 0.015;
 const REMEDY: &str = "put `crop`, `bin` or `choose-frames` before it";
 
 /// Measures the in-plane diffusivity tensor from the spreading of a spot that is lit once.
@@ -67,6 +70,7 @@ impl NodeConfig for PulsedSpotConfig {
             most: MAX_HELD / bytes.max(1),
             name: context.name().into(),
             shape: shape_of(input)?,
+            unevenness: if context.is_simulated() { 0.0 } else { UNEVEN_SURFACE },
             pixel: required_quantity(input, "pixel", "0.2mm")?.value,
             setup: Setup { pulse: self.pulse.map(Quantity::si), is_linear: input.unit() == "K" },
             scale: Scale::of(input, &[("pixel", 2.0), ("frame_rate", 1.0)]).foreshortened(input),
@@ -83,6 +87,7 @@ struct PulsedSpot {
     name: String,
     shape: Shape,
     pixel: f64,
+    unevenness: f64,
     setup: Setup,
     scale: Scale,
     writer: ResultWriter,
@@ -113,7 +118,8 @@ impl Node for PulsedSpot {
         let found =
             frames.and_then(|frames| pulsed_spot::estimate(&frames, self.shape, self.setup));
         let area = self.pixel * self.pixel;
-        let tensor = found.as_ref().map(|found| found.tensor.times(area));
+        let tensor =
+            found.as_ref().map(|found| found.tensor.times(area).scattered(self.unevenness));
         let tensor = tensor.as_ref().map_err(|reason| *reason);
         let rows =
             self.scale.components(tensor).into_iter().chain(self.scale.principal_axes(tensor));
