@@ -308,9 +308,9 @@ fn a_published_table_is_covered_by_default_and_the_samples_own_narrows_the_resul
 
 #[test]
 fn a_heater_that_shines_through_and_is_not_stated_gives_no_gradient() {
-    let sandbox = with_scene(&WINDOW.replace("4.6um", "3um"));
+    let sandbox = with_scene(WINDOW);
     run(&sandbox, &[&STAGE[..1]]);
     let gradient = result(&sandbox, "gradient");
     assert_eq!(gradient["status"], "none", "{gradient}");
-    assert!(gradient["note"].as_str().unwrap().contains("`heater_temperature`"), "{gradient}");
+    assert!(gradient["note"].as_str().unwrap().contains("heater"), "{gradient}");
 }

@@ -14,7 +14,10 @@ function ticks(low, high) {
 // Runs of neighbours that all have `key`, so that nothing is drawn across a gap.
 function runs(points, key) {
   const found = [[]];
-  for (const point of points) known(point[key]) ? found.at(-1).push(point) : found.push([]);
+  for (const point of points) {
+    if (known(point[key])) found.at(-1).push(point);
+    else found.push([]);
+  }
   return found.filter((run) => run.length);
 }
 

@@ -36,7 +36,7 @@ fn the_servers_bound_each_request_and_their_connections() {
     endless.write_all(b"GET / HTTP/1.1\r\nA: ").unwrap();
     assert!((0..1000).any(|_| endless.write_all(&[b'b'; 1 << 20]).is_err()));
     let mut stream = connect(plc);
-    for (count, answer) in [(0, [0x84, 3]), (126, [0x84, 3]), (17, [0x84, 2]), (16, [4, 32])] {
+    for (count, answer) in [(0, [0x84, 3]), (126, [0x84, 3]), (53, [0x84, 2]), (16, [4, 32])] {
         assert_eq!(ask_modbus(&mut stream, count), answer, "{count}");
     }
     for port in [web, plc] {

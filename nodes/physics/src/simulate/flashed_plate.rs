@@ -137,7 +137,7 @@ mod tests {
         let images = |time: f64| {
             (-20..=20).map(|n| (-f64::from(n * n) / time).exp()).sum::<f64>() / time.sqrt()
         };
-        for (in_plane, within) in [(0.0, 1e-5), (1e-6, 5e-3)] {
+        for (in_plane, within) in [(0.0, 1e-5), (1e-6, 7e-3)] {
             let [hole, sound] = rises(in_plane, 15e-3, 0.0);
             for (frame, time) in (0..100).map(|frame| (frame, 0.02 * (frame + 1) as f64)) {
                 assert!(

@@ -14,6 +14,8 @@ const REMEMBERED: usize = 500;
 /// In seconds. By then a verdict is in its table, unless the disk has failed, which is an alarm.
 const STORED_WITHIN: f64 = 120.0;
 const MOST_UNSTORED: usize = 64;
+/// The least seconds between two verdicts' times, which is far more than a snapshot rounds them by.
+const APART: f64 = 1e-4;
 
 /// A part that is passing.
 #[derive(Serialize, Deserialize)]
@@ -57,13 +59,13 @@ impl Ledger {
     }
 
     pub fn is_past(&self, time: f64) -> bool {
-        self.judged_until.is_some_and(|until| time <= until)
+        self.judged_until.is_some_and(|until| time < until + APART / 2.0)
     }
 
     /// Enters a part's verdict, which is given `now`. The times of these only rise, so that the
     /// last one in a table tells which are missing.
     pub fn enter(&mut self, verdict: &mut Row, now: f64) {
-        let earliest = self.judged_until.map(f64::next_up);
+        let earliest = self.judged_until.map(|until| until + APART);
         verdict.time = verdict.time.into_iter().chain(earliest).reduce(f64::max);
         self.judged_until = verdict.time;
         self.ids.extend(verdict.sample.clone());
@@ -81,6 +83,7 @@ impl Ledger {
 
     /// The verdicts that did not reach a table whose last is of the time `stored`.
     pub fn unstored(&self, stored: Option<f64>) -> Vec<Row> {
+        let stored = stored.map(|time| time + APART / 2.0);
         self.recent.iter().map(|(_, row)| row).filter(|row| row.time > stored).cloned().collect()
     }
 }

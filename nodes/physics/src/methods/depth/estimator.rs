@@ -19,6 +19,9 @@ const NOISE_FLOOR: f64 = 1e-4;
 const NOISE_MARGIN: f64 = 1.5;
 /// A sample that emits less than this is transparent.
 const LEAST_EMISSIVITY: f64 = 1e-4;
+/// Where the sample is clearest, a table whose k is half the true one makes it seem twice as bright.
+/// More than this factor comes from behind it.
+const TOO_BRIGHT: f64 = 2.2;
 const MAX_ITERATIONS: usize = 15;
 /// A step below this share of the temperature leaves an error of a few millikelvin.
 const SETTLED: f64 = 1e-3;
@@ -127,7 +130,8 @@ impl Estimator {
         let inflation = test_residuals(&problem, &solution, &mut doubts)?;
         // Most of a heater's light passes for a hotter back face, and the residuals keep only a
         // trace of it, so no widening by their size covers the error.
-        if self.is_open_behind && doubts.iter().any(|doubt| doubt.is(Code::Misfit)) {
+        let is_missed = doubts.iter().any(|doubt| doubt.is(Code::Misfit));
+        if self.is_open_behind && is_missed && self.excess(spectrum, level) > Some(TOO_BRIGHT) {
             return Err(Unmeasurable::SeenThrough);
         }
 
@@ -167,6 +171,19 @@ impl Estimator {
         };
         let emitting = (0..self.totals.len()).filter(|&row| self.totals[row] > most / 4.0);
         median(emitting.map(temperature)).filter(|&level| level > 0.0).ok_or(Unmeasurable::Dark)
+    }
+
+    /// The radiance at the five clearest wavelengths, over that of a sample that is all at `level`.
+    fn excess(&self, spectrum: &Spectrum, level: f64) -> Option<f64> {
+        let kernel = &self.view.kernel;
+        let mut rows = Vec::from_iter(
+            (0..self.totals.len()).filter(|&row| self.totals[row] > LEAST_EMISSIVITY),
+        );
+        rows.sort_by(|&a, &b| self.totals[a].total_cmp(&self.totals[b]));
+        median(rows.into_iter().take(5).map(|row| {
+            let own = self.totals[row] * super::planck(kernel.wavelengths[row], level);
+            (spectrum.radiance[row] - kernel.background[row]) / own
+        }))
     }
 
     /// Linearises again at each solution, until that stands still.
