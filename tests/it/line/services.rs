@@ -164,7 +164,7 @@ fn a_plc_reads_the_verdict_the_value_and_a_heartbeat_and_can_write_nothing() {
     eventually("a float", || read("-t 3:float -B -r 8").into_iter().find(|&it| is_true(it)));
     for (request, refusal) in [
         ("-t 4 -r 1 127.0.0.1 1", "Illegal function"),
-        ("-t 3 -r 15 -c 2 127.0.0.1", "Illegal data address"),
+        ("-t 3 -r 51 -c 2 127.0.0.1", "Illegal data address"),
     ] {
         eventually(refusal, || poll(request).stderr.contains(refusal).then_some(()));
     }
