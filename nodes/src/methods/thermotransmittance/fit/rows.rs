@@ -95,6 +95,13 @@ impl Stated {
             );
         }
         let Some(edge) = self.edge_amplitude else { return unstated(KAPPA, "`edge_amplitude`") };
+        // A camera's bend can cancel the wave. What is left then has any shape, and so any height at
+        // the rim, which no linear budget covers.
+        if wafer.diffusivity.uncertainty() > wafer.diffusivity.value {
+            let cause =
+                "the wave's shape is too uncertain to carry it to the rim; is the camera linear?";
+            return Measurement::none(KAPPA.0, KAPPA.1, Code::Undetermined.saying(cause));
+        }
         // The wave is extrapolated to the rim, whose place in pixels is radius over pixel.
         let scale = match self.radius {
             Some(radius) => Scale::of(&self.header, &[("pixel", wafer.rim_slope)])
@@ -171,5 +178,8 @@ mod tests {
         assert!((k - 1.3).abs() < 0.005 && (kappa + 5.2e-4).abs() < 1e-12);
         // Rounding a and H to two digits moves h by up to 2.4 %.
         assert!((h - 9.73).abs() < 0.005 && (9.5 / h - 1.0).abs() < 0.024);
+
+        let diffusivity = Estimate { model: 2.0 * wafer.diffusivity.value, ..wafer.diffusivity };
+        assert_eq!(stated.kappa(&Wafer { diffusivity, ..wafer }).value(), None);
     }
 }
