@@ -6,10 +6,11 @@
 mod answer;
 mod budget;
 mod comparison;
+pub mod export;
 pub mod graph;
 mod html;
 mod maps;
-mod plot;
+pub mod plot;
 mod provenance;
 mod results;
 mod run;
@@ -49,6 +50,11 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
         std::fs::remove_file(&draft).ok();
         StoreError::unwritable(out, error)
     })
+}
+
+/// The main results alone, as HTML that needs no more than the classes of `page.css`.
+pub fn answer_html(folder: &Path) -> Result<String, StoreError> {
+    Ok(answer::draw(&Results::of(&Run::open(folder)?)?))
 }
 
 fn page(run: &Run) -> Result<String, StoreError> {

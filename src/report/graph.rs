@@ -1,5 +1,6 @@
 //! Draws a pipeline's graph, from left to right.
 
+use super::html::text;
 use super::plot::{INK, LETTER, label, svg};
 use crate::plan::Graph;
 
@@ -42,8 +43,11 @@ pub fn draw(graph: &Graph) -> String {
             let (x0, y0) = (spans[slots[*from].column].1, middle(&slots[*from]));
             let (end, bend) =
                 (if slot.vertex.is_some() { left - 6.0 } else { right }, x0.midpoint(left));
+            let (node, own_port) = source(&slots, *from, port);
+            let (node, own_port) = (text(&graph.vertices[node].name), text(own_port));
             body += &format!(
-                "<path d=\"M{x0} {y0}C{bend} {y0} {bend} {y} {} {y}H{end}\" fill=\"none\" stroke=\"#8c959f\"/>",
+                "<path data-node=\"{node}\" data-port=\"{own_port}\" \
+                 d=\"M{x0} {y0}C{bend} {y0} {bend} {y} {} {y}H{end}\" fill=\"none\" stroke=\"#8c959f\"/>",
                 left - 6.0
             );
             let above = label(port, (bend, y0.midpoint(y) - 8.0), "middle", 0);
@@ -56,8 +60,9 @@ pub fn draw(graph: &Graph) -> String {
         let (fill, corner) = if vertex.is_table { ("#fff8e1", 0) } else { ("#eef5fd", 8) };
         let x = left.midpoint(right);
         body += &format!(
-            "<rect x=\"{left}\" y=\"{}\" width=\"{}\" height=\"{BOX_HEIGHT}\" rx=\"{corner}\" \
-             fill=\"{fill}\" stroke=\"{INK}\"/><g font-weight=\"bold\">{}</g><g fill=\"#59636e\">{}</g>",
+            "<g data-vertex=\"{}\"><rect x=\"{left}\" y=\"{}\" width=\"{}\" height=\"{BOX_HEIGHT}\" rx=\"{corner}\" \
+             fill=\"{fill}\" stroke=\"{INK}\"/><g font-weight=\"bold\">{}</g><g fill=\"#59636e\">{}</g></g>",
+            text(&vertex.name),
             y - BOX_HEIGHT / 2.0,
             right - left,
             label(&vertex.name, (x, y - 8.0), "middle", 0),
@@ -66,6 +71,14 @@ pub fn draw(graph: &Graph) -> String {
     }
     let height = slots.iter().map(middle).fold(0.0, f64::max) + BOX_HEIGHT / 2.0 + MARGIN;
     svg("The graph", spans.last().map_or(0.0, |span| span.1) + MARGIN, height, &body)
+}
+
+/// The vertex and the port at which an edge begins, which comes from the slot `from` by `port`.
+fn source<'a>(slots: &'a [Slot], from: usize, port: &'a str) -> (usize, &'a str) {
+    match slots[from].vertex {
+        Some(vertex) => (vertex, port),
+        None => source(slots, slots[from].from[0].0, &slots[from].from[0].1),
+    }
 }
 
 /// Puts each box one column after the last that feeds it, and near the rows of those.

@@ -16,11 +16,15 @@ pub const LETTER: f64 = 7.0;
 
 /// The figure with its title and its caption.
 pub fn draw(figure: &Figure) -> String {
-    let drawing = match &figure.image {
+    html::figure(&drawing(figure), &figure.title, &figure.caption)
+}
+
+/// The bare SVG.
+pub fn drawing(figure: &Figure) -> String {
+    match &figure.image {
         Some(image) => raster::draw(figure, image),
         None => curves::draw(figure),
-    };
-    html::figure(&drawing, &figure.title, &figure.caption)
+    }
 }
 
 /// A whole drawing.

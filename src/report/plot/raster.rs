@@ -9,19 +9,6 @@ use crate::paletted;
 
 /// The palette's last entry, for a pixel without a value.
 const MISSING: u8 = 255;
-const GREY: [u8; 3] = [176, 180, 186];
-/// One turn: dark, blue, pale, red, and dark again, with lightness even in between.
-const TURN: [[f64; 3]; 9] = [
-    [44.0, 22.0, 56.0],
-    [76.0, 62.0, 150.0],
-    [88.0, 124.0, 196.0],
-    [150.0, 186.0, 214.0],
-    [240.0, 236.0, 232.0],
-    [222.0, 168.0, 134.0],
-    [190.0, 92.0, 76.0],
-    [130.0, 38.0, 78.0],
-    [44.0, 22.0, 56.0],
-];
 /// The share of the values that may lie beyond each end of the colour bar.
 const CLIPPED: f64 = 0.002;
 /// Pixels along an axis whose cells differ in size.
@@ -101,22 +88,9 @@ fn range(image: &Raster) -> [f64; 2] {
     }
 }
 
-fn colour(colours: Colours, share: f64) -> [u8; 3] {
-    match colours {
-        Colours::Sequential => colorous::VIRIDIS.eval_continuous(share).into_array(),
-        Colours::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - share).into_array(),
-        Colours::Cyclic => {
-            let place = share * (TURN.len() - 1) as f64;
-            let before = (place as usize).min(TURN.len() - 2);
-            let mix = |from: f64, to: f64| from + (to - from) * (place - before as f64);
-            [0, 1, 2].map(|channel| mix(TURN[before][channel], TURN[before + 1][channel]) as u8)
-        }
-    }
-}
-
 fn picture(frame: Frame, shades: &[u8], width: usize, colours: Colours) -> String {
-    let palette = (0..MISSING).map(|shade| colour(colours, f64::from(shade) / 254.0));
-    let Some(bytes) = paletted::png(shades, width, palette.chain([GREY])) else {
+    let palette = paletted::palette(colours).into_iter();
+    let Some(bytes) = paletted::png(shades, width, palette.chain([paletted::GREY])) else {
         return frame.outline();
     };
     // Where pixels are dropped to fit the frame, they must be blended.
