@@ -20,6 +20,8 @@ mod screen;
 mod sql;
 mod sweep;
 mod test;
+mod view;
+mod viewing;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -42,6 +44,10 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Look at recordings and runs in a browser, and measure from there
+    View(view::Arguments),
+    #[command(hide = true)]
+    Viewing(viewing::Arguments),
     /// Run a pipeline, and store what it measures
     Run(run::Arguments),
     /// Find every fault of a pipeline without running it
@@ -68,7 +74,7 @@ enum Command {
     Test(test::Arguments),
     /// Forecast how well an experiment would measure
     Plan(experiment::Arguments),
-    /// Tell what a recording holds
+    /// Tell what a recording holds, and draw it
     Info(info::Arguments),
     /// Write a recording as a NumPy array
     Convert(convert::Arguments),
@@ -141,6 +147,8 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         matches!(&command, Command::Run(run) | Command::Rerun(run) if run.quiet),
     );
     let done = match command {
+        Command::View(arguments) => view::run(arguments, registry),
+        Command::Viewing(arguments) => viewing::run(arguments, registry),
         Command::Run(arguments) => run::run(&arguments, registry),
         Command::Check(arguments) => check::run(&arguments, registry),
         Command::Sql(arguments) => sql::run(&arguments),

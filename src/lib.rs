@@ -23,6 +23,7 @@ mod cli;
 mod memory;
 mod paletted;
 mod plan;
+mod reel;
 mod reference;
 mod report;
 mod runtime;
@@ -31,6 +32,8 @@ mod spec;
 mod sql_node;
 mod store;
 mod text;
+mod view;
+mod web;
 
 pub use cli::run_command_line;
 pub use thermopipe_nodes::Registry;

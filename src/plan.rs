@@ -23,9 +23,8 @@ use thermopipe_nodes::api::registry::Configured;
 use thermopipe_nodes::{NodeType, PlanContext, Planned, Refusal, Registry, Resource, Worker};
 use thermopipe_schemas::Header;
 
-use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, Value, find};
+use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, PipelineFile, Setting, Value, find};
 use crate::text::suggest;
-pub use expansion::expand;
 pub use experiment::forecast;
 pub use field_schema::FieldSchema;
 pub use graph::{Graph, Layout};
@@ -93,6 +92,22 @@ impl Draft<'_> {
     fn name(&self) -> &str {
         &self.entry.key
     }
+}
+
+/// Reads a pipeline, with its composites expanded. `relayed` settings are not the user's own typing,
+/// so an address among them needs leave.
+pub fn read(
+    file: &PipelineFile,
+    [typed, relayed]: [&[Setting]; 2],
+    registry: &Registry,
+    faults: &mut Faults,
+) -> Option<Pipeline> {
+    let is_port = |name: &str, field: &str| registry.is_port(name, field);
+    let mut pipeline =
+        Pipeline::read(file, &[typed, relayed].concat(), &is_port, registry, faults)?;
+    pipeline.parameters.relayed = relayed.iter().map(|setting| setting.name.clone()).collect();
+    expansion::expand(&mut pipeline, registry);
+    Some(pipeline)
 }
 
 /// Plans every node that can be planned. There is a plan only if there is no fault at all.
@@ -265,7 +280,7 @@ fn refused(refusal: Refusal, draft: &Draft, pipeline: &Pipeline) -> Fault {
         let field = draft.fields.iter().find(|field| field.key == name);
         field.and_then(|field| field.item.parameter.clone()).unwrap_or(name)
     });
-    let remedy = match missing.and_then(|name| pipeline.parameters.how_to_set(&name)) {
+    let remedy = match missing.as_ref().and_then(|name| pipeline.parameters.how_to_set(name)) {
         Some(set) => format!("{}: {set}", refusal.remedy),
         None => refusal.remedy,
     };
@@ -275,4 +290,5 @@ fn refused(refusal: Refusal, draft: &Draft, pipeline: &Pipeline) -> Fault {
         Some(field) => field.item.fault(message, remedy),
         None => draft.entry.fault(message, remedy),
     }
+    .of_parameter(missing.as_deref())
 }

@@ -16,7 +16,7 @@ mod results;
 mod run;
 mod tables;
 mod trends;
-mod units;
+pub mod units;
 mod verdicts;
 
 use std::io::Write;

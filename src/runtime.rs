@@ -272,6 +272,11 @@ impl Runtime {
         Outcome { frames: self.frames(), ..self.outcome }
     }
 
+    /// For a process without a graph: returns at the first signal.
+    pub fn wait_for_stop(self) {
+        self.notices.recv().ok();
+    }
+
     fn frames(&self) -> u64 {
         self.cameras.iter().map(|counters| counters.rows_out.load(Relaxed)).sum()
     }

@@ -3,7 +3,6 @@
 
 mod access;
 mod image;
-mod listener;
 mod metrics;
 mod pictures;
 mod readings;
@@ -25,12 +24,12 @@ use thermopipe_nodes::{Input, Run, Worker};
 use thermopipe_schemas::Kind;
 
 use self::access::Access;
-use self::listener::Limited;
 use self::pictures::Pictures;
 use self::readings::Readings;
 use crate::plan::{BY_HOUR, BY_MINUTE, Edge, Plan};
 use crate::runtime::{Inbox, Message, Tap, Watched, inbox};
 use crate::store::{read_latest, read_since};
+use crate::web::{self, Limited};
 
 /// The kinds of record that it shows. A message's port is the place of its kind.
 const SHOWN: [Kind; 5] = [Kind::Frames, Kind::Maps, Kind::Results, Kind::Verdicts, Kind::Charts];
@@ -156,16 +155,20 @@ impl Connected {
 }
 
 fn routes(view: Arc<View>, access: Access) -> Router {
-    let file = |kind: &'static str, text: &'static str| {
-        get(
-            move || async move { ([(header::CONTENT_TYPE, format!("{kind}; charset=utf-8"))], text) },
-        )
+    let page = get(async || web::file("index.html", include_str!("serve/page/index.html")));
+    let files = [
+        ("/page/style.css", include_str!("serve/page/style.css")),
+        ("/page/page.js", include_str!("serve/page/page.js")),
+        ("/page/trend.js", include_str!("serve/page/trend.js")),
+        ("/page/drawing.js", web::DRAWING),
+    ];
+    let with_file = |routes: Router<_>, (path, text)| {
+        routes.route(path, get(move || async move { web::file(path, text) }))
     };
-    Router::new()
-        .route("/", file("text/html", include_str!("serve/page/index.html")))
-        .route("/page/style.css", file("text/css", include_str!("serve/page/style.css")))
-        .route("/page/page.js", file("text/javascript", include_str!("serve/page/page.js")))
-        .route("/page/trend.js", file("text/javascript", include_str!("serve/page/trend.js")))
+    files
+        .into_iter()
+        .fold(Router::new(), with_file)
+        .route("/", page)
         .route("/page/state", get(state))
         .route("/page/summary", get(summary))
         .route("/page/fails", get(fails))

@@ -20,7 +20,7 @@ pub use nesting::{FILE, IsPort, PIPELINE};
 pub use parameters::Parameters;
 pub use sections::Sections;
 pub use setting::Setting;
-pub use tree::{Entry, Item, Value, find};
+pub use tree::{Entry, Item, Value, find, parse};
 
 use nesting::{Flat, Nesting};
 
@@ -77,4 +77,13 @@ impl Pipeline {
         let Sections { name, description, .. } = sections;
         Some(Self { name, description, parameters, nodes, store })
     }
+}
+
+/// The name and the description of each shipped pipeline.
+pub fn shipped_descriptions() -> impl Iterator<Item = (String, String)> {
+    shipped_pipelines().filter_map(|name| {
+        let sections =
+            Sections::as_written(&PipelineFile::shipped(name).ok()?, 0, &mut Faults::default())?;
+        Some((name.to_owned(), sections.description.unwrap_or_default()))
+    })
 }

@@ -18,7 +18,7 @@ pub mod model;
 pub mod node;
 pub mod planning;
 pub(crate) mod rectangle;
-pub(crate) mod region;
+pub mod region;
 pub mod registry;
 pub mod run;
 pub(crate) mod scale;

@@ -17,7 +17,10 @@ mod methods;
 
 pub mod line;
 
+pub use methods::suggestions::{Suggestion, suggestions};
 pub use thermopipe_formats as formats;
+pub use thermopipe_physics::imaging::frame::{Frame, Shape};
+pub use thermopipe_physics::methods::survey;
 
 pub use api::node::{Emission, Event, Flow, Input, Node, NodeError, Outputs, Part, Source};
 pub use api::planning::{

@@ -9,6 +9,7 @@ mod heterodyne;
 mod inspection;
 mod pulsed_spot;
 mod slopes;
+pub(crate) mod suggestions;
 mod thermotransmittance;
 
 use crate::Registry;

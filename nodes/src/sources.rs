@@ -11,6 +11,8 @@ pub(crate) mod source;
 mod spectrum_source;
 pub(crate) mod table_source;
 
+pub use self::source::is_address;
+pub use self::source::viewed::Viewed;
 use crate::Registry;
 
 pub(crate) fn register(registry: Registry) -> Registry {

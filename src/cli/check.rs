@@ -8,7 +8,7 @@ use thermopipe_schemas::Header;
 use super::rerun::Earlier;
 use super::{Failure, console};
 use crate::memory::amount;
-use crate::plan::{Graph, Plan, addresses_in_files, check_fields, expand, plan};
+use crate::plan::{Graph, Plan, addresses_in_files, check_fields, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
 
@@ -49,14 +49,9 @@ fn read(
         Some(earlier) => earlier.file.clone(),
         None => PipelineFile::open(&arguments.pipeline)?,
     };
-    let (mut faults, is_port) =
-        (Faults::default(), |name: &str, field: &str| registry.is_port(name, field));
-    let settings = [&arguments.settings[..], &arguments.relayed].concat();
-    let mut pipeline = Pipeline::read(&file, &settings, &is_port, registry, &mut faults);
-    if let Some(pipeline) = &mut pipeline {
-        pipeline.parameters.relayed = arguments.relayed.iter().map(|it| it.name.clone()).collect();
-        expand(pipeline, registry);
-    }
+    let mut faults = Faults::default();
+    let pipeline =
+        crate::plan::read(&file, [&arguments.settings, &arguments.relayed], registry, &mut faults);
     Ok((file, pipeline, faults))
 }
 

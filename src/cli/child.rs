@@ -5,6 +5,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use serde::{Deserialize, Serialize};
 
+use crate::runtime::Control;
 use crate::spec::Setting;
 use crate::store::{StoreError, read_manifest};
 
@@ -83,6 +84,20 @@ pub fn end_with(parent: u32) {
 /// A console of Windows ends all of its processes together.
 #[cfg(not(unix))]
 pub fn end_with(_: u32) {}
+
+/// Stops the run in order when standard input closes, by which a parent asks on any system.
+pub fn stop_with_input(control: Control) {
+    std::thread::spawn(move || {
+        std::io::copy(&mut std::io::stdin(), &mut std::io::sink()).ok();
+        control.stop();
+    });
+}
+
+/// Tells the parent how many frames have been read.
+pub fn tell_progress(frames: u64, expected: Option<u64>) {
+    let line = serde_json::json!({"frames": frames, "expected": expected});
+    super::console::print(&format!("{line}\n")).ok();
+}
 
 /// The errors and their remedies, without the lines of the pipeline that they point to.
 fn cause(said: &str) -> String {

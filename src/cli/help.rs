@@ -5,17 +5,12 @@ use std::path::Path;
 use thermopipe_nodes::Registry;
 
 use super::Failure;
-use crate::spec::{Faults, Parameters, PipelineFile, Sections, shipped_pipelines};
+use crate::spec::{Faults, Parameters, PipelineFile, Sections, shipped_descriptions};
 use crate::text::{columns, printable};
 
 /// Each shipped pipeline's name and description.
 pub fn shipped() -> String {
-    let described = shipped_pipelines().filter_map(|name| {
-        let sections =
-            Sections::as_written(&PipelineFile::shipped(name).ok()?, 0, &mut Faults::default())?;
-        Some((name.to_owned(), sections.description.unwrap_or_default()))
-    });
-    format!("Shipped pipelines:\n{}", columns(described))
+    format!("Shipped pipelines:\n{}", columns(shipped_descriptions()))
 }
 
 pub fn parameters(pipeline: &Path, registry: &Registry) -> Result<String, Failure> {

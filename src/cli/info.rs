@@ -1,14 +1,19 @@
-//! `pipe info`: what a recording says of itself.
+//! `pipe info`: what a recording says of itself, and what its frames show.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use chrono::{DateTime, SecondsFormat};
 use serde::Serialize;
-use thermopipe_nodes::formats::{Axes, Clock, Conditions, Description, Planck, Request};
+use thermopipe_nodes::formats::{Axes, Request, is_stream};
 use thermopipe_nodes::sources::recording::Recording;
 use thermopipe_nodes::{Registry, Resource};
+use thermopipe_schemas::figures::Colours;
 
 use super::{Failure, console};
+use crate::reel::facts::Facts;
+use crate::reel::findings::{Findings, Summary, TooLarge};
+use crate::reel::still::Still;
+use crate::reel::{Film, Reel};
+use crate::report::export;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -17,6 +22,19 @@ pub struct Arguments {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Read no frame, and give only what the file says of itself
+    #[arg(long, conflicts_with = "picture")]
+    quick: bool,
+    /// Write a picture, as PNG or SVG
+    #[arg(long, value_name = "FILE")]
+    picture: Option<PathBuf>,
+    /// What it shows: mean, maximum, rise, or a frame's number [default: rise if heated, else mean]
+    #[arg(long, value_name = "IMAGE", requires = "picture")]
+    show: Option<Still>,
+    /// The ends of its colour bar, in the unit of `range`
+    #[arg(long, value_name = "LOW,HIGH", value_parser = limits)]
+    #[arg(requires = "picture", allow_hyphen_values = true)]
+    limits: Option<[f64; 2]>,
 }
 
 /// The arguments that name a recording.
@@ -33,47 +51,105 @@ pub struct Input {
     axes: Option<Axes>,
 }
 
-/// The output of `--json`. What the file does not say is null.
 #[derive(Serialize)]
 struct Info<'a> {
-    format: &'a str,
-    frames: Option<u64>,
-    height: usize,
-    width: usize,
-    dtype: String,
-    unit: &'a str,
-    /// Whether the file says how its values become temperatures.
-    calibrated: bool,
-    dataset: Option<&'a str>,
-    axes: Option<String>,
-    frame_rate_hz: Option<f64>,
-    duration_s: Option<f64>,
-    exposure_s: Option<f64>,
-    pixel_m: Option<f64>,
-    start_utc: Option<String>,
-    simulated: bool,
-    /// A FLIR file's own, in SI units and under the names of the source's fields.
     #[serde(flatten)]
-    conditions: Conditions,
-    warnings: Vec<String>,
-    notes: &'a [String],
+    facts: Facts<'a>,
+    #[serde(flatten)]
+    findings: Summary,
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let mut recording = arguments.input.open(registry)?;
     let stored = recording.description().clone();
     let absurd = recording.give_kelvin().err().map(|error| error.to_string());
-    let mut info = Info::of(&stored, &recording);
-    info.warnings.extend(absurd.inspect(|fault| tracing::warn!("{fault}")));
+    let mut facts = Facts::of(&stored, recording.path(), recording.description().kelvin);
+    drop(recording);
+
+    // The frames of a pipe can be read only once, and belong to a run.
+    let is_read = !arguments.quick && !arguments.input.files.iter().any(|file| is_stream(file));
+    let fields = arguments.input.as_source(absurd.is_some());
+    let film = is_read.then(|| Film::open(fields, registry.scenes()));
+    let (film, unopened) = apart(film);
+    let (findings, unsurveyed) = apart(film.as_ref().map(survey));
+    let cut = findings.as_ref().and_then(|findings| findings.fault.as_ref());
+    let cut = cut.map(|fault| format!("{fault}; only the frames before that are looked at"));
+    let warnings = [absurd, unopened, unsurveyed, cut].into_iter().flatten();
+    facts.warnings.extend(warnings.inspect(|warning| tracing::warn!("{warning}")));
+    if let Some(out) = &arguments.picture {
+        let no_frames =
+            || Failure::WrongCall("a picture needs a file whose frames can be read".into());
+        draw(arguments, film.as_ref().ok_or_else(no_frames)?, findings.as_ref(), out)?;
+    }
+
+    let seen = findings.as_ref().zip(film.as_ref().map(Film::about));
     let text = if arguments.json {
-        serde_json::to_string_pretty(&info).map_err(Failure::failed)? + "\n"
+        let findings = seen.map(|(findings, about)| findings.summary(about)).unwrap_or_default();
+        serde_json::to_string_pretty(&Info { facts, findings }).map_err(Failure::failed)? + "\n"
     } else {
-        info.lines()
+        let found = seen.into_iter().flat_map(|(findings, about)| findings.rows(about));
+        facts
+            .rows()
+            .into_iter()
+            .chain(found)
+            .map(|(name, text)| format!("{name:12}{text}\n"))
+            .collect()
     };
     console::printed(console::print(&text))
 }
 
+/// What was made, or else why not.
+fn apart<T>(tried: Option<Result<T, impl ToString>>) -> (Option<T>, Option<String>) {
+    match tried.transpose() {
+        Ok(made) => (made, None),
+        Err(error) => (None, Some(error.to_string())),
+    }
+}
+
+fn survey(film: &Film) -> Result<Findings, TooLarge> {
+    let bar = console::progress_bar(Some(film.about().places.len() as u64));
+    let findings = Findings::of(film, &|| {
+        bar.iter().for_each(|bar| bar.inc(1));
+        true
+    });
+    bar.iter().for_each(|bar| bar.finish_and_clear());
+    findings
+}
+
+fn draw(
+    arguments: &Arguments,
+    film: &Film,
+    findings: Option<&Findings>,
+    out: &Path,
+) -> Result<(), Failure> {
+    let is_heated = findings.is_some_and(|findings| findings.heating.is_some());
+    let still = arguments.show.unwrap_or(if is_heated { Still::Rise } else { Still::Mean });
+    let pixels = still.pixels(film, findings.map(|findings| &findings.survey));
+    let pixels = pixels.map_err(Failure::wrong_call)?;
+    let figure = still.figure(film.about(), &pixels, Colours::Sequential, arguments.limits);
+    export::write(&figure, out).map_err(Failure::wrong_call)
+}
+
+fn limits(text: &str) -> Result<[f64; 2], &'static str> {
+    let ends: Vec<f64> =
+        text.split(',').map(|end| end.trim().parse().unwrap_or(f64::NAN)).collect();
+    match ends[..] {
+        [low, high] if low < high && (high - low).is_finite() => Ok([low, high]),
+        _ => Err("write two rising numbers, as in 290,310"),
+    }
+}
+
 impl Input {
+    /// The fields of a `source` that reads it, in counts if it `is_uncalibrated`.
+    fn as_source(&self, is_uncalibrated: bool) -> serde_json::Value {
+        serde_json::json!({
+            "path": Vec::from_iter(self.files.iter().map(|file| file.to_string_lossy())),
+            "dataset": self.dataset,
+            "axes": self.axes.map(|axes| axes.to_string()),
+            "unit": is_uncalibrated.then_some("counts"),
+        })
+    }
+
     /// Opens the recording, and tells the user what is amiss with it and what was inferred.
     pub fn open(&self, registry: &Registry) -> Result<Recording, Failure> {
         let files: Vec<Resource> = self.files.iter().cloned().map(Resource::Path).collect();
@@ -88,80 +164,5 @@ impl Input {
             .for_each(|warning| tracing::warn!("{warning}"));
         described.notes.iter().for_each(|note| tracing::info!("{}: {note}", path.display()));
         Ok(recording)
-    }
-}
-
-impl<'a> Info<'a> {
-    fn of(described: &'a Description, calibrated: &Recording) -> Self {
-        let start = described.start_utc.and_then(DateTime::from_timestamp_micros);
-        Self {
-            format: described.format,
-            frames: described.frame_count,
-            height: described.height,
-            width: described.width,
-            dtype: described.sample.to_string(),
-            unit: if described.kelvin {
-                "K"
-            } else {
-                described.unit.as_deref().unwrap_or("counts")
-            },
-            calibrated: calibrated.description().kelvin,
-            dataset: described.dataset.as_deref(),
-            axes: described.axes.map(|axes| axes.to_string()),
-            frame_rate_hz: described.clock.mean_rate(),
-            duration_s: match &described.clock {
-                Clock::Unknown => None,
-                Clock::Rate(rate) => described.frame_count.map(|count| (count - 1) as f64 / rate),
-                Clock::Times(times) => times.last().copied(),
-            },
-            exposure_s: described.exposure,
-            pixel_m: described.pixel,
-            start_utc: start.map(|start| start.to_rfc3339_opts(SecondsFormat::AutoSi, true)),
-            simulated: described.simulated,
-            conditions: described.conditions.unwrap_or_default(),
-            warnings: described.warnings_as_recording(calibrated.path()),
-            notes: &described.notes,
-        }
-    }
-
-    fn lines(&self) -> String {
-        let rounded = |value: f64, unit: &str| format!("{} {unit}", (value * 1e4).round() / 1e4);
-        let simulated = if self.simulated { " (simulated)" } else { "" };
-        let kelvin =
-            if self.calibrated && self.unit != "K" { ", which it can give in K" } else { "" };
-        let rate = self.frame_rate_hz.map_or("not in the file".into(), |rate| rounded(rate, "Hz"));
-        let celsius = |kelvin: f64| format!("{:.2} °C", kelvin - 273.15);
-        let (own, percent) = (self.conditions, |share: f64| rounded(100.0 * share, "%"));
-        let air = own.air_temperature.zip(own.humidity);
-        let window = own.window_temperature.zip(own.window_transmission);
-        let constants = own.planck.map(|Planck { r1, r2, b, f, o }| {
-            let [r1, r2, b, f] = [r1, r2, b, f].map(|value| value as f32);
-            format!("r1 {r1}, r2 {r2}, b {b}, f {f}, o {o}")
-        });
-        let rows = [
-            ("format", Some(format!("{}{simulated}", self.format))),
-            ("dataset", self.dataset.map(|name| name.escape_debug().to_string())),
-            ("axes", self.axes.clone()),
-            ("frames", self.frames.map(|frames| frames.to_string())),
-            ("size", Some(format!("{} rows x {} columns", self.height, self.width))),
-            ("values", Some(format!("{}, in {}{kelvin}", self.dtype, self.unit))),
-            ("frame rate", Some(rate)),
-            ("duration", self.duration_s.map(|time| rounded(time, "s"))),
-            ("exposure", self.exposure_s.map(|time| rounded(time * 1e6, "us"))),
-            ("pixel", self.pixel_m.map(|size| rounded(size * 1e6, "um"))),
-            ("start", self.start_utc.clone()),
-            ("emissivity", own.emissivity.map(|share| share.to_string())),
-            ("reflected", own.reflected.map(celsius)),
-            ("distance", own.distance.map(|length| rounded(length, "m"))),
-            ("air", air.map(|(t, wet)| format!("{}, humidity {}", celsius(t), percent(wet)))),
-            (
-                "window",
-                window.map(|(t, clear)| format!("{}, transmits {}", celsius(t), percent(clear))),
-            ),
-            ("planck", constants),
-        ];
-        rows.into_iter()
-            .filter_map(|(name, value)| Some(format!("{name:12}{}\n", value?)))
-            .collect()
     }
 }

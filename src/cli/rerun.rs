@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::{Value as Json, json};
 use thermopipe_nodes::{Registry, Resource};
 
-use super::{Failure, run};
+use super::{Failure, check, run};
 use crate::plan::InputFile;
 use crate::spec::{PipelineFile, shipped_file};
 use crate::store::{Fingerprint, MANIFEST, read_manifest};
@@ -25,11 +25,17 @@ pub fn run(mut arguments: run::Arguments, registry: &Registry) -> Result<(), Fai
     if !arguments.pipeline.settings.is_empty() || !arguments.pipeline.relayed.is_empty() {
         return Err(Failure::WrongCall("a rerun takes no --set; use `pipe run` for that".into()));
     }
-    let named = &arguments.pipeline.pipeline;
+    recall(&mut arguments.pipeline)?;
+    run::run(&arguments, registry)
+}
+
+/// Takes the pipeline from the run that the `arguments` name.
+pub fn recall(arguments: &mut check::Arguments) -> Result<(), Failure> {
+    let named = &arguments.pipeline;
     let folder = if named.ends_with(MANIFEST) { named.with_file_name(".") } else { named.clone() };
     let manifest = read_manifest(&folder).map_err(Failure::wrong_call)?;
-    arguments.pipeline.earlier = Some(earlier(&folder, &manifest));
-    run::run(&arguments, registry)
+    arguments.earlier = Some(earlier(&folder, &manifest));
+    Ok(())
 }
 
 fn earlier(folder: &Path, manifest: &Json) -> Earlier {

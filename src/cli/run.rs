@@ -54,6 +54,9 @@ pub struct Arguments {
     /// The process of the batch or the test that this run must not outlive
     #[arg(long, hide = true)]
     parent: Option<u32>,
+    /// Whether it works for `pipe view`.
+    #[arg(skip)]
+    pub is_watched: bool,
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
@@ -82,6 +85,9 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let runtime = Runtime::new();
     let _signals = Signals::watch(runtime.control())
         .map_err(|error| Failure::Failed(format!("cannot watch for Ctrl-C: {error}")))?;
+    if arguments.is_watched {
+        super::child::stop_with_input(runtime.control());
+    }
     let folder = match &arguments.out {
         Some(out) if arguments.resume => Ok(RunFolder::resumed(out).map_err(Failure::wrong_call)?),
         Some(out) => RunFolder::at(out),
@@ -147,8 +153,8 @@ impl Session<'_> {
             run.for_node("run").note("resumed", "the run goes on after a restart");
         }
 
-        let bar =
-            if arguments.quiet { None } else { console::progress_bar(expected_frames(&nodes)) };
+        let expected = expected_frames(&nodes);
+        let bar = if arguments.quiet { None } else { console::progress_bar(expected) };
         let ((to_store, store_inbox), (to_screen, screen_inbox)) = (inbox(), inbox());
         // Neither a disk nor a pager may hold a live run back, unless it is to lose nothing.
         let (to_store, to_screen) = (to_store.waiting(!live || lossless), to_screen.waiting(!live));
@@ -181,8 +187,12 @@ impl Session<'_> {
                 (store.stored(), stored.err().map(|error| error.to_string()), manifest)
             });
 
-            let show = |frames| bar.iter().for_each(|bar| bar.set_position(frames));
-            let mut outcome = runtime.wait(bar.map(|_| &show as &dyn Fn(u64)));
+            let show = |frames| match bar {
+                Some(bar) => bar.set_position(frames),
+                None => super::child::tell_progress(frames, expected),
+            };
+            let is_shown = bar.is_some() || arguments.is_watched;
+            let mut outcome = runtime.wait(is_shown.then_some(&show));
             let joined = storing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             let (stored, failure, manifest) = joined;
             // The store may have failed after the last node ended.

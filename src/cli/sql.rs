@@ -81,7 +81,7 @@ fn own_table(path: &Path) -> Result<RecordBatch, Failure> {
         .map_err(|error| Failure::WrongCall(format!("{}: {error}", path.display())))
 }
 
-fn failure(error: Error) -> Failure {
+pub fn failure(error: Error) -> Failure {
     match error {
         Error::NoSuchTable { name, tables } => {
             let tables = listed(tables.iter().map(String::as_str));

@@ -58,9 +58,10 @@ pub fn draw(graph: &Graph) -> String {
             body += &format!("<path d=\"M{left} {y}l-8 -4v8z\" fill=\"#8c959f\"/>");
         }
         let (fill, corner) = if vertex.is_table { ("#fff8e1", 0) } else { ("#eef5fd", 8) };
-        let x = left.midpoint(right);
+        let (x, mark) =
+            (left.midpoint(right), if vertex.is_table { " data-table=\"\"" } else { "" });
         body += &format!(
-            "<g data-vertex=\"{}\"><rect x=\"{left}\" y=\"{}\" width=\"{}\" height=\"{BOX_HEIGHT}\" rx=\"{corner}\" \
+            "<g data-vertex=\"{}\"{mark}><rect x=\"{left}\" y=\"{}\" width=\"{}\" height=\"{BOX_HEIGHT}\" rx=\"{corner}\" \
              fill=\"{fill}\" stroke=\"{INK}\"/><g font-weight=\"bold\">{}</g><g fill=\"#59636e\">{}</g></g>",
             text(&vertex.name),
             y - BOX_HEIGHT / 2.0,

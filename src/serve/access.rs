@@ -1,21 +1,20 @@
 //! Who may look: anyone on this computer, and from elsewhere whoever knows the token.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 use super::ServeError;
+use crate::web::{is_local, secured};
 
 pub(super) const TOKEN: &str = "PIPE_TOKEN";
 pub(super) const SHORTEST_TOKEN: usize = 16;
-/// The page loads nothing from elsewhere, and runs no script that data could bring in.
-const POLICY: &str = "default-src 'self'; img-src 'self' blob: data:; base-uri 'none'";
 
 pub struct Access {
     token: Option<String>,
@@ -51,12 +50,6 @@ impl Access {
     }
 }
 
-fn is_local(host: &str) -> bool {
-    let name = host.rsplit_once(':').filter(|_| !host.ends_with(']')).map_or(host, |parts| parts.0);
-    let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
-    name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
-}
-
 /// A bearer's token, or the password that a browser has asked for.
 fn secret_in(authorization: &str) -> Option<Vec<u8>> {
     let (scheme, value) = authorization.split_once(' ')?;
@@ -68,18 +61,10 @@ fn secret_in(authorization: &str) -> Option<Vec<u8>> {
 }
 
 pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
-    let mut response = match access.refusal(request.headers()) {
+    secured(match access.refusal(request.headers()) {
         Some(refusal) => refusal,
         None => next.run(request).await,
-    };
-    for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::CACHE_CONTROL, "no-store"),
-    ] {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
-    }
-    response
+    })
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use arrow_array::{Float64Array, Int32Array, RecordBatch};
 use thermopipe_nodes::api::images::frames_of;
+use thermopipe_schemas::figures::Colours;
 use thermopipe_schemas::{Image, column};
 
 use crate::paletted;
@@ -27,9 +28,8 @@ pub fn map_png(maps: &RecordBatch, name: &str, image: &Image) -> Option<Vec<u8>>
         let place = usize::try_from(i64::from(row) * image.width as i64 + i64::from(col)).ok()?;
         *values.get_mut(place)? = value.unwrap_or(f64::NAN) as f32;
     }
-    // Black is left to the pixels without a value.
     picture(&values, image, |[low, _, high], value| {
-        (0.2 + 0.8 * (value - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.1, 1.0)
+        (value - low) / (high - low).max(f32::MIN_POSITIVE)
     })
 }
 
@@ -42,12 +42,15 @@ fn picture(frame: &[f32], image: &Image, shade: fn([f32; 3], f32) -> f32) -> Opt
     let last = finite.len().checked_sub(1)?;
     let levels = [last / 10, last / 4, last - last / 2000]
         .map(|rank| *finite.select_nth_unstable_by(rank, f32::total_cmp).1);
-    let shade = |value: &f32| (shade(levels, *value) * 255.0) as u8;
-
-    let colours = (0..256).map(|shade| colorous::INFERNO.eval_rational(shade, 256).as_array());
+    let colours = paletted::palette(Colours::Sequential);
+    let last = colours.len() as u8 - 1;
+    let shade = |value: &f32| match value.is_finite() {
+        true => (shade(levels, *value).min(1.0) * f32::from(last)) as u8,
+        false => last + 1,
+    };
     paletted::png(
         &values.iter().map(shade).collect::<Vec<u8>>(),
         image.width.div_ceil(step),
-        colours,
+        colours.into_iter().chain([paletted::GREY]),
     )
 }

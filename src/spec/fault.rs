@@ -12,21 +12,29 @@ const MOST_SHOWN: usize = 50;
 const FILE_SPACING: usize = 1 << 22;
 
 /// One thing to put right.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, thiserror::Error)]
+#[error("{message}; {remedy}")]
 pub struct Fault {
     message: String,
     remedy: String,
+    /// The parameter whose value is wrong or missing, beside which a form shows it.
+    parameter: Option<String>,
     /// Bytes of the pipeline's text. A fault of the command line alone has none.
+    #[serde(skip)]
     span: Option<Range<usize>>,
 }
 
 impl Fault {
     pub fn new(message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { message: message.into(), remedy: remedy.into(), span: None }
+        Self { message: message.into(), remedy: remedy.into(), parameter: None, span: None }
     }
 
     pub fn at(self, span: Range<usize>) -> Self {
         Self { span: Some(span), ..self }
+    }
+
+    pub fn of_parameter(self, name: Option<&str>) -> Self {
+        Self { parameter: name.map(Into::into).or(self.parameter), ..self }
     }
 
     pub(super) fn moved_by(self, start: usize) -> Self {
@@ -85,6 +93,11 @@ impl Faults {
 
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    /// As many as are shown.
+    pub fn into_vec(self) -> Vec<Fault> {
+        self.shown
     }
 
     /// Each fault with its place in `file`, in the order of the file.

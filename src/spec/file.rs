@@ -1,9 +1,9 @@
 //! Where a pipeline's text comes from: a file, or the program itself.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
+use thermopipe_nodes::formats::fence;
 use thermopipe_nodes::formats::text::decode;
 use thermopipe_nodes::formats::yaml::MAX_BYTES;
 
@@ -129,6 +129,6 @@ fn is_pipeline(name: &str) -> bool {
 
 fn read_start(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    fence::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -101,7 +101,8 @@ impl Parameters {
         for (entry, parameter) in sections.params.iter().zip(&self.all) {
             if parameter.item.value == Value::Unknown && !is_set(&entry.key) {
                 let message = format!("the parameter `{}` needs a value", entry.key);
-                faults.add(entry.fault(message, self.how_to_set(&entry.key).unwrap_or_default()));
+                let remedy = self.how_to_set(&entry.key).unwrap_or_default();
+                faults.add(entry.fault(message, remedy).of_parameter(Some(&entry.key)));
             }
         }
     }

@@ -147,7 +147,7 @@ impl Item {
             Some(name) => format!("{message} (from the parameter `{name}`)"),
             None => message.to_string(),
         };
-        Fault::new(message, remedy).at(self.span.clone())
+        Fault::new(message, remedy).at(self.span.clone()).of_parameter(self.parameter.as_deref())
     }
 }
 
@@ -158,7 +158,8 @@ impl Entry {
 
     /// A fault of the key.
     pub fn fault(&self, message: impl Into<String>, remedy: impl Into<String>) -> Fault {
-        Fault::new(message, remedy).at(self.key_span.clone())
+        let parameter = self.item.parameter.as_deref();
+        Fault::new(message, remedy).at(self.key_span.clone()).of_parameter(parameter)
     }
 
     /// The entries under this key, which must hold a map or nothing.

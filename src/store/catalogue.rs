@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use thermopipe_nodes::formats::fence;
 use thermopipe_sql::{Parts, Tables};
 
 use super::StoreError;
@@ -60,7 +61,9 @@ pub fn parts_in(table: &Path) -> Result<Vec<PathBuf>, StoreError> {
     let pinned = fs::read_link(&table).map_or(table.clone(), |to| table.with_file_name(to));
     let mut parts = entries(&pinned)?;
     parts.retain(|path| path.extension().is_some_and(|extension| extension == "parquet"));
-    Ok(parts)
+    let admit =
+        |part: &PathBuf| fence::admit(part).map_err(|error| StoreError::unreadable(part, error));
+    parts.iter().try_for_each(admit).map(|()| parts)
 }
 
 fn search(folder: &Path, depth: usize, runs: &mut Vec<PathBuf>) -> Result<(), StoreError> {

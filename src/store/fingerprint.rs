@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 use thermopipe_nodes::Resource;
-use thermopipe_nodes::formats::matching_files;
+use thermopipe_nodes::formats::{fence, matching_files};
 
 use crate::plan::InputFile;
 
@@ -77,7 +77,7 @@ fn of_path(path: &Path) -> io::Result<Content> {
         return of_files(matches);
     }
     // Opening a named pipe would block, and reading it would take data from the run.
-    let metadata = fs::metadata(path)?;
+    let metadata = fence::admit(path).and_then(|()| fs::metadata(path))?;
     if metadata.is_dir() {
         return of_files(
             fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?,
@@ -119,7 +119,7 @@ fn of_files(paths: Vec<PathBuf>) -> io::Result<Content> {
 
 /// The size, the header, and evenly spaced blocks of which the last ends the file.
 fn add_samples(hash: &mut Sha256, path: &Path, size: u64) -> io::Result<()> {
-    let mut file = File::open(path)?;
+    let mut file = fence::open(path)?;
     hash.update(size.to_le_bytes());
     add_range(hash, &mut file, 0, HEADER_BYTES)?;
     (1..=BLOCKS).try_for_each(|block| {

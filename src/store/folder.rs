@@ -39,17 +39,26 @@ impl RunFolder {
 
     /// Takes `runs/<pipeline>/<start time>`, numbered if another run began in the same second.
     pub fn for_pipeline(pipeline: &str, started: DateTime<Utc>) -> Result<Self, StoreError> {
-        let time = started.format("%Y-%m-%dT%H-%M-%SZ");
-        let mut path = Path::new("runs").join(pipeline).join(time.to_string());
-        for number in 2.. {
-            if let Some(folder) =
-                claim(&path).map_err(|error| StoreError::Unusable(path.clone(), error))?
-            {
+        for path in Self::default_paths(Path::new(""), pipeline, started) {
+            if let Some(folder) = claim(&path).map_err(|error| StoreError::Unusable(path, error))? {
                 return Ok(folder);
             }
-            path.set_file_name(format!("{time}-{number}"));
         }
-        Err(StoreError::Occupied(path))
+        Err(StoreError::Occupied("runs".into()))
+    }
+
+    /// Those paths `within` a folder, in the order in which they are tried.
+    pub fn default_paths(
+        within: &Path,
+        pipeline: &str,
+        started: DateTime<Utc>,
+    ) -> impl Iterator<Item = PathBuf> {
+        let (folder, time) =
+            (within.join("runs").join(pipeline), started.format("%Y-%m-%dT%H-%M-%SZ"));
+        (1..).map(move |number| match number {
+            1 => folder.join(time.to_string()),
+            _ => folder.join(format!("{time}-{number}")),
+        })
     }
 
     /// Takes `path` again, if a live run has left it; or else as [`Self::at`] does.

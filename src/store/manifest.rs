@@ -51,6 +51,7 @@ pub fn read_versioned(path: &Path, known: u32, remedy: &'static str) -> Result<J
 }
 
 fn read_json(path: &Path) -> std::io::Result<Json> {
+    thermopipe_nodes::formats::fence::admit(path)?;
     Ok(serde_json::from_slice(&std::fs::read(path)?)?)
 }
 

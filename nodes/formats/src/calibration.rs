@@ -133,6 +133,14 @@ impl FrameReader for Calibrated {
         Ok(())
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        let has_moved = self.reader.seek(frame)?;
+        if has_moved {
+            self.next = frame as usize;
+        }
+        Ok(has_moved)
+    }
+
     fn read(
         &mut self,
         frames: usize,

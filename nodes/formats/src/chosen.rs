@@ -1,8 +1,6 @@
 //! Some of a file's images: one channel's, one filter's, or those that are whole.
 
-use std::iter::Peekable;
 use std::path::Path;
-use std::vec;
 
 use arrow_buffer::{Buffer, MutableBuffer};
 
@@ -38,19 +36,30 @@ pub(crate) fn only(
     kept: Vec<u64>,
     description: Description,
 ) -> Box<dyn FrameReader> {
-    Box::new(Chosen { reader, description, kept: kept.into_iter().peekable(), next: 0 })
+    Box::new(Chosen { reader, description, kept, given: 0, next: 0 })
 }
 
 struct Chosen {
     reader: Box<dyn FrameReader>,
     description: Description,
-    kept: Peekable<vec::IntoIter<u64>>,
+    kept: Vec<u64>,
+    /// How many of those have been passed.
+    given: usize,
     next: u64,
 }
 
 impl FrameReader for Chosen {
     fn description(&self) -> &Description {
         &self.description
+    }
+
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        let Some(&image) = self.kept.get(frame as usize) else { return Ok(false) };
+        let has_moved = self.reader.seek(image)?;
+        if has_moved {
+            (self.given, self.next) = (frame as usize, image);
+        }
+        Ok(has_moved)
     }
 
     fn read(
@@ -60,10 +69,11 @@ impl FrameReader for Chosen {
     ) -> Result<Option<Buffer>, FormatError> {
         let (bytes, mut buffer) = (self.description.frame_bytes(), MutableBuffer::new(0));
         while buffer.len() / bytes < frames
-            && self.kept.peek().is_some()
+            && self.given < self.kept.len()
             && let Some(image) = self.reader.read(1, warnings)?
         {
-            if self.kept.next_if_eq(&self.next).is_some() {
+            if self.kept[self.given] == self.next {
+                self.given += 1;
                 buffer.extend_from_slice(image.as_slice());
             }
             self.next += 1;

@@ -53,7 +53,8 @@ struct Flir {
     container: Container,
     mapper: Option<Mapper>,
     pool: Pool,
-    blocks: std::vec::IntoIter<Block>,
+    blocks: Vec<Block>,
+    next: usize,
     stated: Conditions,
     has_clipped: bool,
     /// The temperature of each count, by the constants that were used last.
@@ -133,7 +134,7 @@ impl Flir {
             description.cut(&path, blocks.len() as u64, None)?;
         }
         let mapper = container.file().and_then(Mapper::lease);
-        let (blocks, pool) = (blocks.into_iter(), Pool::default());
+        let pool = Pool::default();
         let (table, has_clipped) = (None, false);
         Ok(Box::new(Self {
             path,
@@ -142,6 +143,7 @@ impl Flir {
             mapper,
             pool,
             blocks,
+            next: 0,
             stated,
             has_clipped,
             table,
@@ -151,13 +153,13 @@ impl Flir {
     /// The next frame where it lies in the file, if its counts need no work. It is mapped together
     /// with the others of so many `frames`.
     fn view(&mut self, frames: usize) -> Option<Buffer> {
-        let (block, bytes) = (self.blocks.as_slice().first()?, self.description.frame_bytes());
+        let (block, bytes) = (self.blocks.get(self.next)?, self.description.frame_bytes());
         let is_ready = block.coding == Coding::Raw { big_endian: cfg!(target_endian = "big") }
             && !self.description.kelvin
             && block.pixels.start.is_multiple_of(2)
             && (LONE_FRAME_BYTES as u64..=block.pixels.end - block.pixels.start)
                 .contains(&(bytes as u64));
-        let last = self.blocks.as_slice().iter().take(frames).next_back()?;
+        let last = self.blocks[self.next..].iter().take(frames).next_back()?;
         let further = last.pixels.end.saturating_sub(block.pixels.end) as usize;
         let file = self.mapper.as_mut().filter(|file| is_ready && !file.is_contested())?;
         file.view(block.pixels.start, bytes, further)
@@ -170,7 +172,7 @@ impl FrameReader for Flir {
     }
 
     fn give_kelvin(&mut self) -> Result<(), FormatError> {
-        let records = self.blocks.as_slice().iter().map(|block| block.record);
+        let records = self.blocks.iter().map(|block| block.record);
         let Some(mut records) = records.collect::<Option<Vec<_>>>() else { return Ok(()) };
         records.dedup();
         if let Some((name, why)) = records.iter().find_map(|own| own.constants(self.stated).err()) {
@@ -181,18 +183,24 @@ impl FrameReader for Flir {
         Ok(())
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        (self.next, self.mapper) = (self.blocks.len().min(frame as usize), None);
+        Ok(true)
+    }
+
     fn read(
         &mut self,
         frames: usize,
         warnings: &mut Vec<String>,
     ) -> Result<Option<Buffer>, FormatError> {
         if let Some(view) = self.view(frames) {
-            self.blocks.next();
+            self.next += 1;
             return Ok(Some(view));
         }
         let mut parts = Vec::new();
         self.mapper.take_if(|mapper| mapper.is_contested());
-        for block in self.blocks.by_ref().take(frames) {
+        for block in self.blocks[self.next..].iter().take(frames) {
+            self.next += 1;
             let (start, length) =
                 (block.pixels.start, (block.pixels.end - block.pixels.start) as usize);
             let stored = match self.mapper.as_mut().and_then(|file| file.view(start, length, 0)) {

@@ -37,7 +37,7 @@ pub(crate) struct Input {
 impl Input {
     pub fn open(path: &Path) -> Result<Self, FormatError> {
         let failed = |error| FormatError::io(path, &error);
-        let file = File::open(path).map_err(failed)?;
+        let file = crate::fence::open(path).map_err(failed)?;
         let about = file.metadata().map_err(failed)?;
         let mut head = Vec::new();
         (&file).take(SIGNATURE_BYTES).read_to_end(&mut head).map_err(failed)?;

@@ -3,8 +3,6 @@
 //!
 //! The layout is that which the open reader jonathanschilling/irb documents.
 
-use std::vec;
-
 use arrow_buffer::{Buffer, MutableBuffer};
 
 use crate::io::Input;
@@ -64,7 +62,7 @@ pub(crate) fn open(mut input: Input) -> Result<Box<dyn FrameReader>, FormatError
         let note = "sequences are untried on real files: compare a pixel with IRBIS";
         description.notes.push(note.into());
     }
-    Ok(Box::new(Irb { input, description, images: images.into_iter() }))
+    Ok(Box::new(Irb { input, description, images, next: 0 }))
 }
 
 fn short(bytes: &[u8], at: usize) -> u16 {
@@ -79,7 +77,8 @@ struct Irb {
     input: Input,
     description: Description,
     /// Where each starts, and its size.
-    images: vec::IntoIter<(u64, u64)>,
+    images: Vec<(u64, u64)>,
+    next: usize,
 }
 
 impl Irb {
@@ -128,10 +127,16 @@ impl FrameReader for Irb {
         Ok(())
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.next = frame as usize;
+        Ok(true)
+    }
+
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
         let mut buffer = MutableBuffer::new(0);
         for _ in 0..frames {
-            let Some((start, size)) = self.images.next() else { break };
+            let Some(&(start, size)) = self.images.get(self.next) else { break };
+            self.next += 1;
             let mut image = vec![0; size as usize];
             self.input.read_exact_at(start, &mut image)?;
             let counts = self.counts(&image)?;

@@ -10,6 +10,7 @@ mod calibration;
 mod chosen;
 mod error;
 pub mod export;
+pub mod fence;
 mod flir;
 mod hcc;
 mod hdf5;

@@ -9,7 +9,7 @@ use crate::{Axes, Conditions, FormatError, SampleType};
 /// The most pixels in one frame: 8192 × 8192, well above any infrared camera's.
 pub const MAX_FRAME_PIXELS: u64 = 1 << 26;
 
-/// An open recording, read once from its first frame to its last.
+/// An open recording, which is read from its first frame to its last.
 pub trait FrameReader: Send {
     /// What is known before any frame is read.
     fn description(&self) -> &Description;
@@ -23,6 +23,13 @@ pub trait FrameReader: Send {
     fn give_kelvin(&mut self) -> Result<(), FormatError> {
         self.unpack();
         Ok(())
+    }
+
+    /// Makes `frame` the next that is read, or gives false if the format can only be read in order.
+    ///
+    /// Whoever seeks may keep the reader idle for long, so from then on it holds back no writer.
+    fn seek(&mut self, _frame: u64) -> Result<bool, FormatError> {
+        Ok(false)
     }
 
     /// The next frames, at least one and at most `frames`, or `None` at the end.

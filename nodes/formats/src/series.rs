@@ -3,7 +3,6 @@
 mod names;
 
 use std::path::{Path, PathBuf};
-use std::vec;
 
 use arrow_buffer::Buffer;
 use rayon::prelude::*;
@@ -67,9 +66,23 @@ pub(crate) fn open(
     let in_kelvin: Result<Vec<Form>, _> = forms.into_iter().map(|form| form.1).collect();
     let in_kelvin =
         in_kelvin.map(|all| Some(all[0]).filter(|first| all.iter().all(|own| own == first)));
-    let (files, request, pool) = (files.into_iter(), request.clone(), Pool::default());
+    let counts = parts.iter().map(|part| part.frame_count.unwrap_or(0));
+    let starts =
+        counts.scan(0, |next, count| Some(std::mem::replace(next, *next + count))).collect();
+    let (request, pool, opened) = (request.clone(), Pool::default(), 0);
     let (asked, current) = (Asked::Stored, None);
-    Ok(Box::new(Series { description, files, request, unpacked, in_kelvin, asked, current, pool }))
+    Ok(Box::new(Series {
+        description,
+        files,
+        starts,
+        opened,
+        request,
+        unpacked,
+        in_kelvin,
+        asked,
+        current,
+        pool,
+    }))
 }
 
 /// Whether values are kelvin, and their type.
@@ -135,7 +148,11 @@ fn check_part(file: &Path, part: &Description, whole: &Description) -> Result<()
 
 struct Series {
     description: Description,
-    files: vec::IntoIter<PathBuf>,
+    files: Vec<PathBuf>,
+    /// The first frame of each file.
+    starts: Vec<u64>,
+    /// How many files lie before the next that is opened.
+    opened: usize,
     request: Request,
     /// What the parts give when they are asked, if they all give the same.
     unpacked: Option<Form>,
@@ -143,6 +160,19 @@ struct Series {
     asked: Asked,
     current: Option<Box<dyn FrameReader>>,
     pool: Pool,
+}
+
+impl Series {
+    fn open_part(&self, part: usize) -> Result<Box<dyn FrameReader>, FormatError> {
+        let mut reader = open_file(&self.files[part], &self.request)?;
+        match self.asked {
+            Asked::Stored => {}
+            Asked::Unpacked => reader.unpack(),
+            Asked::Kelvin => reader.give_kelvin()?,
+        }
+        check_part(&self.files[part], reader.description(), &self.description)?;
+        Ok(reader)
+    }
 }
 
 impl FrameReader for Series {
@@ -166,6 +196,26 @@ impl FrameReader for Series {
         Ok(())
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        let Some(part) = self.starts.iter().rposition(|&start| start <= frame) else {
+            return Ok(false);
+        };
+        let within = frame - self.starts[part];
+        let open = self.current.take().filter(|_| self.opened == part + 1);
+        let is_used = open.is_some();
+        let mut reader = open.map_or_else(|| self.open_part(part), Ok)?;
+        if !reader.seek(within)? {
+            if is_used {
+                reader = self.open_part(part)?;
+            }
+            for _ in 0..within {
+                reader.read(1, &mut Vec::new())?;
+            }
+        }
+        (self.current, self.opened) = (Some(reader), part + 1);
+        Ok(true)
+    }
+
     fn read(
         &mut self,
         frames: usize,
@@ -177,14 +227,11 @@ impl FrameReader for Series {
         buffer.clear();
         while buffer.len() < frames * frame_bytes {
             let Some(reader) = &mut self.current else {
-                let Some(file) = self.files.next() else { break };
-                let reader = self.current.insert(open_file(&file, &self.request)?);
-                match self.asked {
-                    Asked::Stored => {}
-                    Asked::Unpacked => reader.unpack(),
-                    Asked::Kelvin => reader.give_kelvin()?,
+                if self.opened == self.files.len() {
+                    break;
                 }
-                check_part(&file, reader.description(), &self.description)?;
+                self.current = Some(self.open_part(self.opened)?);
+                self.opened += 1;
                 continue;
             };
             match reader.read(frames - buffer.len() / frame_bytes, warnings)? {

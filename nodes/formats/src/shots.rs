@@ -7,7 +7,7 @@ mod exports;
 mod index;
 mod rows;
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -77,8 +77,8 @@ pub fn listed(path: &Path, text: &str) -> Result<Option<Vec<String>>, FormatErro
 pub fn are_at(path: &Path) -> bool {
     let is_shot = |file: &PathBuf| {
         let mut opening = Vec::new();
-        let read =
-            File::open(file).and_then(|file| file.take(OPENING_BYTES).read_to_end(&mut opening));
+        let read = crate::fence::open(file)
+            .and_then(|file| file.take(OPENING_BYTES).read_to_end(&mut opening));
         let opening = text::decode(&opening);
         let whole_lines = &opening[..opening.rfind(['\n', '\r']).unwrap_or(0)];
         read.is_ok()

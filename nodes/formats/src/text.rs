@@ -1,6 +1,5 @@
 //! Text as editors and spreadsheets save it.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -51,7 +50,7 @@ pub fn read_at_most(path: &Path, limit: u64) -> Result<String, FormatError> {
         FormatError::new(path, cause, "check that it is the right file")
     };
     let failed = |error| FormatError::io(path, &error);
-    let file = File::open(path).map_err(failed)?;
+    let file = crate::fence::open(path).map_err(failed)?;
     if file.metadata().is_ok_and(|about| about.len() > limit) {
         return Err(too_long());
     }

@@ -251,6 +251,22 @@ struct Stack {
 }
 
 impl Stack {
+    /// Passes over the directories of the images before `frame`, without decoding them.
+    fn stand_before(&mut self, frame: u64) -> Result<(), TiffError> {
+        if frame < self.next {
+            self.tiff.seek_to_image(0)?;
+            if !is_frame(&mut self.tiff)? {
+                advance(&mut self.tiff)?;
+            }
+            self.next = 0;
+        }
+        for _ in self.next.max(1)..frame {
+            advance(&mut self.tiff)?;
+        }
+        self.next = frame;
+        Ok(())
+    }
+
     fn decode(&mut self, frame: &mut [u8]) -> Result<(), TiffError> {
         const WHITE_IS_ZERO: Option<u16> = Some(0);
         if self.next > 0 && !advance(&mut self.tiff)? {
@@ -275,6 +291,11 @@ impl Stack {
 impl FrameReader for Stack {
     fn description(&self) -> &Description {
         &self.description
+    }
+
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.stand_before(frame.min(self.frames)).map_err(|error| fault(&self.path, &error))?;
+        Ok(true)
     }
 
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {

@@ -1,6 +1,5 @@
 //! Formats that are known but not read: whose they are, and the export that works.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -37,7 +36,7 @@ const KNOWN: &[(&[u8], &[u8], &str, &str)] = &[
 /// Why the file at `path` is not read, if its format is known.
 pub(crate) fn refusal(path: &Path) -> Option<FormatError> {
     let mut bytes = Vec::new();
-    let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
+    let file = crate::fence::open(Some(path).filter(|path| path.is_file())?).ok()?;
     file.take(SEARCHED_BYTES).read_to_end(&mut bytes).ok()?;
     let holds = |mark: &[u8]| mark.is_empty() || bytes.windows(mark.len()).any(|own| own == mark);
     let (.., name, remedy) =

@@ -10,5 +10,6 @@ pub mod lock_in;
 pub mod pulsed;
 pub mod pulsed_spot;
 pub mod slopes;
+pub mod survey;
 pub mod target;
 pub mod thermotransmittance;

@@ -108,6 +108,11 @@ impl Recording {
         })
     }
 
+    /// See [`FrameReader::seek`].
+    pub fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.reader.seek(frame)
+    }
+
     /// The reader of the values as they are stored.
     pub fn into_reader(self) -> Box<dyn FrameReader> {
         self.reader

@@ -71,6 +71,11 @@ impl FrameReader for Projector {
         &self.description
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.next = self.film.frame_count().min(frame as usize);
+        Ok(true)
+    }
+
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
         Ok(match frames.min(self.film.frame_count() - self.next) {
             0 => None,

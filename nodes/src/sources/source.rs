@@ -8,6 +8,7 @@ mod stand_in;
 mod tests;
 mod timing;
 mod values;
+pub(super) mod viewed;
 mod watched;
 
 use std::num::NonZeroUsize;
@@ -22,7 +23,7 @@ use thermopipe_schemas::units::{
 use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, frames};
 
 use self::encoder::Encoder;
-pub(crate) use self::live::is_address;
+pub use self::live::is_address;
 use self::raw::Raw;
 pub(crate) use self::timing::{TIME, Timing, increasing_times, timed_table, usual_rate};
 use self::values::{PlanckConstants, Unit};

@@ -1,4 +1,5 @@
 // Asks the run for its state four times a second. Whatever comes from it is shown as text.
+import { byId, element } from "./drawing.js";
 import { drawTrend } from "./trend.js";
 
 const INTERVAL_MS = 250;
@@ -9,7 +10,6 @@ const WORDS = { pass: "PASS", warn: "WARN", fail: "FAIL", none: "NO MEASUREMENT"
 const STALE_SECONDS = 3;
 const UNITS = { "m2/s": [1e6, "mm²/s"], m: [1e6, "µm"], "m/s": [1e3, "mm/s"], 1: [1, ""] };
 
-const byId = (id) => document.getElementById(id);
 const show = (id, text) => {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 };
@@ -22,16 +22,9 @@ let summary = { span, at: 0, rows: [] };
 let failCount = 0;
 const history = [];
 
-function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text });
-}
-
 function fillTable(id, rows) {
-  byId(id).replaceChildren(...rows.map((cells) => {
-    const row = element("tr", "");
-    row.append(...cells.map((cell) => element("td", cell)));
-    return row;
-  }));
+  const row = (cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+  byId(id).replaceChildren(...rows.map(row));
 }
 
 const unitOf = (row) => UNITS[row.unit] ?? [1, row.unit];
@@ -85,7 +78,7 @@ async function showFails({ fails: count, pictures }) {
   const isPictured = (fail) => fail.picture && fail.number >= pictures.oldest;
   fails.forEach((fail, index) => {
     if (!isPictured(fail)) return;
-    const button = Object.assign(element("button", "picture"), { onclick: () => showFailPicture(fail) });
+    const button = element("button", { onclick: () => showFailPicture(fail) }, "picture");
     byId("fails").rows[index].lastChild.append(button);
   });
   if (fails.some(isPictured)) showFailPicture(fails.find(isPictured));
@@ -150,7 +143,7 @@ function showRest({ pipeline, simulated, alarms, events, counts, part_counts: pa
   show("pipeline", pipeline + (simulated ? " · SIMULATED" : ""));
   const clock = (event) => clockText(event.utc);
   byId("alarms").replaceChildren(...alarms.map(
-    (alarm) => element("li", `Alarm since ${clock(alarm)} · ${alarm.node}: ${alarm.message}`)));
+    (alarm) => element("li", {}, `Alarm since ${clock(alarm)} · ${alarm.node}: ${alarm.message}`)));
   fillTable("events", events.slice(-9).reverse().map(
     (event) => [clock(event), event.level, event.node, event.message]));
   const tally = (all) => Object.entries(all).filter(([, count]) => count)

@@ -1,15 +1,9 @@
 // Draws values against time, with their band and their limits.
+import { freshPen, ticks } from "./drawing.js";
+
 const COLOURS = { warn: "#f0b429", fail: "#ff5a5a", line: "#7cc4ff", band: "#7cc4ff38", text: "#9aa4b2" };
 const MARGIN = { left: 68, right: 10, top: 8, bottom: 24 };
 const known = Number.isFinite;
-
-function ticks(low, high) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / 6));
-  const step = [1, 2, 5, 10].map((factor) => factor * power).find((it) => (high - low) / it <= 7);
-  const first = Math.ceil(low / step);
-  const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
-  return { values, digits: Math.min(12, Math.max(0, -Math.floor(Math.log10(step)))) };
-}
 
 // Runs of neighbours that all have `key`, so that nothing is drawn across a gap.
 function runs(points, key) {
@@ -22,11 +16,8 @@ function runs(points, key) {
 }
 
 export function drawTrend(canvas, points, { scale, control, clock }) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(pen, { font: "13px system-ui", fillStyle: COLOURS.text, textBaseline: "middle" });
+  const { pen, width, height } = freshPen(canvas);
+  pen.fillStyle = COLOURS.text;
   points = points.filter((point) => known(point.x));
   const measured = points.filter((point) => known(point.value));
   if (!measured.length) return pen.fillText("There is nothing to draw yet.", MARGIN.left, height / 2);

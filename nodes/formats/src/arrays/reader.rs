@@ -21,7 +21,8 @@ pub(super) struct ArrayReader<S> {
     axes: (Option<usize>, usize, usize),
     pool: Pool,
     scratch: Pool,
-    /// Frames that were gathered and not yet asked for.
+    /// The frames of the last pass, and those of them that have not been asked for.
+    held: Buffer,
     ready: Buffer,
     gathered: u64,
 }
@@ -33,8 +34,8 @@ impl<S: Store> ArrayReader<S> {
         arrays: Vec<(usize, Array)>,
         axes: (Option<usize>, usize, usize),
     ) -> Self {
-        let (pool, scratch, ready) = Default::default();
-        Self { store, description, arrays, axes, pool, scratch, ready, gathered: 0 }
+        let (pool, scratch, held, ready) = Default::default();
+        Self { store, description, arrays, axes, pool, scratch, held, ready, gathered: 0 }
     }
 
     /// How many frames to gather at once, when `asked` are wanted.
@@ -48,6 +49,17 @@ impl<S: Store> ArrayReader<S> {
             None => asked,
         }
         .min(fitting(MAX_PASS_BYTES))
+    }
+
+    fn gather_next(&mut self, asked: usize) -> Result<(), FormatError> {
+        let left = self.description.frame_count.unwrap_or(0) - self.gathered;
+        // Let go first, so that the pool can fill the same memory again.
+        (self.held, self.ready) = Default::default();
+        if left > 0 {
+            self.held = self.gather(left.min(self.pass(asked) as u64) as usize)?;
+            self.ready = self.held.clone();
+        }
+        Ok(())
     }
 
     fn gather(&mut self, frames: usize) -> Result<Buffer, FormatError> {
@@ -87,11 +99,24 @@ impl<S: Store> FrameReader for ArrayReader<S> {
         &self.description
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        let (count, frame_bytes) =
+            (self.description.frame_count.unwrap_or(0), self.description.frame_bytes());
+        if frame >= count {
+            return Ok(false);
+        }
+        let first_held = |own: &Self| own.gathered - (own.held.len() / frame_bytes) as u64;
+        if !(first_held(self)..self.gathered).contains(&frame) {
+            self.gathered = frame - frame % self.pass(1) as u64;
+            self.gather_next(1)?;
+        }
+        self.ready = self.held.slice((frame - first_held(self)) as usize * frame_bytes);
+        Ok(true)
+    }
+
     fn read(&mut self, frames: usize, _: &mut Vec<String>) -> Result<Option<Buffer>, FormatError> {
-        let left = self.description.frame_count.unwrap_or(0) - self.gathered;
-        if self.ready.is_empty() && left > 0 {
-            self.ready = Buffer::default();
-            self.ready = self.gather(left.min(self.pass(frames) as u64) as usize)?;
+        if self.ready.is_empty() {
+            self.gather_next(frames)?;
         }
         let length = self.ready.len().min(frames.saturating_mul(self.description.frame_bytes()));
         let batch = self.ready.slice_with_length(0, length);

@@ -127,6 +127,10 @@ impl FrameReader for Transposed {
         self.stored.description()
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.stored.seek(frame)
+    }
+
     fn read(
         &mut self,
         frames: usize,

@@ -92,6 +92,11 @@ impl FrameReader for PackedFile {
         &self.description
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        (self.next, self.mapper) = (frame.min(self.end), None);
+        Ok(true)
+    }
+
     fn read(
         &mut self,
         frames: usize,

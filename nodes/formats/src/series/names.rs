@@ -96,7 +96,9 @@ pub(super) fn list(
     notes: &mut Vec<String>,
 ) -> Result<Vec<PathBuf>, FormatError> {
     let (files, cause, remedy) = if path.is_dir() {
-        let entries = fs::read_dir(path).and_then(|all| all.map(|it| Ok(it?.path())).collect());
+        let entries = crate::fence::admit(path)
+            .and_then(|()| fs::read_dir(path))
+            .and_then(|all| all.map(|it| Ok(it?.path())).collect());
         let all = in_order(entries.map_err(|error| FormatError::io(path, &error))?);
         let of_kind =
             |kind| Vec::from_iter(all.iter().filter(|file| kind_of(file) == kind).cloned());

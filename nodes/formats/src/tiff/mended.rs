@@ -181,6 +181,10 @@ impl FrameReader for Unpacked {
         &self.description
     }
 
+    fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
+        self.rows.seek(frame)
+    }
+
     fn read(
         &mut self,
         frames: usize,

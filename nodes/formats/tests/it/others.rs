@@ -59,7 +59,10 @@ fn a_folder_a_pattern_and_a_list_each_make_one_recording() {
         .map(|(it, k)| folder.write(&format!("[a] {k}.png"), &png(it)))
         .collect();
     folder.write("timestamps.csv", b"time_s\n0\n1\n2\n3\n");
-    let all = |paths: &[_]| Whole::of(open_all(paths, &Request::default())?);
+    let all = |paths: &[_]| {
+        let whole = Whole::of(open_all(paths, &Request::default())?)?;
+        open_all(paths, &Request::default()).map(|again| whole.assert_sought(again)).map(|()| whole)
+    };
     assert_eq!(all(&[folder.path().into()]).unwrap().counts(), frames);
     assert_eq!(all(&[folder.path().join("[a] 1*.png")]).unwrap().counts(), frames[24..]);
     assert_eq!(

@@ -41,6 +41,17 @@ impl Whole {
         Ok(Self { description, bytes, warnings: warnings.join("\n") })
     }
 
+    /// Asserts that another `reader` of it gives the same frames in any order, if it can seek.
+    pub fn assert_sought(&self, mut reader: Box<dyn FrameReader>) {
+        let frames: Vec<&[u8]> = self.bytes.chunks(self.description.frame_bytes()).collect();
+        for frame in (0..frames.len()).rev().chain((0..frames.len()).step_by(2)) {
+            if reader.seek(frame as u64).unwrap() {
+                let read = reader.read(1, &mut Vec::new()).unwrap().unwrap();
+                assert!(read.as_slice() == frames[frame], "frame {frame}");
+            }
+        }
+    }
+
     pub fn counts(&self) -> Vec<u16> {
         self.bytes.as_chunks().0.iter().map(|pair| u16::from_ne_bytes(*pair)).collect()
     }
@@ -52,7 +63,11 @@ pub fn read(bytes: &[u8]) -> Result<Whole, FormatError> {
 }
 
 pub fn read_as(bytes: &[u8], request: &Request) -> Result<Whole, FormatError> {
-    Whole::of(thermopipe_formats::open_all(&[Folder::new().write("take.dat", bytes)], request)?)
+    let folder = Folder::new();
+    let path = [folder.write("take.dat", bytes)];
+    let whole = Whole::of(thermopipe_formats::open_all(&path, request)?)?;
+    whole.assert_sought(thermopipe_formats::open_all(&path, request)?);
+    Ok(whole)
 }
 
 /// The temperatures that `bytes` give.
@@ -61,6 +76,9 @@ pub fn kelvin(bytes: &[u8]) -> Vec<f64> {
     let mut reader = thermopipe_formats::open(&folder.write("take.dat", bytes)).unwrap();
     reader.give_kelvin().unwrap();
     let whole = Whole::of(reader).unwrap();
+    let mut again = thermopipe_formats::open(&folder.path().join("take.dat")).unwrap();
+    again.give_kelvin().unwrap();
+    whole.assert_sought(again);
     assert!(whole.description.kelvin);
     whole.description.sample.to_f64(&whole.bytes)
 }

@@ -89,7 +89,8 @@ pub(super) struct Options {
     pub timeout: f64,
 }
 
-pub(crate) fn is_address(path: &str) -> bool {
+/// Whether a source's `path` names live input.
+pub fn is_address(path: &str) -> bool {
     path == "-" || path.split_once("://").is_some_and(|(scheme, _)| !scheme.contains(['/', '.']))
 }
 

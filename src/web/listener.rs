@@ -1,4 +1,4 @@
-//! The dashboard's port, with a limit on its connections.
+//! A server's port, with a limit on its connections.
 
 use std::io;
 use std::net::SocketAddr;
