@@ -28,7 +28,8 @@ pub struct Arguments {
     /// Write a picture, as PNG or SVG
     #[arg(long, value_name = "FILE")]
     picture: Option<PathBuf>,
-    /// What it shows: mean, maximum, rise, or a frame's number [default: rise if heated, else mean]
+    /// What it shows: mean, maximum, rise, a frame's number, or change:NUMBER
+    /// [default: whichever shows the heating best]
     #[arg(long, value_name = "IMAGE", requires = "picture")]
     show: Option<Still>,
     /// The ends of its colour bar, in the unit of `range`
@@ -122,8 +123,7 @@ fn draw(
     findings: Option<&Findings>,
     out: &Path,
 ) -> Result<(), Failure> {
-    let is_heated = findings.is_some_and(|findings| findings.heating.is_some());
-    let still = arguments.show.unwrap_or(if is_heated { Still::Rise } else { Still::Mean });
+    let still = arguments.show.or(findings.and_then(Findings::telling)).unwrap_or(Still::Mean);
     let pixels = still.pixels(film, findings.map(|findings| &findings.survey));
     let pixels = pixels.map_err(Failure::wrong_call)?;
     let figure = still.figure(film.about(), &pixels, Colours::Sequential, arguments.limits);

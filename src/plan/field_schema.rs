@@ -71,6 +71,11 @@ impl<'a> FieldSchema<'a> {
         stated.find(|value| value.is_boolean() || value.is_number() || value.is_string())
     }
 
+    /// A value that it might take.
+    pub fn example(&self) -> Option<&'a str> {
+        self.forms.iter().find_map(|form| form["examples"][0].as_str())
+    }
+
     /// The words that it takes, each with any documentation.
     pub fn choices(&self) -> impl Iterator<Item = (&'a str, Option<&'a str>)> {
         self.forms.iter().flat_map(|&form| {

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use thermopipe_nodes::survey::{Course, Health, Heating, Reach, Survey};
 
+use super::still::Still;
 use super::{About, Reel, ReelError};
 use crate::memory::{ROOM, amount};
 use crate::report::units::significant;
@@ -58,6 +59,20 @@ impl Findings {
         let times = &about.places[..survey.moments().len()];
         let (health, heating, gaps) = (survey.health(), survey.heating(times), gaps(times));
         Ok(Self { survey, health, heating, gaps, fault: passed.err() })
+    }
+
+    /// The image that shows most of the heating, if there is any.
+    pub fn telling(&self) -> Option<Still> {
+        if self.heating.as_ref()?.reach != Reach::Area {
+            return Some(Still::Rise);
+        }
+        // An even heating has a blank rise, and its flaws stand out only later.
+        let contrasts =
+            self.survey.moments().iter().map(|moment| moment.peak_rise - moment.mean_rise);
+        contrasts
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(frame, _)| Still::Change(frame))
     }
 
     pub fn repeats(&self) -> impl Iterator<Item = usize> {
@@ -139,6 +154,7 @@ fn in_words(heating: &Heating, is_timed: bool) -> String {
     };
     match &heating.course {
         Course::Pulse => format!("a pulse, {place}"),
+        Course::Pulses => format!("pulses that repeat, {place}"),
         Course::Lasting => format!("a lasting rise, {place}"),
         Course::Tones(tones) => {
             let listed = Vec::from_iter(tones.iter().take(4).map(f64::to_string)).join(", ");

@@ -52,7 +52,8 @@ impl FrameRows {
 /// An edge states it as that of a tensor, and a stored table plainly.
 fn shape_of(pixels: &Field) -> Option<Shape> {
     let stated = |key| serde_json::from_str::<Json>(pixels.metadata().get(key)?).ok();
-    let shape = stated("shape").or_else(|| Some(stated("ARROW:extension:metadata")?["shape"].take()))?;
+    let shape =
+        stated("shape").or_else(|| Some(stated("ARROW:extension:metadata")?["shape"].take()))?;
     let [height, width] = serde_json::from_value::<[u16; 2]>(shape).ok()?;
     (height.min(width) > 0).then_some(Shape { height: height.into(), width: width.into() })
 }

@@ -1,5 +1,6 @@
 //! One image of a reel, or one made from all its frames, as a figure.
 
+use std::fmt;
 use std::str::FromStr;
 
 use thermopipe_nodes::survey::Survey;
@@ -36,6 +37,18 @@ impl FromStr for Still {
                 None => number.parse().map(Self::Image),
             }
             .map_err(|_| UnknownStill),
+        }
+    }
+}
+
+impl fmt::Display for Still {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Image(index) => write!(f, "{index}"),
+            Self::Change(index) => write!(f, "change:{index}"),
+            Self::Mean => f.write_str("mean"),
+            Self::Maximum => f.write_str("maximum"),
+            Self::Rise => f.write_str("rise"),
         }
     }
 }

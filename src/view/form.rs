@@ -147,6 +147,7 @@ fn what_it_takes(node: &[Entry], field: &str, registry: &Registry) -> Option<Jso
     let listed: Vec<&str> = schema.element().field_names().collect();
     Some(json!({
         "choices": Vec::from_iter(schema.choices().map(|(word, _)| word)),
+        "example": schema.example(),
         "takes": schema.in_words(),
         "is_list": !listed.is_empty(),
         "keys": Vec::from_iter(schema.field_names().chain(listed)),

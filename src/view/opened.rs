@@ -157,6 +157,7 @@ impl Opened {
         Ok(json!({
             "rows": findings.rows(about),
             "fault": findings.fault.as_ref().map(ToString::to_string),
+            "telling": findings.telling().map(|still| still.to_string()),
             "strip": strip::of(&findings),
             "suggestions": heating.map(|heating| suggestions(heating, about.is_timed())).unwrap_or_default(),
         }))

@@ -49,7 +49,7 @@ class Workbench:
         response = connection.getresponse()
         return response.status, response.read()
 
-    def ask(self, name, **question):
+    def ask(self, name, /, **question):
         status, body = self.request("POST", "ask", json.dumps({"ask": name, **question}))
         return json.loads(body) if status == 200 else body.decode()
 

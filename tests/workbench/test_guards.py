@@ -105,7 +105,7 @@ def test_programs_and_addresses_need_leave(view, folder, flags):
     (folder / "own.yaml").write_text("""version: 1
 nodes:
   camera: {type: source, path: take.npy, frame_rate: 50Hz}
-  own: {type: exec, input: camera, command: [sh, -c, "touch started; cat"]}
+  own: {type: exec, input: camera, gives: same, program: tee, arguments: [started]}
 """)
     bench = view(".", *flags)
     with socket.create_server(("127.0.0.1", 0)) as camera:
@@ -155,7 +155,7 @@ def test_what_is_unreadable_changed_failed_or_stopped_is_never_shown_as_fresh(vi
     (folder / "broken.yaml").write_text("""version: 1
 nodes:
   camera: {type: source, path: take.npy, frame_rate: 50Hz}
-  own: {type: exec, input: camera, command: ["false"]}
+  own: {type: exec, input: camera, gives: same, program: "false"}
 """)
     bench = view("take.npy", "--allow-exec")
     page = bench.page

@@ -32,12 +32,12 @@ def test_a_result_made_in_the_page_is_that_of_its_command_and_of_the_saved_pipel
     command = page.locator("#command").text_content()
     subprocess.run(f"{command} --out typed", shell=True, cwd=folder, check=True)
     assert bench.sql("typed", MAPS) == made
-    bench.press("Save as pipeline")
+    bench.press("Save")
     expect(page.locator("#saved")).to_have_text("Saved as my_lock_in.yaml")
     again = ["pipe", "run", "lab/my_lock_in.yaml", "--out", "lab/saved"]
     subprocess.run(again, cwd=folder.parent, check=True)
     assert bench.sql("saved", MAPS) == made
-    bench.press("Save as pipeline")
+    bench.press("Save")
     expect(page.locator("#saved")).to_contain_text("nothing is overwritten")
 
     bench.field("frequency").fill("3Hz")

@@ -31,7 +31,17 @@ pub fn suggestions(heating: &Heating, is_timed: bool) -> Vec<Suggestion> {
     );
     let rear = offer("flash_diffusivity", "Diffusivity of a plate, from its rear face", &[]);
     let spreading = offer("pulsed_spot", "In-plane diffusivity, from a spot that spreads", &[]);
+    // The frequency that this one shows is a beat, and not its `frequency`.
+    let beat = offer("heterodyne", "In-plane diffusivity, if the laser outpaces the camera", &[]);
+    let waves = |frequency: &str| {
+        [
+            offer("lock_in_ndt", "Flaws under a lamp, or hot spots", &[("frequency", frequency)]),
+            offer("lock_in", "Maps of amplitude and phase", &[("frequency", frequency)]),
+        ]
+    };
     match (heating.reach, &heating.course) {
+        (Reach::Spot, Course::Pulses) => [beat].into_iter().chain(waves("")).collect(),
+        (Reach::Area, Course::Pulses) => waves("").into(),
         (Reach::MovingSpot, _) => vec![
             offer(
                 "lab_cvfs",
@@ -58,17 +68,13 @@ pub fn suggestions(heating: &Heating, is_timed: bool) -> Vec<Suggestion> {
                 true => format!("[{}]", tones.iter().map(hertz).collect::<Vec<_>>().join(", ")),
                 false => one.clone(),
             };
-            let flaws =
-                offer("lock_in_ndt", "Flaws under a lamp, or hot spots", &[("frequency", &all)]);
-            let maps = offer("lock_in", "Maps of amplitude and phase", &[("frequency", &all)]);
+            let [flaws, maps] = waves(&all);
             let slopes = offer(
                 "lock_in_slopes",
                 "Diffusivity around a modulated source",
                 &[("frequency", &one)],
             );
-            // The tone that these two show is a beat or a chopper's, and not their `frequency`.
-            let beat =
-                offer("heterodyne", "In-plane diffusivity, if the laser outpaces the camera", &[]);
+            // Its tone is the chopper's, and not its `frequency`.
             let chopped = offer("thermotransmittance", "A heated wafer in a chopped beam", &[]);
             match reach {
                 Reach::Area => vec![flaws, maps, slopes, chopped],

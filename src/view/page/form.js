@@ -122,12 +122,15 @@ async function choose(pipeline) {
 
 function showFields() {
   const listed = declared.filter(({ name }) => name !== "input" || !subject.input);
-  const optional = listed.filter((parameter) => !parameter.is_of_input && !parameter.is_required).slice(0, MOST_SHOWN);
-  const isChief = (parameter) => parameter.is_required || parameter.name === "pixel" || valueOf(parameter.name);
+  // What describes the sample or the bench comes before what tunes a method.
+  const isPhysical = ({ takes = "" }) => /^an? (?!whole number|number|list|map|value)/.test(takes);
+  const optional = listed.filter((parameter) => !parameter.is_of_input && !parameter.is_required && isPhysical(parameter)).slice(0, MOST_SHOWN);
+  const isChief = (parameter) => parameter.is_required || ["pixel", "frame_rate"].includes(parameter.name) || valueOf(parameter.name);
   const made = (parameter) => {
     const { name } = parameter;
+    const hint = parameter.example ? `as in ${parameter.example}` : "";
     const known = subject.facts?.[name.replace("_", " ")];
-    const placeholder = known && !known.startsWith("not") && parameter.is_of_input ? `${known}, from the file` : parameter.default ?? "";
+    const placeholder = known && !known.startsWith("not") && parameter.is_of_input ? `${known}, from the file` : parameter.default ?? hint;
     return field({ ...parameter, placeholder }, valueOf(name), (value) => {
       holderOf(name)[name] = value;
       changed();
@@ -145,7 +148,7 @@ async function check() {
   const answer = await ask("form", asked).catch((error) => ({ faults: [{ message: error.message }], notes: [] }));
   if (!isCurrent()) return;
   byId("form").hidden = false;
-  byId("command").textContent = answer.command ?? "";
+  byId("command").replaceChildren(...(answer.command ?? "").split(/(?<= )(?=--)/).map((words) => element("span", {}, words)));
   byId("run").disabled = byId("save").disabled = answer.faults.length > 0;
   showFaults(answer.faults);
   setCommand(answer.command ?? "");

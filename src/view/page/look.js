@@ -70,7 +70,8 @@ export async function survey(showProgress = () => {}) {
   own.strip = found.strip;
   for (const button of byId("stills").children) button.disabled = false;
   // The first frame is taken before the heating, and shows nothing of it.
-  if (found.suggestions.length && !own.isTouched) want({ still: "rise" });
+  const [still, index = 0] = found.telling?.split(":") ?? [];
+  if (still && !own.isTouched) want({ still, index: Number(index) });
   showTime();
   return found;
 }

@@ -11,10 +11,10 @@ import { afterTyping, factRows, field, paragraph } from "./widgets.js";
 
 // The fields of a `source` that may be needed before there is a picture.
 const READING = [
-  { name: "frame_rate", placeholder: "50Hz", help: "Frames per second, where the file holds no times or wrong ones" },
+  { name: "frame_rate", placeholder: "as in 50Hz", help: "Frames per second, where the file holds no times or wrong ones" },
   { name: "unit", choices: ["counts", "K", "degC"], help: "What the stored values are" },
   { name: "dataset", help: "The array to read, where the file holds several" },
-  { name: "axes", placeholder: "row,col,frame", help: "That array's axes, as your own tool shows them" },
+  { name: "axes", placeholder: "as in row,col,frame", help: "That array's axes, as your own tool shows them" },
   { name: "raw", placeholder: "{shape: [512, 640], type: uint16}", help: "The layout of a file of bare pixels" },
 ];
 // These change what the frames hold, too.

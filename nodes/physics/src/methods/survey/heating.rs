@@ -1,5 +1,6 @@
 //! How a recording was heated: when, where, and whether in a flash or at some frequency.
 
+use super::spectrum::range;
 use super::{Moment, Spectrum, Survey};
 use crate::methods::pulsed::Onset;
 use crate::numerics::statistics::{deviation, median, quantile};
@@ -15,6 +16,14 @@ const BRIGHT: f32 = 0.4;
 const LEAST_TRAVEL: f64 = 2.5;
 /// What ends below this share of its greatest rise has cooled.
 const COOLED: f32 = 0.6;
+/// A cell takes part in a tone if it swings by this share of the liveliest.
+const LIVELY: f64 = 0.3;
+/// A sinusoid's amplitude is half of its range. A spot that passes again and again gives tones too,
+/// but of less than this share.
+const WAVE: f64 = 0.25;
+/// Before the heating starts, a patch varies by less than this share of its range, or by its noise
+/// times the second figure.
+const AT_REST: (f64, f64) = (0.1, 8.0);
 
 /// Where the heat goes in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,6 +41,8 @@ pub enum Reach {
 pub enum Course {
     /// A rise, and then a cooling.
     Pulse,
+    /// Several of those, which are too few to show their frequency.
+    Pulses,
     /// It stays on, or the sample stays warm.
     Lasting,
     /// At these frequencies, the strongest first, in cycles for each unit of the times.
@@ -58,28 +69,40 @@ impl Survey {
         let liveliest =
             (0..spreads.len()).max_by(|&a, &b| spreads[a].swing.total_cmp(&spreads[b].swing))?;
         let top = self.moments.iter().max_by(|a, b| a.peak_rise.total_cmp(&b.peak_rise))?;
-        let tones = self.tones(liveliest, times);
+        let trace = self.cells.trace(liveliest);
+        let (tones, strength) = self.tones(&trace, times);
         if tones.is_empty() && f64::from(top.peak_rise) <= LEAST_CHANGE * noise {
             return None;
         }
-        let mean_swing = Spread::of(&self.trace(|moment| moment.mean_rise)).swing;
-        let reach = match tones.is_empty() {
-            true if f64::from(top.mean_rise / top.peak_rise) > WIDEST_SPOT => Reach::Area,
-            false if mean_swing > WIDEST_SPOT * spreads[liveliest].swing => Reach::Area,
-            _ if self.travel(BRIGHT * top.peak_rise) > LEAST_TRAVEL => Reach::MovingSpot,
-            _ => Reach::Spot,
+        let is_lively = |spread: &&Spread| spread.swing > LIVELY * spreads[liveliest].swing;
+        let covered = match strength > WAVE {
+            true => spreads.iter().filter(is_lively).count() as f64 / spreads.len() as f64,
+            false => f64::from(top.mean_rise / top.peak_rise),
+        };
+        let reach = if covered > WIDEST_SPOT {
+            Reach::Area
+        } else if strength <= WAVE && self.travel(BRIGHT * top.peak_rise) > LEAST_TRAVEL {
+            Reach::MovingSpot
+        } else {
+            Reach::Spot
         };
         // The foot of a wave that was already running looks like a start.
-        let slowest = tones.iter().copied().reduce(f64::min);
-        let is_true =
-            |&start: &usize| slowest.is_none_or(|tone| (times[start] - times[0]) * tone > 0.5);
-        let start = self.start().filter(|&start| start < times.len()).filter(is_true);
-        let course = if !tones.is_empty() && reach != Reach::MovingSpot {
-            Course::Tones(tones)
-        } else if self.moments.last()?.peak_rise < COOLED * top.peak_rise {
-            Course::Pulse
+        let slowest = tones.iter().copied().reduce(f64::min).filter(|_| reach != Reach::MovingSpot);
+        let rest = (AT_REST.0 * range(&trace)).max(if slowest.is_none() {
+            AT_REST.1 * noise
         } else {
-            Course::Lasting
+            0.0
+        });
+        let is_true = |&start: &usize| {
+            slowest.is_none_or(|tone| (times[start] - times[0]) * tone > 0.5)
+                && range(&trace[..start.min(trace.len())]) <= rest
+        };
+        let start = self.start().filter(|&start| start < times.len()).filter(is_true);
+        let course = match self.pulse_count(top.peak_rise) {
+            _ if slowest.is_some() => Course::Tones(tones),
+            2.. => Course::Pulses,
+            _ if self.moments.last()?.peak_rise < COOLED * top.peak_rise => Course::Pulse,
+            _ => Course::Lasting,
         };
         Some(Heating { start, reach, course })
     }
@@ -92,14 +115,33 @@ impl Survey {
         let mut peaks = self.trace(|moment| moment.peak_rise);
         // The first frame is compared with itself, and so lacks the noise that lifts the others.
         *peaks.first_mut()? = *peaks.get(1)?;
-        Onset::find(&peaks, 1).map(|onset| onset.last_before + 1)
+        let (rest, rising) = peaks.split_at(Onset::find(&peaks, 1)?.last_before + 1);
+        // The greatest of many cells has a long tail, so a frame must be clear of all before it.
+        let clear = rest.iter().copied().fold(f64::MIN, f64::max) + range(rest) / 2.0;
+        Some(rest.len() + rising.iter().position(|&peak| peak > clear)?)
     }
 
-    /// The cells' traces end early in a long recording, where only the mean can show a slow tone.
-    fn tones(&self, cell: usize, times: &[f64]) -> Vec<f64> {
-        let traces = [self.cells.trace(cell), self.trace(|moment| moment.mean_rise)];
-        let found = traces.iter().filter_map(|trace| Some(Spectrum::of(times, trace)?.tones()));
-        found.into_iter().find(|tones| !tones.is_empty()).unwrap_or_default()
+    /// How often the warmest patch rises from half of the level [`COOLED`] to above that.
+    fn pulse_count(&self, top: f32) -> usize {
+        let levels = self.moments.iter().map(|moment| moment.peak_rise / (COOLED * top));
+        let mut is_warm = Vec::from_iter(
+            levels.filter(|level| !(0.5..=1.0).contains(level)).map(|level| level > 1.0),
+        );
+        is_warm.dedup();
+        is_warm.into_iter().filter(|&is_warm| is_warm).count()
+    }
+
+    /// The tones of a cell's `trace`, and the strongest one's amplitude as a share of the range. That
+    /// trace ends early in a long recording, where only the mean can show a slow tone.
+    fn tones(&self, trace: &[f64], times: &[f64]) -> (Vec<f64>, f64) {
+        let of = |trace: &[f64]| {
+            let spectrum = Spectrum::of(times, trace)?;
+            let tones = spectrum.tones();
+            let amplitude =
+                spectrum.amplitudes.get((tones.first()? / spectrum.step).round() as usize)?;
+            Some((tones, amplitude / range(trace)))
+        };
+        of(trace).or_else(|| of(&self.trace(|moment| moment.mean_rise))).unwrap_or_default()
     }
 
     /// In cells, over the frames whose warmest patch is above `least`.

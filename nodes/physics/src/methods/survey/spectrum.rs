@@ -45,13 +45,12 @@ impl Spectrum {
         let transform = RealFftPlanner::new().plan_fft_forward(padded.len());
         let mut waves = transform.make_output_vec();
         transform.process(&mut padded, &mut waves).ok()?;
-        let extreme = |pick: fn(f64, f64) -> f64| even.iter().copied().fold(f64::NAN, pick);
         Some(Self {
             step: 1.0 / (interval * padded.len() as f64),
             // The window's mean is a half, and half of a wave lies at the negative frequency.
             amplitudes: waves.iter().map(|wave| 4.0 * wave.norm() / even.len() as f64).collect(),
             duration: interval * even.len() as f64,
-            range: extreme(f64::max) - extreme(f64::min),
+            range: range(&even),
         })
     }
 
@@ -89,7 +88,9 @@ impl Spectrum {
         let below = between(at.saturating_sub(far).max(near), at.saturating_sub(near).max(near));
         let level = median(below.chain(between(at + near, at + far)).copied());
         between(at.saturating_sub(near / 2), at + near / 2).all(|&other| other <= own)
-            && level.is_some_and(|level| own > PROMINENCE * level)
+            // A steady tone's peak has ended where that of a single event has only begun to fall.
+&& between(at + near, at + near + 1).all(|&other| other < own / PROMINENCE)
+&& level.is_some_and(|level| own > PROMINENCE * level)
     }
 
     /// The top of the parabola through the logarithms about a peak.
@@ -100,6 +101,12 @@ impl Spectrum {
         let [before, own, after] = [before, own, after].map(f64::ln);
         (at as f64 + 0.5 * (before - after) / (before - 2.0 * own + after)) * self.step
     }
+}
+
+/// From the least of the `values` to the greatest.
+pub(super) fn range(values: &[f64]) -> f64 {
+    let extreme = |pick: fn(f64, f64) -> f64| values.iter().copied().fold(f64::NAN, pick);
+    extreme(f64::max) - extreme(f64::min)
 }
 
 /// The interval of an even grid, and the samples on it.

@@ -48,6 +48,8 @@ fn each_way_of_heating_is_told_from_the_others() {
     assert_eq!(heating(|_, _, t| 500.0 * flash(t)), found(Some(21), Reach::Area, Course::Pulse));
     let pulsed = heating(|x, y, t| spot(x - 20.0, y - 9.0) * flash(t));
     assert_eq!(pulsed, found(Some(21), Reach::Spot, Course::Pulse));
+    let twice = heating(|x, y, t| spot(x - 20.0, y - 9.0) * flash(t % 11.0));
+    assert_eq!(twice, found(Some(21), Reach::Spot, Course::Pulses));
     let standing = heating(|x, y, t| spot(x - 20.0, y - 9.0) * f64::from(t > 2.01));
     assert_eq!(standing, found(Some(41), Reach::Spot, Course::Lasting));
     let moving = heating(|x, y, t| spot(x - 5.0 - 2.0 * t, y - 15.0));
