@@ -11,7 +11,7 @@ use crate::imaging::sums::{Strip, Sums};
 
 /// A block is this many times the size of the totals, so that their travel to and from memory is a
 /// small part of the work.
-const BLOCK_PER_TOTALS: usize = 5;
+const BLOCK_PER_TOTALS: usize = 6;
 const BLOCK_BYTES: (usize, usize) = (4 << 20, 128 << 20);
 const MAX_BLOCK_FRAMES: usize = 1024;
 /// A block is a multiple of so many frames.
@@ -50,9 +50,12 @@ struct Totals {
 
 impl Totals {
     fn add(&mut self, frames: &[Frame]) {
-        let mut weights = Vec::with_capacity(frames.len() * self.sums.columns);
-        frames.iter().for_each(|frame| self.normal.add(frame.time, &mut weights));
-        self.sums.add(frames, &weights);
+        let times: Vec<f64> = frames.iter().map(|frame| frame.time).collect();
+        // The four-image form has no place for the correction of rounded weights.
+        match self.normal.design.four_image {
+            true => self.normal.add_all(&times, |weights| self.sums.add(frames, weights)),
+            false => self.normal.add_all(&times, |weights| self.sums.add_rounding(frames, weights)),
+        }
     }
 }
 

@@ -67,6 +67,8 @@ pub(crate) struct Normal {
     pub design: Design,
     /// Its lower triangle.
     gram: DMatrix<f64>,
+    /// Wᵀ(X − W), where the weights W are the columns X rounded. It is empty while they are equal.
+    rounding: DMatrix<f64>,
     first: f64,
     last: f64,
 }
@@ -97,7 +99,7 @@ impl Solution {
 impl Normal {
     pub fn new(design: Design) -> Self {
         let gram = DMatrix::zeros(design.columns(), design.columns());
-        Self { design, gram, first: 0.0, last: 0.0 }
+        Self { design, gram, rounding: DMatrix::zeros(0, 0), first: 0.0, last: 0.0 }
     }
 
     pub fn count(&self) -> f64 {
@@ -126,11 +128,36 @@ impl Normal {
 
     /// Counts a sample, and appends its row to `weights`.
     pub fn add(&mut self, time: f64, weights: &mut Vec<f32>) {
-        if self.count() == 0.0 {
-            self.first = time;
+        self.add_all(&[time], |row| weights.extend(&*row));
+    }
+
+    /// Counts samples, and hands their rows to `sum`, which may round them.
+    pub fn add_all(&mut self, times: &[f64], sum: impl FnOnce(&mut [f32])) {
+        let Some((&first, &last)) = times.first().zip(times.last()) else { return };
+        (self.first, self.last) = (if self.count() == 0.0 { first } else { self.first }, last);
+        let columns = self.design.columns();
+        let mut exact = Vec::with_capacity(times.len() * columns);
+        times.iter().for_each(|&time| self.append_row(time, &mut exact));
+        let mut weights = exact.clone();
+        sum(&mut weights);
+        // From the weights as they were used, so that the residuals' sum of squares cancels exactly.
+        for row in weights.chunks(columns) {
+            for (j, column) in self.gram.as_mut_slice().chunks_exact_mut(columns).enumerate() {
+                for (product, &weight) in column[j..].iter_mut().zip(&row[j..]) {
+                    *product += f64::from(weight) * f64::from(row[j]);
+                }
+            }
         }
-        self.last = time;
-        let (elapsed, start) = (time - self.first, weights.len());
+        if weights != exact {
+            let [used, exact] = [weights, exact]
+                .map(|rows| DMatrix::from_vec(columns, times.len(), rows).cast::<f64>());
+            self.rounding.resize_mut(columns, columns, 0.0);
+            self.rounding += &used * (exact - &used).transpose();
+        }
+    }
+
+    fn append_row(&self, time: f64, weights: &mut Vec<f32>) {
+        let elapsed = time - self.first;
         weights.extend((0..self.design.powers()).map(|power| elapsed.powi(power as i32) as f32));
         for frequency in &self.design.frequencies {
             let (sin, cos) = (TAU * (frequency * time).fract()).sin_cos();
@@ -139,13 +166,6 @@ impl Normal {
         if self.design.four_image {
             let now = whole(4.0 * elapsed * self.design.frequencies[0]) % 4;
             weights.extend((0..4).map(|quarter| f32::from(quarter == now)));
-        }
-        // From the rounded weights, so that the residuals' sum of squares cancels exactly.
-        let row = &weights[start..];
-        for (j, column) in self.gram.as_mut_slice().chunks_exact_mut(row.len()).enumerate() {
-            for (product, &weight) in column[j..].iter_mut().zip(&row[j..]) {
-                *product += f64::from(weight) * f64::from(row[j]);
-            }
         }
     }
 
@@ -180,6 +200,10 @@ impl Normal {
         baseline[0] -= 1.0;
         estimator.view_mut((0, 0), (1, unknowns)).copy_from(&(baseline / -count));
         estimator.view_mut((1, 0), waves.shape()).copy_from(&waves);
+        if !self.rounding.is_empty() {
+            // (WᵀX)⁻¹ for (WᵀW)⁻¹, to first order, so that rounded weights give no bias.
+            estimator -= &estimator * &self.rounding * &inverse;
+        }
         if design.four_image {
             estimator.rows_mut(1, 2).copy_from(&four_images(&gram, powers)?);
         }

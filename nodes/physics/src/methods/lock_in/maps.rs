@@ -107,7 +107,7 @@ impl Maps {
         clipped: &[usize],
         saturation: Option<f64>,
     ) -> Self {
-        let Sums { mut levels, totals: mut records, pixel_count, columns } = sums;
+        let Sums { mut levels, totals: mut records, pixel_count, columns, .. } = sums;
         let peak = |levels: &Levels| levels.highest.0.into_iter().fold(f32::MIN, f32::max);
         let peak = levels.par_iter().map(peak).reduce(|| f32::MIN, f32::max);
         let (floor, top) = full_scale(opening[0].stored(), peak);
