@@ -5,7 +5,9 @@ mod check;
 mod child;
 mod console;
 mod convert;
+mod digest;
 mod experiment;
+mod export;
 mod graph;
 mod help;
 mod info;
@@ -50,6 +52,8 @@ enum Command {
     Sql(sql::Arguments),
     /// Redraw the report of a run, or compare several
     Report(report::Arguments),
+    /// Write a run's figures, maps or frames as PNG or SVG
+    Export(export::Arguments),
     /// Run a pipeline on many recordings, here or on Slurm
     Batch(batch::Arguments),
     #[command(hide = true)]
@@ -145,6 +149,7 @@ fn dispatch(arguments: Vec<OsString>, registry: &Registry) -> ExitCode {
         Command::Check(arguments) => check::run(&arguments, registry),
         Command::Sql(arguments) => sql::run(&arguments),
         Command::Report(arguments) => report::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
         Command::Batch(arguments) => batch::run(&arguments, registry),
         Command::BatchTask(arguments) => batch::run_task(&arguments),
         Command::Rerun(arguments) => rerun::run(arguments, registry),

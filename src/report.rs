@@ -9,22 +9,27 @@ mod comparison;
 pub mod export;
 pub mod graph;
 mod html;
+mod indications;
 mod maps;
+mod page;
 pub mod plot;
 mod provenance;
 mod results;
 mod run;
 mod tables;
+mod traces;
 mod trends;
-mod units;
+pub mod units;
 mod verdicts;
+mod words;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
 use thermopipe_schemas::figures::Figure;
 
+use maps::Gallery;
+use page::Page;
 use results::Results;
 use run::Run;
 
@@ -34,15 +39,13 @@ use crate::store::StoreError;
 pub const FILE_NAME: &str = "report.html";
 /// Of all the nodes of a run.
 const MOST_FIGURES: usize = 32;
+/// Of all the maps of a page together. A pixel takes up to 4/3 of a byte in it.
+const MOST_PIXELS: usize = 2_000_000;
 
 /// Writes the report of one run, or a comparison of several, in place of any file at `out`.
 pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
-    let draw = || match folders {
-        [only] => page(&Run::open(only)?),
-        several => comparison::page(several),
-    };
-    // A run that goes on may merge its parts while they are read.
-    let page = draw().or_else(|_| draw())?;
+    let (title, content) = compose(folders, MOST_PIXELS)?;
+    let page = html::page(&title, &content.into_html());
     let draft = out.with_file_name(format!(".report-{}.tmp", std::process::id()));
     let written =
         std::fs::File::create(&draft).and_then(|mut file| file.write_all(page.as_bytes()));
@@ -54,59 +57,96 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
 
 /// The main results alone, as HTML that needs no more than the classes of `page.css`.
 pub fn answer_html(folder: &Path) -> Result<String, StoreError> {
-    Ok(answer::draw(&Results::of(&Run::open(folder)?)?))
+    let run = Run::open(folder)?;
+    let results = Results::of(&run)?;
+    Ok(answer::main(&results, &verdicts::read(&run)?.cards) + &answer::others(&results))
 }
 
-fn page(run: &Run) -> Result<String, StoreError> {
-    let (numbers, pictures) = rayon::join(|| numbers(run), || pictures(run));
-    let ([answer, budget], pictures) = (numbers?, pictures?);
-    let body = [
-        provenance::heading(run),
-        html::section("Results", &(verdicts::draw(run)? + &answer + &tables::draw(run)?)),
-        html::section("Data and model", &evidence(run)?),
-        html::section("Maps", &pictures),
-        html::section("Uncertainty budget", &budget),
-        html::section(
-            "Graph",
-            &html::figure(&graph::draw(&run.graph), run.text("/pipeline/name"), ""),
-        ),
-        html::section("Provenance", &provenance::draw(run)),
-    ];
-    let title = format!("{}, {}", run.text("/pipeline/name"), provenance::started(run));
-    Ok(html::page(&title, &body.concat()))
+/// The heading, the results and the chief figure, with their styles, for a notebook.
+pub fn inline(folder: &Path) -> Result<String, StoreError> {
+    let run = Run::open(folder)?;
+    let (results, verdicts) = (Results::of(&run)?, verdicts::read(&run)?);
+    let galleries = maps::galleries(&run, MOST_PIXELS)?;
+    let (trends, evidence) = (trends::figures(&run, &results)?, evidence(&run)?);
+    let histories = galleries.iter().flat_map(|gallery| &gallery.histories);
+    let figure = (lead(&galleries, &evidence).into_iter().chain(&trends).chain(histories))
+        .chain(&evidence)
+        .next();
+    let main = beside(answer::main(&results, &verdicts.cards), figure);
+    Ok(html::fragment(&(provenance::heading(&run) + &main + &answer::others(&results))))
 }
 
-/// The answer and its budget.
-fn numbers(run: &Run) -> Result<[String; 2], StoreError> {
-    let results = Results::of(run)?;
-    let trends = plots(&trends::figures(run, &results)?);
-    Ok([answer::draw(&results) + &trends + &answer::list(&results), budget::draw(run, &results)?])
+/// The title and the content of a report whose maps have about so many `pixels` in all.
+fn compose(folders: &[PathBuf], pixels: usize) -> Result<(String, Page), StoreError> {
+    let compose = || match folders {
+        [only] => of_one(&Run::open(only)?, pixels),
+        several => comparison::page(several, pixels),
+    };
+    // A run that goes on may merge its parts while they are read.
+    compose().or_else(|_| compose())
 }
 
-fn evidence(run: &Run) -> Result<String, StoreError> {
+fn of_one(run: &Run, pixels: usize) -> Result<(String, Page), StoreError> {
+    let (results, galleries) = rayon::join(|| Results::of(run), || maps::galleries(run, pixels));
+    let (results, mut galleries) = (results?, galleries?);
+    let (verdicts, evidence) = (verdicts::read(run)?, evidence(run)?);
+    let (findings, tables) = tables::draw(run)?;
+
+    let mut answer = Page::default();
+    answer.html(beside(answer::main(&results, &verdicts.cards), lead(&galleries, &evidence)));
+    let histories = galleries.iter_mut().flat_map(|gallery| std::mem::take(&mut gallery.histories));
+    let plots =
+        verdicts.figures.into_iter().chain(trends::figures(run, &results)?).chain(histories);
+    answer.html(findings).html(answer::others(&results));
+    answer.plots(plots.chain(traces::figures(run)?));
+    answer.html(verdicts.fails).html(answer::list(&results));
+
+    let (frames, maps) = galleries.into_iter().partition(|gallery| gallery.are_frames);
+    let budget = budget::draw(run, &results)?;
+    let mut page = Page::default();
+    page.html(provenance::heading(run))
+        .section("Results", answer)
+        .section("Data and model", Page::with(|page| page.plots(evidence)))
+        .section("Maps", pictures(maps))
+        .section("Frames", pictures(frames))
+        .section("Tables", tables)
+        .section("Uncertainty budget", Page::with(|page| page.html(budget)))
+        .section("Graph", Page::with(|page| page.graph(&run.graph)))
+        .section("Provenance", Page::with(|page| page.html(provenance::draw(run))));
+    Ok((format!("{}, {}", run.text("/pipeline/name"), provenance::started(run)), page))
+}
+
+/// The map that is itself the main result: of a search for flaws, or of a run that fits nothing.
+fn lead<'a>(galleries: &'a [Gallery], evidence: &[Figure]) -> Option<&'a Figure> {
+    let first = galleries.iter().find(|gallery| !gallery.are_frames)?;
+    let is_result = first.is_searched || (evidence.is_empty() && first.histories.is_empty());
+    first.figures.first().filter(|_| is_result)
+}
+
+fn beside(numbers: String, figure: Option<&Figure>) -> String {
+    let Some(figure) = figure else { return numbers };
+    let numbers = if numbers.is_empty() { numbers } else { format!("<div>{numbers}</div>") };
+    format!("<div class=\"lead\">{numbers}{}</div>\n", plot::draw(figure))
+}
+
+/// The figures that the nodes have stored.
+fn evidence(run: &Run) -> Result<Vec<Figure>, StoreError> {
     let nodes = run.figures()?;
-    let named = |(node, figures): &(&str, Vec<Figure>)| {
-        let prefix = if nodes.len() > 1 { format!("{node}: ") } else { String::new() };
-        let named = |figure: &Figure| Figure {
-            title: format!("{prefix}{}", figure.title),
-            ..figure.clone()
-        };
-        figures.iter().map(named).collect::<Vec<_>>()
-    };
-    Ok(plots(&nodes.iter().flat_map(named).take(MOST_FIGURES).collect::<Vec<_>>()))
+    let is_shared = nodes.len() > 1;
+    let named = nodes.into_iter().flat_map(|(node, figures)| {
+        figures.into_iter().map(move |figure| match is_shared {
+            true => Figure { title: format!("{node}: {}", figure.title), ..figure },
+            false => figure,
+        })
+    });
+    Ok(named.take(MOST_FIGURES).collect())
 }
 
-fn pictures(run: &Run) -> Result<String, StoreError> {
-    let mut galleries = maps::galleries(run)?;
-    galleries.retain(|gallery| !gallery.figures.is_empty());
-    let draw = |gallery: &maps::Gallery| {
-        let more = if gallery.is_cut { ", which holds more maps than these" } else { "" };
-        let source = html::paragraph("dim", &format!("From the table {}{more}.", gallery.table));
-        format!("{source}<div class=\"maps\">{}</div>", plots(&gallery.figures))
-    };
-    Ok(galleries.iter().map(draw).collect())
-}
-
-fn plots(figures: &[Figure]) -> String {
-    html::grid(figures.par_iter().map(plot::draw).collect::<Vec<_>>())
+fn pictures(galleries: Vec<Gallery>) -> Page {
+    let mut page = Page::default();
+    for Gallery { table, figures, remark, .. } in galleries {
+        let prefix = if matches!(table.as_str(), "maps" | "frames") { "" } else { &table };
+        page.html(html::paragraph("dim source", &remark)).maps(prefix, figures);
+    }
+    page
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::Failure;
+use super::{Failure, console};
 use crate::report;
 use crate::store::runs_in;
 
@@ -14,10 +14,16 @@ pub struct Arguments {
     /// Where to write it [default: report.html in the one folder named, or else comparison.html]
     #[arg(long, value_name = "FILE.html")]
     out: Option<PathBuf>,
+    /// Print the results of one run as a piece of HTML, which the Python module shows in a notebook
+    #[arg(long, hide = true, conflicts_with = "out")]
+    inline: bool,
 }
 
-pub fn run(Arguments { folders, out }: &Arguments) -> Result<(), Failure> {
+pub fn run(Arguments { folders, out, inline }: &Arguments) -> Result<(), Failure> {
     let runs = runs_in(folders).map_err(Failure::wrong_call)?;
+    if let Some(first) = runs.first().filter(|_| *inline) {
+        return console::printed(console::print(&report::inline(first).map_err(Failure::failed)?));
+    }
     let out = out.clone().unwrap_or_else(|| match folders.as_slice() {
         [only] => only.join(report::FILE_NAME),
         _ => "comparison.html".into(),

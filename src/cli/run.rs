@@ -92,10 +92,11 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
 
     let session = Session { arguments, name: &pipeline.name, folder: &folder, run_id: &run_id };
     let (outcome, stored) = session.execute(runtime, plan, dashboard, &mut manifest)?;
-    if !arguments.no_report {
-        let written =
-            report::write(&[folder.path().into()], &folder.path().join(report::FILE_NAME));
-        written.unwrap_or_else(|error| tracing::warn!("no report: {error}"));
+    let mut page = (!arguments.no_report).then(|| folder.path().join(report::FILE_NAME));
+    if let Some(Err(error)) = page.as_ref().map(|page| report::write(&[folder.path().into()], page))
+    {
+        tracing::warn!("no report: {error}");
+        page = None;
     }
     let path = folder.path().display();
     if !outcome.failures.is_empty() {
@@ -103,6 +104,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
         return Err(Failure::Failed(format!("{causes}\nwhat was stored until then is in {path}")));
     }
     tracing::info!("{}, stored in {path}", summary(&outcome, &stored, clock));
+    page.iter().for_each(|page| tracing::info!("report: {}", page.display()));
     if stored.nothing_measured {
         return Err(Failure::NothingMeasured("no result or map holds a value".into()));
     }
@@ -163,7 +165,7 @@ impl Session<'_> {
         let (tables, stall, run) = (&tables, &stall, &run.for_node("store"));
         let (going_on, over) = crossbeam_channel::bounded(0);
         Ok(thread::scope(|scope| {
-            scope.spawn(move || screen::print_all(print, tables, &screen_inbox, run));
+            scope.spawn(move || screen::print_all(print, tables, &screen_inbox, run, live));
             scope.spawn(move || screen::log_all(run, stall, &over));
             let storing = scope.spawn(move || {
                 let _going_on = going_on;

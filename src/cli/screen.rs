@@ -1,7 +1,7 @@
 //! What a run shows while it goes on: rows on standard output, and its journal in the log.
 
 use std::collections::HashMap;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, IsTerminal};
 use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
@@ -12,7 +12,9 @@ use thermopipe_nodes::api::json;
 use thermopipe_nodes::api::run::{Level, events_batch};
 use thermopipe_schemas::Kind;
 
-use super::{console, results};
+use super::console;
+use super::digest::Digest;
+use super::results::Row;
 use crate::plan::{EVENTS, RESULTS, TablePlan};
 use crate::runtime::{Inbox, Message};
 use crate::store::Stall;
@@ -24,7 +26,7 @@ const NOTE_INTERVAL: Duration = Duration::from_secs(5);
 /// What goes to standard output.
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Print {
-    /// Each result or, if the pipeline stores them, each verdict
+    /// Each result or, if the pipeline stores them, each verdict; on a terminal, a long series is summed up
     Text,
     /// Each result, verdict, point of a chart and event, as one line of JSON
     Json,
@@ -49,7 +51,7 @@ impl Print {
         };
         match self {
             Self::Text => {
-                (0..batch.num_rows()).map(|row| results::line(batch, row) + "\n").collect()
+                (0..batch.num_rows()).map(|row| Row::of(batch, row).line() + "\n").collect()
             }
             Self::Json => json::objects(batch).into_iter().flatten().map(line).collect(),
             Self::None => String::new(),
@@ -58,16 +60,29 @@ impl Print {
 }
 
 /// Prints until the run ends or nobody reads. The run goes on either way.
-pub fn print_all(print: Print, tables: &[TablePlan], inbox: &Inbox<Message>, run: &Run) {
+pub fn print_all(
+    print: Print,
+    tables: &[TablePlan],
+    inbox: &Inbox<Message>,
+    run: &Run,
+    live: bool,
+) {
     let (mut next_event, mut ended, mut dropped, gauge) = (0, false, 0, inbox.gauge());
+    let is_for_reader = print == Print::Text && std::io::stdout().is_terminal();
+    let mut digest = Digest::default();
     while !ended {
         let mut lines = String::new();
         match inbox.receive(Some(Instant::now() + POLL)) {
+            Ok(Message::Batch(_, batch)) if is_for_reader && live => lines = digest.at_once(&batch),
+            Ok(Message::Batch(_, batch)) if is_for_reader => digest.add(&batch),
             Ok(Message::Batch(input, batch)) => {
                 let table = tables.get(input.port).map_or(RESULTS, |table| &table.name);
                 lines = print.lines(table, &batch);
             }
             other => ended = matches!(other, Err(RecvTimeoutError::Disconnected)),
+        }
+        if ended {
+            lines += &digest.text();
         }
         let entries = run.entries_since(&mut next_event);
         if print == Print::Json && !entries.is_empty() {

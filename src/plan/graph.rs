@@ -42,6 +42,9 @@ pub struct Layout {
     pub pixel: Option<f64>,
     /// The x and the y of the first pixel's middle, in its own pixels from the camera's first.
     pub origin: [f64; 2],
+    /// The camera's pixels along the side of one of its own. The first release did not store it.
+    #[serde(default)]
+    pub binning: Option<f64>,
 }
 
 impl Layout {
@@ -51,6 +54,7 @@ impl Layout {
             kind: header.kind.to_string(),
             pixel: header.quantity("pixel").map(|pixel| pixel.value),
             origin: placement.on_camera([0.0; 2]).map(|at| at / placement.binning),
+            binning: Some(placement.binning),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::plan::BUDGET;
 use crate::store::StoreError;
 
 const MOST_QUANTITIES: usize = 16;
-const BAR_PIXELS: f64 = 160.0;
+const BAR_PIXELS: f64 = 80.0;
 
 pub fn draw(run: &Run, results: &Results) -> Result<String, StoreError> {
     let typical = results.series.iter().filter_map(|series| Some((series, series.typical()?)));
@@ -24,12 +24,13 @@ pub fn draw(run: &Run, results: &Results) -> Result<String, StoreError> {
         }
     }
     let tables = chosen.iter().zip(budgets).filter(|(_, budget)| !budget.is_empty());
-    Ok(html::grid(tables.map(|((series, _), budget)| table(series, budget))))
+    let tables = html::grid(tables.map(|((series, _), budget)| table(series, budget)));
+    Ok(if tables.is_empty() { tables } else { format!("<div class=\"budgets\">{tables}</div>") })
 }
 
 fn table(series: &Series, mut budget: Vec<(String, f64)>) -> String {
     budget.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let (unit, percent) = (series.handy_unit(), Unit { size: 0.01, symbol: "%".into() });
+    let (unit, percent) = (series.handy_unit(), Unit::percent());
     let variance: f64 = budget.iter().map(|(_, amount)| amount * amount).sum();
     let row = |(source, amount): &(String, f64)| {
         let share = amount * amount / variance;
@@ -44,6 +45,6 @@ fn table(series: &Series, mut budget: Vec<(String, f64)>) -> String {
     format!(
         "<div><h3>{}{which}</h3>{}</div>",
         text(&series.name),
-        html::table("small", &headings, &rows)
+        html::table("small budget", &headings, &rows)
     )
 }

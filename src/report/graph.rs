@@ -1,13 +1,16 @@
 //! Draws a pipeline's graph, from left to right.
 
 use super::html::text;
-use super::plot::{INK, LETTER, label, svg};
+use super::plot::lettering::{self, label};
+use super::plot::{INK, svg};
 use crate::plan::Graph;
 
 const BOX_HEIGHT: f64 = 42.0;
 const ROW: f64 = 56.0;
 const GAP: f64 = 46.0;
 const MARGIN: f64 = 6.0;
+/// How much wider bold letters are.
+const BOLD: f64 = 1.13;
 
 /// A box, or the room that an edge takes in a column which it only crosses.
 struct Slot {
@@ -21,16 +24,16 @@ struct Slot {
 pub fn draw(graph: &Graph) -> String {
     let slots = arrange(graph);
     let columns = slots.iter().map(|slot| slot.column + 1).max().unwrap_or(0);
-    let letters = |plain: &str| LETTER * plain.chars().count() as f64;
+    let letters = lettering::width;
     let mut spans: Vec<(f64, f64)> = Vec::new();
     for column in 0..columns {
         let own = || slots.iter().filter(move |slot| slot.column == column);
         let vertices = own().filter_map(|slot| Some(&graph.vertices[slot.vertex?]));
         let width = vertices
-            .map(|vertex| letters(&vertex.name).max(letters(&vertex.kind)))
+            .map(|vertex| (BOLD * letters(&vertex.name)).max(letters(&vertex.kind)))
             .fold(40.0, f64::max);
         let ports = own().flat_map(|slot| &slot.from).map(|(_, port)| letters(port));
-        let gap = GAP + 0.7 * ports.fold(0.0, f64::max);
+        let gap = GAP + 0.85 * ports.fold(0.0, f64::max);
         let left = spans.last().map_or(MARGIN, |(_, right)| right + gap);
         spans.push((left, left + width + 22.0));
     }

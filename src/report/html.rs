@@ -41,12 +41,14 @@ pub fn page(title: &str, body: &str) -> String {
     )
 }
 
-/// A section, unless its `body` is empty.
-pub fn section(heading: &str, body: &str) -> String {
-    if body.is_empty() {
-        return String::new();
-    }
-    format!("<section><h2>{}</h2>\n{body}</section>\n", text(heading))
+/// A part of a report for a notebook, with styles that reach nothing around it.
+pub fn fragment(body: &str) -> String {
+    // The further classes keep a notebook from typesetting a name with dollars as a formula.
+    format!(
+        "<style>.thermopipe {{ {} padding: 12px 16px; max-width: 1000px; }}</style>\n\
+         <div class=\"thermopipe tex2jax_ignore mathjax_ignore\">{body}</div>\n",
+        STYLE.replace(":root {", "& {").replace("\nbody {", "\n& {")
+    )
 }
 
 /// A paragraph of plain text, in the style `class`.
@@ -66,20 +68,39 @@ pub fn badge(status: &str) -> String {
 }
 
 /// A table under plain `headings`, whose cells are HTML. A column without content is left out.
+///
+/// On a narrow screen, one of the class `stacked` gives each cell a line with its heading.
 pub fn table<S: AsRef<str>>(class: &str, headings: &[S], rows: &[Vec<String>]) -> String {
+    /// More columns than these need smaller letters on paper.
+    const MANY: usize = 7;
     if rows.is_empty() {
         return String::new();
     }
     let filled: Vec<usize> =
         (0..headings.len()).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect();
-    let line = |tag: &str, cell: &dyn Fn(usize) -> String| {
-        let cells: String =
-            filled.iter().map(|&at| format!("<{tag}>{}</{tag}>", cell(at))).collect();
-        format!("<tr>{cells}</tr>\n")
+    let headings: Vec<String> = headings.iter().map(|heading| text(heading.as_ref())).collect();
+    let cell = |at: usize, content: &str| {
+        let is_prose = matches!(headings[at].as_str(), "note" | "message");
+        let prose = if is_prose { " class=\"prose\"" } else { "" };
+        match class.contains("stacked") {
+            true => format!("<td{prose} data-heading=\"{}\">{content}</td>", headings[at]),
+            false => format!("<td{prose}>{content}</td>"),
+        }
     };
-    let head = line("th", &|at| text(headings[at].as_ref()));
-    let body: String = rows.iter().map(|row| line("td", &|at| row[at].clone())).collect();
-    format!("<div class=\"wide\"><table class=\"{class}\">{head}{body}</table></div>\n")
+    let head: String = filled.iter().map(|&at| format!("<th>{}</th>", headings[at])).collect();
+    let line = |row: &Vec<String>| {
+        format!("<tr>{}</tr>\n", filled.iter().map(|&at| cell(at, &row[at])).collect::<String>())
+    };
+    let many = if filled.len() > MANY { " many" } else { "" };
+    format!(
+        "<div class=\"wide\"><table class=\"{class}{many}\"><thead><tr>{head}</tr></thead>\n{}</table></div>\n",
+        rows.iter().map(line).collect::<String>()
+    )
+}
+
+/// A small heading of plain text.
+pub fn heading(plain: &str) -> String {
+    format!("<h3>{}</h3>", text(plain))
 }
 
 /// Something that stays closed until the reader opens it.
@@ -93,11 +114,12 @@ pub fn grid(figures: impl IntoIterator<Item = String>) -> String {
     if figures.is_empty() { figures } else { format!("<div class=\"grid\">{figures}</div>\n") }
 }
 
-/// A drawing that can be saved, with its plain title and caption.
-pub fn figure(svg: &str, title: &str, caption: &str) -> String {
+/// A drawing that can be saved under a `name`, with its plain title and caption.
+pub fn figure(svg: &str, title: &str, caption: &str, name: &str) -> String {
     format!(
-        "<figure><h3>{}</h3>{svg}<figcaption>{}</figcaption></figure>\n",
-        text(title),
+        "<figure data-name=\"{}\">{}{svg}<figcaption>{}</figcaption></figure>\n",
+        text(name),
+        heading(title),
         text(caption)
     )
 }

@@ -1,140 +1,138 @@
-//! Pictures of stored maps. What a column is shown as follows from its name and its unit.
+//! Pictures of stored maps and frames: which of them a report shows.
 
+mod frames;
+mod history;
 mod layers;
+mod picture;
+pub mod single;
+mod stack;
 
 use rayon::prelude::*;
-use thermopipe_schemas::figures::{Axis, Colours, Figure, Raster};
+use thermopipe_schemas::figures::Figure;
 
-use self::layers::{Image, Layer};
+use self::layers::Layer;
+pub use self::layers::Place;
+pub use self::picture::{Picture, near, on_one_scale};
+pub use self::stack::Stack;
+use self::stack::{SHOWN_TIMES, distinct, evenly};
 use super::run::Run;
 use crate::plan::Layout;
 use crate::store::StoreError;
 
 const MOST_MAPS: usize = 40;
-/// All pictures together. A pixel takes up to 4/3 of a byte in the page.
-const MOST_PIXELS: usize = 2_000_000;
-/// A phase whose unit vectors have a mean this long fills little of a turn.
-const NARROW: f64 = 0.97;
+/// The column that shows the scene and not what was measured, and so comes after the others.
+const BACKDROP: &str = "mean";
 
-/// The figures of each table of maps, and a remark if it has more than they show.
-pub struct Gallery<'a> {
-    pub table: &'a str,
+/// What is shown of one table.
+pub struct Gallery {
+    pub table: String,
+    pub are_frames: bool,
+    /// Whether indications were looked for in what it shows.
+    pub is_searched: bool,
+    /// Where the figures come from, and what they leave out.
+    pub remark: String,
     pub figures: Vec<Figure>,
-    pub is_cut: bool,
+    /// Its plots against time.
+    pub histories: Vec<Figure>,
 }
 
-pub fn galleries(run: &Run) -> Result<Vec<Gallery<'_>>, StoreError> {
-    let mut tables = run.tables_of("maps");
+/// With about so many `pixels` in all.
+pub fn galleries(run: &Run, pixels: usize) -> Result<Vec<Gallery>, StoreError> {
+    let mut tables = [run.tables_of("maps"), run.tables_of("frames")].concat();
     tables.truncate(MOST_MAPS);
     let each = MOST_MAPS / tables.len().max(1);
-    let read = tables.par_iter().map(|table| layers::read(run, table, each));
-    let read: Vec<(Vec<Layer>, bool)> = read.collect::<Result<_, _>>()?;
-    let layers = || read.iter().flat_map(|(layers, _)| layers);
-    let pixels = MOST_PIXELS / layers().map(|layer| layer.images.len() + 1).sum::<usize>().max(1);
-    let gallery = |(table, (layers, is_cut)): (&&'_ str, &(Vec<Layer>, bool))| {
-        let layout = &run.layouts[*table];
-        let of_layer = |(index, layer)| figures(layer, layout, pixels, index == 0);
-        (layers.par_iter().enumerate().flat_map_iter(of_layer).collect(), *is_cut)
+    let stacks = tables.par_iter().map(|table| Stack::read(run, table, each));
+    let stacks: Vec<Stack> = stacks.collect::<Result<_, _>>()?;
+    let chosen: Vec<_> =
+        stacks.iter().map(|stack| choose(stack, &run.layouts[&stack.table], each)).collect();
+    let pixels =
+        pixels / chosen.iter().flat_map(|(groups, _)| groups).map(Vec::len).sum::<usize>().max(1);
+    let gallery = |(stack, (groups, is_cut)): (&Stack, &(Vec<Vec<Picture>>, bool))| {
+        let figures = groups.par_iter().flat_map_iter(|group| on_one_scale(group, pixels));
+        let figures: Vec<Figure> = figures.filter(|figure| !figure.is_empty()).collect();
+        let shown = groups.iter().map(Vec::len).max().unwrap_or(0);
+        let is_marked = figures.iter().any(|figure| !figure.curves.is_empty());
+        Gallery {
+            table: stack.table.clone(),
+            are_frames: stack.are_frames,
+            is_searched: stack.indications.is_some(),
+            remark: remark(stack, shown, *is_cut, is_marked),
+            figures,
+            histories: history::figures(stack),
+        }
     };
-    let drawn: Vec<_> = tables.par_iter().zip(&read).map(gallery).collect();
-    Ok(tables
-        .iter()
-        .zip(drawn)
-        .map(|(table, (figures, is_cut))| Gallery { table, figures, is_cut })
-        .collect())
+    let galleries = stacks.par_iter().zip(&chosen).map(gallery);
+    Ok(galleries.filter(|gallery| !gallery.figures.is_empty()).collect())
 }
 
-/// The first picture of a run, in about so many `pixels`.
-pub fn first(run: &Run, pixels: usize) -> Result<Option<Figure>, StoreError> {
-    let Some(&table) = run.tables_of("maps").first() else { return Ok(None) };
-    let (layers, _) = layers::read(run, table, 1)?;
-    let figures = layers.first().map(|layer| figures(layer, &run.layouts[table], pixels, true));
-    Ok(figures.into_iter().flatten().next())
-}
-
-fn figures(layer: &Layer, layout: &Layout, pixels: usize, is_first: bool) -> Vec<Figure> {
-    let count = layer.width * layer.height;
-    let merged = (count as f64 / pixels as f64).sqrt().ceil().max(1.0) as usize;
-    let mut figures = Vec::new();
-    for image in &layer.images {
-        let draw = |values: Vec<Option<f32>>, colours, remark: &str| {
-            let (pixel, unit) = layout.pixel.map_or((1.0, "pixels"), |pixel| (pixel, "m"));
-            let scale = Axis::new(image.name.replace('_', " "), &image.unit);
-            let step = pixel * merged as f64;
-            let mut raster = Raster::of_pixels(scale, step, layer.width.div_ceil(merged), values);
-            raster.colours = colours;
-            for (edges, origin) in
-                [&mut raster.columns, &mut raster.rows].into_iter().zip(layout.origin)
-            {
-                edges.iter_mut().for_each(|edge| *edge += origin * pixel + (step - pixel) / 2.0);
-            }
-            let remarks = [
-                (!remark.is_empty()).then(|| remark.to_owned()),
-                raster.values.contains(&None).then(|| "Grey pixels have no value.".into()),
-                (merged > 1).then(|| format!("Shown as means of {merged} × {merged} pixels.")),
-            ];
-            let caption = remarks.into_iter().flatten().collect::<Vec<_>>().join(" ");
-            let title = [image.name.as_str(), &layer.name].join(if layer.name.is_empty() {
-                ""
-            } else {
-                ", "
-            });
-            Figure::new(title, caption, Axis::new("x", unit), Axis::new("y", unit)).showing(raster)
+fn remark(stack: &Stack, shown: usize, is_cut: bool, is_marked: bool) -> String {
+    let mut remark = format!("From the table {}", stack.table);
+    if stack.times > 1 {
+        let of = if stack.has_all_times { "its" } else { "its first" };
+        let things = if stack.layers.iter().any(|layer| !layer.place.part.is_empty()) {
+            "parts"
+        } else {
+            "times"
         };
-
-        if image.unit != "deg" || !image.name.ends_with("phase") {
-            let values = block_means(layer, image, merged, |value| value);
-            let colours =
-                if straddles_zero(&values) { Colours::Diverging } else { Colours::Sequential };
-            figures.push(draw(values, colours, ""));
-            continue;
-        }
-        let (sines, cosines) = (
-            block_means(layer, image, merged, |phase| phase.to_radians().sin()),
-            block_means(layer, image, merged, |phase| phase.to_radians().cos()),
-        );
-        let vectors = || sines.iter().zip(&cosines).map(|(sin, cos)| sin.zip(*cos));
-        let phases: Vec<_> =
-            vectors().map(|vector| vector.map(|(y, x)| y.atan2(x).to_degrees())).collect();
-        let sum = |parts: &[Option<f32>]| {
-            parts.iter().flatten().map(|&part| f64::from(part)).sum::<f64>()
-        };
-        let (y, x) = (sum(&sines), sum(&cosines));
-        let is_narrow = y.hypot(x) > NARROW * vectors().flatten().count() as f64;
-        if is_first || !is_narrow {
-            figures.push(draw(phases.clone(), Colours::Cyclic, "Over a whole turn."));
-        }
-        if is_narrow {
-            let middle = y.atan2(x).to_degrees() as f32;
-            let near = |phase: f32| phase - 360.0 * ((phase - middle) / 360.0).round();
-            let phases = phases.into_iter().map(|phase| phase.map(near)).collect();
-            figures.push(draw(phases, Colours::Sequential, "Stretched to the angles that occur."));
-        }
+        remark += &format!(": {shown} of {of} {} {things}, on one colour scale", stack.times);
     }
-    figures.retain(|figure| !figure.is_empty());
-    figures
+    remark += if is_cut || stack.is_cut { ". It holds more maps than these." } else { "." };
+    remark + if is_marked { " Rings mark the indications, by their numbers." } else { "" }
 }
 
-fn block_means(
-    layer: &Layer,
-    image: &Image,
-    side: usize,
-    of: impl Fn(f32) -> f32,
-) -> Vec<Option<f32>> {
-    let width = layer.width.div_ceil(side);
-    let mut sums = vec![(0.0, 0.0); width * layer.height.div_ceil(side)];
-    for (row, values) in image.values.chunks(layer.width).enumerate() {
-        for (block, (sum, count)) in values.chunks(side).zip(&mut sums[row / side * width..]) {
-            for &value in block.iter().filter(|value| value.is_finite()) {
-                (*sum, *count) = (*sum + of(value), *count + 1.0);
+/// About `most` pictures, in groups that differ only in time, and whether a layer is left out.
+pub fn choose<'a>(
+    stack: &'a Stack,
+    layout: &'a Layout,
+    most: usize,
+) -> (Vec<Vec<Picture<'a>>>, bool) {
+    let series = stack.series();
+    let Some(first) = series.first().map(|layers| layers[0]) else { return (Vec::new(), false) };
+    let picture = |layer: &'a Layer, column: usize| {
+        Some(Picture { layer, image: layer.images.get(column)?, stack, layout })
+    };
+    let is_plenty = SHOWN_TIMES
+        * series.len()
+        * first.images.iter().filter(|image| !image.is_uncertainty()).count()
+        <= most;
+    let times = if is_plenty || stack.are_frames { SHOWN_TIMES } else { SHOWN_TIMES / 2 };
+
+    let (mut groups, mut count) = (Vec::<Vec<Picture>>::new(), 0);
+    let mut is_cut = false;
+    for (at, layers) in series.iter().enumerate() {
+        let shown = shown_times(stack, layers, times);
+        let mut own = Vec::new();
+        for (column, image) in layers[0].images.iter().enumerate() {
+            // Only the first shows the uncertainties, and what is the same in all, such as a mean.
+            let repeats =
+                image.is_uncertainty() || first.images.iter().any(|other| other.is_same(image));
+            if at == 0 || !repeats {
+                let shown = shown.iter().take(if image.is_uncertainty() { 1 } else { times });
+                own.push(shown.filter_map(|layer| picture(layer, column)).collect::<Vec<_>>());
             }
         }
+        own.retain(|group| {
+            group.iter().any(|picture| picture.image.values.iter().any(|value| value.is_finite()))
+        });
+        count += own.iter().map(Vec::len).sum::<usize>();
+        if at > 0 && count > most {
+            is_cut = true;
+            break;
+        }
+        groups.extend(own);
     }
-    sums.into_iter().map(|(sum, count)| (count > 0.0).then(|| sum / count)).collect()
+    groups.sort_by_key(|group| (group[0].image.is_uncertainty(), group[0].image.name == BACKDROP));
+    is_cut |= groups.len() > most.max(3);
+    groups.truncate(most.max(3));
+    (groups, is_cut)
 }
 
-fn straddles_zero(values: &[Option<f32>]) -> bool {
-    let (below, count) =
-        (values.iter().flatten().filter(|value| **value < 0.0).count(), values.len());
-    (count / 10..count * 9 / 10).contains(&below) && below > 0
+/// So many, spread evenly. Those with the strongest indications come before any other.
+fn shown_times<'a>(stack: &Stack, layers: &[&'a Layer], count: usize) -> Vec<&'a Layer> {
+    let found = stack.indications.iter().flatten().filter(|_| !stack.are_frames);
+    let marked =
+        found.filter_map(|found| layers.iter().position(|layer| layer.place.time == found.time));
+    let mut places = distinct(marked.chain(evenly(layers.len(), count)), count);
+    places.sort_unstable();
+    places.into_iter().map(|at| layers[at]).collect()
 }

@@ -50,20 +50,20 @@ pub fn draw(run: &Run) -> String {
         seconds.unwrap_or_default(),
     ];
     let parameters: Vec<_> =
-        parameters(run).map(|(name, value)| vec![text(name), text(&value)]).collect();
+        parameters(run).map(|(name, value)| vec![text(name), code(&value)]).collect();
     let inputs = run.manifest["inputs"].as_array().into_iter().flatten().take(MOST_LISTED);
-    let input = |it: &Json| {
-        let [path, hash] = ["path", "sha256"].map(|key| code(&typed(&it[key])));
-        vec![path, text(&typed(&it["bytes"])), hash, text(&typed(&it["hash_covers"]))]
+    let input = |file: &Json| {
+        let [path, hash] = ["path", "sha256"].map(|key| code(&typed(&file[key])));
+        vec![path, text(&typed(&file["bytes"])), hash, text(&typed(&file["hash_covers"]))]
     };
     let nodes = run.manifest["pipeline"]["nodes"].as_object().into_iter().flatten();
     let nodes: Vec<_> =
         nodes.map(|(name, fields)| vec![text(name), code(&fields.to_string())]).collect();
     [
         listed(run, "notes", "dim"),
-        html::table("small", &["run", "program", "pipeline", "frames", "took"], &[facts]),
+        html::table("small stacked", &["run", "program", "pipeline", "frames", "took"], &[facts]),
         html::table(
-            "small",
+            "small stacked",
             &["input", "bytes", "SHA-256", "of"],
             &inputs.map(input).collect::<Vec<_>>(),
         ),

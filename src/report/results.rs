@@ -1,21 +1,25 @@
 //! A run's results, by quantity.
 
-use arrow_array::Array;
+use std::collections::HashMap;
 
-use super::run::{Run, numbers, texts};
+use super::run::{Run, number, numbers, texts};
 use super::units::Unit;
-use crate::plan::RESULTS;
+use super::words::words;
+use crate::plan::{PART, RESULTS};
 use crate::store::StoreError;
 
 /// Of a longer run only the last results are read, and its summaries stand for the rest.
 pub const MOST_ROWS: usize = 20_000;
+const MOST_MAIN: usize = 6;
 
 #[derive(Debug, Clone)]
 pub struct Row {
     pub id: String,
     pub time: Option<f64>,
     pub position: Option<f64>,
+    /// With its part, where a run has several.
     pub sample: String,
+    part: String,
     /// With its standard uncertainty.
     pub value: Option<(f64, f64)>,
     pub status: String,
@@ -27,7 +31,7 @@ pub struct Row {
 pub struct Series {
     pub node: String,
     pub quantity: String,
-    /// The quantity, and its node where another gives it too.
+    /// The quantity in words, and its node where another gives it too.
     pub name: String,
     pub unit: String,
     /// Never empty.
@@ -35,7 +39,10 @@ pub struct Series {
 }
 
 pub struct Results {
+    /// The main ones come first.
     pub series: Vec<Series>,
+    /// How many are the main ones.
+    pub main: usize,
     /// Whether these are all that the run stored.
     pub whole: bool,
 }
@@ -46,7 +53,7 @@ impl Results {
         if !tables.contains(&RESULTS) {
             tables.insert(0, RESULTS);
         }
-        let mut results = Self { series: Vec::new(), whole: true };
+        let mut results = Self { series: Vec::new(), main: 0, whole: true };
         for table in tables {
             let (batches, whole) = run.last(table, MOST_ROWS)?;
             results.whole &= whole;
@@ -59,21 +66,59 @@ impl Results {
                 .iter()
                 .any(|(quantity, node)| *quantity == series.quantity && *node != series.node)
             {
-                series.name = format!("{} ({})", series.quantity, series.node);
+                series.name = format!("{} ({})", series.name, series.node);
             }
         }
+        results.name_parts();
+        results.put_main_first(run);
         Ok(results)
+    }
+
+    fn name_parts(&mut self) {
+        let rows = self.series.iter().flat_map(|series| &series.rows);
+        let mut parts = rows.map(|row| &row.part).filter(|part| !part.is_empty());
+        let first = parts.next();
+        if parts.all(|part| Some(part) == first) {
+            return;
+        }
+        for row in self.series.iter_mut().flat_map(|series| &mut series.rows) {
+            if row.sample.is_empty() {
+                row.sample = row.part.clone();
+            } else if !row.part.is_empty() && row.sample != row.part {
+                row.sample = format!("{}, {}", row.part, row.sample);
+            }
+        }
+    }
+
+    /// A pipeline works towards its last node, and a node gives its chief quantity first. Those
+    /// that follow it under the same first word and unit, such as a tensor's parts, belong to it.
+    fn put_main_first(&mut self, run: &Run) {
+        let place = |series: &Series| {
+            run.graph.vertices.iter().position(|vertex| vertex.name == series.node)
+        };
+        self.series.sort_by_cached_key(|series| std::cmp::Reverse(place(series)));
+        let kind = |series: &Series| {
+            (
+                series.node.clone(),
+                series.quantity.split('_').next().map(String::from),
+                series.unit.clone(),
+            )
+        };
+        let first = self.series.first().map(kind);
+        let alike = self.series.iter().take_while(|series| Some(kind(series)) == first);
+        self.main = alike.take(MOST_MAIN).count();
     }
 
     fn add(&mut self, batch: &arrow_array::RecordBatch) {
         let [id, node, quantity, unit, sample, status, note] =
             ["result_id", "node", "quantity", "unit", "sample", "status", "note"]
                 .map(|name| texts(batch, name));
+        let parts = texts(batch, PART);
         let [time, position, value, uncertainty] =
             ["time", "position", "value", "uncertainty"].map(|name| numbers(batch, name));
         for at in 0..batch.num_rows() {
-            let [time, position, value, uncertainty] = [&time, &position, &value, &uncertainty]
-                .map(|column| column.is_valid(at).then(|| column.value(at)));
+            let [time, position, value, uncertainty] =
+                [&time, &position, &value, &uncertainty].map(|column| number(column, at));
             let [id, node, quantity, unit, sample, status, note] =
                 [&id, &node, &quantity, &unit, &sample, &status, &note]
                     .map(|column| column.value(at));
@@ -82,6 +127,7 @@ impl Results {
                 time,
                 position,
                 sample: sample.into(),
+                part: parts.value(at).into(),
                 value: value.map(|value| (value, uncertainty.unwrap_or(0.0))),
                 status: status.into(),
                 note: note.into(),
@@ -95,7 +141,7 @@ impl Results {
                 None => self.series.push(Series {
                     node: node.into(),
                     quantity: quantity.into(),
-                    name: quantity.into(),
+                    name: words(quantity),
                     unit: unit.into(),
                     rows: vec![row],
                 }),
@@ -110,10 +156,48 @@ impl Series {
         self.rows.iter().filter_map(|row| row.value)
     }
 
+    /// The same quantity with other `rows`, of which there must be some.
+    pub fn with_rows(&self, rows: Vec<Row>) -> Self {
+        let Self { node, quantity, name, unit, .. } = self;
+        Self {
+            node: node.clone(),
+            quantity: quantity.clone(),
+            name: name.clone(),
+            unit: unit.clone(),
+            rows,
+        }
+    }
+
+    /// A series for each sample, which may be a part, a lane or a frequency.
+    pub fn by_sample(&self) -> Vec<Self> {
+        let (mut all, mut places) = (Vec::<Self>::new(), HashMap::new());
+        for row in &self.rows {
+            let at = *places.entry(row.sample.as_str()).or_insert(all.len());
+            match all.get_mut(at) {
+                Some(series) => series.rows.push(row.clone()),
+                None => all.push(self.with_rows(vec![row.clone()])),
+            }
+        }
+        all
+    }
+
+    /// The sample of all its results; empty if they are of several.
+    pub fn sample(&self) -> &str {
+        let first = &self.rows[0].sample;
+        if self.rows.iter().all(|row| row.sample == *first) { first } else { "" }
+    }
+
+    /// Whether it has one result for each of several samples.
+    pub fn is_one_for_each(&self) -> bool {
+        self.rows.len() > 1
+            && self.rows.iter().all(|row| !row.sample.is_empty())
+            && self.by_sample().len() == self.rows.len()
+    }
+
     /// The unit in which to show its values.
     pub fn handy_unit(&self) -> Unit {
         let sizes = self.values().map(|(value, doubt)| value.abs().max(doubt));
-        Unit::handy(&self.unit, sizes.fold(0.0, f64::max))
+        Unit::of_quantity(&self.quantity, &self.unit, sizes.fold(0.0, f64::max))
     }
 
     /// The result of median uncertainty.

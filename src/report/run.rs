@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray, new_null_array};
-use arrow_schema::{DataType, Field};
+use arrow_array::{Array, ArrayRef, Float64Array, RecordBatch, StringArray, new_null_array};
+use arrow_schema::{DataType, Field, SchemaRef};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder as Builder;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder as Builder, RowSelection};
 use parquet::errors::ParquetError;
 use serde::Deserialize;
 use serde_json::Value as Json;
@@ -20,7 +21,7 @@ use crate::plan::{Graph, Layout};
 use crate::store::StoreError;
 use crate::store::{parts_in, read_manifest};
 
-const BATCH_ROWS: usize = 32_768;
+pub const BATCH_ROWS: usize = 32_768;
 
 pub struct Run {
     pub folder: PathBuf,
@@ -78,26 +79,78 @@ impl Run {
         &self,
         table: &str,
         wanted: impl Fn(&Field) -> bool,
+        take: impl FnMut(RecordBatch) -> bool,
+    ) -> Result<(), StoreError> {
+        self.read_rows(table, std::slice::from_ref(&(0..usize::MAX)), BATCH_ROWS, wanted, take)
+    }
+
+    /// The same for some `rows`, which rise and do not overlap, in batches of a size.
+    pub fn read_rows(
+        &self,
+        table: &str,
+        rows: &[Range<usize>],
+        batch_rows: usize,
+        wanted: impl Fn(&Field) -> bool,
         mut take: impl FnMut(RecordBatch) -> bool,
     ) -> Result<(), StoreError> {
+        let mut start = 0;
         for path in parts_in(&self.folder.join(table))? {
             let mut read = || -> Result<bool, ParquetError> {
                 let part = Builder::try_new(File::open(&path)?)?;
+                // A selection counts only the rows of the groups that are read.
+                let (mut groups, mut selected, mut kept) = (Vec::new(), Vec::new(), 0);
+                for (index, group) in part.metadata().row_groups().iter().enumerate() {
+                    let end = start + group.num_rows() as usize;
+                    let before = selected.len();
+                    let within = rows.iter().filter(|rows| rows.start < end && rows.end > start);
+                    let place = |row: usize| kept + row.clamp(start, end) - start;
+                    selected.extend(within.map(|rows| place(rows.start)..place(rows.end)));
+                    if selected.len() > before {
+                        groups.push(index);
+                        kept += end - start;
+                    }
+                    start = end;
+                }
                 let fields = part.schema().fields().iter().enumerate();
                 let columns = fields.filter(|(_, field)| wanted(field)).map(|(index, _)| index);
                 let columns = ProjectionMask::roots(part.parquet_schema(), columns);
-                for batch in part.with_projection(columns).with_batch_size(BATCH_ROWS).build()? {
+                let selection = RowSelection::from_consecutive_ranges(selected.into_iter(), kept);
+                let part = part.with_row_groups(groups).with_row_selection(selection);
+                for batch in part.with_projection(columns).with_batch_size(batch_rows).build()? {
                     if !take(batch?) {
                         return Ok(false);
                     }
                 }
-                Ok(true)
+                Ok(rows.last().is_some_and(|last| last.end > start))
             };
             if !read().map_err(|error| StoreError::unreadable(&path, error))? {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// A table's columns, unless nothing has been stored in it.
+    pub fn schema(&self, table: &str) -> Result<Option<SchemaRef>, StoreError> {
+        let Some(path) = parts_in(&self.folder.join(table))?.pop() else { return Ok(None) };
+        let read = || Ok::<_, ParquetError>(Builder::try_new(File::open(&path)?)?.schema().clone());
+        read().map(Some).map_err(|error| StoreError::unreadable(&path, error))
+    }
+
+    /// Whether several nodes fill a table.
+    pub fn is_shared(&self, table: &str) -> bool {
+        let mut vertices = self.graph.vertices.iter();
+        vertices.any(|vertex| vertex.is_table && vertex.name == table && vertex.inputs.len() > 1)
+    }
+
+    /// [`Self::last`] as one batch, unless the table is empty.
+    pub fn last_rows(
+        &self,
+        table: &str,
+        most: usize,
+    ) -> Result<Option<(RecordBatch, bool)>, StoreError> {
+        let (batches, whole) = self.last(table, most)?;
+        Ok(joined(&batches).map(|rows| (rows, whole)))
     }
 
     /// A table's last rows, up to `most`, and whether they are all that it has.
@@ -126,6 +179,17 @@ impl Run {
         }
         Ok((parts.into_iter().rev().flatten().collect(), whole))
     }
+}
+
+/// The batches as one, unless they have no rows.
+pub fn joined(batches: &[RecordBatch]) -> Option<RecordBatch> {
+    let rows = arrow_select::concat::concat_batches(batches.first()?.schema_ref(), batches);
+    rows.ok().filter(|rows| rows.num_rows() > 0)
+}
+
+/// A value, unless it is null.
+pub fn number(column: &Float64Array, row: usize) -> Option<f64> {
+    column.is_valid(row).then(|| column.value(row))
 }
 
 pub fn unit_of(field: &Field) -> &str {

@@ -22,10 +22,10 @@ const savers = {
 };
 
 for (const figure of document.querySelectorAll("figure")) {
-  const name = figure.querySelector("h3").textContent.replace(/[^\p{L}\p{N}]+/gu, "_").replace(/_$/, "") || "figure";
+  const name = figure.dataset.name || "figure";
   const buttons = Object.assign(document.createElement("span"), { className: "save" });
   for (const [format, save] of Object.entries(savers)) {
-    const button = Object.assign(document.createElement("button"), { textContent: format });
+    const button = Object.assign(document.createElement("button"), { textContent: format, title: `Save as ${name}.${format.toLowerCase()}` });
     button.addEventListener("click", async () => {
       const markup = new XMLSerializer().serializeToString(figure.querySelector("svg"));
       offer(await save(markup), `${name}.${format.toLowerCase()}`);

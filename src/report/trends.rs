@@ -5,16 +5,19 @@ use thermopipe_schemas::figures::{Axis, Curve, Figure};
 
 use super::results::{Results, Row, Series};
 use super::run::{Run, numbers, texts};
+use super::words::words;
 use crate::store::StoreError;
 
 const MOST_PLOTS: usize = 12;
 /// More points than these are merged with their neighbours.
-const MOST_POINTS: usize = 1500;
+pub const MOST_POINTS: usize = 1500;
+/// So many can be told apart by their colours.
+pub const MOST_CURVES: usize = 7;
 /// The tables that sum up a long run, finest first, and the most rows that are read of each.
 const SUMMARIES: [(&str, usize); 2] = [("results_by_minute", 10_000), ("results_by_hour", 50_000)];
 
 /// Some results in one point: its x, their mean, their least and greatest, and their count.
-type Group = [f64; 5];
+pub type Group = [f64; 5];
 
 pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, StoreError> {
     let many = results.series.iter().filter(|series| series.values().count() > 3);
@@ -38,33 +41,42 @@ pub fn places(series: &Series) -> (Axis, Vec<f64>) {
     if let Some(places) = along(|row| row.position) {
         return (Axis::new("position", "m"), places);
     }
-    let is_named = series.rows.iter().all(|row| !row.sample.is_empty());
+    let is_named = series.is_one_for_each();
     if let Some(places) = along(|row| row.time).filter(|_| !is_named || series.rows.len() > 24) {
         return (Axis::new("time", "s"), places);
     }
     let labels = series.rows.iter().map(|row| row.sample.clone()).filter(|_| is_named).collect();
     let axis = Axis { labels, ..Axis::new(if is_named { "sample" } else { "result" }, "1") };
-    (axis, (0..series.rows.len()).map(|index| index as f64).collect())
+    let first = usize::from(!is_named);
+    (axis, (0..series.rows.len()).map(|index| (first + index) as f64).collect())
 }
 
 fn trend(series: &Series, whole: bool) -> Figure {
     let (x, places) = places(series);
-    let points = |status: &'static str| {
-        let rows = series.rows.iter().zip(&places).filter(move |(row, _)| row.status == status);
-        rows.filter_map(|(row, &at)| row.value.map(|(value, doubt)| [at, value, doubt]))
+    let points = |is_drawn: &dyn Fn(&Row) -> bool| -> Vec<[f64; 3]> {
+        let rows = series.rows.iter().zip(&places).filter(|(row, _)| is_drawn(row));
+        rows.filter_map(|(row, &at)| row.value.map(|(value, doubt)| [at, value, doubt])).collect()
     };
     let is_dense = series.rows.len() > MOST_POINTS;
-    let curve = |status| match is_dense {
-        true => {
-            merged(points(status).map(|[at, value, _]| [at, value, value, value, 1.0]).collect())
-        }
-        false => Curve::default().points(points(status)),
+    let curve = |label: &str, points: Vec<[f64; 3]>| match is_dense {
+        true => Curve { label: label.into(), ..merged(singly(&points), MOST_POINTS) },
+        false => Curve::new(label).points(points),
     };
-    let mut curves = vec![curve("ok")];
-    if points("warn").next().is_some() {
-        curves[0].label = "ok".into();
-        curves.push(Curve { label: "warn".into(), band: Vec::new(), ..curve("warn") });
-    }
+    let doubted = Curve { band: Vec::new(), ..curve("warn", points(&|row| row.status == "warn")) };
+    // Lanes, passes and frequencies each have a curve, over which the doubted results are marked.
+    let samples = series.by_sample();
+    let mut curves: Vec<Curve> = match samples.len() {
+        2..=MOST_CURVES if samples.len() < series.rows.len() => {
+            (samples.iter().map(Series::sample))
+                .map(|sample| curve(sample, points(&|row| row.sample == sample)))
+                .collect()
+        }
+        _ => {
+            let label = if doubted.points.is_empty() { "" } else { "ok" };
+            vec![curve(label, points(&|row| row.status == "ok"))]
+        }
+    };
+    curves.extend(Some(doubted).filter(|curve| !curve.points.is_empty()));
     let mut caption = match is_dense {
         true => "Means of neighbouring results, in a band from the least to the greatest.",
         false => "Bars are standard uncertainties.",
@@ -74,7 +86,7 @@ fn trend(series: &Series, whole: bool) -> Figure {
         caption += &format!(" Results without a value: {count} of {}.", series.rows.len());
     }
     let title = if whole { series.name.clone() } else { format!("{}, lately", series.name) };
-    Figure::new(title, caption, x, Axis::new(&series.quantity, &series.unit)).with(curves)
+    Figure::new(title, caption, x, Axis::new(words(&series.quantity), &series.unit)).with(curves)
 }
 
 fn whole_run(run: &Run, series: &Series) -> Result<Option<Figure>, StoreError> {
@@ -96,16 +108,25 @@ fn whole_run(run: &Run, series: &Series) -> Result<Option<Figure>, StoreError> {
         });
         groups.extend(own.map(|at| columns.each_ref().map(|column| column.value(at))));
     }
-    let caption = "Means over the whole run, in a band from the least result to the greatest.";
+    let of = if series.by_sample().len() > 1 { " of all samples" } else { "" };
+    let caption =
+        format!("Means{of} over the whole run, in a band from the least result to the greatest.");
     let (x, y) = (Axis::new("time", "s"), Axis::new(&series.quantity, &series.unit));
-    Ok((groups.len() > 1).then(|| Figure::new(&series.name, caption, x, y).with([merged(groups)])))
+    Ok((groups.len() > 1)
+        .then(|| Figure::new(&series.name, caption, x, y).with([merged(groups, MOST_POINTS)])))
 }
 
-/// At most [`MOST_POINTS`] means, with a band that loses no extreme.
-fn merged(mut groups: Vec<Group>) -> Curve {
+/// Each point as a group of its own.
+pub fn singly(points: &[[f64; 3]]) -> Vec<Group> {
+    let finite = points.iter().filter(|[x, y, _]| x.is_finite() && y.is_finite());
+    finite.map(|&[x, y, _]| [x, y, y, y, 1.0]).collect()
+}
+
+/// At `most` so many means, with a band that loses no extreme.
+pub fn merged(mut groups: Vec<Group>, most: usize) -> Curve {
     groups.sort_by(|a, b| a[0].total_cmp(&b[0]));
     let mut curve = Curve::default();
-    for some in groups.chunks(groups.len().div_ceil(MOST_POINTS).max(1)) {
+    for some in groups.chunks(groups.len().div_ceil(most).max(1)) {
         let count: f64 = some.iter().map(|group| group[4]).sum();
         let [x, y] =
             [0, 1].map(|part| some.iter().map(|group| group[part] * group[4]).sum::<f64>() / count);

@@ -1,5 +1,9 @@
 //! Numbers as a paper prints them: in a handy unit, and to the digits that mean something.
 
+use thermopipe_schemas::units::{
+    Angle, Diffusivity, Dimension, Frequency, Length, Speed, TemperatureDifference, Time, Units,
+};
+
 use crate::text::with_uncertainty;
 
 /// For an SI unit: from which size on another is used, that one's own size, and its symbol.
@@ -44,6 +48,15 @@ impl Unit {
         }
     }
 
+    /// The same for a result, whose name may say that it is a share.
+    pub fn of_quantity(name: &str, unit: &str, magnitude: f64) -> Self {
+        if unit == "1" && name.ends_with("_share") {
+            Self::percent()
+        } else {
+            Self::handy(unit, magnitude)
+        }
+    }
+
     /// `0.18002 ± 0.00011 mm²/s`.
     pub fn measured(&self, value: f64, uncertainty: f64) -> String {
         if uncertainty == 0.0 {
@@ -52,13 +65,23 @@ impl Unit {
         self.after(&with_uncertainty(value / self.size, uncertainty / self.size))
     }
 
-    /// To the first digit of an `uncertainty`, which is not shown.
-    pub fn as_far_as(&self, value: f64, uncertainty: f64) -> String {
-        let decimals = -(uncertainty / self.size).log10().floor();
-        match (0.0..=6.0).contains(&decimals) {
-            true => self.after(&format!("{:.*}", decimals as usize, value / self.size)),
-            false => self.rounded(value, 4),
-        }
+    /// `0.1496 to 0.2104 mm²/s`, as far as two digits of an `uncertainty`, which is not shown.
+    pub fn span(&self, ends: [f64; 2], uncertainty: f64) -> String {
+        let decimals = (1.0 - (uncertainty / self.size).log10().floor()).max(0.0);
+        let [low, high] = ends.map(|end| match decimals <= 7.0 && (end / self.size).abs() < 1e7 {
+            true => format!("{:.*}", decimals as usize, end / self.size),
+            false => significant(end / self.size, 5),
+        });
+        format!("{} to {}", typeset(&low), self.after(&high))
+    }
+
+    /// The same unit, for numbers under a heading that names it.
+    pub fn bare(&self) -> Self {
+        Self { size: self.size, symbol: String::new() }
+    }
+
+    pub fn percent() -> Self {
+        Self { size: 0.01, symbol: "%".into() }
     }
 
     /// To at most so many significant `digits`.
@@ -70,6 +93,28 @@ impl Unit {
         let space = if matches!(self.symbol.as_str(), "" | "°") { "" } else { " " };
         format!("{}{space}{}", typeset(number), self.symbol)
     }
+}
+
+/// A number that a user has `typed`, such as `40um`, in the `stored` unit. A bare one is in that unit.
+pub fn read(typed: &str, stored: &str) -> Option<f64> {
+    let dimensions: [&Units; 7] = [
+        Length::UNITS,
+        Time::UNITS,
+        Frequency::UNITS,
+        Speed::UNITS,
+        TemperatureDifference::UNITS,
+        Angle::UNITS,
+        Diffusivity::UNITS,
+    ];
+    let own = dimensions.into_iter().find(|units| units.symbols.contains(&(stored, 1.0)));
+    let symbols = own.map_or(&[][..], |units| units.symbols).iter().copied();
+    let spellings = [("µ", "u"), ("μ", "u"), ("²", "2"), ("°", "deg"), ("−", "-")];
+    let typed = spellings.iter().fold(typed.to_owned(), |typed, (a, b)| typed.replace(a, b));
+    let number = |(symbol, size): (&str, f64)| {
+        Some(typed.trim().strip_suffix(symbol)?.trim().parse::<f64>().ok()? * size)
+    };
+    let found = [("", 1.0), (stored, 1.0)].into_iter().chain(symbols).find_map(number);
+    found.filter(|value| value.is_finite())
 }
 
 /// To at most so many significant `digits`, with an exponent only where it saves zeros.
@@ -108,5 +153,13 @@ mod tests {
         assert_eq!(shown("deg", -30.0, 1.5), "−30.0 ± 1.5°");
         assert_eq!(shown("1/K", -5.2e-5, 3e-7), "(−5.200 ± 0.030) × 10⁻⁵ 1/K");
         assert_eq!(shown("1", 3.0, 0.0), "3");
+    }
+
+    #[test]
+    fn a_typed_number_takes_only_units_of_its_own_kind() {
+        assert_eq!(read("-2 mm", "m"), Some(-0.002));
+        assert_eq!(read("0.5mm²/s", "m2/s"), Some(5e-7));
+        assert_eq!(read("4000counts", "counts"), Some(4000.0));
+        assert_eq!([read("2mm", "K"), read("nan", "K"), read("20degC", "K")], [None; 3]);
     }
 }

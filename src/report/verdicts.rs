@@ -3,18 +3,20 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use arrow_array::{Array, BooleanArray, RecordBatch};
-use arrow_select::concat::concat_batches;
 use arrow_select::filter::filter_record_batch;
 use thermopipe_schemas::figures::{Axis, Curve, Figure};
 
 use super::html::{self, text};
-use super::run::{Run, numbers, texts};
-use super::{plot, tables};
+use super::run::{Run, joined, numbers, texts};
+use super::tables;
+use super::words::words;
 use crate::store::StoreError;
 
 const MOST_FAILS: usize = 200;
 const MOST_DRAWN: usize = 1500;
-const READ: [&str; 10] = [
+const READ: [&str; 12] = [
+    "quantity",
+    "unit",
     "time",
     "position",
     "sample",
@@ -27,11 +29,22 @@ const READ: [&str; 10] = [
     "verdict",
 ];
 
-pub fn draw(run: &Run) -> Result<String, StoreError> {
-    run.tables_of("verdicts").into_iter().map(|name| of_table(run, name)).collect()
+#[derive(Default)]
+pub struct Verdicts {
+    /// The counts, as HTML that goes before the main results.
+    pub cards: String,
+    pub figures: Vec<Figure>,
+    /// The last fails, as HTML.
+    pub fails: String,
 }
 
-fn of_table(run: &Run, name: &str) -> Result<String, StoreError> {
+pub fn read(run: &Run) -> Result<Verdicts, StoreError> {
+    let mut all = Verdicts::default();
+    run.tables_of("verdicts").into_iter().try_for_each(|name| add(run, name, &mut all))?;
+    Ok(all)
+}
+
+fn add(run: &Run, name: &str, all: &mut Verdicts) -> Result<(), StoreError> {
     let (mut counts, mut fails) = (BTreeMap::<(String, String), u64>::new(), VecDeque::new());
     let tally = |batch: RecordBatch| {
         let (scopes, verdicts) = (texts(&batch, "scope"), texts(&batch, "verdict"));
@@ -40,45 +53,54 @@ fn of_table(run: &Run, name: &str) -> Result<String, StoreError> {
             .iter()
             .flatten()
             .zip(verdicts.iter().flatten())
-            .for_each(|it| *own.entry(it).or_default() += 1);
+            .for_each(|kind| *own.entry(kind).or_default() += 1);
         for ((scope, verdict), count) in own {
             *counts.entry((scope.into(), verdict.into())).or_default() += count;
         }
-        let failed = BooleanArray::from_iter(verdicts.iter().map(|it| Some(it == Some("fail"))));
-        fails.extend(filter_record_batch(&batch, &failed).ok().filter(|it| it.num_rows() > 0));
+        let failed =
+            BooleanArray::from_iter(verdicts.iter().map(|verdict| Some(verdict == Some("fail"))));
+        fails.extend(filter_record_batch(&batch, &failed).ok().filter(|rows| rows.num_rows() > 0));
         fails.drain(..fails.len().saturating_sub(MOST_FAILS));
         true
     };
     run.read(name, |field| READ.contains(&field.name().as_str()), tally)?;
     if counts.is_empty() {
-        return Ok(html::paragraph("dim", &format!("The table {name} has no rows.")));
+        all.fails += &html::paragraph("dim", &format!("The table {name} has no rows."));
     }
-    let mut drawn = String::new();
     for scope in ["part", "window"] {
-        let own = counts.iter().filter(|((own, _), _)| own == scope);
-        let badges = String::from_iter(own.map(|((_, it), n)| format!("{} {n} ", html::badge(it))));
-        if !badges.is_empty() {
-            drawn += &format!("<h3>{}, on {scope}s: {badges}</h3>", text(name));
+        let counted = ["fail", "warn", "none", "pass"].into_iter().filter_map(|verdict| {
+            let count = counts.get(&(scope.into(), verdict.into()))?;
+            Some(format!("<span class=\"count\"><b>{count}</b> {}</span> ", html::badge(verdict)))
+        });
+        let counted: String = counted.collect();
+        if !counted.is_empty() {
+            all.cards += &format!(
+                "<div class=\"card\"><p class=\"dim\">{} on {scope}s</p><p class=\"value\">{counted}</p></div>",
+                text(&words(name))
+            );
         }
     }
-    let (last, whole) = run.last(name, MOST_DRAWN)?;
-    drawn +=
-        &html::grid(joined(&last).and_then(|rows| figure(&rows, whole)).iter().map(plot::draw));
+    all.figures
+        .extend(run.last_rows(name, MOST_DRAWN)?.and_then(|(rows, whole)| figure(&rows, whole)));
     if let Some(fails) = joined(fails.make_contiguous()) {
         let count = fails.num_rows().min(MOST_FAILS);
         let listed = tables::table(&fails.slice(fails.num_rows() - count, count));
-        drawn += &html::folded(&format!("The last {count} fails"), &listed);
+        let is_cut = counts
+            .iter()
+            .filter(|((_, verdict), _)| verdict == "fail")
+            .map(|(_, count)| count)
+            .sum::<u64>()
+            > count as u64;
+        let summary = if is_cut { format!("The last {count} fails") } else { "Each fail".into() };
+        all.fails += &html::folded(&summary, &listed);
     }
-    Ok(drawn)
-}
-
-fn joined(batches: &[RecordBatch]) -> Option<RecordBatch> {
-    concat_batches(batches.first()?.schema_ref(), batches).ok()
+    Ok(())
 }
 
 /// The verdicts on the first row's quantity, with a colour for each kind.
 fn figure(rows: &RecordBatch, whole: bool) -> Option<Figure> {
-    let [quantities, units, verdicts] = ["quantity", "unit", "verdict"].map(|it| texts(rows, it));
+    let [quantities, units, verdicts] =
+        ["quantity", "unit", "verdict"].map(|name| texts(rows, name));
     let [values, doubts, lower, upper] =
         ["value", "uncertainty", "lower", "upper"].map(|name| numbers(rows, name));
     let by_position = numbers(rows, "position").null_count() < rows.num_rows();
@@ -86,16 +108,16 @@ fn figure(rows: &RecordBatch, whole: bool) -> Option<Figure> {
     let places = numbers(rows, x);
     let valued = (0..rows.num_rows()).filter(|&at| values.is_valid(at) && places.is_valid(at));
     let mut valued: Vec<usize> = valued.collect();
-    let first = *valued.first()?;
+    let first = *valued.first().filter(|_| valued.len() > 1)?;
     valued.retain(|&at| quantities.value(at) == quantities.value(first));
     let points = ["pass", "fail", "warn"].map(|verdict| {
         let own = valued.iter().filter(|&&at| verdicts.value(at) == verdict);
         Curve::new(verdict)
             .points(own.map(|&at| [places.value(at), values.value(at), doubts.value(at)]))
     });
-    let limits = [("lower limit", &lower), ("upper limit", &upper)].map(|(label, limit)| {
+    let limits = [&lower, &upper].map(|limit| {
         let own = valued.iter().filter(|&&at| limit.is_valid(at));
-        Curve::new(label).line(own.map(|&at| [places.value(at), limit.value(at)]))
+        Curve::new("limits").line(own.map(|&at| [places.value(at), limit.value(at)]))
     });
     let title = if whole { "Verdicts" } else { "Verdicts, lately" };
     let y = Axis::new(quantities.value(first), units.value(first));

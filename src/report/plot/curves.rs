@@ -2,116 +2,233 @@
 
 use thermopipe_schemas::figures::{Curve, Figure};
 
-use super::{Frame, INK, LETTER, Scale, WIDTH, label, svg, widest};
+use super::lettering::{self, LINE, label, wrapped};
+use super::scale::{Room, Scale};
+use super::{DIM, Frame, INK, Upright, WIDTH, svg, tick};
 
 /// Those of Okabe and Ito, which colour-blind readers can tell apart.
 const COLOURS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
-const HEIGHT: f64 = 250.0;
+/// The outlines of points, from their middle. They are open, so that none hides another, and they
+/// tell curves apart without colour. The first curve has dots.
+const MARKERS: [&str; 7] = [
+    "",
+    "m-3.5 -3.5h7v7h-7z",
+    "m0 -5l5 5l-5 5l-5 -5z",
+    "m0 -5l4.5 8h-9z",
+    "m0 5l4.5 -8h-9z",
+    "m-3.5 -3.5l7 7m0 -7l-7 7",
+    "m-5 0h10m-5 -5v10",
+];
+const HEIGHT: f64 = 230.0;
+const RIGHT_MARGIN: f64 = 14.0;
 /// More points than these are thinned evenly.
 const MOST_POINTS: usize = 1500;
+/// A curve with more points than these has small dots.
+const DENSE: usize = 150;
+/// Of more names than these along an axis, only some are written.
+const MOST_NAMES: usize = 48;
+const NAME_WIDTH: f64 = 170.0;
 
 pub fn draw(figure: &Figure) -> String {
     let points = || figure.curves.iter().flat_map(|curve| &curve.points);
     let lines = || figure.curves.iter().flat_map(|curve| &curve.line);
     let bands = || figure.curves.iter().flat_map(|curve| &curve.band);
     let named = (0..figure.x.labels.len()).map(|place| place as f64);
-    let x = Scale::around(
-        &figure.x,
-        points().map(|point| point[0]).chain(lines().map(|point| point[0])).chain(named),
-    );
+    let places = points().map(|point| point[0]).chain(lines().map(|point| point[0])).chain(named);
     let is_residual = figure.y.unit == "σ";
     let heights = (points().flat_map(|&[_, y, uncertainty]| [y - uncertainty, y + uncertainty]))
         .chain(lines().map(|point| point[1]))
         .chain(bands().flat_map(|band| [band[1], band[2]]))
         .chain([-3.0, 3.0].into_iter().filter(|_| is_residual));
-    let y = Scale::around(&figure.y, heights);
 
-    let left = (widest(&y) + 34.0).max(66.0);
-    let (mut body, top) = legend(&figure.curves, left);
-    let frame = Frame { left, top, width: WIDTH - left - 18.0, height: HEIGHT };
-    let canvas = Canvas { frame, x: &x, y: &y };
+    let mut y = Scale::around(&figure.y, heights.clone(), Room::Upright(HEIGHT));
+    let mut left = Upright::new(&y, HEIGHT).breadth().max(58.0);
+    let x = Scale::around(&figure.x, places, Room::Across(WIDTH - left - RIGHT_MARGIN));
+    // Names that do not fit side by side are written one below the other, and the plot is turned.
+    let is_turned =
+        (x.widest_label() + 10.0) * figure.x.labels.len() as f64 > WIDTH - left - RIGHT_MARGIN;
+    let names = if is_turned { rows_of_names(&x) } else { Vec::new() };
+    let mut height = HEIGHT;
+    if is_turned {
+        let written = names.iter().flat_map(|(_, lines)| lines);
+        left = written.map(|line| lettering::width(line)).fold(0.0, f64::max) + 12.0;
+        let tallest = names.iter().map(|(_, lines)| lines.len()).max().unwrap_or(1);
+        let row = (LINE * tallest as f64 + 3.0).max(7.0 * figure.curves.len().min(7) as f64);
+        height = (row * names.len() as f64).max(120.0);
+        y = Scale::around(&figure.y, heights, Room::Across(WIDTH - left - RIGHT_MARGIN));
+    }
+
+    let styles = styles(&figure.curves);
+    let (mut body, top) = legend(&figure.curves, &styles, left.min(70.0));
+    let frame = Frame { left, top, width: WIDTH - left - RIGHT_MARGIN, height };
+    let canvas = Canvas { frame, x: &x, y: &y, is_turned };
     for (share, _) in y.ticks.iter().filter(|(_, name)| !name.is_empty()) {
         body += &canvas.rule(*share, "#eceff2");
     }
-    if is_residual {
+    if (0.02..0.98).contains(&y.share(0.0)) {
         body += &canvas.rule(y.share(0.0), "#8c959f");
     }
-    for (curve, colour) in figure.curves.iter().zip(COLOURS.into_iter().cycle()) {
-        let line_colour =
-            if figure.curves.len() == 1 || curve.points.len() > 60 { INK } else { colour };
-        body += &canvas.curve(curve, colour, line_colour);
+    let styled = || figure.curves.iter().zip(&styles);
+    body.extend(styled().map(|(curve, style)| canvas.band(curve, style)));
+    body.extend(styled().map(|(curve, style)| canvas.curve(curve, style)));
+    body += &frame.outline();
+    let (below, end) = frame.horizontal(if is_turned { &y } else { &x });
+    if !is_turned {
+        body += &frame.vertical(&Upright::new(&y, HEIGHT), -1.0, false);
     }
-    let slanted =
-        !figure.x.labels.is_empty() && widest(&x) * x.ticks.len() as f64 > 0.8 * frame.width;
-    body +=
-        &[frame.outline(), frame.horizontal(&x, slanted), frame.vertical(&y, -1.0, false)].concat();
-    let below = if slanted { 36.0 + 0.65 * widest(&x) } else { 46.0 };
-    svg(&figure.title, WIDTH, frame.bottom() + below, &body)
+    for (share, lines) in &names {
+        let middle = frame.top + share * frame.height;
+        body += &tick((left, middle), "h", -5.0);
+        for (at, line) in lines.iter().enumerate() {
+            let y = middle + LINE * (at as f64 - (lines.len() - 1) as f64 / 2.0);
+            body += &label(line, (left - 8.0, y), "end", 0);
+        }
+    }
+    svg(&figure.title, WIDTH, end, &(body + &below))
+}
+
+/// Each name's place on the axis, and its lines.
+fn rows_of_names(scale: &Scale) -> Vec<(f64, Vec<String>)> {
+    let written = scale.ticks.iter().step_by(scale.ticks.len().div_ceil(MOST_NAMES).max(1));
+    written.map(|(share, name)| (*share, wrapped(name, NAME_WIDTH, 3))).collect()
+}
+
+struct Style {
+    colour: &'static str,
+    line_colour: &'static str,
+    marker: &'static str,
+    dashes: &'static str,
+}
+
+/// Statuses and limits look the same in every figure. Other curves take turns.
+fn styles(curves: &[Curve]) -> Vec<Style> {
+    let style = |(at, curve): (usize, &Curve)| {
+        let turn = at % COLOURS.len();
+        let (colour, marker) = match curve.label.as_str() {
+            "warn" => ("#bf8700", MARKERS[2]),
+            "fail" => ("#cf222e", MARKERS[1]),
+            _ if curve.points.len() > DENSE => (COLOURS[turn], ""),
+            _ if curves[..at].iter().all(|earlier| earlier.points.is_empty()) => {
+                (COLOURS[turn], "")
+            }
+            _ => (COLOURS[turn], MARKERS[(turn + at / COLOURS.len()) % MARKERS.len()]),
+        };
+        let is_limit = curve.points.is_empty() && curve.label.ends_with("limits");
+        let is_over_points =
+            curve.points.len() > 60 || (curves.len() == 1 && !curve.points.is_empty());
+        let line_colour = if is_limit {
+            DIM
+        } else if is_over_points {
+            INK
+        } else {
+            colour
+        };
+        Style { colour, line_colour, marker, dashes: if is_limit { "5 3" } else { "none" } }
+    };
+    curves.iter().enumerate().map(style).collect()
+}
+
+impl Style {
+    fn points(&self, places: impl Iterator<Item = String>, dot: f64) -> String {
+        // A stroke without length and with round ends is a dot.
+        let (shape, stroke) = if self.marker.is_empty() { ("h0", dot) } else { (self.marker, 1.3) };
+        let path: String = places.map(|place| format!("M{place}{shape}")).collect();
+        format!(
+            "<path d=\"{path}\" fill=\"none\" stroke=\"{}\" stroke-width=\"{stroke}\" \
+             stroke-linecap=\"round\"/>",
+            self.colour
+        )
+    }
+
+    fn line(&self, path: &str) -> String {
+        format!(
+            "<path d=\"{path}\" fill=\"none\" stroke=\"{}\" stroke-width=\"1.4\" \
+             stroke-linejoin=\"round\" stroke-dasharray=\"{}\"/>",
+            self.line_colour, self.dashes
+        )
+    }
 }
 
 /// Above the frame, where it hides no data. Also gives where it ends.
-fn legend(curves: &[Curve], left: f64) -> (String, f64) {
+fn legend(curves: &[Curve], styles: &[Style], left: f64) -> (String, f64) {
+    const SYMBOL: f64 = 19.0;
     let (mut drawn, mut x, mut y) = (String::new(), left, 10.0);
-    let named =
-        curves.iter().zip(COLOURS.into_iter().cycle()).filter(|pair| !pair.0.label.is_empty());
-    for (curve, colour) in named {
-        let name: String = curve.label.chars().take(48).collect();
-        let width = 24.0 + 0.95 * LETTER * name.chars().count() as f64;
-        if x + width > WIDTH + 12.0 && x > left {
-            (x, y) = (left, y + 17.0);
+    let mut named: Vec<&str> = vec![""];
+    for (curve, style) in curves.iter().zip(styles) {
+        if named.contains(&curve.label.as_str()) || curve.points.len() + curve.line.len() == 0 {
+            continue;
         }
-        drawn += &format!("<circle cx=\"{}\" cy=\"{y}\" r=\"4\" fill=\"{colour}\"/>", x + 4.0);
-        drawn += &label(&name, (x + 12.0, y), "start", 0);
-        x += width;
+        named.push(&curve.label);
+        let lines = wrapped(&curve.label, WIDTH - left - SYMBOL - 2.0, 2);
+        let width = SYMBOL + lines.iter().map(|line| lettering::width(line)).fold(0.0, f64::max);
+        if (x + width > WIDTH || lines.len() > 1) && x > left {
+            (x, y) = (left, y + LINE + 2.0);
+        }
+        drawn += &match curve.points.is_empty() {
+            true => style.line(&format!("M{x:.1} {y}h14")),
+            false => style.points([format!("{:.1} {y}", x + 8.0)].into_iter(), 7.0),
+        };
+        for (at, line) in lines.iter().enumerate() {
+            y += if at > 0 { LINE } else { 0.0 };
+            drawn += &label(line, (x + SYMBOL, y), "start", 0);
+        }
+        x += if lines.len() > 1 { WIDTH } else { width + 12.0 };
     }
-    (drawn, y + 13.0)
+    (drawn, if named.len() > 1 { y + 14.0 } else { 10.0 })
 }
 
 struct Canvas<'a> {
     frame: Frame,
     x: &'a Scale,
     y: &'a Scale,
+    /// Whether x runs down, and y to the right.
+    is_turned: bool,
 }
 
 impl Canvas<'_> {
-    fn at(&self, x: f64, y: f64) -> Option<String> {
-        let x = self.frame.left + self.x.share(x) * self.frame.width;
-        let y = self.frame.bottom() - self.y.share(y) * self.frame.height;
+    fn at_shares(&self, x: f64, y: f64) -> Option<String> {
+        let (right, down) = if self.is_turned { (y, x) } else { (x, 1.0 - y) };
+        let Frame { left, top, width, height } = self.frame;
+        let (x, y) = (left + right * width, top + down * height);
         (x.is_finite() && y.is_finite()).then(|| format!("{x:.1} {y:.1}"))
     }
 
+    fn at(&self, x: f64, y: f64) -> Option<String> {
+        self.at_shares(self.x.share(x), self.y.share(y))
+    }
+
     fn rule(&self, share: f64, colour: &str) -> String {
-        let Frame { left, width, height, .. } = self.frame;
-        let y = self.frame.bottom() - share * height;
-        format!("<path d=\"M{left:.1} {y:.1}h{width:.1}\" stroke=\"{colour}\"/>")
+        let [start, end] = [0.0, 1.0].map(|along| self.at_shares(along, share).unwrap_or_default());
+        format!("<path d=\"M{start}L{end}\" stroke=\"{colour}\"/>")
     }
 
-    fn through(&self, places: impl Iterator<Item = [f64; 2]>) -> String {
-        places.filter_map(|[x, y]| self.at(x, y)).collect::<Vec<_>>().join(" ")
+    fn through(&self, places: impl Iterator<Item = [f64; 2]>) -> Option<String> {
+        let places: Vec<String> = places.filter_map(|[x, y]| self.at(x, y)).collect();
+        (!places.is_empty()).then(|| format!("M{}", places.join(" ")))
     }
 
-    fn curve(&self, curve: &Curve, colour: &str, line_colour: &str) -> String {
+    fn band(&self, curve: &Curve, style: &Style) -> String {
+        let lower = thinned(&curve.band).map(|&[x, low, _]| [x, low]);
+        let upper = thinned(&curve.band).rev().map(|&[x, _, high]| [x, high]);
+        let colour = style.colour;
+        self.through(lower.chain(upper)).map_or(String::new(), |path| {
+            format!("<path d=\"{path}z\" fill=\"{colour}\" stroke=\"{colour}\" opacity=\".22\"/>")
+        })
+    }
+
+    fn curve(&self, curve: &Curve, style: &Style) -> String {
         let points = || thinned(&curve.points);
         let bar = |&[x, y, uncertainty]: &[f64; 3]| {
             let (low, high) = (self.at(x, y - uncertainty)?, self.at(x, y + uncertainty)?);
             (uncertainty > 0.0).then(|| format!("M{low}L{high}"))
         };
         let bars: String = points().filter_map(bar).collect();
-        // A stroke without length and with round ends is a dot.
-        let dots: String =
-            points().filter_map(|&[x, y, _]| Some(format!("M{}h0", self.at(x, y)?))).collect();
-        let size = if curve.points.len() > 150 { 3.0 } else { 5.5 };
-        let lower = thinned(&curve.band).map(|&[x, low, _]| [x, low]);
-        let band =
-            self.through(lower.chain(thinned(&curve.band).rev().map(|band| [band[0], band[2]])));
+        let (dot, opacity) = if curve.points.len() > DENSE { (2.6, 0.3) } else { (5.0, 0.7) };
         let line = self.through(thinned(&curve.line).copied());
-        format!(
-            "<polygon points=\"{band}\" fill=\"{colour}\" stroke=\"{colour}\" opacity=\".25\"/>\
-             <path d=\"{bars}\" stroke=\"{colour}\" opacity=\".7\"/>\
-             <path d=\"{dots}\" stroke=\"{colour}\" stroke-width=\"{size}\" stroke-linecap=\"round\"/>\
-             <polyline points=\"{line}\" fill=\"none\" stroke=\"{line_colour}\" stroke-width=\"1.3\"/>"
-        )
+        format!("<path d=\"{bars}\" stroke=\"{}\" opacity=\"{opacity}\"/>", style.colour)
+            + &style.points(points().filter_map(|&[x, y, _]| self.at(x, y)), dot)
+            + &line.map_or(String::new(), |path| style.line(&path))
     }
 }
 

@@ -2,10 +2,26 @@
 
 use thermopipe_schemas::figures::Axis;
 
+use super::lettering;
 use crate::report::units::{Unit, power_of_ten, significant, typeset};
+use crate::report::words::words;
 
-const MOST_LABELS: usize = 24;
-const LONGEST_LABEL: usize = 14;
+/// The length of an axis in the drawing, which decides how many labels it can hold.
+#[derive(Clone, Copy)]
+pub enum Room {
+    Across(f64),
+    Upright(f64),
+}
+
+impl Room {
+    /// Whether `ticks` that are a share of the axis `apart` leave a gap between their labels.
+    fn holds(self, ticks: &[(f64, String)], apart: f64) -> bool {
+        match self {
+            Self::Across(length) => apart * length > widest(ticks) + 14.0,
+            Self::Upright(length) => apart * length > 1.5 * lettering::LINE,
+        }
+    }
+}
 
 pub struct Scale {
     /// The values at its ends, as logarithms on a logarithmic axis.
@@ -19,21 +35,21 @@ pub struct Scale {
 
 impl Scale {
     /// With room around `values`.
-    pub fn around(axis: &Axis, values: impl Iterator<Item = f64>) -> Self {
+    pub fn around(axis: &Axis, values: impl Iterator<Item = f64>, room: Room) -> Self {
         let places =
             values.map(|value| place(axis.logarithmic, value)).filter(|place| place.is_finite());
         let [low, high] = places
             .fold([f64::MAX, f64::MIN], |[low, high], place| [low.min(place), high.max(place)]);
-        let room = if axis.labels.is_empty() { 0.04 * (high - low) } else { 0.5 };
-        Self::between(axis, [low - room, high + room])
+        let margin = if axis.labels.is_empty() { 0.04 * (high - low) } else { 0.5 };
+        Self::between(axis, [low - margin, high + margin], room)
     }
 
     /// From one value to another.
-    pub fn exactly(axis: &Axis, ends: [f64; 2]) -> Self {
-        Self::between(axis, ends.map(|end| place(axis.logarithmic, end)))
+    pub fn exactly(axis: &Axis, ends: [f64; 2], room: Room) -> Self {
+        Self::between(axis, ends.map(|end| place(axis.logarithmic, end)), room)
     }
 
-    fn between(axis: &Axis, [low, high]: [f64; 2]) -> Self {
+    fn between(axis: &Axis, [low, high]: [f64; 2], room: Room) -> Self {
         let ends = match high - low {
             span if !span.is_finite() || span < 0.0 => [0.0, 1.0],
             span if span > (1e-9 * high.abs()).max(1e-200) => [low, high],
@@ -50,23 +66,27 @@ impl Scale {
             unit.symbol = format!("{} {}", power_of_ten(exponent), unit.symbol).trim().into();
         }
         let title = match unit.symbol.as_str() {
-            "" => axis.name.clone(),
-            symbol => format!("{} ({symbol})", axis.name),
+            "" => words(&axis.name),
+            symbol => format!("{} ({symbol})", words(&axis.name)),
         };
         let shown = values.map(|value| value / unit.size);
         let ticks = if !axis.labels.is_empty() {
-            named_ticks(&axis.labels)
+            (0..).map(f64::from).zip(axis.labels.iter().cloned()).collect()
         } else if logarithmic && ends[1] - ends[0] > 0.7 {
             decade_ticks(shown)
         } else if axis.unit == "deg" && shown == [-180.0, 180.0] {
             ticks_every(90.0, shown)
         } else {
-            ticks_every(round_step(shown[1] - shown[0]), shown)
+            round_ticks(shown, room)
         };
         let mut scale = Self { ends, logarithmic, title, ticks: Vec::new() };
         let placed = ticks.into_iter().map(|(at, label)| (scale.share(at * unit.size), label));
         scale.ticks = placed.filter(|(share, _)| (-1e-6..1.0 + 1e-6).contains(share)).collect();
         scale
+    }
+
+    pub fn widest_label(&self) -> f64 {
+        widest(&self.ticks)
     }
 
     /// How far along it `value` lies, from 0 to 1. What has no logarithm is not finite.
@@ -81,13 +101,27 @@ fn place(logarithmic: bool, value: f64) -> f64 {
     if logarithmic { value.max(0.0).log10() } else { value }
 }
 
-fn round_step(span: f64) -> f64 {
+fn widest(ticks: &[(f64, String)]) -> f64 {
+    ticks.iter().map(|(_, label)| lettering::width(label)).fold(0.0, f64::max)
+}
+
+/// Up to eight, and fewer where their labels would crowd.
+fn round_ticks(ends: [f64; 2], room: Room) -> Vec<(f64, String)> {
+    let span = ends[1] - ends[0];
     let decade = 10_f64.powf((span / 7.0).log10().floor());
-    [1.0, 2.0, 5.0]
-        .map(|factor| factor * decade)
-        .into_iter()
-        .find(|step| span / step <= 7.0)
-        .unwrap_or(10.0 * decade)
+    let steps = [1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0].map(|factor| factor * decade);
+    let mut chosen = Vec::new();
+    for step in steps.into_iter().filter(|step| span / step <= 7.0) {
+        let ticks = ticks_every(step, ends);
+        if ticks.is_empty() {
+            break;
+        }
+        chosen = ticks;
+        if room.holds(&chosen, step / span) {
+            break;
+        }
+    }
+    chosen
 }
 
 fn ticks_every(step: f64, [low, high]: [f64; 2]) -> Vec<(f64, String)> {
@@ -117,21 +151,12 @@ fn decade_ticks(ends: [f64; 2]) -> Vec<(f64, String)> {
     exponents.flat_map(|exponent| digits.clone().map(move |digit| tick(exponent, digit))).collect()
 }
 
-fn named_ticks(labels: &[String]) -> Vec<(f64, String)> {
-    let tick = |(at, label): (usize, &String)| {
-        let hidden = label.chars().count().saturating_sub(LONGEST_LABEL);
-        let end: String = label.chars().skip(hidden).collect();
-        (at as f64, if hidden > 0 { format!("…{end}") } else { end })
-    };
-    labels.iter().enumerate().step_by(labels.len().div_ceil(MOST_LABELS)).map(tick).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn labels(axis: &Axis, ends: [f64; 2]) -> (String, String) {
-        let scale = Scale::exactly(axis, ends);
+        let scale = Scale::exactly(axis, ends, Room::Across(400.0));
         let labels =
             scale.ticks.iter().map(|tick| tick.1.as_str()).filter(|label| !label.is_empty());
         (labels.collect::<Vec<_>>().join(" "), scale.title)
@@ -147,10 +172,18 @@ mod tests {
     }
 
     #[test]
+    fn a_short_axis_has_fewer_labels() {
+        let count = |length| {
+            Scale::exactly(&Axis::new("x", "K"), [295.0, 295.7], Room::Across(length)).ticks.len()
+        };
+        assert_eq!([count(400.0), count(200.0), count(100.0)], [8, 4, 2]);
+    }
+
+    #[test]
     fn any_values_give_an_axis() {
         for axis in [Axis::new("x", "m"), Axis::new("x", "1").log()] {
             for values in [vec![], vec![0.0], vec![3.0; 2], vec![-1e308, 1e308], vec![f64::NAN]] {
-                let scale = Scale::around(&axis, values.iter().copied());
+                let scale = Scale::around(&axis, values.iter().copied(), Room::Upright(250.0));
                 assert!(scale.ticks.len() > 1 && scale.share(1.0).is_finite(), "{values:?}");
             }
         }
