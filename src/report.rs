@@ -59,7 +59,7 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
 pub fn answer_html(folder: &Path) -> Result<String, StoreError> {
     let run = Run::open(folder)?;
     let results = Results::of(&run)?;
-    Ok(answer::main(&results, &verdicts::read(&run)?.cards) + &answer::others(&results))
+    Ok(answer::main(&results, &verdicts::read(&run)?.cards) + &answer::others(&results, false))
 }
 
 /// The heading, the results and the chief figure, with their styles, for a notebook.
@@ -73,7 +73,7 @@ pub fn inline(folder: &Path) -> Result<String, StoreError> {
         .chain(&evidence)
         .next();
     let main = beside(answer::main(&results, &verdicts.cards), figure);
-    Ok(html::fragment(&(provenance::heading(&run) + &main + &answer::others(&results))))
+    Ok(html::fragment(&(provenance::heading(&run) + &main + &answer::others(&results, false))))
 }
 
 /// The title and the content of a report whose maps have about so many `pixels` in all.
@@ -97,7 +97,8 @@ fn of_one(run: &Run, pixels: usize) -> Result<(String, Page), StoreError> {
     let histories = galleries.iter_mut().flat_map(|gallery| std::mem::take(&mut gallery.histories));
     let plots =
         verdicts.figures.into_iter().chain(trends::figures(run, &results)?).chain(histories);
-    answer.html(findings).html(answer::others(&results));
+    let others = answer::others(&results, !findings.is_empty());
+    answer.html(findings).html(others);
     answer.plots(plots.chain(traces::figures(run)?));
     answer.html(verdicts.fails).html(answer::list(&results));
 

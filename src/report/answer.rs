@@ -38,11 +38,18 @@ pub fn main(results: &Results, cards: &str) -> String {
     }
 }
 
-/// All other results, and how to read them.
-pub fn others(results: &Results) -> String {
+/// All other results, and how to read them. Where a table `has_findings`, their sizes are folded.
+pub fn others(results: &Results, has_findings: bool) -> String {
     let shown = &results.series[..results.series.len().min(MOST_QUANTITIES)];
     let (mut rows, mut tables) = (Vec::new(), String::new());
     for alike in shown[results.main..].chunk_by(have_same_samples) {
+        if has_findings && is_by_sample(alike) && alike.iter().all(Series::is_of_indications) {
+            tables += &html::folded(
+                "The results of each indication",
+                &by_sample(alike, "small", OPEN_SAMPLES),
+            );
+            continue;
+        }
         if is_by_sample(alike) && alike.iter().map(|series| series.rows.len()).sum::<usize>() > FEW
         {
             tables += &by_sample(alike, "answer", OPEN_SAMPLES);
@@ -52,7 +59,7 @@ pub fn others(results: &Results) -> String {
             rows.extend(pieces(series).iter().map(|piece| line(piece, series)));
         }
     }
-    let mut drawn = html::table("answer stacked", &HEADINGS, &rows) + &tables;
+    let mut drawn = html::table("answer flowing", &HEADINGS, &rows) + &tables;
     let mut legend = Vec::new();
     if shown.iter().flat_map(Series::values).any(|(_, uncertainty)| uncertainty > 0.0) {
         legend.push(
@@ -96,7 +103,7 @@ pub fn list(results: &Results) -> String {
         Some(most) if most > each => format!("The last {each} results of each quantity"),
         Some(_) => "Each result".into(),
     };
-    html::folded(&summary, &(html::table("small", &HEADINGS, &rows) + &tables))
+    html::folded(&summary, &(html::table("small flowing", &HEADINGS, &rows) + &tables))
 }
 
 /// A value with its uncertainty, or the span of several.
@@ -121,7 +128,7 @@ pub fn value(series: &Series, unit: &Unit) -> String {
 pub fn statuses(series: &Series) -> String {
     let counted = series.statuses().map(|(status, count)| match series.rows.len() {
         1 => badge(status),
-        _ => format!("<span class=\"count\">{count} {}</span>", badge(status)),
+        _ => html::counted_badge(count, status),
     });
     counted.collect::<Vec<_>>().join(" ")
 }
@@ -162,8 +169,8 @@ fn card(piece: &Series, whole: &Series) -> String {
     };
     let about =
         [name(piece), text(piece.sample()), place].into_iter().filter(|part| !part.is_empty());
-    let relative =
-        piece.typical().map(|row| relative(piece, row)).filter(|share| !share.is_empty());
+    let only = piece.typical().filter(|_| piece.rows.len() == 1);
+    let relative = only.map(|row| relative(piece, row)).filter(|share| !share.is_empty());
     format!(
         "<div class=\"card\"><p class=\"dim\">{}</p><p class=\"value\">{}</p><p>{} \
          <span class=\"dim small\">{}</span></p><p class=\"small\">{}</p></div>",

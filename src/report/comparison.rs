@@ -144,7 +144,7 @@ fn results(runs: &[Compared], quantities: &[Quantity]) -> String {
 
 /// For the first so many runs.
 fn cells(quantity: &Quantity, measurand: &Measurand, runs: usize) -> Vec<String> {
-    let reference = quantity.reference(measurand);
+    let reference = measurand.reference();
     let is_named_alike = !measurand.shared_sample().is_empty();
     let cell = |(run, series): (usize, &Option<Series>)| {
         let Some(series) = series else { return "<span class=\"dim\">–</span>".into() };
@@ -155,7 +155,8 @@ fn cells(quantity: &Quantity, measurand: &Measurand, runs: usize) -> Vec<String>
         let statuses = if series.statuses().all(|(status, _)| status == "ok") {
             String::new()
         } else {
-            answer::statuses(series)
+            let statuses = answer::statuses(series);
+            if is_mean { format!("<span class=\"each\">{statuses}</span>") } else { statuses }
         };
         let span = series.span().filter(|_| is_mean).zip(own).map(|(span, own)| {
             format!(
@@ -173,20 +174,25 @@ fn cells(quantity: &Quantity, measurand: &Measurand, runs: usize) -> Vec<String>
         let remarks: String = remarks
             .map(|remark| format!("<span class=\"dim small each\">{}</span>", text(&remark)))
             .collect();
-        let change = own.zip(reference.filter(|(first, _)| *first != run));
-        let change = change
-            .map(|(own, (_, reference))| difference(quantity, quantity.difference(own, reference)));
+        let change = reference.filter(|(first, _)| *first != run).and_then(|(_, reference)| {
+            let (change, pairs) = quantity.difference(series, reference)?;
+            Some(difference(quantity, change, pairs))
+        });
         format!("{value}{statuses}{}{remarks}", change.unwrap_or_default())
     };
     measurand.results.iter().take(runs).enumerate().map(cell).collect()
 }
 
-fn difference(quantity: &Quantity, Estimate { value, uncertainty }: Estimate) -> String {
-    let shown = quantity.unit.measured(value, uncertainty);
-    let shown = match shown.strip_prefix('(') {
-        _ if value <= 0.0 => shown,
-        Some(rest) => format!("(+{rest}"),
-        None => format!("+{shown}"),
+fn difference(
+    quantity: &Quantity,
+    Estimate { value, uncertainty }: Estimate,
+    pairs: usize,
+) -> String {
+    let shown = quantity.unit.difference(value, uncertainty);
+    let over = if pairs > 0 {
+        format!(" <span class=\"dim\">over {pairs} pairs</span>")
+    } else {
+        String::new()
     };
     // A count has no uncertainty, and so its difference has no significance.
     let significance = (uncertainty > 0.0).then(|| {
@@ -201,7 +207,7 @@ fn difference(quantity: &Quantity, Estimate { value, uncertainty }: Estimate) ->
         format!(" <span class=\"badge {class}\">{sigmas:.*} σ</span>", usize::from(sigmas < 100.0))
     });
     format!(
-        "<span class=\"small each\"><span class=\"count\">Δ {}</span>{}</span>",
+        "<span class=\"small each\"><span class=\"count\">Δ {}</span>{}{over}</span>",
         text(&shown),
         significance.unwrap_or_default()
     )

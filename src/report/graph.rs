@@ -32,7 +32,7 @@ pub fn draw(graph: &Graph) -> String {
         let width = vertices
             .map(|vertex| (BOLD * letters(&vertex.name)).max(letters(&vertex.kind)))
             .fold(40.0, f64::max);
-        let ports = own().flat_map(|slot| &slot.from).map(|(_, port)| letters(port));
+        let ports = own().map(|slot| letters(&ports(slot)));
         let gap = GAP + 0.85 * ports.fold(0.0, f64::max);
         let left = spans.last().map_or(MARGIN, |(_, right)| right + gap);
         spans.push((left, left + width + 22.0));
@@ -44,16 +44,20 @@ pub fn draw(graph: &Graph) -> String {
         let ((left, right), y) = (spans[slot.column], middle(slot));
         for (from, port) in &slot.from {
             let (x0, y0) = (spans[slots[*from].column].1, middle(&slots[*from]));
+            // An edge bends first, so that its port's name stands above a straight stretch.
+            let straight = x0 + GAP - 12.0;
             let (end, bend) =
-                (if slot.vertex.is_some() { left - 6.0 } else { right }, x0.midpoint(left));
+                (if slot.vertex.is_some() { left - 6.0 } else { right }, x0.midpoint(straight));
             let (node, own_port) = source(&slots, *from, port);
             let (node, own_port) = (text(&graph.vertices[node].name), text(own_port));
             body += &format!(
                 "<path data-node=\"{node}\" data-port=\"{own_port}\" \
-                 d=\"M{x0} {y0}C{bend} {y0} {bend} {y} {} {y}H{end}\" fill=\"none\" stroke=\"#8c959f\"/>",
-                left - 6.0
+                 d=\"M{x0} {y0}C{bend} {y0} {bend} {y} {straight} {y}H{end}\" fill=\"none\" stroke=\"#8c959f\"/>"
             );
-            let above = label(port, (bend, y0.midpoint(y) - 8.0), "middle", 0);
+        }
+        let ports = ports(slot);
+        if !ports.is_empty() {
+            let above = label(&ports, (left - 11.0, y - 8.0), "end", 0);
             body += &format!("<g font-size=\"11\" fill=\"#59636e\">{above}</g>");
         }
         let Some(vertex) = slot.vertex.map(|index| &graph.vertices[index]) else { continue };
@@ -74,6 +78,14 @@ pub fn draw(graph: &Graph) -> String {
     }
     let height = slots.iter().map(middle).fold(0.0, f64::max) + BOX_HEIGHT / 2.0 + MARGIN;
     svg("The graph", spans.last().map_or(0.0, |span| span.1) + MARGIN, height, &body)
+}
+
+/// The names of the ports that feed a slot.
+fn ports(slot: &Slot) -> String {
+    let mut names: Vec<&str> = slot.from.iter().map(|(_, port)| port.as_str()).collect();
+    names.retain(|name| !name.is_empty());
+    names.dedup();
+    names.join(", ")
 }
 
 /// The vertex and the port at which an edge begins, which comes from the slot `from` by `port`.

@@ -58,18 +58,27 @@ pub fn paragraph(class: &str, plain: &str) -> String {
 
 /// A status as a word in its colour.
 pub fn badge(status: &str) -> String {
-    let class = match status {
+    format!("<span class=\"badge {}\">{}</span>", colour(status), text(status))
+}
+
+/// The same, with how many have it.
+pub fn counted_badge(count: usize, status: &str) -> String {
+    format!("<span class=\"badge {}\">{count} {}</span>", colour(status), text(status))
+}
+
+fn colour(status: &str) -> &'static str {
+    match status {
         "ok" | "pass" | "finished" => "good",
         "warn" | "stopped" | "running" => "doubt",
         "fail" | "failed" => "bad",
         _ => "absent",
-    };
-    format!("<span class=\"badge {class}\">{}</span>", text(status))
+    }
 }
 
 /// A table under plain `headings`, whose cells are HTML. A column without content is left out.
 ///
-/// On a narrow screen, one of the class `stacked` gives each cell a line with its heading.
+/// On a narrow screen, one of the class `stacked` gives each cell its heading, and one of the
+/// class `flowing` drops the headings. Either way no column is out of sight.
 pub fn table<S: AsRef<str>>(class: &str, headings: &[S], rows: &[Vec<String>]) -> String {
     /// More columns than these need smaller letters on paper.
     const MANY: usize = 7;

@@ -66,8 +66,10 @@ impl Page {
     }
 
     /// Maps, whose names begin with a `prefix`.
-    pub fn maps(&mut self, prefix: &str, figures: impl IntoIterator<Item = Figure>) -> &mut Self {
-        self.figures("maps", prefix, figures)
+    pub fn maps(&mut self, prefix: &str, figures: Vec<Figure>) -> &mut Self {
+        // Maps stand three abreast, and plots two.
+        let is_large = matches!(figures.len(), 1 | 2 | 4) || figures.iter().any(plot::is_broad);
+        self.figures(if is_large { "plots" } else { "maps" }, prefix, figures)
     }
 
     fn figures(

@@ -33,6 +33,11 @@ pub fn drawing(figure: &Figure) -> String {
     }
 }
 
+/// Whether it is a map that is too low to be made out when it is small.
+pub fn is_broad(figure: &Figure) -> bool {
+    figure.image.as_ref().is_some_and(|image| raster::aspect(figure, image) > 2.0 * raster::BROAD)
+}
+
 /// A whole drawing.
 pub fn svg(name: &str, width: f64, height: f64, body: &str) -> String {
     format!(

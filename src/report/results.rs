@@ -12,14 +12,14 @@ use crate::store::StoreError;
 pub const MOST_ROWS: usize = 20_000;
 const MOST_MAIN: usize = 6;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Row {
     pub id: String,
     pub time: Option<f64>,
     pub position: Option<f64>,
     /// With its part, where a run has several.
     pub sample: String,
-    part: String,
+    pub part: String,
     /// With its standard uncertainty.
     pub value: Option<(f64, f64)>,
     pub status: String,
@@ -192,6 +192,14 @@ impl Series {
         self.rows.len() > 1
             && self.rows.iter().all(|row| !row.sample.is_empty())
             && self.by_sample().len() == self.rows.len()
+    }
+
+    /// Whether its samples are indications, whose order says nothing.
+    pub fn is_of_indications(&self) -> bool {
+        let own = |row: &Row| {
+            row.sample.rsplit(", ").next().is_some_and(|name| name.starts_with("indication "))
+        };
+        self.rows.iter().all(own)
     }
 
     /// The unit in which to show its values.

@@ -135,8 +135,10 @@ pub fn table(batch: &RecordBatch) -> String {
     if columns.len() > WIDE && batch.num_rows() > 1 {
         let same = columns.extract_if(1.., |(_, cells)| is_same(cells));
         let same: Vec<_> =
-            same.map(|(heading, cells)| format!("{} {}", text(&heading), cells[0])).collect();
-        remarks.extend((!same.is_empty()).then(|| format!("In each row: {}", same.join(" · "))));
+            same.map(|(heading, cells)| format!("{}: {}", text(&heading), cells[0])).collect();
+        remarks.extend(
+            (!same.is_empty()).then(|| format!("The same in each row · {}", same.join(" · "))),
+        );
     }
     if fields.len() > MOST_COLUMNS {
         remarks.push(format!("The first {MOST_COLUMNS} columns are shown."));
@@ -144,8 +146,11 @@ pub fn table(batch: &RecordBatch) -> String {
     let headings: Vec<&String> = columns.iter().map(|(heading, _)| heading).collect();
     let row = |at: usize| columns.iter().map(|(_, cells)| cells[at].clone()).collect();
     let remarks = remarks.iter().map(|remark| format!("<p class=\"dim small\">{remark}</p>\n"));
-    html::table("small rows", &headings, &(0..batch.num_rows()).map(row).collect::<Vec<_>>())
-        + &remarks.collect::<String>()
+    html::table(
+        "small stacked rows",
+        &headings,
+        &(0..batch.num_rows()).map(row).collect::<Vec<_>>(),
+    ) + &remarks.collect::<String>()
 }
 
 /// Its heading and its cells. A value has its uncertainty beside it, in the same unit.
@@ -186,4 +191,39 @@ fn column(batch: &RecordBatch, field: &Field) -> (String, Vec<String>) {
         format!(" ({})", unit.symbol)
     };
     (words(name) + &symbol, rows.map(|at| cell(at).unwrap_or_default()).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow_array::Float64Array;
+    use arrow_schema::Schema;
+    use thermopipe_schemas::field_with_unit;
+
+    use super::*;
+
+    fn rows(columns: &[(&str, &str, &[f64])]) -> RecordBatch {
+        let fields = columns.iter().map(|(name, unit, _)| field_with_unit(name, unit, true));
+        let arrays =
+            columns.iter().map(|(.., values)| Arc::new(Float64Array::from(values.to_vec())) as _);
+        RecordBatch::try_new(Arc::new(Schema::new(fields.collect::<Vec<_>>())), arrays.collect())
+            .unwrap()
+    }
+
+    #[test]
+    fn a_table_that_is_cut_keeps_its_strongest_rows() {
+        let kept = strongest(&rows(&[(STRENGTH, "1", &[9.0, 2.0, -30.0, 5.0])]), 2).unwrap();
+        assert_eq!(numbers(&kept, STRENGTH).values(), &[9.0, -30.0]);
+    }
+
+    #[test]
+    fn a_value_and_its_uncertainty_share_a_unit() {
+        let drawn =
+            table(&rows(&[("depth", "m", &[1.002e-3]), ("depth_uncertainty", "m", &[6e-5])]));
+        assert!(
+            drawn.contains("depth (mm)") && drawn.contains("1.002&nbsp;±&nbsp;0.060"),
+            "{drawn}"
+        );
+    }
 }

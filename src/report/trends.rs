@@ -21,6 +21,7 @@ pub type Group = [f64; 5];
 
 pub fn figures(run: &Run, results: &Results) -> Result<Vec<Figure>, StoreError> {
     let many = results.series.iter().filter(|series| series.values().count() > 3);
+    let many = many.filter(|series| !series.is_of_indications());
     let mut figures = Vec::new();
     for series in many.take(MOST_PLOTS) {
         if !results.whole {

@@ -62,7 +62,29 @@ impl Unit {
         if uncertainty == 0.0 {
             return self.rounded(value, 6);
         }
-        self.after(&with_uncertainty(value / self.size, uncertainty / self.size))
+        let (value, uncertainty) = (value / self.size, uncertainty / self.size);
+        // `17150 ± 670` reads more easily than the same with a power of ten.
+        match uncertainty >= 99.5 && value.abs().max(uncertainty) < 1e6 {
+            true => self.after(&without_exponent(value, uncertainty)),
+            false => self.after(&with_uncertainty(value, uncertainty)),
+        }
+    }
+
+    /// `+0.0031 ± 0.0012 mm²/s`, with the decimals of the values that it lies between.
+    pub fn difference(&self, value: f64, uncertainty: f64) -> String {
+        let shown = match (1e-6..1e6).contains(&(uncertainty / self.size)) {
+            true => self.after(&without_exponent(value / self.size, uncertainty / self.size)),
+            false => self.measured(value, uncertainty),
+        };
+        let is_zero = shown
+            .split(' ')
+            .next()
+            .is_some_and(|number| !number.contains(|c| matches!(c, '1'..='9')));
+        match shown.strip_prefix('(') {
+            _ if value <= 0.0 || is_zero => shown,
+            Some(rest) => format!("(+{rest}"),
+            None => format!("+{shown}"),
+        }
     }
 
     /// `0.1496 to 0.2104 mm²/s`, as far as two digits of an `uncertainty`, which is not shown.
@@ -93,6 +115,14 @@ impl Unit {
         let space = if matches!(self.symbol.as_str(), "" | "°") { "" } else { " " };
         format!("{}{space}{}", typeset(number), self.symbol)
     }
+}
+
+/// The uncertainty to two digits, and the value to the same place.
+fn without_exponent(value: f64, uncertainty: f64) -> String {
+    let rounded: f64 = format!("{uncertainty:.1e}").parse().unwrap_or(uncertainty);
+    let last = (rounded.log10() + 1e-9).floor() - 1.0;
+    let (step, decimals) = (10_f64.powf(last), (-last).max(0.0) as usize);
+    format!("{:.decimals$} ± {rounded:.decimals$}", (value / step).round() * step + 0.0)
 }
 
 /// A number that a user has `typed`, such as `40um`, in the `stored` unit. A bare one is in that unit.
@@ -153,6 +183,10 @@ mod tests {
         assert_eq!(shown("deg", -30.0, 1.5), "−30.0 ± 1.5°");
         assert_eq!(shown("1/K", -5.2e-5, 3e-7), "(−5.200 ± 0.030) × 10⁻⁵ 1/K");
         assert_eq!(shown("1", 3.0, 0.0), "3");
+        assert_eq!(shown("K/m", 17_153.0, 668.0), "17150 ± 670 K/m");
+        let kelvin = Unit::handy("K", 1.0);
+        assert_eq!(kelvin.difference(-1e-9, 1.1e-5), "0.000000 ± 0.000011 K");
+        assert_eq!(kelvin.difference(0.3172, 0.0996), "+0.32 ± 0.10 K");
     }
 
     #[test]

@@ -9,8 +9,10 @@ use crate::report::results::Series;
 use crate::report::trends;
 use crate::store::StoreError;
 
-/// Longer series are merged to so many points, which leave room to see the other runs'.
+/// A longer series is a line, with only some of its points marked.
 const MOST_POINTS: usize = 30;
+/// About so many marks of all runs together fit side by side.
+const MARKS: usize = 40;
 /// Of each run.
 const MOST_MAPS: usize = 4;
 const BARS: &str = "Bars are standard uncertainties.";
@@ -32,8 +34,13 @@ pub fn of(quantity: &Quantity, runs: &[Compared]) -> Vec<Figure> {
             })
             .collect(),
     };
-    figures
-        .retain(|figure| figure.curves.iter().map(|curve| curve.points.len()).sum::<usize>() > 1);
+    // Such as a count that is the same in all runs.
+    figures.retain(|figure| {
+        let mut points = figure.curves.iter().flat_map(|curve| &curve.points);
+        points
+            .next()
+            .is_some_and(|first| points.any(|point| point[1] != first[1] || point[2] > 0.0))
+    });
     figures
 }
 
@@ -66,28 +73,39 @@ fn overlaid(quantity: &Quantity, measurand: &Measurand, runs: &[Compared]) -> Op
     {
         return None;
     }
-    let is_merged = all().any(|series| series.rows.len() > MOST_POINTS);
-    let curve = |(series, compared): (&Option<Series>, &Compared)| {
+    let longest = all().map(|series| series.rows.len()).max()?;
+    let curve = |(run, (series, compared)): (usize, (&Option<Series>, &Compared))| {
         let rows =
             series.iter().flat_map(|series| series.rows.iter().zip(trends::places(series).1));
-        let points: Vec<_> =
+        let mut points: Vec<_> =
             rows.filter_map(|(row, x)| row.value.map(|(y, doubt)| [x, y, doubt])).collect();
-        match is_merged {
-            true => Curve {
-                label: compared.name.clone(),
-                ..trends::merged(trends::singly(&points), MOST_POINTS)
-            },
-            false => Curve::new(&compared.name).points(points),
+        if longest <= MOST_POINTS {
+            return Curve::new(&compared.name).points(points);
         }
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let means = trends::merged(trends::singly(&points), trends::MOST_POINTS);
+        // The runs' marks take turns, so that each run shows even where their lines coincide.
+        let turn = (points.len() / MARKS).max(1);
+        let marked = points
+            .iter()
+            .skip((run * turn).min(points.len().saturating_sub(1)))
+            .step_by(turn * runs.len());
+        let curve = Curve::new(&compared.name).line(means.points.iter().map(|&[x, y, _]| [x, y]));
+        let band = if points.len() > trends::MOST_POINTS { means.band } else { Vec::new() };
+        Curve { band, ..curve.points(marked.copied()) }
     };
-    let caption = if is_merged {
-        "Means of neighbouring results, in a band from the least to the greatest."
-    } else {
-        BARS
+    let caption = match longest {
+        ..=MOST_POINTS => BARS.into(),
+        count if count <= trends::MOST_POINTS => {
+            format!("Lines join all results, of which some are marked. {BARS}")
+        }
+        _ => format!(
+            "Lines join means of neighbouring results, in a band from the least to the greatest. {BARS}"
+        ),
     };
     Some(
         Figure::new(quantity.title(measurand), caption, x, values(quantity))
-            .with(measurand.results.iter().zip(runs).map(curve)),
+            .with(measurand.results.iter().zip(runs).enumerate().map(curve)),
     )
 }
 
@@ -130,7 +148,8 @@ fn by_run(quantity: &Quantity, measurand: &Measurand, runs: &[Compared]) -> Figu
 
 /// A run's value, as near to the first run's as an angle can be put, and its uncertainty.
 fn drawn(quantity: &Quantity, measurand: &Measurand, series: &Series) -> Option<[f64; 2]> {
-    let (own, (_, reference)) = (quantity.estimate(series)?, quantity.reference(measurand)?);
+    let (own, reference) =
+        (quantity.estimate(series)?, quantity.estimate(measurand.reference()?.1)?);
     Some([quantity.near(own.value, reference.value), own.uncertainty])
 }
 

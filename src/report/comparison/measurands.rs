@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::report::results::Series;
+use crate::report::results::{Row, Series};
 use crate::report::units::Unit;
 
 /// Of one quantity.
@@ -104,36 +104,63 @@ impl Quantity {
     }
 
     /// A single result, or the mean of a series.
-    ///
-    /// The results of one run share much of their error, so their mean is taken to be no more
-    /// certain than one of them, nor than their scatter allows.
     pub fn estimate(&self, series: &Series) -> Option<Estimate> {
         let (first, _) = series.values().next()?;
-        let values = || series.values().map(|(value, _)| self.near(value, first));
-        let count = values().count() as f64;
-        let value = values().sum::<f64>() / count;
-        let stated = series.values().map(|(_, doubt)| doubt * doubt).sum::<f64>() / count;
-        let scatter = values().map(|own| (own - value).powi(2)).sum::<f64>()
-            / (count * (count - 1.0)).max(1.0);
-        Some(Estimate { value, uncertainty: stated.max(scatter).sqrt() })
+        Estimate::of_mean(series.values().map(|(value, doubt)| (self.near(value, first), doubt)))
     }
 
-    /// The first run that has a value, from which the others' differences are taken.
-    pub fn reference(&self, measurand: &Measurand) -> Option<(usize, Estimate)> {
-        let mut results = measurand.results.iter().enumerate();
-        results.find_map(|(run, series)| Some((run, self.estimate(series.as_ref()?)?)))
-    }
-
-    /// `own` less the `reference`, as if their errors were independent.
-    pub fn difference(&self, own: Estimate, reference: Estimate) -> Estimate {
-        Estimate {
-            value: self.near(own.value, reference.value) - reference.value,
-            uncertainty: own.uncertainty.hypot(reference.uncertainty),
+    /// `own` less the `reference`, as if their errors were independent, and of how many pairs.
+    ///
+    /// Two series along the same product or time are compared place by place, so that what varies
+    /// in both does not pass for noise. Any others are compared by their means, with no pairs.
+    pub fn difference(&self, own: &Series, reference: &Series) -> Option<(Estimate, usize)> {
+        let less = |(own, own_doubt): (f64, f64), (other, doubt): (f64, f64)| {
+            (self.near(own, other) - other, own_doubt.hypot(doubt))
+        };
+        // To a nanometre or a nanosecond.
+        let place = |row: &Row| {
+            Some((row.position.is_some(), (row.position.or(row.time)? * 1e9).round() as i64))
+        };
+        let others: HashMap<_, _> =
+            reference.rows.iter().filter_map(|row| place(row).zip(row.value)).collect();
+        let pairs =
+            own.rows.iter().filter_map(|row| Some(less(row.value?, *others.get(&place(row)?)?)));
+        let (count, fewer) =
+            (pairs.clone().count(), own.values().count().min(reference.values().count()));
+        if count > 1 && 2 * count >= fewer {
+            return Some((Estimate::of_mean(pairs)?, count));
         }
+        let [own, reference] = [self.estimate(own)?, self.estimate(reference)?]
+            .map(|mean| (mean.value, mean.uncertainty));
+        let (value, uncertainty) = less(own, reference);
+        Some((Estimate { value, uncertainty }, 0))
+    }
+}
+
+impl Estimate {
+    /// The results of one run share much of their error, so their mean is taken to be no more
+    /// certain than one of them, nor than their scatter allows.
+    fn of_mean(results: impl Iterator<Item = (f64, f64)> + Clone) -> Option<Self> {
+        let count = results.clone().count() as f64;
+        let mean = |of: &dyn Fn((f64, f64)) -> f64| results.clone().map(of).sum::<f64>() / count;
+        let value = mean(&|(value, _)| value);
+        let stated = mean(&|(_, doubt)| doubt * doubt);
+        let scatter = mean(&|(own, _)| (own - value).powi(2)) / (count - 1.0).max(1.0);
+        (count > 0.0).then(|| Self { value, uncertainty: stated.max(scatter).sqrt() })
     }
 }
 
 impl Measurand {
+    /// The first run that has a value, from which the others' differences are taken.
+    pub fn reference(&self) -> Option<(usize, &Series)> {
+        let mut all = self
+            .results
+            .iter()
+            .enumerate()
+            .filter_map(|(run, series)| Some((run, series.as_ref()?)));
+        all.find(|(_, series)| series.span().is_some())
+    }
+
     /// The sample, if all runs call it the same.
     pub fn shared_sample(&self) -> &str {
         let mut names = self.results.iter().flatten().map(Series::sample);
@@ -160,4 +187,46 @@ fn apart(series: &Series) -> Vec<(String, Series)> {
         }
     }
     all
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn series(quantity: &str, unit: &str, values: &[f64]) -> Series {
+        let row = |(at, &value): (usize, &f64)| Row {
+            position: Some(at as f64),
+            value: Some((value, 0.1)),
+            ..Row::default()
+        };
+        let rows = values.iter().enumerate().map(row).collect();
+        Series {
+            node: "fit".into(),
+            quantity: quantity.into(),
+            name: quantity.into(),
+            unit: unit.into(),
+            rows,
+        }
+    }
+
+    fn difference(first: Series, second: Series) -> (f64, f64, usize) {
+        let all = quantities(&[std::slice::from_ref(&first), std::slice::from_ref(&second)]);
+        let (found, pairs) = all[0].difference(&second, &first).unwrap();
+        ((found.value * 1e3).round() / 1e3, (found.uncertainty * 1e3).round() / 1e3, pairs)
+    }
+
+    #[test]
+    fn what_varies_alike_in_two_series_does_not_hide_their_difference() {
+        let [first, second] =
+            [[10.0, 50.0, 90.0], [11.0, 51.0, 91.0]].map(|values| series("x", "K", &values));
+        assert_eq!(difference(first, second), (1.0, 0.141, 3));
+    }
+
+    #[test]
+    fn angles_differ_the_short_way_round() {
+        let of = |name, first, second| {
+            difference(series(name, "deg", &[first]), series(name, "deg", &[second])).0
+        };
+        assert_eq!([of("axis_angle", 179.0, 1.0), of("phase", -179.0, 178.0)], [2.0, -3.0]);
+    }
 }

@@ -16,7 +16,7 @@ const MOST_LAYERS: usize = 8;
 /// Of a series, so many times are read as have about so many pixels, but no fewer than are shown.
 const SERIES_PIXELS: usize = 2_000_000;
 pub const SHOWN_TIMES: usize = 6;
-const MOST_TIMES: usize = 400;
+const MOST_TIMES: usize = 750;
 /// The times of later rows are not looked at.
 const MOST_SCANNED: usize = 1 << 27;
 

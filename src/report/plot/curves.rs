@@ -25,7 +25,7 @@ const RIGHT_MARGIN: f64 = 14.0;
 /// More points than these are thinned evenly.
 const MOST_POINTS: usize = 1500;
 /// A curve with more points than these has small dots.
-const DENSE: usize = 150;
+const DENSE: usize = 60;
 /// Of more names than these along an axis, only some are written.
 const MOST_NAMES: usize = 48;
 const NAME_WIDTH: f64 = 170.0;
@@ -116,7 +116,7 @@ fn styles(curves: &[Curve]) -> Vec<Style> {
         };
         let is_limit = curve.points.is_empty() && curve.label.ends_with("limits");
         let is_over_points =
-            curve.points.len() > 60 || (curves.len() == 1 && !curve.points.is_empty());
+            curve.points.len() > DENSE || (curves.len() == 1 && !curve.points.is_empty());
         let line_colour = if is_limit {
             DIM
         } else if is_over_points {
@@ -224,7 +224,11 @@ impl Canvas<'_> {
             (uncertainty > 0.0).then(|| format!("M{low}L{high}"))
         };
         let bars: String = points().filter_map(bar).collect();
-        let (dot, opacity) = if curve.points.len() > DENSE { (2.6, 0.3) } else { (5.0, 0.7) };
+        let (dot, opacity) = match curve.points.len() {
+            ..=DENSE => (5.0, 0.7),
+            count if count < 3 * DENSE => (3.6, 0.5),
+            _ => (2.6, 0.3),
+        };
         let line = self.through(thinned(&curve.line).copied());
         format!("<path d=\"{bars}\" stroke=\"{}\" opacity=\"{opacity}\"/>", style.colour)
             + &style.points(points().filter_map(|&[x, y, _]| self.at(x, y)), dot)

@@ -16,7 +16,7 @@ const MISSING: u8 = 255;
 const RESAMPLED: usize = 400;
 const TALLEST: f64 = 290.0;
 /// A map that is more than this many times as wide as high has its colour bar below it.
-const BROAD: f64 = 2.0;
+pub const BROAD: f64 = 2.0;
 /// A map that would be thinner than this is stretched to it, and says so.
 const THINNEST: f64 = 6.0;
 /// The least room for the title of a vertical axis.
@@ -28,7 +28,7 @@ const TIP: f64 = 9.0;
 pub fn draw(figure: &Figure, image: &Raster) -> String {
     let range = limits::of(figure, image);
     let [x, y] = [&image.columns, &image.rows].map(|edges| ends(edges));
-    let aspect = if figure.x.unit == figure.y.unit { (x[1] - x[0]) / (y[1] - y[0]) } else { 1.3 };
+    let aspect = aspect(figure, image);
     let is_broad = aspect > BROAD;
 
     // The margins depend on the labels, and those on the map's size, so they are found twice.
@@ -71,8 +71,8 @@ pub fn draw(figure: &Figure, image: &Raster) -> String {
     let extremes = limits::extremes(image).filter(|_| image.colours != Colours::Cyclic);
     // Less than one shade beyond an end looks no different.
     let clipped = extremes.map_or([false; 2], |[least, greatest]| {
-        let shade = (range[1] - range[0]) / f64::from(MISSING);
-        [least < range[0] - shade, greatest > range[1] + shade]
+        let shade = 1.0 / f64::from(MISSING);
+        [colours.share(least) < -shade, colours.share(greatest) > 1.0 + shade]
     });
     if is_broad {
         let bar =
@@ -98,6 +98,12 @@ pub fn draw(figure: &Figure, image: &Raster) -> String {
         end += LINE + 1.0;
     }
     svg(&figure.title, WIDTH, end, &body)
+}
+
+/// Its width over its height. Axes in different units have no proportion to keep.
+pub fn aspect(figure: &Figure, image: &Raster) -> f64 {
+    let [x, y] = [&image.columns, &image.rows].map(|edges| ends(edges));
+    if figure.x.unit == figure.y.unit { (x[1] - x[0]) / (y[1] - y[0]) } else { 1.3 }
 }
 
 /// It is part of the drawing, so that it stays with a figure that is saved.
