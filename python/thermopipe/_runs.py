@@ -1,20 +1,25 @@
 """Runs a pipeline, and opens what it stored."""
 
+import contextlib
 import json
-import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from . import _maps
+from ._arguments import Arguments
 from ._program import Error, StrPath, call
+
+if TYPE_CHECKING:
+    import xarray
 
 FORMAT_VERSION = 1
 
@@ -40,7 +45,7 @@ class Run(Mapping[str, pa.Table]):
 
     def __iter__(self) -> Iterator[str]:
         entries = sorted(self.folder.iterdir())
-        return (it.name for it in entries if not it.name.startswith(".") and _parts(it))
+        return (entry.name for entry in entries if not entry.name.startswith(".") and _parts(entry))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -48,10 +53,13 @@ class Run(Mapping[str, pa.Table]):
     def __getitem__(self, name: str) -> pa.Table:
         if name not in list(self):
             raise KeyError(f"there is no table {name!r}; the tables are {list(self)}")
-        return pa.concat_tables(pq.ParquetFile(it).read() for it in _parts(self.folder / name))
+        return pa.concat_tables(pq.ParquetFile(part).read() for part in _parts(self.folder / name))
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}{', simulated' * self.simulated}: {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        return call("report", "--inline", "--", self.folder).decode()
 
     def sql(self, query: str) -> pa.Table:
         """The answer to a SELECT statement on its tables."""
@@ -79,6 +87,53 @@ class Run(Mapping[str, pa.Table]):
         image[rows, columns] = maps[column].to_numpy()
         return image
 
+    def maps(self, table: str = "maps") -> "xarray.Dataset":
+        """All maps of a table, with their coordinates and units. It needs xarray.
+
+        `x` and `y` are those of the report: metres where the run knows `pixel`, or else pixels.
+        """
+        layouts = self.manifest["layouts"]
+        known = [name for name, layout in layouts.items() if layout["kind"] == "maps"]
+        if table not in known:
+            raise KeyError(f"there are no maps in {table!r}; the tables of maps are {known}")
+        rows = self[table]
+        if rows.num_rows == 0:
+            raise ValueError(f"`{table}` is empty; the table `results` says why")
+        # netCDF has no booleans.
+        about = {"run_id": self.manifest["run_id"], "simulated": int(self.simulated)}
+        return _maps.dataset(rows, layouts[table], about)
+
+    def figures(self) -> dict[str, str]:
+        """The title of each figure of its report, by the name that `export` takes."""
+        lines = call("export", "--list", "--", self.folder).decode().splitlines()
+        return {name: title.strip() for name, _, title in (line.partition(" ") for line in lines)}
+
+    def export(
+        self,
+        out: StrPath,
+        figure: str | None = None,
+        *,
+        map: str | None = None,
+        frame: int | None = None,
+        table: str | None = None,
+        limits: tuple[float | str, float | str] | None = None,
+        format: str | None = None,
+        **keys: float | str,
+    ) -> list[Path]:
+        """Writes a `figure` of its report, a `map` or a `frame` as PNG or SVG, and gives the paths.
+
+        With none of those, it writes all figures into the folder `out`. `limits` are the ends of
+        the colour bar, in the stored unit or with their own. `keys` choose a map as for `image`.
+        """
+        given = {"figure": figure, "map": map, "frame": frame, "table": table, "format": format}
+        options = [f"--{name}={value}" for name, value in given.items() if value is not None]
+        options += [f"--where={key}={value}" for key, value in keys.items()]
+        if limits is not None:
+            low, high = limits
+            options.append(f"--limits={low},{high}")
+        written = call("export", f"--out={Path(out).absolute()}", *options, "--", self.folder)
+        return [Path(line) for line in written.decode().splitlines()]
+
     def report(self, out: StrPath | None = None) -> Path:
         """Draws its report, into its folder unless `out` names a file, and gives that path."""
         path = self.folder / "report.html" if out is None else Path(out).absolute()
@@ -87,54 +142,45 @@ class Run(Mapping[str, pa.Table]):
 
 
 def run(
-    pipeline: StrPath,
-    input: StrPath | list[StrPath] | NDArray[Any] | None = None,
+    pipeline: StrPath | Mapping[str, Any],
+    input: StrPath | Sequence[StrPath] | NDArray[Any] | None = None,
     *,
     out: StrPath | None = None,
     allow_exec: bool = False,
     allow_network: bool = False,
     **parameters: object,
 ) -> Run:
-    """Runs a YAML file or a shipped pipeline on a file, or on an array of (frame, row, column).
+    """Runs a shipped pipeline, a YAML file or a dict on a file, or on (frame, row, column).
 
-    Parameters are given as for `--set`, with their units: `pixel="30um ± 1%"`. Without `out`, the
-    run lies in a temporary folder for as long as the `Run` is in use.
+    Parameters are given as for `--set`, with their units: `pixel="30um ± 1%"`. A mask, a background
+    and `timestamps` may be arrays. Without `out`, the run lies in a temporary folder for as long as
+    the `Run` is in use.
     """
     scratch = Path(tempfile.mkdtemp(prefix="thermopipe-"))
-    folder, copy = Path(scratch / "run" if out is None else out), scratch / "input.npy"
+    folder, arguments = Path(scratch / "run" if out is None else out), Arguments(scratch)
     try:
-        if isinstance(input, np.ndarray):
-            np.save(copy, input, allow_pickle=False)
-            input = copy
-        given = {"input": input, **parameters}
-        options = [f"--set={name}={_typed(it)}" for name, it in given.items() if it is not None]
+        given = {"input": input, **parameters}.items()
+        options = [
+            f"--set={name}={arguments.setting(name, value)}"
+            for name, value in given
+            if value is not None
+        ]
         options += ["--allow-exec"] * allow_exec + ["--allow-network"] * allow_network
         options += ["--no-report"] * (out is None)
-        call("run", "--quiet", f"--out={folder}", *options, "--", pipeline)
+        with contextlib.ExitStack() as files:
+            if isinstance(pipeline, Mapping):
+                pipeline = files.enter_context(arguments.graph_file(pipeline))
+            call("run", "--quiet", f"--out={folder}", *options, "--", pipeline)
         stored = Run(folder)
     except BaseException:
         shutil.rmtree(scratch, ignore_errors=True)
         raise
-    copy.unlink(missing_ok=True)
+    for file in arguments.files:
+        file.unlink()
     weakref.finalize(stored, shutil.rmtree, scratch, ignore_errors=True)
     return stored
 
 
 def _parts(table: Path) -> list[Path]:
-    return sorted(it for it in table.resolve().glob("*.parquet") if not it.name.startswith("."))
-
-
-def _typed(value: object) -> str:
-    if isinstance(value, str | os.PathLike):
-        return str(os.fspath(value))
-    return json.dumps(value, ensure_ascii=False, default=_plain)
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    raise TypeError(
-        f"a parameter cannot be a {type(value).__name__}; write it as text, with a unit"
-    )
+    parts = table.resolve().glob("*.parquet")
+    return sorted(part for part in parts if not part.name.startswith("."))
