@@ -12,7 +12,7 @@ name=thermopipe-$("$built" --version | cut -d' ' -f2)-$(rustc --print host-tuple
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 mkdir -p "$stage/$name/completions"
-cp "$built" README.md LICENSE "$stage/$name"
+cp "$built" README.md CONTRIBUTING.md LICENSE "$stage/$name"
 git ls-files docs examples pipelines deploy | xargs cp --parents --target-directory "$stage/$name"
 for shell in bash zsh fish; do
     "$built" completions "$shell" >"$stage/$name/completions/pipe.$shell"

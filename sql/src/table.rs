@@ -16,11 +16,12 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::logical_expr_common::type_coercion::binary::type_union_resolution;
-use datafusion::parquet::arrow::ProjectionMask;
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::errors::ParquetError;
 
 use crate::{Error, Parts};
 
@@ -71,7 +72,8 @@ impl StoredTable {
         let wanted =
             self.schema.fields().iter().filter_map(|it| reader.schema().index_of(it.name()).ok());
         let columns = ProjectionMask::roots(reader.parquet_schema(), wanted);
-        for batch in reader.with_projection(columns).with_batch_size(ROWS_IN_A_BATCH).build()? {
+        let batches = reader.with_projection(columns).with_batch_size(ROWS_IN_A_BATCH).build();
+        for batch in batches.map_err(external)? {
             if !take(self.conform(&batch?, run)?) {
                 return Ok(false);
             }
@@ -110,7 +112,11 @@ fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
 }
 
 fn reader(file: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
-    Ok(ParquetRecordBatchReaderBuilder::try_new(File::open(file)?)?)
+    ParquetRecordBatchReaderBuilder::try_new(File::open(file)?).map_err(external)
+}
+
+fn external(error: ParquetError) -> DataFusionError {
+    DataFusionError::External(error.into())
 }
 
 fn damaged(file: &Path, error: &DataFusionError) -> String {

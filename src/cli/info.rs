@@ -13,7 +13,7 @@ use crate::reel::facts::Facts;
 use crate::reel::findings::{Findings, Summary, TooLarge};
 use crate::reel::still::Still;
 use crate::reel::{Film, Reel};
-use crate::report::export;
+use crate::report::{export, units};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -33,9 +33,8 @@ pub struct Arguments {
     #[arg(long, value_name = "IMAGE", requires = "picture")]
     show: Option<Still>,
     /// The ends of its colour bar, in the unit of `range`
-    #[arg(long, value_name = "LOW,HIGH", value_parser = limits)]
-    #[arg(requires = "picture", allow_hyphen_values = true)]
-    limits: Option<[f64; 2]>,
+    #[arg(long, value_name = "LOW,HIGH", requires = "picture", allow_hyphen_values = true)]
+    limits: Option<String>,
 }
 
 /// The arguments that name a recording.
@@ -126,16 +125,16 @@ fn draw(
     let still = arguments.show.or(findings.and_then(Findings::telling)).unwrap_or(Still::Mean);
     let pixels = still.pixels(film, findings.map(|findings| &findings.survey));
     let pixels = pixels.map_err(Failure::wrong_call)?;
-    let figure = still.figure(film.about(), &pixels, Colours::Sequential, arguments.limits);
+    let limits = arguments.limits.as_ref().map(|typed| limits(typed, &film.about().quantity.unit));
+let figure = still.figure(film.about(), &pixels, Colours::Sequential, limits.transpose()?);
     export::write(&figure, out).map_err(Failure::wrong_call)
 }
 
-fn limits(text: &str) -> Result<[f64; 2], &'static str> {
-    let ends: Vec<f64> =
-        text.split(',').map(|end| end.trim().parse().unwrap_or(f64::NAN)).collect();
-    match ends[..] {
-        [low, high] if low < high && (high - low).is_finite() => Ok([low, high]),
-        _ => Err("write two rising numbers, as in 290,310"),
+/// The two ends that were `typed`, in the frames' `unit`.
+fn limits(typed: &str, unit: &str) -> Result<[f64; 2], Failure> {
+    match Vec::from_iter(typed.split(',').map(|end| units::read(end, unit)))[..] {
+        [Some(low), Some(high)] if low < high => Ok([low, high]),
+        _ => Err(Failure::WrongCall(format!("--limits takes two rising numbers in {unit}, as LOW,HIGH"))),
     }
 }
 

@@ -14,6 +14,7 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder as Builder, R
 use parquet::errors::ParquetError;
 use serde::Deserialize;
 use serde_json::Value as Json;
+use thermopipe_nodes::formats::fence;
 use thermopipe_schemas::UNIT_KEY;
 use thermopipe_schemas::figures::{FILE_ENDING, Figure};
 
@@ -65,7 +66,7 @@ impl Run {
         let mut all = Vec::new();
         for node in self.graph.vertices.iter().filter(|vertex| !vertex.is_table) {
             let path = self.folder.join(format!("{}{FILE_ENDING}", node.name));
-            if let Ok(bytes) = fs::read(&path) {
+            if let Ok(bytes) = fence::admit(&path).and_then(|()| fs::read(&path)) {
                 let figures = serde_json::from_slice(&bytes)
                     .map_err(|error| StoreError::unreadable(&path, error))?;
                 all.push((node.name.as_str(), figures));

@@ -23,6 +23,7 @@ export function prepareWith(work) {
 export function show(state) {
   // An answer that was on its way may be older than the last.
   if (!state || (state.path === run?.path && run.ended)) return;
+  if (state.path !== run?.path) byId("stop").textContent = "Stop";
   run = state;
   const { told, ended, lines, status, path } = run;
   byId("progress").hidden = byId("stop").hidden = ended;
@@ -62,5 +63,8 @@ byId("form").addEventListener("submit", async (event) => {
     byId("faults").replaceChildren(paragraph("error", error.message));
   }
 });
-byId("stop").addEventListener("click", () => ask("stop"));
+byId("stop").addEventListener("click", ({ target }) => {
+  target.textContent = "Stop at once";
+  ask("stop");
+});
 addEventListener("command", showWhose);
