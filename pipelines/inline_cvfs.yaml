@@ -15,7 +15,7 @@ nodes:
     save: true
     expose: [file as background, dark_frames, mask, exclude]
   wake: {type: frame-change, input: background, speed: $speed, window: $window}
-  fit: {type: fit, input: wake, model: flying-spot, method: $method}
+  fit: {type: fit, input: wake, model: flying-spot, method: $method, expose: [thickness]}
 store:
   results: fit
   defects: fit.defects

@@ -18,7 +18,7 @@ nodes:
     save: true
     expose: [file as background, mask, exclude]
   wake: {type: frame-change, input: background, speed: $speed, window: $window}
-  fit: {type: fit, input: wake, model: flying-spot}
+  fit: {type: fit, input: wake, model: flying-spot, expose: [thickness]}
   product: {type: parts, input: fit, expose: [gap, length as part_length]}
   limits:
     type: limits

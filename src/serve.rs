@@ -7,7 +7,7 @@ mod metrics;
 mod pictures;
 mod readings;
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::thread;
 
@@ -19,6 +19,7 @@ use axum::{Json, Router, middleware};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use thermopipe_nodes::api::json;
+use thermopipe_nodes::api::port::Port;
 use thermopipe_nodes::api::run::{Entry, events_batch, locked};
 use thermopipe_nodes::{Input, Run, Worker};
 use thermopipe_schemas::Kind;
@@ -41,7 +42,7 @@ const HISTORY: f64 = 600.0;
 
 /// A dashboard that has its port, and waits for the run.
 pub struct Dashboard {
-    listener: TcpListener,
+    port: Port,
     access: Access,
 }
 
@@ -70,16 +71,19 @@ pub enum ServeError {
     #[error("a dashboard at {0} can be reached from other computers; set {name} to a secret of \
              {length} characters or more", name = access::TOKEN, length = access::SHORTEST_TOKEN)]
     Unprotected(SocketAddr),
-    #[error("cannot serve at {0}: {1}; give --serve another port")]
-    PortTaken(SocketAddr, std::io::Error),
+    #[error("{0}; give --serve another port")]
+    PortTaken(std::io::Error),
 }
 
 impl Dashboard {
     pub fn bind(address: SocketAddr) -> Result<Self, ServeError> {
         let access = Access::new(address)?;
-        let listener =
-            TcpListener::bind(address).map_err(|error| ServeError::PortTaken(address, error))?;
-        Ok(Self { listener, access })
+        Ok(Self { port: Port::new(address).map_err(ServeError::PortTaken)?, access })
+    }
+
+    /// Refuses a port that is busy, for a run that is too short to wait for it.
+    pub fn insist(&mut self) -> Result<(), ServeError> {
+        self.port.listener().map(drop).map_err(ServeError::PortTaken)
     }
 
     /// Taps the first edge of each kind that it shows; of maps, the first that is stored.
@@ -113,13 +117,8 @@ impl Dashboard {
 impl Connected {
     /// Serves until the process ends.
     pub fn serve(self, pipeline: &str, run: &Run, nodes: Vec<Watched>) -> std::io::Result<()> {
-        let Self {
-            dashboard: Dashboard { listener, access },
-            inbox,
-            readings,
-            verdicts,
-            simulated,
-        } = self;
+        let Self { dashboard: Dashboard { port, access }, inbox, readings, verdicts, simulated } =
+            self;
         let (pipeline, run, readings) =
             (pipeline.into(), run.for_node("run"), Mutex::new(readings));
         let view = Arc::new(View { pipeline, simulated, run: run.clone(), nodes, readings });
@@ -141,10 +140,13 @@ impl Connected {
                 }
             }
         })?;
-        run.note("serving", format!("the dashboard is at http://{}/", listener.local_addr()?));
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         let runtime = runtime.max_blocking_threads(1).enable_all().build()?;
-        let serving = async { axum::serve(Limited::new(listener)?, routes).await };
+        let serving = async move {
+            let listener = port.wait(&run);
+            run.note("serving", format!("the dashboard is at http://{}/", listener.local_addr()?));
+            axum::serve(Limited::new(listener)?, routes).await
+        };
         thread::Builder::new().name("dashboard".into()).spawn(move || {
             if let Err(error) = runtime.block_on(serving) {
                 tracing::warn!("the dashboard has stopped: {error}");

@@ -135,6 +135,7 @@ impl<'a> Store<'a> {
             written => written?,
         }
         let received = self.receive(inbox).and_then(|()| self.explain_absence());
+        self.note_dropped(inbox.gauge().dropped());
         let closed = self.close();
         received.and_then(|explanation| closed.map(|()| explanation))
     }

@@ -133,7 +133,7 @@ impl<'a> RowDoubts<'a> {
         let kind_of = |row: usize| {
             let texts = self.texts(row);
             let kind = match previous {
-                Some((same, kind)) if same == texts => kind,
+                Some((before, kind)) if are_equal(before, texts) => kind,
                 _ => *known.entry(texts).or_insert_with(|| {
                     firsts.push(row);
                     firsts.len() as u32 - 1
@@ -152,6 +152,12 @@ impl<'a> RowDoubts<'a> {
         let flags: Vec<Flag> = firsts.into_iter().map(|row| self.flag(row)).collect();
         kinds.into_iter().map(|kind| flags[kind as usize]).collect()
     }
+}
+
+/// Two empty texts are not handed to `memcmp`. They point at no memory, and with AVX-512 it then
+/// takes a hundred times as long, which a map would pay for nearly every pixel.
+fn are_equal(one: [&str; 3], other: [&str; 3]) -> bool {
+    one.iter().zip(other).all(|(a, b)| a.len() == b.len() && (a.is_empty() || *a == b))
 }
 
 /// `batch` with `change` made to the doubt of each row, and a status that follows from that. A

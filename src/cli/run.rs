@@ -71,12 +71,15 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     if let Some(out) = arguments.out.as_ref().filter(|_| !arguments.resume) {
         RunFolder::check_free(out).map_err(Failure::wrong_call)?;
     }
-    let dashboard =
+    let mut dashboard =
         arguments.serve.map(Dashboard::bind).transpose().map_err(Failure::wrong_call)?;
     let run_id = new_run_id(started);
     let Checked { file, pipeline, plan } = check::check(&arguments.pipeline, registry, &run_id)?;
     let mut manifest = Manifest::new(&run_id, started, &file, &pipeline, &plan);
     let live = is_live(&plan.nodes);
+    if let Some(dashboard) = dashboard.as_mut().filter(|_| !live) {
+        dashboard.insist().map_err(Failure::wrong_call)?;
+    }
     if !live && (arguments.resume || !arguments.keep.is_empty()) {
         let remedy = "give it a live `input`, or a `pace`";
         return Err(Failure::WrongCall(format!("--resume and --keep need a live run; {remedy}")));

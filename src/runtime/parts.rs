@@ -59,6 +59,7 @@ impl PartByPart {
     fn hand_over(&mut self, lane: usize, it: Message, out: &mut Outputs) -> Result<(), NodeError> {
         match (it, &mut self.node) {
             (Message::Event(_, Event::PartBegins(part)), _) => self.begin(part, out)?,
+            (Message::Event(_, announced @ Event::Announced(_)), _) => out.event(announced),
             (Message::Event(input, Event::PartEnds(doubt)), node) => {
                 self.lanes[lane].is_ahead = true;
                 if let Some(node) = node {

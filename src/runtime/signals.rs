@@ -1,10 +1,16 @@
 //! Ctrl-C and SIGTERM stop a run in order; a second Ctrl-C ends the process at once.
 
+#[cfg(any(not(unix), test))]
+mod polled;
+
+#[cfg(not(unix))]
+pub use self::polled::Signals;
+#[cfg(unix)]
 use super::Control;
 
 /// Watches for signals until it is dropped.
+#[cfg(unix)]
 pub struct Signals {
-    #[cfg(unix)]
     handle: signal_hook::iterator::Handle,
 }
 
@@ -33,13 +39,5 @@ impl Signals {
 impl Drop for Signals {
     fn drop(&mut self) {
         self.handle.close();
-    }
-}
-
-#[cfg(not(unix))]
-impl Signals {
-    /// Here Ctrl-C ends the process at once, and the parts written so far remain.
-    pub fn watch(_: Control) -> std::io::Result<Self> {
-        Ok(Self {})
     }
 }

@@ -1,10 +1,11 @@
 //! A run's folder, in which a file appears whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Seek, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
+use thermopipe_nodes::api::durable::{self, sync_folder};
 
 use super::StoreError;
 
@@ -139,36 +140,10 @@ pub fn write_through(
     name: &str,
     fill: impl FnOnce(&mut File) -> io::Result<()>,
 ) -> Result<(), StoreError> {
-    let path = folder.join(name);
-    let write = || {
-        // Not truncated first, which would give up any room that was set aside.
-        let mut file = File::options().write(true).create(true).truncate(false).open(temporary)?;
-        fill(&mut file)?;
-        let length = file.stream_position()?;
-        file.set_len(length)?;
-        file.sync_data()?;
-        fs::rename(temporary, &path)?;
-        sync_folder(folder)
-    };
-    write().map_err(|error| {
-        fs::remove_file(temporary).ok();
-        StoreError::unwritable(&path, error)
-    })
+    durable::write(temporary, folder, name, fill)
+        .map_err(|error| StoreError::unwritable(&folder.join(name), error))
 }
 
 pub fn temporary(folder: &Path, name: &str) -> PathBuf {
     folder.join(format!(".{name}.tmp"))
-}
-
-pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    if !cfg!(unix) {
-        return Ok(());
-    }
-    match File::open(folder)?.sync_all() {
-        // Some network file systems cannot sync a folder.
-        Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
-            Ok(())
-        }
-        other => other,
-    }
 }

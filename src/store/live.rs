@@ -123,12 +123,17 @@ impl Store<'_> {
             let message = format!("{} rows of `{}` were not stored", table.discard(), table.name);
             self.run.note("rows_lost", message);
         }
+        self.note_dropped(dropped_messages);
+        Ok(())
+    }
+
+    /// Takes the count of all the messages that have not fitted in the inbox.
+    pub(super) fn note_dropped(&mut self, dropped_messages: u64) {
         let lost = dropped_messages - std::mem::replace(&mut self.dropped, dropped_messages);
         if lost > 0 {
             self.run
                 .note("rows_lost", format!("{lost} batches came faster than the disk took them"));
         }
-        Ok(())
     }
 
     /// The periods that are still open go into a part of their own, which a restart replaces.

@@ -12,9 +12,10 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
 use arrow_schema::SchemaRef;
+use thermopipe_nodes::api::durable::sync_folder;
 
 use super::StoreError;
-use super::folder::{sync_folder, temporary, write_durably, write_through};
+use super::folder::{temporary, write_durably, write_through};
 use super::{Retention, part, parts_in};
 
 const HIDDEN: &str = ".parts";

@@ -1,6 +1,7 @@
 //! The line: simulated belts, live senders, and the programs that a plant would attach.
 
 mod belt;
+mod full_disk;
 mod lasting;
 mod live;
 mod requests;

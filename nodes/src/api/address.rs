@@ -1,9 +1,10 @@
 //! Network addresses as users type them.
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::net::{Ipv4Addr, SocketAddr, TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
+use super::port::Port;
 use crate::Refusal;
 
 const CONNECTING: Duration = Duration::from_secs(2);
@@ -23,15 +24,14 @@ pub fn listening(text: &str) -> Result<SocketAddr, Refusal> {
 }
 
 /// Takes the port that `text` names, unless the plan is `only_checked`.
-pub fn listen(text: &str, only_checked: bool) -> Result<Option<TcpListener>, Refusal> {
+pub fn listen(text: &str, only_checked: bool) -> Result<Option<Port>, Refusal> {
     // To look a name up would tell its server that the pipeline was opened.
     if only_checked && host_and_port(text, None).is_some() {
         return Ok(None);
     }
     let address = listening(text)?;
-    (!only_checked).then(|| TcpListener::bind(address)).transpose().map_err(|error| {
-        Refusal::new(format!("cannot listen at {address}: {error}"), "choose another port")
-    })
+    let port = (!only_checked).then(|| Port::new(address)).transpose();
+    port.map_err(|error| Refusal::new(error.to_string(), "choose another port"))
 }
 
 /// Calls each of a host's addresses in turn.

@@ -7,6 +7,11 @@ use thermopipe_schemas::maps::Map;
 
 use crate::Run;
 
+/// The longest id of a part that may come from outside.
+pub(crate) const LONGEST_ID: usize = 200;
+/// How many ids an [`Event::Announced`] names at most. No more parts are ever on their way through a graph.
+pub(crate) const MOST_ANNOUNCED: usize = 400;
+
 /// A failure that ends the run. Data that merely cannot be measured is not one.
 pub type NodeError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -54,6 +59,15 @@ pub enum Event {
         time: f64,
         /// The part's id.
         part: Option<String>,
+    },
+    /// The ids of the last parts that were taken on before a restart. Any of them that has no verdict
+    /// was on its way then, and is owed one.
+    Announced(Vec<String>),
+    /// This part's frames before `until` may show the part before, or else what precedes its
+    /// heating. A node that needs no baseline should leave them out.
+    Unsettled {
+        /// In the data's time.
+        until: f64,
     },
     /// A `trigger` has begun a part. Only a node that spans parts is handed this.
     PartBegins(Part),

@@ -162,6 +162,11 @@ impl Run {
         Self { node: name.into(), ..self.clone() }
     }
 
+    /// A handle with alarms and a snapshot of its own, for one `aspect` of this node's work.
+    pub fn for_aspect(&self, aspect: &str) -> Self {
+        self.for_node(&format!("{}, {aspect}", self.node))
+    }
+
     /// A handle whose entries are about this time of the data.
     pub fn at(&self, time: Option<f64>) -> Self {
         Self { time, ..self.clone() }

@@ -4,6 +4,7 @@ mod alarms;
 mod band;
 mod judge;
 mod ledger;
+mod mailbox;
 mod node;
 mod orders;
 
@@ -19,6 +20,7 @@ use self::node::{Limits, Settings};
 pub(super) use self::orders::part_in_order;
 use super::amount::Amount;
 use super::mqtt::broker::Broker;
+use super::parts::GAP;
 use super::rows::{Record, Row};
 use super::{diffusivity_across, mean_of};
 use crate::{InputPort, NodeConfig, OutputPort, PlanContext, Planned, Refusal};
@@ -121,6 +123,7 @@ impl NodeConfig for LimitsConfig {
             rule: Rule { guard, hysteresis: multiple(self.hysteresis, 0.5, "hysteresis")? },
             timeout: self.timeout.map_or(2.0, Quantity::si).min(1e9),
             in_parts: context.is_in_parts(),
+            has_gaps: context.input()?.quantity(GAP).is_some(),
         };
         let node = Limits::new(settings, broker.transpose()?);
         Ok(Planned::node(node, vec![record(&Row::default(), "").header(Kind::Verdicts)]))

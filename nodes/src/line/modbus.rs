@@ -1,7 +1,6 @@
 //! The `modbus` node: registers that a PLC can read.
 
 use std::future::{Ready, ready};
-use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -17,6 +16,7 @@ use tokio_modbus::{ExceptionCode, Request, Response};
 use super::mqtt::broker::spawn;
 use super::rows::{Verdict, rows};
 use crate::api::address;
+use crate::api::port::Port;
 use crate::api::run::locked;
 use crate::line::connections::Connections;
 use crate::{
@@ -86,21 +86,15 @@ impl NodeConfig for ModbusConfig {
     }
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
-        let listener = self.listen.map(|address| address::listen(&address, context.is_check()));
-        let listener = listener.transpose().map_err(|refusal| refusal.at("listen"))?.flatten();
+        let port = self.listen.map(|address| address::listen(&address, context.is_check()));
+        let port = port.transpose().map_err(|refusal| refusal.at("listen"))?.flatten();
         let registers = Registers(Arc::new(Mutex::new([0; COUNT])));
         for at in [VALUE, UNCERTAINTY, PART_VALUE] {
             set_float(&mut locked(&registers.0), at, None);
         }
         let (started, stale) = (Instant::now(), self.stale.map_or(10.0, Quantity::si));
-        let node = Modbus {
-            listener,
-            registers,
-            started,
-            stale,
-            given: [started; 2],
-            run: Run::default(),
-        };
+        let node =
+            Modbus { port, registers, started, stale, given: [started; 2], run: Run::default() };
         Ok(Planned::node(node, Vec::new()))
     }
 }
@@ -150,7 +144,7 @@ fn set_id(registers: &mut [u16; COUNT], id: &str) {
 }
 
 struct Modbus {
-    listener: Option<TcpListener>,
+    port: Option<Port>,
     registers: Registers,
     started: Instant,
     stale: f64,
@@ -162,11 +156,15 @@ struct Modbus {
 impl Node for Modbus {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         self.run = run.clone();
-        let Some(listener) = self.listener.take() else { return Ok(()) };
-        listener.set_nonblocking(true)?;
+        let Some(mut port) = self.port.take() else { return Ok(()) };
+        if !run.is_live() {
+            port.listener().map_err(|error| format!("{error}; choose another port"))?;
+        }
         let (registers, run) = (self.registers.clone(), run.clone());
         Ok(spawn(async move {
-            let server = match tokio::net::TcpListener::from_std(listener) {
+            let listener = port.wait(&run);
+            let listener = listener.set_nonblocking(true).map(|()| listener);
+            let server = match listener.and_then(tokio::net::TcpListener::from_std) {
                 Ok(listener) => Server::new(listener),
                 Err(error) => return run.alarm("modbus", format!("it cannot serve: {error}")),
             };

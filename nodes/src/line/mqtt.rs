@@ -2,6 +2,7 @@
 
 pub(super) mod broker;
 mod outbox;
+pub(super) mod subscription;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,8 +15,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use thermopipe_schemas::Kind;
 
-use self::broker::{Broker, Received};
+use self::broker::Broker;
 use self::outbox::Outbox;
+use self::subscription::{Received, Subscription};
 use super::rows::rows;
 use crate::api::json;
 use crate::api::run::{Entry, events_batch};
@@ -166,7 +168,7 @@ impl Node for Mqtt {
         }
         if let Some(listened) = self.listened.take() {
             run.latch_alarms(self.saved.latched.clone());
-            self.acknowledgements = Some(listened.subscribe(run)?);
+            self.acknowledgements = Some(Subscription::new(listened, run).messages()?);
         }
         Ok(broker::spawn(outbox.deliver(broker, run.clone()))?)
     }

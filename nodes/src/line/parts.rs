@@ -16,9 +16,11 @@ use super::rows::{Row, rows};
 use super::{diffusivity_across, mean_of};
 use crate::{
     Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext, Planned,
-    Refusal,
+    Refusal, Run,
 };
 
+/// The header's quantity with the shortest gap, if the product comes as separate parts.
+pub(super) const GAP: &str = "part_gap";
 /// Positions that differ by less, in metres, are the same.
 const ROUNDING: f64 = 1e-7;
 /// A window with this share of the peak inside its part shows the diffusivity of what it holds: an
@@ -26,6 +28,9 @@ const ROUNDING: f64 = 1e-7;
 const MOSTLY_HEATED: f64 = 0.6;
 /// An end differs from its part beyond so many standard uncertainties, and this share.
 const END_DIFFERS: (f64, f64) = (5.0, 0.05);
+/// Where the heat can run on beyond a part's ends, its front reads low and its rear high, by up to this
+/// much of the window's unheated share more. Scenes of `kind: belt` show 8 % in all for a share of 0.4.
+const END_LEAK: f64 = 0.12;
 
 /// Tells parts from the gaps between them, and gives each part's mean as `<quantity>_mean`.
 ///
@@ -58,8 +63,16 @@ impl NodeConfig for PartsConfig {
         if self.peak_rise.is_some_and(|[least, most]| least >= most) {
             return Err(Refusal::new("the range is empty", "put the lesser first").at("peak_rise"));
         }
-        let (writer, header) = (context.result_writer(), results::header());
-        let node = Parts { config: self, writer, part: None, waiting: VecDeque::new(), step: None };
+        let (writer, mut header) = (context.result_writer(), results::header());
+        header.quantities.extend(self.gap.map(|gap| (GAP.into(), gap.measured())));
+        let node = Parts {
+            config: self,
+            writer,
+            part: None,
+            waiting: VecDeque::new(),
+            step: None,
+            is_resumed: false,
+        };
         Ok(Planned::node(node, vec![header]))
     }
 }
@@ -85,6 +98,8 @@ impl Window {
 struct Part {
     /// The first and the last window that showed product.
     ends: (f64, f64),
+    /// Whether it was under the spot already when the run was restarted.
+    lacks_its_front: bool,
     /// The latest of its windows.
     last: Row,
     measured: u32,
@@ -115,12 +130,16 @@ impl Part {
     fn odd_end(&self) -> Option<Doubt> {
         let mean = self.sum / f64::from(self.measured);
         let mut heated = self.heated_edges().filter(|(_, share)| *share >= Some(MOSTLY_HEATED));
-        heated.find_map(|(row, _)| {
+        heated.find_map(|(row, share)| {
             let (off, uncertainty) = (row.value? - mean, row.uncertainty?);
-            (off.abs() > (END_DIFFERS.0 * uncertainty).max(END_DIFFERS.1 * mean.abs())).then(|| {
-                Code::NotUniform
-                    .saying(format!("one of its ends reads {:+.0} %", 100.0 * off / mean))
-            })
+            let is_front = row.position? < (self.ends.0 + self.ends.1) / 2.0;
+            let leak =
+                if is_front == (off < 0.0) { END_LEAK * (1.0 - share?).max(0.0) } else { 0.0 };
+            (off.abs() > (END_DIFFERS.0 * uncertainty).max((END_DIFFERS.1 + leak) * mean.abs()))
+                .then(|| {
+                    Code::NotUniform
+                        .saying(format!("one of its ends reads {:+.0} %", 100.0 * off / mean))
+                })
         })
     }
 
@@ -183,6 +202,8 @@ struct Parts {
     waiting: VecDeque<Window>,
     /// The last window's position, and its distance from the one before.
     step: Option<(f64, f64)>,
+    /// Whether the run was restarted, and no window has come since.
+    is_resumed: bool,
 }
 
 impl Parts {
@@ -198,9 +219,13 @@ impl Parts {
     fn take(&mut self, window: Window, gap: f64, given: &mut Vec<Measurement>) {
         let position = window.position;
         self.step = Some((position, self.step.map_or(0.0, |(last, _)| position - last)));
+        let lacks_its_front = std::mem::take(&mut self.is_resumed);
         if self.shows_product(&window) {
             let (ends, last) = ((position, position), window.rows[0].clone());
-            self.part.get_or_insert(Part { ends, last, ..Part::default() }).ends.1 = position;
+            self.part
+                .get_or_insert(Part { ends, lacks_its_front, last, ..Part::default() })
+                .ends
+                .1 = position;
         }
         self.waiting.push_back(window);
         let Some(end) = self.part.as_ref().map(|part| part.ends.1) else {
@@ -261,7 +286,10 @@ impl Parts {
         self.release(f64::INFINITY, given);
         let Some(part) = self.part.take() else { return };
         let odd = self.config.length.and_then(|length| part.odd_length(length.si(), self.step()));
-        given.push(part.mean(doubt.or(odd)));
+        let late = part
+            .lacks_its_front
+            .then(|| Code::PartIncomplete.saying("it began while the run was down"));
+        given.push(part.mean(doubt.or(late).or(odd)));
     }
 
     fn send(&mut self, given: &[Measurement], out: &mut Outputs) -> Result<(), NodeError> {
@@ -273,6 +301,11 @@ impl Parts {
 }
 
 impl Node for Parts {
+    fn start(&mut self, run: &Run) -> Result<(), NodeError> {
+        self.is_resumed = run.resumed().is_some();
+        Ok(())
+    }
+
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         let Some(gap) = self.config.gap else {
             out.send(batch);

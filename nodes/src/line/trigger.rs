@@ -1,7 +1,10 @@
 //! The `trigger` node: cuts a stream of frames into parts.
 
+mod controller;
 mod cutter;
+mod handover;
 mod heating;
+mod opening;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -18,9 +21,9 @@ use thermopipe_schemas::{Header, Kind, Quantity};
 
 use self::cutter::{Cutter, Mark, Step};
 use self::heating::Heating;
-use super::limits::part_in_order;
-use super::mqtt::broker::{Broker, Received};
-use crate::api::images::frames_of;
+use self::opening::Opening;
+use super::mqtt::broker::Broker;
+use crate::api::images::{frames_of, image_of, shape_of};
 use crate::sources::recording::{path_of, text_of};
 use crate::sources::source::{increasing_times, timed_table};
 use crate::{
@@ -77,13 +80,19 @@ impl NodeConfig for TriggerConfig {
         let rate = input.quantity("frame_rate").map(|rate| rate.value);
         let mut header = input.clone();
         header.frame_count = frames_in_a_part(input, duration, table.as_deref());
-        let memory = match (&cue, &input.image) {
-            (Cue::Heating(_), Some(image)) => Heating::memory(image, rate),
-            _ => 0,
-        };
+        let image = image_of(input)?;
+        let is_heating = matches!(cue, Cue::Heating(_));
+        let memory = Opening::memory(image).saturating_add(if is_heating {
+            Heating::memory(image, rate)
+        } else {
+            0
+        });
+        let cutter = Cutter::new(table.unwrap_or_default(), duration, rate);
         let node = Trigger {
             cue,
-            cutter: Cutter::new(table.unwrap_or_default(), duration, rate),
+            opening: Opening::new(shape_of(input)?, cutter.duration()),
+            cutter,
+            earlier: Vec::new(),
             first_index: None,
             timeout: self.timeout.map_or(300.0, Quantity::si),
             idle_since: None,
@@ -123,8 +132,7 @@ impl TriggerConfig {
             }
             (None, None, Some(address)) => Cue::Controller {
                 broker: Some(Broker::new(address, "controller", context)?),
-                orders: None,
-                last: None,
+                marks: None,
             },
             (None, None, None) => Cue::Source,
         })
@@ -158,12 +166,15 @@ enum Cue {
     Source,
     Heating(Heating),
     Gap(f64),
-    Controller { broker: Option<Broker>, orders: Option<Receiver<Received>>, last: Option<String> },
+    Controller { broker: Option<Broker>, marks: Option<Receiver<Mark>> },
 }
 
 struct Trigger {
     cue: Cue,
     cutter: Cutter,
+    opening: Opening,
+    /// The last ids from before a restart, until they have been passed on.
+    earlier: Vec<String>,
     /// That of the present part's first frame.
     first_index: Option<u64>,
     timeout: f64,
@@ -177,21 +188,20 @@ fn unnamed(time: f64) -> Mark {
 }
 
 impl Trigger {
-    fn receive(&mut self) {
-        let Cue::Controller { orders: Some(orders), last, .. } = &mut self.cue else { return };
-        for Received { time, payload, is_retained } in orders.try_iter() {
-            let id = part_in_order(&payload);
-            if id.is_some() && id != *last {
-                last.clone_from(&id);
-                self.cutter.announce(Mark { time, id, is_old: is_retained });
-            }
+    fn receive(&mut self, out: &mut Outputs) {
+        if !self.earlier.is_empty() {
+            out.event(Event::Announced(std::mem::take(&mut self.earlier)));
+        }
+        if let Cue::Controller { marks: Some(marks), .. } = &self.cue {
+            marks.try_iter().for_each(|mark| self.cutter.announce(mark));
         }
     }
 
     /// Hands the frames of a batch to their parts.
     fn cut(&mut self, batch: &RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
         let (times, mut first) = (Frames::try_new(batch)?.time, 0);
-        for (row, &time) in times.iter().enumerate() {
+        for (row, frame) in frames_of(batch)?.into_iter().enumerate() {
+            let time = frame.time;
             if matches!(self.cue, Cue::Gap(gap) if time - self.cutter.latest() >= gap) {
                 self.cutter.announce(Mark::of(self.cutter.latest().next_up(), None));
                 self.cutter.announce(unnamed(time));
@@ -203,6 +213,7 @@ impl Trigger {
                 self.tell(steps, out);
                 first = row;
             }
+            self.opening.see(frame);
         }
         if self.cutter.is_open() {
             self.send(batch.slice(first, times.len() - first), out)?;
@@ -222,8 +233,7 @@ impl Trigger {
             UInt64Array::from_iter_values(indices.iter().map(|it| it.saturating_sub(first)));
         let mut columns = frames.columns().to_vec();
         columns[frames.schema_ref().index_of("index")?] = Arc::new(counted) as ArrayRef;
-        out.send(RecordBatch::try_new(frames.schema(), columns)?);
-        Ok(())
+        Ok(self.opening.pass(RecordBatch::try_new(frames.schema(), columns)?, &self.run, out)?)
     }
 
     fn tell(&mut self, steps: Vec<Step>, out: &mut Outputs) {
@@ -231,8 +241,12 @@ impl Trigger {
             (self.first_index, self.idle_since, self.has_had_a_part) = (None, None, true);
             self.run.clear(UNTRIGGERED);
             match step {
-                Step::Begin(part) => out.event(Event::PartBegins(part)),
+                Step::Begin(part) => {
+                    self.opening.begin(&part.id);
+                    out.event(Event::PartBegins(part));
+                }
                 Step::End(part, doubt) => {
+                    self.opening.release(&self.run, out);
                     if let Some(doubt) = doubt.as_ref().filter(|_| !part.is_old) {
                         let note = format!("{}: {}", part.id, doubt.note());
                         self.run.at(Some(part.time)).note("part_incomplete", note);
@@ -255,14 +269,17 @@ impl Node for Trigger {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         self.run = run.clone();
         run.resumed().into_iter().for_each(|resumed| self.cutter.resume(resumed.time));
-        if let Cue::Controller { broker, orders, .. } = &mut self.cue {
-            *orders = broker.take().map(|broker| broker.subscribe(run)).transpose()?;
+        if let Cue::Controller { broker, marks } = &mut self.cue
+            && let Some(broker) = broker.take()
+        {
+            let (earlier, new) = controller::listen(broker, run)?;
+            (self.earlier, *marks) = (earlier, Some(new));
         }
         Ok(())
     }
 
     fn batch(&mut self, _: Input, batch: RecordBatch, out: &mut Outputs) -> Result<(), NodeError> {
-        self.receive();
+        self.receive(out);
         let Cue::Heating(heating) = &mut self.cue else { return self.cut(&batch, out) };
         let mut due = VecDeque::new();
         for (row, frame) in frames_of(&batch)?.iter().enumerate() {
@@ -273,7 +290,7 @@ impl Node for Trigger {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
-        self.receive();
+        self.receive(out);
         let steps = match event {
             Event::Marked { time, part } if matches!(self.cue, Cue::Source) => {
                 self.cutter.announce(Mark::of(time, part));
@@ -285,7 +302,11 @@ impl Node for Trigger {
                 }
                 self.cutter.pass(until)
             }
-            Event::Marked { .. } => Vec::new(),
+            Event::Announced(ids) if matches!(self.cue, Cue::Source) => {
+                out.event(Event::Announced(ids));
+                Vec::new()
+            }
+            Event::Marked { .. } | Event::Announced(_) => Vec::new(),
             other => {
                 out.event(other);
                 Vec::new()
@@ -296,7 +317,7 @@ impl Node for Trigger {
     }
 
     fn finish(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
-        self.receive();
+        self.receive(out);
         // A live table's later parts have not come yet, and a restart may still see them.
         let is_waiting = self.run.is_live() && matches!(self.cue, Cue::Table);
         let until = if is_waiting { self.run.now() } else { f64::MAX };

@@ -141,6 +141,7 @@ impl NodeConfig for LockInConfig {
             input: exposed,
             has_had_a_value: vec![false; input.traces.as_ref().map_or(0, |it| it.channels.len())],
             incomplete: 0,
+            settled: f64::MIN,
             run: Run::default(),
             lock_in: Some(LockIn::new(settings, shape)),
             writer: context.result_writer(),
@@ -163,6 +164,8 @@ struct LockInNode {
     has_had_a_value: Vec<bool>,
     /// The times of traces that were left out, since a channel had no value then.
     incomplete: u64,
+    /// The frames before this time may show another part.
+    settled: f64,
     run: Run,
     maps: MapWriter,
     writer: ResultWriter,
@@ -277,6 +280,9 @@ impl Node for LockInNode {
         let indices = Frames::try_new(&batch).map(|frames| frames.index).unwrap_or_default();
 
         for (row, mut frame) in series_of(&self.input, &batch)?.into_iter().enumerate() {
+            if frame.time < self.settled {
+                continue;
+            }
             frame.time -= zero;
             let reference = self
                 .reference
@@ -303,6 +309,9 @@ impl Node for LockInNode {
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
+        if let Event::Unsettled { until } = event {
+            self.settled = until;
+        }
         let Event::Unmeasurable { reason } = event else { return Ok(()) };
         self.lock_in = None;
         self.give_reason(reason, out)

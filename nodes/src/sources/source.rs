@@ -25,7 +25,7 @@ use thermopipe_schemas::{Header, Image, Kind, Measured, PixelType, Quantity, fra
 use self::encoder::Encoder;
 pub use self::live::is_address;
 use self::raw::Raw;
-pub(crate) use self::timing::{TIME, Timing, increasing_times, timed_table, usual_rate};
+pub(crate) use self::timing::{LONG_STEP, TIME, Timing, increasing_times, timed_table, usual_rate};
 use self::values::{PlanckConstants, Unit};
 use crate::api::scale::TILT;
 use crate::sources::recording::{AxisOrder, KelvinScale, OneOrMany, Recording, path_of};

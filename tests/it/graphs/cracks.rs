@@ -182,3 +182,91 @@ fn a_product_that_is_cut_or_keeps_its_heat_is_in_doubt_there_and_nowhere_else() 
                    WHERE unit = 'm2/s' AND status <> 'ok' AND position > 0.04 ORDER BY position";
     sandbox.shows(doubted, &[435.0, 495.0], 1.0);
 }
+
+/// The steady wake of 0.04 mm²/s in 48 × 96 pixels, whose standard width is 5.4 pixels at its end.
+///
+/// A crack lies so many pixels beside the track, and turns back a share of the heat. A gap at a
+/// `depth` turns back all.
+fn steady_wake(crack: (f64, f64), depth: f64) -> Vec<f64> {
+    const STEPS: u32 = 400;
+    const OLDEST: f64 = 5.0;
+    let pixel = |at: u32| {
+        let (behind, aside) = (f64::from(at % 96) - 14.3, f64::from(at / 96) - 23.6);
+        let of_age = |step: u32| {
+            let age = OLDEST * ((f64::from(step) + 0.5) / f64::from(STEPS)).powi(2);
+            let variance = 1.5 + 2.0 * 4.0 * age;
+            let heat = |y: f64| {
+                (-((behind - SPEED * age).powi(2) + y * y) / (2.0 * variance)).exp() / variance
+            };
+            let echo = |order: i32| (-(f64::from(order) * depth).powi(2) / (4.0 * age)).exp();
+            let turned = if aside < crack.0 { heat(2.0 * crack.0 - aside) } else { -heat(aside) };
+            (heat(aside) + crack.1 * turned) * (1.0 + 2.0 * (1..20).map(echo).sum::<f64>())
+        };
+        2.0 * (0..STEPS).map(of_age).sum::<f64>()
+    };
+    (0..48 * 96).map(pixel).collect()
+}
+
+const NO_CRACK: (f64, f64) = (0.0, 0.0);
+const THICK: f64 = 1e3;
+
+/// Measures 30 mm of product, whose wake is `wake_at` each position in pixels, and gives the
+/// positions of the windows that are in doubt, in millimetres since this start.
+fn doubted<'a>(sandbox: &Sandbox, more: &[&str], wake_at: impl Fn(f64) -> &'a [f64]) -> Vec<i64> {
+    sandbox.film("take.npy", 445, (48, 96), |time, row, col| {
+        let place = SPEED * (time - 20.4 / RATE) - (col - 14.3).max(0.0);
+        if place > 0.0 { wake_at(place)[96 * row as usize + col as usize] } else { 0.0 }
+    });
+    let sets = [
+        "input=take.npy",
+        "pixel=100um",
+        "frame_rate=25Hz",
+        "speed=2.25mm/s",
+        "pace=100",
+        "lossless=true",
+    ];
+    let words = ["run", "inline_cvfs", "--out", "run", "--resume"].into_iter();
+    let sets = sets.iter().chain(more).flat_map(|set| ["--set", set]);
+    let before = sandbox
+        .path("run")
+        .exists()
+        .then(|| sandbox.query("run", "SELECT max(position) + 0.001 AS x FROM results"));
+    let start = before.map_or(0.0, |rows| rows[0]["x"].as_f64().unwrap());
+    sandbox.pipe(&Vec::from_iter(words.chain(sets))).exits(0);
+    let sql = format!(
+        "SELECT CAST(round(1e3 * (position - {start})) AS INT) AS mm FROM results \
+         WHERE unit = 'm2/s' AND status <> 'ok' AND position - {start} BETWEEN 0.004 AND 0.028 ORDER BY 1"
+    );
+    sandbox.query("run", &sql).iter().map(|row| row["mm"].as_i64().unwrap()).collect()
+}
+
+#[test]
+fn a_crack_beside_the_track_is_seen_as_far_out_as_the_run_says() {
+    let sound = steady_wake(NO_CRACK, THICK);
+    for crack in [(3.0, 1.0), (8.0, 0.5), (11.0, 0.5), (13.0, 1.0)] {
+        let (sandbox, cracked) = (Sandbox::new(), steady_wake(crack, THICK));
+        let found =
+            doubted(
+                &sandbox,
+                &[],
+                |place| if (220.0..260.0).contains(&place) { &cracked } else { &sound },
+            );
+        assert_eq!(found, [23, 25], "{crack:?}");
+        let said =
+            "SELECT CAST(substr(message, 23, 4) AS DOUBLE) FROM events WHERE kind = 'baseline'";
+        sandbox.shows(said, &[1.3], 0.1);
+    }
+    let beside_an_edge = steady_wake((11.0, 1.0), THICK);
+    assert_eq!(doubted(&Sandbox::new(), &[], |_| &beside_an_edge), [0; 0]);
+}
+
+#[test]
+fn a_delamination_from_the_first_window_on_is_told_by_the_thickness_or_by_the_start_before() {
+    let (sound, hollow) = (steady_wake(NO_CRACK, THICK), steady_wake(NO_CRACK, 2.0));
+    let all = Vec::from_iter((5..28).step_by(2));
+    assert_eq!(doubted(&Sandbox::new(), &["thickness=1mm"], |_| &hollow), all);
+    assert_eq!(doubted(&Sandbox::new(), &["thickness=0.2mm"], |_| &hollow), [0; 0]);
+    let sandbox = Sandbox::new();
+    assert_eq!(doubted(&sandbox, &[], |_| &sound), [0; 0]);
+    assert_eq!(doubted(&sandbox, &[], |_| &hollow), all);
+}

@@ -100,6 +100,49 @@ fn each_flash_begins_a_part_and_the_one_with_a_void_fails() {
 }
 
 #[test]
+fn frames_of_the_part_before_fail_no_good_part_and_pass_no_bad_one() {
+    // Parts of 4 s. Each has a warm spot and a temperature of its own, above or below the last one's.
+    const PARTS: [(bool, f64); 6] =
+        [(true, 0.0), (false, 0.0), (true, 9.0), (false, 18.0), (true, 0.0), (false, -3.0)];
+    for heating in ["pulse=1ms", "frequency=1.25Hz"] {
+        let sandbox = Sandbox::new();
+        sandbox.film("take.npy", 600, (32, 32), |time, row, col| {
+            let (number, own) = ((time / 4.0 + 1e-9) as usize, (time + 1e-9) % 4.0);
+            let is_near = |x: f64, y: f64| (row - y).hypot(col - x) < 5.0;
+            let is_void = PARTS[number].0 && is_near(16.0, 16.0);
+            let (age, wall) = (own - 0.5, if is_void { 0.6 } else { 4.0 });
+            let echo = |n: i32| (-(f64::from(n) * wall).powi(2) / (0.42 * age)).exp();
+            let rise = match heating.starts_with("pulse") {
+                true if age < 0.0 => 0.0,
+                true => 4.0 / age.sqrt() * (1.0 + 2.0 * (1..12).map(echo).sum::<f64>()),
+                false => tone(1.0, 1.25, if is_void { -60.0 } else { -45.0 }, own),
+            };
+            rise + PARTS[number].1 + f64::from(is_near(6.0 + 4.0 * number as f64, 8.0))
+        });
+        // The ids come from one to five frames early.
+        let starts = (0..6).map(|number| format!("{},{number}\n", 3.96 * f64::from(number)));
+        sandbox.write("parts.csv", format!("time_s,part\n{}", String::from_iter(starts)));
+        let sets = [
+            "input=take.npy",
+            "frame_rate=25Hz",
+            "pixel=0.5mm",
+            "unit=K",
+            "parts=parts.csv",
+            heating,
+        ];
+        let words = ["run", "line_ndt", "--out", "run"].into_iter();
+        sandbox
+            .pipe(&Vec::from_iter(words.chain(sets.iter().flat_map(|set| ["--set", set]))))
+            .exits(0);
+        assert_eq!(
+            verdicts(&sandbox),
+            ["0 fail", "1 pass", "2 fail", "3 pass", "4 fail", "5 pass"],
+            "{heating}"
+        );
+    }
+}
+
+#[test]
 fn a_web_s_lanes_hold_only_the_product_of_their_window() {
     let sandbox = Sandbox::new();
     // It moves to the left by 10 pixels a second. The lower half of the third window lags by 20°.

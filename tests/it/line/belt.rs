@@ -225,7 +225,7 @@ fn what_is_set_wrongly_is_refused_with_a_remedy() {
         ("controller=mqtt://127.0.0.1/line/#", "one topic"),
         ("modbus=70000", "is no address"),
         ("input=rtsp://127.0.0.1", "aravis://CAMERA"),
-        ("input=watch://nowhere", "cannot watch"),
+        ("input=watch://belt.scene.yaml", "cannot watch"),
         ("input=-", "ended before its first frame"),
         ("encoder=input", "needs live frames"),
         ("pace=0", "true pace"),

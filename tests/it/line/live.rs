@@ -35,6 +35,10 @@ fn recorded() -> (Sandbox, Vec<u8>, Vec<serde_json::Value>) {
 
 /// An Arrow stream of frames with 96 columns, whose first is number `first`.
 pub fn arrow(pixels: &[u8], height: usize, first: u64) -> Vec<u8> {
+    stamped(pixels, height, first, |index| index as f64 / 100.0)
+}
+
+fn stamped(pixels: &[u8], height: usize, first: u64, clock: impl Fn(u64) -> f64) -> Vec<u8> {
     let image = Image { height, width: 96, pixel_type: PixelType::U16, unit: "counts".into() };
     let header = frames::header(image);
     let mut writer = StreamWriter::try_new(Vec::new(), &header.schema).unwrap();
@@ -42,7 +46,7 @@ pub fn arrow(pixels: &[u8], height: usize, first: u64) -> Vec<u8> {
         let values = frame.as_chunks().0.iter().map(|pair| u16::from_ne_bytes(*pair));
         let values = Arc::new(UInt16Array::from_iter_values(values));
         let batch: RecordBatch =
-            frames::batch(&header, vec![index], vec![index as f64 / 100.0], values).unwrap();
+            frames::batch(&header, vec![index], vec![clock(index)], values).unwrap();
         writer.write(&batch).unwrap();
     }
     writer.into_inner().unwrap()
@@ -74,6 +78,45 @@ fn standard_input_and_a_paced_file_give_the_results_of_a_replay() {
         assert!(sandbox.query("run", "SELECT * FROM results WHERE utc IS NULL").is_empty());
         std::fs::remove_dir_all(sandbox.path("run")).unwrap();
     }
+}
+
+#[test]
+fn a_step_of_the_sender_s_clock_invents_no_product() {
+    let (sandbox, pixels, replay) = recorded();
+    let settings = [&["input=-", "frame_rate=100Hz"][..], &PATIENT].concat();
+    let mut pipe = Running::start(sandbox.line_command(&settings).stdin(Stdio::piped()));
+    let clock = |index| index as f64 / 100.0 + if index < 350 { 0.0 } else { 9.0 };
+    pipe.0.stdin.take().unwrap().write_all(&stamped(&pixels, 48, 0, clock)).unwrap();
+    assert!(pipe.0.wait().unwrap().success());
+    assert_same(&sandbox.query("run", RESULTS), &replay);
+    let events = sandbox.query("run", "SELECT * FROM events");
+    assert_eq!([count(&events, "kind", "resynchronised"), count(&events, "kind", "gap")], [1, 0]);
+}
+
+#[test]
+fn busy_ports_are_alarms_until_they_are_free_but_end_a_replay() {
+    let (sandbox, pixels, _) = recorded();
+    let held = [(); 3].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+    let [camera, plc, web] = held.each_ref().map(|own| own.local_addr().unwrap().port());
+    let (modbus, serve) = (format!("modbus={plc}"), format!("--serve={web}"));
+    sandbox.line(&["input=belt.scene.yaml", &serve]).exits(2).says("another port");
+    sandbox.line(&["input=belt.scene.yaml", &modbus]).exits(1).says("another port");
+    std::fs::remove_dir_all(sandbox.path("run")).unwrap();
+
+    let input = format!("input=listen://{camera}");
+    let settings = [&[&*input, &modbus, &serve, "shape=[48, 96]"][..], &PATIENT].concat();
+    let pipe = Running::start(&mut sandbox.line_command(&settings));
+    let await_events = |what: &str, count: u8| {
+        sandbox.await_rows(&format!("SELECT 1 FROM events WHERE {what} HAVING count(*) >= {count}"))
+    };
+    await_events("kind = 'port' AND level = 'alarm'", 2);
+    await_events("kind = 'disconnected' AND message LIKE '%cannot listen%'", 1);
+    drop(held);
+    await_events("kind = 'port' AND level = 'cleared'", 2);
+    connect(plc);
+    connect(camera).write_all(&arrow(&pixels, 48, 0)).unwrap();
+    await_frames(web, 600);
+    assert_eq!(pipe.stop(), Some(0));
 }
 
 #[test]

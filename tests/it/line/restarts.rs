@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{Read, Write};
+use std::time::UNIX_EPOCH;
 
 use serde_json::json;
 
@@ -84,4 +85,43 @@ fn each_file_is_a_part_and_a_verdict_that_missed_its_table_is_stored_after_a_kil
     drop_part(&sandbox, "18", 1.0);
     await_verdicts(&sandbox, &["16 pass", "torn none", "17 fail", "18 pass"]);
     assert_eq!(pipe.stop(), Some(0));
+}
+
+#[test]
+fn files_that_come_during_a_restart_or_while_the_share_is_away_get_one_verdict_each() {
+    let (sandbox, plc, web) = (Sandbox::new(), free_port(), free_port());
+    let pipe = start(&sandbox, plc, web);
+    sandbox.await_rows("SELECT * FROM events WHERE message LIKE 'cannot watch%'");
+    let old = sandbox.write("share/old.npy", "from last year").path("share/old.npy");
+    fs::File::options().write(true).open(old).unwrap().set_modified(UNIX_EPOCH).unwrap();
+    fs::rename(sandbox.path("share"), sandbox.path("drop")).unwrap();
+    drop_part(&sandbox, "1", 1.0);
+    await_verdicts(&sandbox, &["1 pass"]);
+    drop(pipe);
+
+    drop_part(&sandbox, "2", 2.0);
+    drop_part(&sandbox, "3", 1.0);
+    // A share that is not mounted leaves an empty folder.
+    fs::rename(sandbox.path("drop"), sandbox.path("share")).unwrap();
+    fs::create_dir(sandbox.path("drop")).unwrap();
+    let pipe = start(&sandbox, plc, web);
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'resumed'");
+    fs::rename(sandbox.path("share"), sandbox.path("drop")).unwrap();
+    await_verdicts(&sandbox, &["1 pass", "2 fail", "3 pass"]);
+    assert_eq!(pipe.stop(), Some(0));
+
+    // These kills come while files wait in the graph.
+    let names = Vec::from_iter((4..40).map(|number| number.to_string()));
+    names.iter().for_each(|name| drop_part(&sandbox, name, 1.0));
+    for next in ["9", "20"] {
+        let _killed = start(&sandbox, plc, web);
+        let taken = || fs::read_to_string(sandbox.path("run/.state/camera.json")).ok();
+        eventually("a file", || taken().filter(|text| text.contains(&format!("\"{next}.npy"))));
+    }
+    let pipe = start(&sandbox, plc, web);
+    drop_part(&sandbox, "40", 1.0);
+    sandbox.await_rows("SELECT * FROM verdicts WHERE sample = '40'");
+    assert_eq!(pipe.stop(), Some(0));
+    let ids = sandbox.query("run", "SELECT CAST(sample AS INT) AS id FROM verdicts ORDER BY 1");
+    assert_eq!(ids, Vec::from_iter((1..=40).map(|id| json!({"id": id}))));
 }

@@ -135,6 +135,121 @@ fn a_controller_sets_ids_and_limits_over_tls_and_hears_verdicts_and_the_last_wil
     assert!(!sandbox.manifest("run").to_string().contains("secret"));
 }
 
+const TRIGGERED: &str = "version: 1
+nodes:
+  camera: {type: source, path: part.scene.yaml, pace: 1, lossless: true, timeout: 1h}
+  cut: {type: trigger, input: camera, duration: 3s, controller: 'BROKER/part'}
+  waves: {type: lock-in, input: cut, frequency: 2Hz}
+  judge: {type: limits, input: waves.results, quantity: amplitude_rms, upper: 3K, controller: 'BROKER/part'}
+  mqtt: {type: mqtt, input: judge, publish: 'BROKER', latch: true}
+store: {verdicts: judge}
+";
+const LIT_PART: &str = "version: 1
+kind: lock-in
+duration: 1h
+sample: {diffusivity: 1mm2/s}
+camera: {shape: [4, 6], pixel: 1mm, frame_rate: 20Hz, noise: 10mK}
+heating: [{frequency: 2Hz, amplitude: 2K}]
+";
+
+/// Starts a run that knows the credentials and the authority of [`Sandbox::broker`].
+fn start_with_broker(command: &mut Command) -> Running {
+    Running::start(command.envs([
+        ("PIPE_MQTT_USER", "line"),
+        ("PIPE_MQTT_PASSWORD", "secret"),
+        ("PIPE_MQTT_HOST", "127.0.0.1"),
+        ("PIPE_MQTT_CA", "ca.pem"),
+    ]))
+}
+
+#[test]
+#[ignore = "needs mosquitto, its clients and openssl"]
+fn each_id_gets_one_verdict_though_the_run_was_down_and_a_latched_alarm_waits_to_be_acknowledged() {
+    let (sandbox, port) = (Sandbox::new(), free_port());
+    let (_broker, options) = sandbox.broker(port);
+    let publish = |flags: &str, lines: &str| {
+        sandbox
+            .write("lines", lines)
+            .run_shell(&format!("mosquitto_pub {options} {flags} -l <lines"))
+            .exits(0);
+    };
+    let announce = |orders: &str| publish("-r -t line/part", orders);
+    sandbox.write("part.scene.yaml", LIT_PART);
+    sandbox
+        .write("own.yaml", TRIGGERED.replace("BROKER", &format!("mqtts://127.0.0.1:{port}/line")));
+    let flags = ["run", "own.yaml", "--out=run", "--resume", "--allow-network", "--print=none"];
+    let verdict = |id: u8| {
+        sandbox.await_rows(&format!("SELECT verdict FROM verdicts WHERE sample = '{id}'"))[0]["verdict"].clone()
+    };
+
+    // Nobody knows when a retained id was sent, so its verdict also shows that the run listens.
+    announce("{\"part\": 1}");
+    let pipe = start_with_broker(&mut sandbox.command(&flags));
+    assert_eq!(verdict(1), "none");
+    announce("{\"part\": 2}");
+    assert_eq!(verdict(2), "pass");
+    announce("{\"part\": 3}");
+    drop(pipe);
+    // The broker sends twenty at a time. The limit that is set meanwhile must hold afterwards.
+    let meanwhile = (4..50).map(|id| json!({"part": id, "upper": (id == 10).then_some("1K")}));
+    announce(&Vec::from_iter(meanwhile.map(|order| order.to_string())).join("\n"));
+    let pipe = start_with_broker(&mut sandbox.command(&flags));
+    assert_eq!(verdict(49), "none");
+    announce("{\"part\": 50}");
+    assert_eq!(verdict(50), "fail");
+    announce("{\"part\": 51, \"upper\": \"3K\"}");
+    assert_eq!(verdict(51), "pass");
+
+    let cleared = "SELECT * FROM events WHERE kind = 'fail' AND level = 'cleared'";
+    publish("-t line/acknowledge", "disk");
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'acknowledged'");
+    assert_eq!(sandbox.rows_so_far(cleared), None);
+    publish("-t line/acknowledge", "fail");
+    sandbox.await_rows(cleared);
+    assert_eq!(pipe.stop(), Some(0));
+    let ids = sandbox.query("run", "SELECT CAST(sample AS INT) AS id FROM verdicts ORDER BY 1");
+    assert_eq!(ids, Vec::from_iter((1..=51).map(|id| json!({"id": id}))));
+}
+
+#[test]
+#[ignore = "needs mosquitto, its clients and openssl"]
+fn after_a_failed_reference_check_nothing_passes_until_one_passes_even_after_a_restart() {
+    let (sandbox, port) = (Sandbox::new(), free_port());
+    let (_broker, options) = sandbox.broker(port);
+    sandbox.write("belt.scene.yaml", scene(3000, &[]));
+    let controller = format!("controller=mqtts://127.0.0.1:{port}/part");
+    let start = |reference| {
+        let settings = ["input=belt.scene.yaml", "pace=3", "--resume", &controller, reference];
+        start_with_broker(&mut sandbox.line_command(&[&settings[..], &PATIENT].concat()))
+    };
+    // Announces an id, and gives the verdicts of the next twenty windows that have a value.
+    let verdicts = |id: &str| {
+        let now = sandbox.rows_so_far("SELECT coalesce(max(time), 0) AS t FROM verdicts");
+        let now = now.map_or(0.0, |rows| number(&rows[0], "t"));
+        sandbox
+            .run_shell(&format!("mosquitto_pub {options} -r -t part -m '{}'", json!({"part": id})))
+            .exits(0);
+        let sql = format!(
+            "SELECT * FROM verdicts WHERE sample = '{id}' AND value > 0 AND time > {now} LIMIT 20"
+        );
+        eventually(id, || sandbox.rows_so_far(&sql).filter(|rows| rows.len() == 20))
+    };
+
+    let pipe = start("reference=0.55mm2/s ± 0.2%");
+    assert!(count(&verdicts("A"), "verdict", "pass") > 15);
+    verdicts("reference");
+    assert_eq!(count(&verdicts("B"), "verdict", "none"), 20);
+    drop(pipe);
+    let pipe = start("reference=0.5mm2/s ± 0.2%");
+    assert_eq!(count(&verdicts("C"), "note", "the reference part reads -9."), 20);
+    verdicts("reference");
+    assert!(count(&verdicts("D"), "verdict", "pass") > 15);
+    assert_eq!(pipe.stop(), Some(0));
+    let passed = "SELECT * FROM verdicts WHERE sample IN ('B', 'C') AND verdict <> 'none'";
+    assert_eq!(sandbox.rows_so_far(passed), None);
+    sandbox.await_rows("SELECT * FROM events WHERE kind = 'reference' AND level = 'cleared'");
+}
+
 #[test]
 #[ignore = "needs mbpoll"]
 fn a_plc_reads_the_verdict_the_value_and_a_heartbeat_and_can_write_nothing() {

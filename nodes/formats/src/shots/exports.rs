@@ -11,15 +11,6 @@ pub(super) const CELSIUS: f64 = 273.15;
 /// An instrument names itself within so many lines.
 const OPENING_LINES: usize = 4;
 const TIME_NAMES: [&str; 5] = ["time", "t", "elapsed time", "elapsed", "timestamp"];
-pub(super) const TIME_UNITS: &[(&str, f64)] = &[
-    ("s", 1.0),
-    ("sec", 1.0),
-    ("seconds", 1.0),
-    ("ms", 1e-3),
-    ("us", 1e-6),
-    ("ns", 1e-9),
-    ("min", 60.0),
-];
 /// How a header may end, the unit that this stands for, and its size. Only a rise matters.
 const SIGNAL_UNITS: [(&str, &str, f64); 8] = [
     ("V", "V", 1.0),
@@ -157,7 +148,7 @@ fn open<'a>(
     time: Option<&'a str>,
 ) -> Result<(Table, Heading<'a>), FormatError> {
     let open = |name| {
-        let clock = Heading { name, units: TIME_UNITS };
+        let clock = Heading { name, units: Heading::SPANS };
         Table::parse(path, text.into(), &[clock]).map(|table| (table, clock))
     };
     let others = if time.is_some() { &[] } else { &TIME_NAMES[1..] };

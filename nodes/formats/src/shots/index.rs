@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::exports::{CELSIUS, TIME_UNITS};
+use super::exports::CELSIUS;
 use super::rows::{Separator, lines, number};
 use crate::FormatError;
 use crate::table::{Heading, Table};
@@ -13,7 +13,7 @@ const LENGTH_UNITS: &[(&str, f64)] = &[("mm", 1e-3), ("m", 1.0), ("cm", 1e-2), (
 const STATED: [(Heading<'_>, f64); 5] = [
     (Heading { name: "temperature", units: &[("degC", 1.0), ("C", 1.0)] }, CELSIUS),
     (Heading { name: "temperature", units: &[("K", 1.0)] }, 0.0),
-    (Heading { name: "pulse", units: TIME_UNITS }, 0.0),
+    (Heading { name: "pulse", units: Heading::SPANS }, 0.0),
     (Heading { name: "thickness", units: LENGTH_UNITS }, 0.0),
     (Heading { name: "diameter", units: LENGTH_UNITS }, 0.0),
 ];

@@ -33,6 +33,16 @@ impl Heading<'_> {
             ("hh:mm:ss", f64::NAN),
         ],
     };
+    /// Its units that have a size, for times that cannot be a clock's.
+    pub const SPANS: &'static [(&'static str, f64)] = {
+        let mut units = Self::TIME.units;
+        while let [sized @ .., (_, size)] = units
+            && size.is_nan()
+        {
+            units = sized;
+        }
+        units
+    };
     /// What else loggers call it, in the order in which it is sought.
     pub const TIME_NAMES: [&'static str; 5] =
         ["timestamp", "elapsed time", "elapsed", "date time", "t"];

@@ -131,8 +131,7 @@ fn default_range(points: &[Point]) -> [f64; 2] {
 ///
 /// On a thin sample a spot's width changes only the constant. Here a Gaussian of variance s² adds
 /// s²/2·(q/r + 1/r²) to the logarithm, and its top is √(π/2)/s − q times the constant.
-fn as_from_a_point(points: &[Point]) -> Option<Vec<Point>> {
-    let [from, to] = default_range(points);
+fn as_from_a_point(points: &[Point], [from, to]: [f64; 2]) -> Option<Vec<Point>> {
     let chosen: Vec<&Point> =
         points.iter().filter(|point| (from..=to).contains(&point.distance)).collect();
     let Fit { q, constants, .. } = fit(&chosen, Geometry::Bulk)?;
@@ -156,7 +155,7 @@ pub fn measure(
 ) -> Result<Slopes, Unmeasurable> {
     let end = if let Geometry::Strip(length) = geometry { length } else { f64::MAX };
     let (usual, seen) = (default_range(points), points);
-    let narrowed = (geometry == Geometry::Bulk).then(|| as_from_a_point(points)).flatten();
+    let narrowed = (geometry == Geometry::Bulk).then(|| as_from_a_point(points, usual)).flatten();
     let points = narrowed.as_deref().unwrap_or(points);
     let [from, to] = [0, 1].map(|end| range[end].unwrap_or(usual[end]));
     // The rim of a strip may be seen a pixel beyond its end.

@@ -107,6 +107,12 @@ struct Penalty {
     target: f64,
 }
 
+impl Penalty {
+    fn miss(&self, values: &DVector<f64>) -> f64 {
+        self.target - self.weights.dot(values)
+    }
+}
+
 /// A point of the search, with the quadratic model of the cost around it.
 struct Point {
     values: DVector<f64>,
@@ -180,11 +186,11 @@ impl Problem {
         if !point.cost.is_finite() {
             return Err(FitError::NotFinite);
         }
-        let (mut damping, mut converged) = (1e-7, false);
+        let (mut damping, mut converged, mut last) = (1e-7, false, None);
         for _ in 0..MAX_ITERATIONS {
             let misfit = (point.cost / point.data.residuals.len().max(1) as f64).max(1.0);
-            let remaining =
-                self.step(&point, 0.0).map_or(f64::MAX, |s| s.dot(&point.slope) / misfit);
+            last = self.step(&point, 0.0).ok();
+            let remaining = last.as_ref().map_or(f64::MAX, |step| step.dot(&point.slope) / misfit);
             if remaining < self.tolerance || damping > MAX_DAMPING {
                 // A search that no step improves has ended well if it is within its own noise.
                 converged = remaining < self.tolerance.max(1.0);
@@ -211,24 +217,20 @@ impl Problem {
                 damping *= 3.0;
             }
         }
-        if converged {
-            point = self.last_step(point);
+        if let Some(step) = last.filter(|_| converged) {
+            point = self.last_step(point, step);
         }
         self.conclude(point, converged)
     }
 
     /// Takes the step that remains, which is so short that the model follows it linearly.
-    fn last_step(&self, point: Point) -> Point {
-        let Ok(step) = self.step(&point, 0.0) else { return point };
+    fn last_step(&self, point: Point, step: DVector<f64>) -> Point {
         let values = &point.values + &step;
         if values != self.moved(&point, &step) || step.dot(&point.slope) > 1.0 {
             return point;
         }
         let residuals = &point.data.residuals - &point.data.jacobian * &step;
-        let misses = self
-            .penalties
-            .iter()
-            .map(|penalty| (penalty.target - penalty.weights.dot(&values)).powi(2));
+        let misses = self.penalties.iter().map(|penalty| penalty.miss(&values).powi(2));
         let cost = residuals.norm_squared() + misses.sum::<f64>();
         Point { values, cost, data: Linearisation { residuals, ..point.data }, ..point }
     }
@@ -239,8 +241,8 @@ impl Problem {
         let mut slope = DVector::from_fn(jacobian.ncols(), |index, _| {
             simd::dot(jacobian.column(index).as_slice(), residuals.as_slice())
         });
-        for Penalty { weights, target } in &self.penalties {
-            let miss = target - weights.dot(&values);
+        for penalty in &self.penalties {
+            let (miss, weights) = (penalty.miss(&values), &penalty.weights);
             cost += miss * miss;
             normal.ger(1.0, weights, weights, 1.0);
             slope.axpy(miss, weights, 1.0);

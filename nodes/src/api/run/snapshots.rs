@@ -2,9 +2,8 @@
 //! node back for long.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -13,6 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Run, locked};
+use crate::api::durable;
 
 const FOLDER: &str = ".state";
 const VERSION: u32 = 1;
@@ -29,7 +29,7 @@ struct Snapshot<T> {
 #[derive(Debug, Default)]
 struct Desk {
     /// Only the latest of each node is worth writing.
-    waiting: BTreeMap<PathBuf, Vec<u8>>,
+    waiting: BTreeMap<String, Vec<u8>>,
     is_writing: bool,
     /// Whether the disk has kept a node waiting in vain, and has not caught up since.
     is_late: bool,
@@ -43,7 +43,7 @@ impl Snapshots {
         let Ok(bytes) = serde_json::to_vec(&Snapshot { version: VERSION, state }) else { return };
         let (desk, done) = &*self.0;
         let mut desk = locked(desk);
-        desk.waiting.insert(path(run), bytes);
+        desk.waiting.insert(file_name(run), bytes);
         if !desk.is_writing {
             let (shared, run) = (self.0.clone(), run.for_node("store").at(None));
             let writer = thread::Builder::new().name("snapshots".into());
@@ -61,32 +61,30 @@ impl Snapshots {
 fn write_all((desk, done): &(Mutex<Desk>, Condvar), run: &Run) {
     loop {
         let mut own = locked(desk);
-        let Some((path, bytes)) = own.waiting.pop_first() else {
+        let Some((name, bytes)) = own.waiting.pop_first() else {
             (own.is_writing, own.is_late) = (false, false);
             run.clear("snapshot");
             return done.notify_all();
         };
         drop(own);
-        if let Err(error) = write(&path, &bytes) {
+        if let Err(error) = write(run, &name, &bytes) {
             run.alarm("snapshot", format!("a restart would forget what has changed: {error}"));
-            locked(desk).waiting.entry(path).or_insert(bytes);
+            locked(desk).waiting.entry(name).or_insert(bytes);
             thread::sleep(RETRY);
         }
     }
 }
 
-fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let draft = path.with_extension("tmp");
-    fs::create_dir_all(path.parent().unwrap_or(path))?;
-    let mut file = File::create(&draft)?;
-    file.write_all(bytes)?;
-    file.sync_data()?;
-    fs::rename(draft, path)
+fn write(run: &Run, name: &str, bytes: &[u8]) -> io::Result<()> {
+    let folder = run.folder().join(FOLDER);
+    fs::create_dir_all(&folder)?;
+    let draft = folder.join(name).with_extension("tmp");
+    durable::write(&draft, &folder, name, |file| file.write_all(bytes))
 }
 
 /// `None` if the node has remembered nothing.
 pub(super) fn read<T: DeserializeOwned>(run: &Run) -> io::Result<Option<T>> {
-    let bytes = match fs::read(path(run)) {
+    let bytes = match fs::read(run.folder().join(FOLDER).join(file_name(run))) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         read => read?,
     };
@@ -96,10 +94,10 @@ pub(super) fn read<T: DeserializeOwned>(run: &Run) -> io::Result<Option<T>> {
     }
 }
 
-fn path(run: &Run) -> PathBuf {
+fn file_name(run: &Run) -> String {
     let plain = |c: char| match c.is_alphanumeric() || "-_".contains(c) {
         true => c.to_string(),
         false => format!("%{:x}", u32::from(c)),
     };
-    run.folder().join(FOLDER).join(String::from_iter(run.node().chars().map(plain)) + ".json")
+    String::from_iter(run.node().chars().map(plain)) + ".json"
 }

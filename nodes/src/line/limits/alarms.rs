@@ -33,7 +33,7 @@ pub struct Alarms {
 }
 
 fn of_lane(run: &Run, lane: Option<&String>) -> Run {
-    lane.map_or(run.clone(), |lane| run.for_node(&format!("{}, {lane}", run.node())))
+    lane.map_or(run.clone(), |lane| run.for_aspect(lane))
 }
 
 impl Alarms {

@@ -7,13 +7,16 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::orders::Order;
+use crate::api::node::MOST_ANNOUNCED;
 use crate::line::rows::Row;
 
-/// An id that comes again within so many parts is an alarm.
-const REMEMBERED: usize = 500;
+/// An id that comes again within so many parts is an alarm. It must exceed the number of parts that
+/// a restart asks about.
+const REMEMBERED: usize = MOST_ANNOUNCED + 100;
 /// In seconds. By then a verdict is in its table, unless the disk has failed, which is an alarm.
 const STORED_WITHIN: f64 = 120.0;
-const MOST_UNSTORED: usize = 64;
+/// The parts of an outage all get their verdicts at once.
+const MOST_UNSTORED: usize = MOST_ANNOUNCED;
 /// The least seconds between two verdicts' times, which is far more than a snapshot rounds them by.
 const APART: f64 = 1e-4;
 
@@ -31,11 +34,22 @@ pub(super) struct Open {
     pub is_interrupted: bool,
     /// Whether it got its verdict before a restart.
     pub is_judged: bool,
+    /// Whether frames were missing during it, which may have hidden the gap before the next part.
+    #[serde(default)]
+    pub lacks_frames: bool,
 }
 
 impl Open {
     pub fn new(name: String, order: Option<Order>, time: Option<f64>) -> Self {
-        Self { name, order, time, worst: None, is_interrupted: false, is_judged: false }
+        Self {
+            name,
+            order,
+            time,
+            worst: None,
+            is_interrupted: false,
+            is_judged: false,
+            lacks_frames: false,
+        }
     }
 }
 
@@ -68,10 +82,14 @@ impl Ledger {
         let earliest = self.judged_until.map(|until| until + APART);
         verdict.time = verdict.time.into_iter().chain(earliest).reduce(f64::max);
         self.judged_until = verdict.time;
-        self.ids.extend(verdict.sample.clone());
-        self.ids.drain(..self.ids.len().saturating_sub(REMEMBERED));
+        self.count_as_judged(verdict.sample.clone());
         self.recent.push_back((now, verdict.clone()));
         self.recent.drain(..self.recent.len().saturating_sub(MOST_UNSTORED));
+    }
+
+    pub fn count_as_judged(&mut self, ids: impl IntoIterator<Item = String>) {
+        self.ids.extend(ids);
+        self.ids.drain(..self.ids.len().saturating_sub(REMEMBERED));
     }
 
     /// Forgets the verdicts that are surely stored, and says whether there were any.

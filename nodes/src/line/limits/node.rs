@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use arrow_array::RecordBatch;
-use crossbeam_channel::Receiver;
 use serde::{Deserialize, Serialize};
 use thermopipe_schemas::{Code, Doubt};
 
@@ -12,11 +11,12 @@ use super::alarms::Alarms;
 use super::band::{Band, Rule};
 use super::judge::{judged, worse};
 use super::ledger::{Ledger, Open};
+use super::mailbox::Mailbox;
 use super::orders::{Order, Orders};
 use super::record;
 use crate::line::REFERENCE_PART;
 use crate::line::amount::Amount;
-use crate::line::mqtt::broker::{Broker, Received};
+use crate::line::mqtt::broker::Broker;
 use crate::line::reference::Check;
 use crate::line::rows::{Row, Verdict, rows};
 use crate::{Event, Input, Node, NodeError, Outputs, Part, Run};
@@ -34,6 +34,8 @@ pub(super) struct Settings {
     pub timeout: f64,
     /// Whether a trigger says where parts begin and end. Otherwise the results' `sample` does.
     pub in_parts: bool,
+    /// Whether the product comes on a belt as separate parts.
+    pub has_gaps: bool,
 }
 
 /// What a restart must not forget.
@@ -44,12 +46,17 @@ struct Memory {
     alarms: Alarms,
     /// Why the last check of the reference part failed.
     failed_check: Option<String>,
+    /// The number of the controller's last message.
+    #[serde(default)]
+    message: u64,
 }
 
 pub struct Limits {
     settings: Settings,
     broker: Option<Broker>,
-    messages: Option<Receiver<Received>>,
+    mailbox: Option<Mailbox>,
+    /// Whether orders that were sent during an outage are yet to come.
+    is_behind: bool,
     memory: Memory,
     /// Whether that has changed since it was remembered.
     is_changed: bool,
@@ -57,6 +64,8 @@ pub struct Limits {
     due: Vec<Row>,
     /// Whether the run was resumed, and no part has begun since.
     is_resumed: bool,
+    /// Whether a restart has lost the account of the parts.
+    has_forgotten: bool,
     /// The last verdict on each quantity in each lane.
     before: BTreeMap<(String, Option<String>), Verdict>,
     /// The last window's verdict.
@@ -75,11 +84,13 @@ impl Limits {
             last: Row { quantity: settings.quantity.clone(), ..Row::default() },
             settings,
             broker,
-            messages: None,
+            mailbox: None,
+            is_behind: false,
             memory: Memory::default(),
             is_changed: true,
             due: Vec::new(),
             is_resumed: false,
+            has_forgotten: false,
             before: BTreeMap::new(),
             check: None,
             cause: None,
@@ -89,15 +100,20 @@ impl Limits {
     }
 
     fn receive(&mut self) {
-        for message in self.messages.iter().flat_map(Receiver::try_iter) {
+        let Some(mailbox) = &mut self.mailbox else { return };
+        let (messages, is_behind) = mailbox.take();
+        self.is_behind = is_behind;
+        for (number, message) in messages {
             self.memory.orders.receive(message, &self.run);
-            self.is_changed = true;
+            (self.memory.message, self.is_changed) = (number, true);
         }
     }
 
     fn send(&mut self, out: &mut Outputs) -> Result<(), NodeError> {
+        self.close_orders();
         if std::mem::take(&mut self.is_changed) {
             self.run.remember(&self.memory);
+            self.mailbox.iter().for_each(|mailbox| mailbox.release(self.memory.message));
         }
         for row in self.due.drain(..) {
             out.send(record(&row, self.run.node()).batch()?);
@@ -114,6 +130,7 @@ impl Limits {
         let own = self.settings.band.ok_or_else(|| "the controller has sent no limits yet".into());
         let band = match self.settings.also.get(&row.quantity) {
             Some(&band) => Ok(band),
+            None if self.is_behind => Err("the orders of the outage are still coming".into()),
             None => order.band.clone().unwrap_or(own),
         };
         let before = self.before.entry((row.quantity.clone(), row.lane.clone())).or_default();
@@ -159,10 +176,8 @@ impl Limits {
         let lacking = lacking.map(|row| Row { time: first.time, position: first.position, ..row });
         let Some(mut row) = lanes.values().cloned().chain(lacking).reduce(worse) else { return };
         let is_in_part = self.settings.in_parts || first.sample.is_some();
-        if let Some(part) = self.memory.ledger.open.as_mut().filter(|_| is_in_part) {
-            let known = part.worst.as_ref().map(|worst| worst.verdict);
-            part.worst = part.worst.take().into_iter().chain([row.clone()]).reduce(worse);
-            self.is_changed |= Some(row.verdict) > known;
+        if is_in_part {
+            self.count_for_the_part(&row);
         }
         row.sample = order.part.filter(|_| !self.settings.in_parts).or(first.sample);
         if is_window {
@@ -173,6 +188,20 @@ impl Limits {
         } else if row.quantity == self.last.quantity {
             self.last = row;
         }
+    }
+
+    fn count_for_the_part(&mut self, row: &Row) {
+        let Memory { orders, ledger, .. } = &mut self.memory;
+        let Some(part) = &mut ledger.open else { return };
+        // After missing frames and a new id, the window may be of either part.
+        let id = part.order.as_ref().and_then(|order| order.part.as_ref());
+        if part.lacks_frames && id != orders.present_id() {
+            return;
+        }
+        part.lacks_frames |= self.settings.has_gaps && row.is(Code::NoFrames);
+        let known = part.worst.as_ref().map(|worst| worst.verdict);
+        part.worst = part.worst.take().into_iter().chain([row.clone()]).reduce(worse);
+        self.is_changed |= Some(row.verdict) > known;
     }
 
     fn give_window(&mut self, mut row: Row) {
@@ -245,6 +274,46 @@ impl Limits {
         }
     }
 
+    /// On a belt of separate parts, an id that gives way to the next has had its part or never will.
+    fn close_orders(&mut self) {
+        let ended = std::mem::take(&mut self.memory.orders.ended);
+        self.is_changed |= !ended.is_empty();
+        if !self.settings.has_gaps || self.settings.in_parts {
+            return;
+        }
+        for order in ended.into_iter().filter(|order| !order.is_for_the_reference()) {
+            let Memory { orders, ledger, .. } = &self.memory;
+            let open = ledger.open.as_ref().and_then(|open| open.order.as_ref()?.part.as_ref());
+            let goes_on = |id: &String| [open, orders.present_id()].contains(&Some(id));
+            if let Some(id) = order.part.filter(|id| !goes_on(id)) {
+                self.give_up(id, order.further, "no part was seen under this id");
+            }
+        }
+    }
+
+    /// Takes the ids of the last parts before a restart.
+    fn settle_up(&mut self, ids: Vec<String>) {
+        if self.has_forgotten {
+            // Nearly all of them have their verdicts, and must not get a second.
+            self.is_changed = true;
+            return self.memory.ledger.count_as_judged(ids);
+        }
+        for id in ids {
+            self.give_up(id, None, "the run was restarted before it was measured");
+        }
+    }
+
+    /// Gives `none` to a part of which no result has come, unless it has its verdict.
+    fn give_up(&mut self, id: String, order: Option<String>, cause: &str) {
+        if !self.memory.ledger.has(&id) {
+            self.run.note("part_incomplete", format!("{id}: {cause}"));
+            // The ledger moves this time to just after that of the part before.
+            let (time, none) = (Some(0.0), self.unmeasured(Code::PartIncomplete.saying(cause)));
+            let part = Open::new(id.clone(), None, time);
+            self.conclude(Row { sample: Some(id), order, time, ..none }, &part);
+        }
+    }
+
     /// Takes the mean of a part on a belt.
     fn end_on_belt(&mut self, row: Row) {
         let part = self.memory.ledger.open.take_if(|part| Some(&part.name) == row.sample.as_ref());
@@ -253,7 +322,7 @@ impl Limits {
         self.before.clear();
         let mut row = self.judge(row, &order);
         let worst = part.worst.as_ref().map_or(Verdict::None, |worst| worst.verdict);
-        if worst > row.verdict {
+        if worst > row.verdict || (part.lacks_frames && worst != row.verdict) {
             let code = if worst == Verdict::None { Code::PartIncomplete } else { Code::NotUniform };
             row.doubt_first(code.saying(format!("a window's verdict is `{}`", worst.name())));
             row.verdict = worst;
@@ -316,7 +385,9 @@ impl Limits {
     fn resume(&mut self, judged: Option<f64>) {
         let has_controller = self.broker.is_some();
         let forgotten = || Memory { orders: Orders::forgotten(), ..Memory::default() };
-        self.memory = self.run.recall().unwrap_or_else(forgotten);
+        let recalled = self.run.recall();
+        self.has_forgotten = recalled.is_none();
+        self.memory = recalled.unwrap_or_else(forgotten);
         if !has_controller {
             self.memory.orders = Orders::default();
         }
@@ -335,7 +406,8 @@ impl Node for Limits {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         (self.run, self.heard) = (run.clone(), Instant::now());
         run.resumed().into_iter().for_each(|resumed| self.resume(resumed.judged));
-        self.messages = self.broker.take().map(|broker| broker.subscribe(run)).transpose()?;
+        let open = |broker| Mailbox::open(broker, run, self.memory.message);
+        self.mailbox = self.broker.take().map(open).transpose()?;
         Ok(())
     }
 
@@ -370,7 +442,11 @@ impl Node for Limits {
             Event::Unmeasurable { reason } => self.cause = Some(reason),
             Event::PartBegins(part) => self.begin_triggered(part),
             Event::PartEnds(doubt) => self.end_triggered(doubt),
-            Event::Doubt(_) | Event::Marked { .. } => {}
+            Event::Announced(ids) if self.settings.in_parts => self.settle_up(ids),
+            Event::Doubt(_)
+            | Event::Marked { .. }
+            | Event::Announced(_)
+            | Event::Unsettled { .. } => {}
         }
         self.send(out)
     }

@@ -8,13 +8,13 @@ use thermopipe_formats::text::decode;
 
 use super::band::Band;
 use crate::Run;
+use crate::api::node::LONGEST_ID;
 use crate::line::REFERENCE_PART;
 use crate::line::amount::Amount;
-use crate::line::mqtt::broker::{LONGEST_ORDER, Received};
+use crate::line::mqtt::subscription::{LONGEST_ORDER, Received};
 use crate::line::rows::Row;
 
 const MOST_WAITING: usize = 1000;
-const LONGEST_ID: usize = 200;
 const ALARM: &str = "order";
 const KEYS: [&str; 6] = ["part", "lower", "upper", "nominal", "tolerance", "position"];
 /// In metres. An order for product that is further ahead has the wrong unit or the wrong zero.
@@ -68,12 +68,27 @@ pub(super) struct Orders {
     fault: Option<String>,
     /// That of the last result.
     position: f64,
+    /// Whether a result has come since this start of the run.
+    #[serde(skip)]
+    has_results: bool,
+    /// Those that have ended since they were last asked for.
+    #[serde(skip)]
+    pub ended: Vec<Order>,
 }
 
 impl Default for Orders {
     fn default() -> Self {
         let (present, waiting) = (Order::NONE, VecDeque::new());
-        Self { present, waiting, recipe: None, last: None, fault: None, position: 0.0 }
+        Self {
+            present,
+            waiting,
+            recipe: None,
+            last: None,
+            fault: None,
+            position: 0.0,
+            has_results: false,
+            ended: Vec::new(),
+        }
     }
 }
 
@@ -83,6 +98,11 @@ impl Orders {
         let cause = "the limits in force before the restart are not known; send them again";
         let recipe = Some(Err(cause.to_owned()));
         Self { present: Order { band: recipe.clone(), ..Order::NONE }, recipe, ..Self::default() }
+    }
+
+    /// The id that was named last for the product under the spot.
+    pub fn present_id(&self) -> Option<&String> {
+        self.present.part.as_ref()
     }
 
     /// Raises or clears the alarm about the last message.
@@ -98,7 +118,8 @@ impl Orders {
         if message.is_retained && self.last.as_ref() == Some(&text) {
             return;
         }
-        let is_first = message.is_retained && self.last.is_none();
+        // One that was sent before this start applies from its first frame on.
+        let is_first = message.is_late && (self.last.is_none() || !self.has_results);
         let now = Start::Time(if run.is_live() && !is_first { message.time } else { f64::MIN });
         let read = self.read(&message.payload);
         let read = read.map_err(|it| format!("the controller's message cannot be used: {it:.200}"));
@@ -123,6 +144,7 @@ impl Orders {
     /// The latest order that has begun by the time, or at the place, of `row`.
     pub fn of(&mut self, row: &Row) -> Order {
         self.position = row.position.unwrap_or(self.position);
+        self.has_results = true;
         let has_begun = |(start, _): &(Start, Order)| match *start {
             Start::Time(time) => row.time.is_none_or(|it| it >= time),
             Start::Position(position) => row.position.is_some_and(|it| it >= position),
@@ -142,9 +164,8 @@ impl Orders {
     }
 
     fn take_up(&mut self, place: Option<usize>) -> Order {
-        if let Some((_, order)) = self.waiting.drain(..place.map_or(0, |it| it + 1)).next_back() {
-            self.present = order;
-        }
+        let begun = self.waiting.drain(..place.map_or(0, |place| place + 1));
+        self.ended.extend(begun.map(|(_, order)| std::mem::replace(&mut self.present, order)));
         self.present.clone()
     }
 

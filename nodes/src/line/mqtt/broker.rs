@@ -1,14 +1,12 @@
-//! An MQTT broker: its address, its credentials, and a subscription to one topic.
+//! An MQTT broker: its address, its credentials, and connections to it.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 use std::{env, io, thread};
 
-use crossbeam_channel::{Receiver, TrySendError};
 use rumqttc::{
-    AsyncClient, Event, EventLoop, LastWill, MqttOptions, NetworkOptions, Packet, QoS,
-    SubscribeReasonCode, TlsConfiguration, Transport,
+    AsyncClient, EventLoop, LastWill, MqttOptions, NetworkOptions, TlsConfiguration, Transport,
 };
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
@@ -26,24 +24,15 @@ pub const RETRY: Duration = Duration::from_millis(500);
 pub const ALARM: &str = "broker";
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const LARGEST_PACKET: usize = 1 << 20;
-/// Of a longer order, only enough is kept to refuse it.
-pub const LONGEST_ORDER: usize = 4096;
-
-/// A message of a subscription.
-pub struct Received {
-    /// The run's time at which it came.
-    pub time: f64,
-    pub payload: Vec<u8>,
-    /// Whether it was sent before the subscription, at a time that nobody knows.
-    pub is_retained: bool,
-}
+/// Room to confirm at once all the messages that a broker has kept.
+const MOST_REQUESTS: usize = 4096;
 
 pub struct Broker {
     host: String,
     port: u16,
     pub topic: String,
     /// It stays the same, so that a new session ends the last at once, and its will with it.
-    client_id: String,
+    pub(super) client_id: String,
     tls: Option<Arc<ClientConfig>>,
     /// The user and the password, if there are any and this host may have them.
     credentials: Option<(String, String)>,
@@ -102,7 +91,7 @@ impl Broker {
         if let Some(will) = will {
             options.set_last_will(will);
         }
-        let (client, mut events) = AsyncClient::new(options, 64);
+        let (client, mut events) = AsyncClient::new(options, MOST_REQUESTS);
         let mut network = NetworkOptions::new();
         // Otherwise a small message may wait 40 ms for the answer to the one before.
         network.set_tcp_nodelay(true);
@@ -115,44 +104,6 @@ impl Broker {
             ALARM,
             format!("the broker at {}:{} cannot be used: {cause}", self.host, self.port),
         );
-    }
-
-    /// The topic's messages.
-    pub fn subscribe(self, run: &Run) -> io::Result<Receiver<Received>> {
-        let (run, (sender, messages)) = (run.clone(), crossbeam_channel::bounded(1000));
-        spawn(async move {
-            loop {
-                let (client, mut events) = self.session(None);
-                client.try_subscribe(&self.topic, QoS::AtLeastOnce).ok();
-                let cause = loop {
-                    match events.poll().await {
-                        Ok(Event::Incoming(Packet::SubAck(answer))) => {
-                            if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
-                                break "it refuses the subscription".to_owned();
-                            }
-                            run.clear(ALARM);
-                        }
-                        // An empty message only takes back the one that the broker has retained.
-                        Ok(Event::Incoming(Packet::Publish(message)))
-                            if !message.payload.is_empty() =>
-                        {
-                            let payload =
-                                message.payload.into_iter().take(LONGEST_ORDER + 1).collect();
-                            let (time, is_retained) = (run.now(), message.retain);
-                            let sent = sender.try_send(Received { time, payload, is_retained });
-                            if let Err(TrySendError::Disconnected(_)) = sent {
-                                return;
-                            }
-                        }
-                        Ok(_) => {}
-                        Err(error) => break error.to_string(),
-                    }
-                };
-                self.complain(&run, cause);
-                tokio::time::sleep(RETRY).await;
-            }
-        })?;
-        Ok(messages)
     }
 }
 

@@ -5,12 +5,11 @@ use std::collections::VecDeque;
 use thermopipe_schemas::{Code, Doubt};
 
 use crate::Part;
+use crate::sources::source::LONG_STEP;
 
 /// The share of a part's time that its frames must cover. The deepest flaws show last, so a part
 /// that is cut short must not pass.
-const LEAST_COVERED: f64 = 0.9;
-/// A step of more frame intervals than this has lost frames.
-const LONG_STEP: f64 = 1.75;
+pub const LEAST_COVERED: f64 = 0.9;
 /// In seconds. A start that was written with few digits still meets its frame.
 const ROUNDING: f64 = 1e-6;
 
@@ -19,13 +18,15 @@ const ROUNDING: f64 = 1e-6;
 pub struct Mark {
     pub time: f64,
     pub id: Option<String>,
-    /// Whether the part began before this start of the run.
+    /// Whether an earlier start of the run may have judged the part.
     pub is_old: bool,
+    /// Whether it began while the run was away, so that no frame is known to show it.
+    pub is_missed: bool,
 }
 
 impl Mark {
     pub fn of(time: f64, id: Option<String>) -> Self {
-        Self { time, id, is_old: false }
+        Self { time, id, is_old: false, is_missed: false }
     }
 }
 
@@ -84,7 +85,9 @@ impl Cutter {
 
     /// The parts before `time` came while the run was away, or earlier.
     pub fn resume(&mut self, time: f64) {
-        self.marks.iter_mut().for_each(|mark| mark.is_old = mark.time < time);
+        for mark in self.marks.iter_mut().filter(|mark| mark.time < time) {
+            (mark.is_old, mark.is_missed) = (true, true);
+        }
     }
 
     /// What happens before the frame of this `time`.
@@ -123,9 +126,14 @@ impl Cutter {
         while let Some(mark) = self.marks.pop_front_if(|mark| mark.time <= time) {
             self.close(mark.time.min(self.end_by_duration()), mark.id.is_some(), &mut steps);
             let part = mark.id.map(|id| Part { id, time: mark.time, is_old: mark.is_old });
-            self.open = part.map(|part| Open { part, announced: mark.time, covered: None });
-            if mark.is_old {
-                self.close(mark.time, false, &mut steps);
+            match part {
+                Some(part) if mark.is_missed => {
+                    let doubt = Code::PartIncomplete.saying("it came while the run was away");
+                    steps.extend([Step::Begin(part.clone()), Step::End(part, Some(doubt))]);
+                }
+                _ => {
+                    self.open = part.map(|part| Open { part, announced: mark.time, covered: None })
+                }
             }
         }
         if self.end_by_duration() <= time {
@@ -155,10 +163,7 @@ impl Cutter {
         let cause = match covered.map(|covered| (covered + self.interval.min(due)) / due) {
             None => {
                 steps.push(Step::Begin(part.clone()));
-                Some(match part.is_old {
-                    true => "it came while the run was away".into(),
-                    false => "no frame shows it".into(),
-                })
+                Some("no frame shows it".into())
             }
             Some(share) if share >= LEAST_COVERED => None,
             Some(_) if by_the_next && end - announced < LEAST_COVERED * due => {

@@ -2,6 +2,7 @@
 
 mod cooling;
 mod cracks;
+mod far_wake;
 mod figures;
 mod map;
 mod reading;
@@ -10,8 +11,9 @@ use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use thermopipe_physics::methods::flying_spot::best::Fitter;
-use thermopipe_schemas::Kind;
 use thermopipe_schemas::results::{self, Measurement, Place, ResultWriter};
+use thermopipe_schemas::units::Length;
+use thermopipe_schemas::{Kind, Quantity};
 
 use self::cooling::Cooling;
 use self::cracks::Cracks;
@@ -22,7 +24,7 @@ use crate::api::estimator::{DIFFUSIVITY_UNIT, Method};
 use crate::signal::frame_change::wakes;
 use crate::{
     Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
-    Planned, Refusal,
+    Planned, Refusal, Run,
 };
 
 /// Measures the in-plane diffusivity from the wake of a flying spot.
@@ -37,6 +39,9 @@ pub struct FlyingSpotConfig {
     /// `best` fits the whole wake; `paper` fits log-parabolas across it.
     #[serde(default)]
     method: Method,
+    /// The least thickness of sound product on a belt. A window that keeps more heat than so thick a
+    /// sheet is in doubt, as delaminated. Without it, the first windows are taken for sound.
+    thickness: Option<Quantity<Length>>,
 }
 
 impl NodeConfig for FlyingSpotConfig {
@@ -51,8 +56,9 @@ impl NodeConfig for FlyingSpotConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let edge = |header| {
-            let (fitter, cooling) = Default::default();
-            Ok(Edge { camera: Camera::new(header)?, fitter, cooling })
+            let camera = Camera::new(header)?;
+            let cooling = Cooling::new(camera.pixel, self.thickness.map(Quantity::si));
+            Ok(Edge { camera, fitter: Fitter::default(), cooling })
         };
         let map = Map::new(context.name(), context.input()?)?;
         let cracks = Cracks::new(context.input()?);
@@ -102,6 +108,14 @@ impl FlyingSpot {
 }
 
 impl Node for FlyingSpot {
+    fn start(&mut self, run: &Run) -> Result<(), NodeError> {
+        for (place, edge) in self.edges.iter_mut().enumerate() {
+            let own = || run.for_aspect(&format!("input {}", place + 1));
+            edge.cooling.start(if place == 0 { run.clone() } else { own() });
+        }
+        Ok(())
+    }
+
     fn batch(
         &mut self,
         input: Input,

@@ -66,6 +66,12 @@ enum Delivery {
 
 /// Where live frames come from.
 trait Feed: Send {
+    /// Called as the run begins, with the frames that planning has taken. It gives the ids of the
+    /// last parts that it delivered before a restart.
+    fn start(&mut self, _run: &Run, _first: &mut Option<Shot>) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Waits for whatever happens next.
     fn next(&mut self) -> Delivery;
 }
@@ -114,7 +120,7 @@ fn open(
         Some(("aravis", camera)) => Ok(Box::new(aravis::Camera::new(camera, options.timeout)?)),
         Some(("watch", folder)) => {
             let folder = context.resolve("path", folder);
-            Ok(Box::new(folder::Watched::new(path_of(&folder), options)?))
+            Ok(Box::new(folder::Watched::new(path_of(&folder), options, context.is_check())?))
         }
         Some((scheme, _)) => Err(Refusal::new(
             format!("`{scheme}://` is no kind of live input"),
@@ -306,6 +312,7 @@ impl Source for Live {
                 out.event(gap(until, reason));
             }
             Some(Item::Mark { time, part }) => out.event(Event::Marked { time, part }),
+            Some(Item::Announced(ids)) => out.event(Event::Announced(ids)),
             Some(Item::Trouble(cause)) => self.cause = Some(cause),
             Some(Item::Failed(cause)) => return Err(cause.into()),
             Some(Item::End) => return Ok(Flow::End),

@@ -13,6 +13,9 @@ use crate::{Refusal, Resource};
 /// The column of a table that holds times.
 pub(crate) const TIME: Heading<'static> = Heading::TIME;
 
+/// Times may jitter, but a step that is this many frame intervals long has lost a frame.
+pub(crate) const LONG_STEP: f64 = 1.75;
+
 /// A stated rate that differs from the file's by more than this share is worth a warning.
 const RATE_TOLERANCE: f64 = 0.01;
 
@@ -114,11 +117,16 @@ pub(crate) fn timed_table(
         let clock = Heading { name, ..TIME };
         Table::parse(path, text.into(), &[&[clock], others].concat()).map(|table| (table, clock))
     };
-    let all =
-        || [TIME.name].into_iter().chain(Heading::TIME_NAMES).filter_map(|name| open(name).ok());
-    let found =
-        all().find(|(table, clock)| table.begins_with_a_value(*clock)).or_else(|| all().next());
-    found.map_or_else(|| open(TIME.name), Ok)
+    // A title such as `Date and Time` looks like a header, so one with a value under it is preferred.
+    let has_values = |(table, clock): &(Table, Heading<'_>)| table.begins_with_a_value(*clock);
+    let mut best = open(TIME.name);
+    for name in Heading::TIME_NAMES {
+        if best.as_ref().is_ok_and(has_values) {
+            break;
+        }
+        best = open(name).ok().filter(|other| best.is_err() || has_values(other)).map_or(best, Ok);
+    }
+    best
 }
 
 /// A column of times, in which each row must be later than the last.

@@ -19,7 +19,7 @@ const DISAGREEMENT: f64 = 16.0;
 /// What turns one input's pixels into SI units.
 pub struct Camera {
     pub header: Header,
-    pixel: f64,
+    pub pixel: f64,
 }
 
 /// What one wake shows.

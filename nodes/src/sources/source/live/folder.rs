@@ -1,7 +1,9 @@
 //! A folder into which a camera's software drops one file after another.
 
+mod register;
+
 use std::collections::{BTreeMap, HashSet, VecDeque};
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
@@ -9,9 +11,10 @@ use std::{fs, thread};
 
 use thermopipe_formats::{Clock, FormatError, Request, in_natural_order};
 
+use self::register::{Register, Stamp, stamp};
 use super::{Delivery, Feed, Options, Shot};
 use crate::sources::recording::Recording;
-use crate::{Refusal, Resource};
+use crate::{Refusal, Resource, Run};
 
 const POLL: Duration = Duration::from_millis(50);
 /// A file is taken to be whole when its size and its time have not changed for this long.
@@ -26,11 +29,12 @@ pub struct Watched {
     kelvin: bool,
     request: Request,
     rate_is_stated: bool,
-    /// The names that need no reading. It is no larger than the folder.
-    seen: HashSet<OsString>,
-    /// New files, each with its size and time, and the moment since which it has had them.
-    growing: BTreeMap<OsString, ((u64, Option<SystemTime>), Instant)>,
-    ready: VecDeque<PathBuf>,
+    register: Register,
+    /// When the watch began, as the time since 1970.
+    began: Option<Duration>,
+    /// New files, each with the moment since which it has not changed.
+    growing: BTreeMap<OsString, (Stamp, Instant)>,
+    ready: VecDeque<OsString>,
     /// The file that is being read, the time of its first frame, and the frames read so far.
     open: Option<(Recording, f64, usize)>,
     /// The name of that file, which is the id of a part, until its end has been marked.
@@ -40,17 +44,24 @@ pub struct Watched {
 }
 
 impl Watched {
-    /// Files that are there already are passed over.
-    pub fn new(folder: &Path, options: &Options) -> Result<Self, Refusal> {
-        let seen = names(folder).map_err(|error| {
-            Refusal::new(format!("cannot watch {}: {error}", folder.display()), "name a folder")
-        })?;
+    /// Files that are there already are passed over. A folder that is missing may be a share that
+    /// comes later, so it is refused only in a plan that is `only_checked`.
+    pub fn new(folder: &Path, options: &Options, only_checked: bool) -> Result<Self, Refusal> {
+        let mut register = Register::default();
+        match names(folder) {
+            Ok(names) => register.begin(stamped(folder, &names)),
+            Err(error) if only_checked || folder.is_file() => {
+                return Err(Refusal::new(cannot_watch(folder, &error), "name a folder"));
+            }
+            Err(_) => {}
+        }
         Ok(Self {
             folder: folder.into(),
             kelvin: options.in_kelvin,
             request: options.request.clone(),
             rate_is_stated: options.frame_rate.is_some(),
-            seen,
+            register,
+            began: SystemTime::UNIX_EPOCH.elapsed().ok(),
             growing: BTreeMap::new(),
             ready: VecDeque::new(),
             open: None,
@@ -63,11 +74,14 @@ impl Watched {
         let (began, present) = (Instant::now(), names(&self.folder)?);
         // A folder of many files is listed less often, so that it cannot take a whole processor.
         let rest = POLL.max(10 * began.elapsed());
-        self.seen.retain(|name| present.contains(name));
+        if !self.register.is_begun {
+            let is_old = |(_, (_, written)): &(OsString, Stamp)| *written < self.began;
+            self.register.begin(stamped(&self.folder, &present).filter(is_old));
+        }
+        self.register.update(&self.folder, &present);
         self.growing.retain(|name, _| present.contains(name));
-        for name in present.difference(&self.seen) {
-            let about = self.folder.join(name).metadata();
-            let state = about.map_or((0, None), |about| (about.len(), about.modified().ok()));
+        for name in present.iter().filter(|name| !self.register.has(name)) {
+            let state = stamp(&self.folder.join(name));
             let known = self.growing.entry(name.clone()).or_insert((state, began));
             *known = if known.0 == state { *known } else { (state, began) };
         }
@@ -82,8 +96,7 @@ impl Watched {
                 break;
             }
             self.growing.remove(&name);
-            self.seen.insert(name);
-            self.ready.push_back(path);
+            self.ready.push_back(name);
         }
         if self.ready.is_empty() {
             thread::sleep(rest);
@@ -93,9 +106,10 @@ impl Watched {
 
     fn read(&mut self) -> Result<Option<Shot>, FormatError> {
         if self.open.is_none() {
-            let Some(path) = self.ready.pop_front() else { return Ok(None) };
-            let written = path.metadata().and_then(|about| about.modified()).ok();
-            let written = written.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
+            let Some(name) = self.ready.pop_front() else { return Ok(None) };
+            let path = self.folder.join(&name);
+            let (size, written) = stamp(&path);
+            self.register.take(&name, (size, written));
             let mut recording =
                 Recording::open_all(&Resource::Path(path), &[], &self.request, &[])?.unpacked();
             if self.kelvin {
@@ -128,6 +142,14 @@ impl Watched {
 }
 
 impl Feed for Watched {
+    /// Files that came while the run was down precede the one that planning has opened, so that is
+    /// read again in its turn.
+    fn start(&mut self, run: &Run, first: &mut Option<Shot>) -> Vec<String> {
+        (*first, self.open, self.part) = (None, None, None);
+        self.ready.clear();
+        self.register.start(run).iter().map(|name| id_of(name.as_ref())).collect()
+    }
+
     fn next(&mut self) -> Delivery {
         if let Some(fault) = self.fault.take() {
             return Delivery::Fault(fault);
@@ -137,8 +159,7 @@ impl Feed for Watched {
                 if self.part.take().is_some() {
                     return Delivery::Mark(None);
                 }
-                let name = self.ready.front().and_then(|path| path.file_stem());
-                self.part = name.map(|name| name.to_string_lossy().into());
+                self.part = self.ready.front().map(|name| id_of(name));
             }
             match self.read() {
                 Ok(Some(shot)) => return Delivery::Frames(shot),
@@ -146,7 +167,7 @@ impl Feed for Watched {
                 Ok(None) => {
                     if let Err(error) = self.look() {
                         thread::sleep(SETTLING);
-                        return Delivery::Lost(format!("cannot list the folder: {error}"));
+                        return Delivery::Lost(cannot_watch(&self.folder, &error));
                     }
                 }
                 Err(error) => {
@@ -157,6 +178,18 @@ impl Feed for Watched {
             }
         }
     }
+}
+
+fn id_of(name: &OsStr) -> String {
+    Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into()
+}
+
+fn cannot_watch(folder: &Path, error: &io::Error) -> String {
+    format!("cannot watch {}: {error}", folder.display())
+}
+
+fn stamped(folder: &Path, names: &HashSet<OsString>) -> impl Iterator<Item = (OsString, Stamp)> {
+    names.iter().map(move |name| (name.clone(), stamp(&folder.join(name))))
 }
 
 /// It fails while Windows keeps the file for the program that writes it.

@@ -53,9 +53,13 @@ impl Intake {
         }
     }
 
-    pub fn run(mut self, mut feed: Box<dyn Feed>, first: Option<Shot>, run: &Run) {
+    pub fn run(mut self, mut feed: Box<dyn Feed>, mut first: Option<Shot>, run: &Run) {
         if let Some(Encoder::Speeds(host, port)) = &self.encoder {
             self.tachometer = Some(Tachometer::start(host.clone(), *port));
+        }
+        let announced = feed.start(run, &mut first);
+        if !announced.is_empty() {
+            self.queue.push(Item::Announced(announced));
         }
         let mut first = first.map(Delivery::Frames);
         let work = AssertUnwindSafe(|| {

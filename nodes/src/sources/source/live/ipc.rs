@@ -19,11 +19,11 @@ use thermopipe_formats::MAX_FRAME_PIXELS;
 
 use super::error::BadInput;
 use super::{Delivery, Shot, pixel_type};
+use crate::api::node::LONGEST_ID;
 
 const MARKER: [u8; 4] = [0xff; 4];
 const MOST_METADATA_BYTES: u32 = 16 << 10;
 const MOST_BODY_BYTES: i64 = 256 << 20;
-const LONGEST_ID: usize = 200;
 const GARBAGE: &str = "what came is not Arrow IPC with at most 16 KiB of metadata, and is passed \
                        over; bare pixels need `raw`";
 

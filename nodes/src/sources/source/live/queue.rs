@@ -25,6 +25,8 @@ pub enum Item {
         time: f64,
         part: Option<String>,
     },
+    /// The last parts before a restart.
+    Announced(Vec<String>),
     /// Why frames may be missing.
     Trouble(String),
     Failed(String),

@@ -1,7 +1,7 @@
 //! Frames from standard input or a TCP connection, as Arrow IPC or as bare pixels.
 
 use std::io::{self, BufRead, BufReader, ErrorKind};
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
@@ -16,6 +16,7 @@ use super::ipc::Decoder;
 use super::{Delivery, Feed, Options, Shot};
 use crate::Refusal;
 use crate::api::address;
+use crate::api::port::Port;
 
 const RETRY: Duration = Duration::from_millis(200);
 /// A peer that has lost its power never closes its connection.
@@ -25,7 +26,7 @@ pub enum Endpoint {
     StandardInput,
     Caller(String, u16),
     /// There is no listener in a plan that is only checked.
-    Listener(Option<TcpListener>),
+    Listener(Option<Port>),
 }
 
 impl Endpoint {
@@ -74,11 +75,11 @@ impl Stream {
         if std::mem::replace(&mut self.tried, true) {
             thread::sleep(RETRY);
         }
-        let socket: TcpStream = match &self.endpoint {
+        let socket: TcpStream = match &mut self.endpoint {
             Endpoint::StandardInput => return Ok(Box::new(BufReader::new(io::stdin()))),
             Endpoint::Caller(host, port) => address::connect(host, *port)?,
-            Endpoint::Listener(listener) => {
-                listener.as_ref().ok_or(ErrorKind::NotConnected)?.accept()?.0
+            Endpoint::Listener(port) => {
+                port.as_mut().ok_or(ErrorKind::NotConnected)?.listener()?.accept()?.0
             }
         };
         socket.set_read_timeout(Some(self.patience))?;

@@ -6,12 +6,11 @@ use super::Shot;
 use super::error::BadInput;
 use crate::Run;
 use crate::api::run::note_gap;
+use crate::sources::source::LONG_STEP;
 
 /// A sender's clock may gain this many seconds on the computer's from one frame to the next.
 const GREATEST_JUMP: f64 = 10.0;
-/// Times may jitter. A step that is this many intervals long has lost a frame.
-const LONG_STEP: f64 = 1.75;
-/// The same, where the interval is only the mean of recent steps.
+/// In the place of [`LONG_STEP`], where the interval is only the mean of recent steps.
 const LONG_STEP_IF_UNSTATED: f64 = 4.0;
 
 #[derive(Clone, Copy)]

@@ -16,14 +16,23 @@ const SOFT_SCALE: f64 = 6.0;
 const MOST_INEFFICIENCY: f64 = 3.0;
 
 /// Pixels merged: their mean place and relative modulation, and the inverse variance of that.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Cell {
     pub ring: usize,
     pub point: (f64, f64),
     pub value: Complex64,
     pub weight: f64,
     pub exposure: Complex64,
-    pub fitted: Complex64,
+}
+
+/// The weighted sums from which a [`Cell`] is made.
+#[derive(Clone, Default)]
+struct Sums {
+    weight: f64,
+    point: (f64, f64),
+    residual: Complex64,
+    exposure: Complex64,
+    fitted: Complex64,
 }
 
 /// One weighing of the pixels.
@@ -49,7 +58,7 @@ impl Round {
         let variance = median(some().map(|(_, miss)| miss.norm_sqr())).unwrap_or(0.0) / 4_f64.ln();
         let variance = variance.max(floor);
 
-        let (mut cells, mut rejected) = (vec![Cell::default(); RINGS * SECTORS], Vec::new());
+        let (mut cells, mut rejected) = (vec![Sums::default(); RINGS * SECTORS], Vec::new());
         let (mut weights, mut slopes, mut squares) = (0.0, 0.0, 0.0);
         for ((sample, cell), residual) in samples.iter().zip(residuals) {
             let size = residual.norm_sqr() / variance;
@@ -65,7 +74,7 @@ impl Round {
             cell.weight += share;
             cell.point =
                 (cell.point.0 + share * sample.point.0, cell.point.1 + share * sample.point.1);
-            cell.value += weight * sample.mean * residual;
+            cell.residual += weight * sample.mean * residual;
             cell.exposure += share * sample.exposure;
             cell.fitted += weight * sample.mean * (sample.wave - residual);
         }
@@ -74,17 +83,10 @@ impl Round {
             cells.iter().enumerate().filter(|(_, cell)| cell.weight > 0.0).map(|(at, sums)| {
                 let point = (sums.point.0 / sums.weight, sums.point.1 / sums.weight);
                 let fitted = model.at(point);
-                let value = fitted + sums.value / sums.weight;
+                let value = fitted + sums.residual / sums.weight;
                 // Like the value, it is taken to the cell's middle, of which a mean is a little off.
                 let exposure = sums.exposure * fitted / sums.fitted;
-                Cell {
-                    ring: at % RINGS,
-                    point,
-                    value,
-                    weight: sums.weight / scatter,
-                    exposure,
-                    fitted,
-                }
+                Cell { ring: at % RINGS, point, value, weight: sums.weight / scatter, exposure }
             });
         let inefficiency = (weights / slopes).clamp(1.0, MOST_INEFFICIENCY);
         Self { cells: merged.collect(), rejected, inefficiency, variance }
