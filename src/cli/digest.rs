@@ -1,6 +1,6 @@
 //! Results on a terminal: in the report's units, and with a long series summed up.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use arrow_array::RecordBatch;
 
@@ -12,6 +12,8 @@ const MOST_LISTED: usize = 12;
 /// Of such a quantity, so many fails are still listed, and so many different notes.
 const MOST_FAILS: usize = 5;
 const MOST_NOTES: usize = 3;
+/// Its typical uncertainty is the median of so many.
+const MOST_KEPT: usize = 20_000;
 /// Further quantities are only counted, so that the memory is bounded.
 const MOST_QUANTITIES: usize = 200;
 
@@ -32,8 +34,8 @@ struct Series {
     fails: Vec<Row>,
     count: usize,
     span: Option<[f64; 2]>,
-    /// Of the uncertainties of those that have a value, and how many do.
-    sum: (f64, f64),
+    /// Those of the last values.
+    uncertainties: VecDeque<f64>,
     statuses: BTreeMap<String, usize>,
     /// With the status, and how often.
     notes: Vec<(String, usize)>,
@@ -122,7 +124,8 @@ impl Series {
         if let Some((value, uncertainty)) = row.value {
             let [low, high] = self.span.unwrap_or([value; 2]);
             self.span = Some([low.min(value), high.max(value)]);
-            self.sum = (self.sum.0 + uncertainty, self.sum.1 + 1.0);
+            self.uncertainties.push_back(uncertainty);
+            self.uncertainties.drain(..self.uncertainties.len().saturating_sub(MOST_KEPT));
         }
         if !row.note.is_empty() && row.status != "fail" {
             let note = row.verdict();
@@ -146,7 +149,9 @@ impl Series {
         if self.count <= MOST_LISTED {
             return self.first.iter().map(|(order, row)| (*order, cells(row, &unit))).collect();
         }
-        let uncertainty = self.sum.0 / self.sum.1;
+        let mut uncertainties = Vec::from(self.uncertainties.clone());
+        uncertainties.sort_by(f64::total_cmp);
+        let uncertainty = uncertainties.get(uncertainties.len() / 2).copied().unwrap_or(0.0);
         let value = self.span.map_or(String::new(), |[low, high]| match low < high {
             true if uncertainty > 0.0 => format!(
                 "{}, each about ± {}",

@@ -91,7 +91,11 @@ impl Unit {
     pub fn span(&self, ends: [f64; 2], uncertainty: f64) -> String {
         let decimals = (1.0 - (uncertainty / self.size).log10().floor()).max(0.0);
         let [low, high] = ends.map(|end| match decimals <= 7.0 && (end / self.size).abs() < 1e7 {
-            true => format!("{:.*}", decimals as usize, end / self.size),
+            true => {
+                let step = 10_f64.powf(-decimals);
+                // Adding zero turns a rounded −0 into 0.
+                format!("{:.*}", decimals as usize, (end / self.size / step).round() * step + 0.0)
+            }
             false => significant(end / self.size, 5),
         });
         format!("{} to {}", typeset(&low), self.after(&high))

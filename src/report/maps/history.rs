@@ -20,9 +20,9 @@ pub fn figures(stack: &Stack) -> Vec<Figure> {
     // Parts are not one thing that changes.
     series.retain(|layers| layers.len() > 1 && layers[0].place.part.is_empty());
     let Some(first) = series.first() else { return Vec::new() };
-    let images = first[0].images.iter().enumerate().filter(|(_, image)| !image.is_uncertainty());
-    let mut images: Vec<(usize, &Image)> = images.collect();
-    images.sort_by_key(|(_, image)| image.name == super::BACKDROP);
+    let mut images: Vec<&Image> =
+        first[0].images.iter().filter(|image| !image.is_uncertainty()).collect();
+    images.sort_by_key(|image| image.name == super::BACKDROP);
 
     let mut caption =
         "The median over the pixels, in a band that holds four fifths of them.".to_owned();
@@ -33,10 +33,10 @@ pub fn figures(stack: &Stack) -> Vec<Figure> {
             stack.times
         );
     }
-    let figure = |&(column, image): &(usize, &Image)| {
+    let figure = |image: &&Image| {
         let mut curves: Vec<Curve> = Vec::new();
         for layers in series.iter().take(MOST_CURVES) {
-            let (curve, greatest) = over_time(layers, column);
+            let (curve, greatest) = over_time(layers, &image.name);
             // Such as the mean of a lock-in, which is the same at each frequency.
             match curves.iter_mut().find(|earlier| earlier.line == curve.line) {
                 Some(earlier) => earlier.label.clear(),
@@ -56,12 +56,14 @@ pub fn figures(stack: &Stack) -> Vec<Figure> {
 }
 
 /// The median in its band, and the greatest value.
-fn over_time(layers: &[&Layer], column: usize) -> (Curve, Curve) {
+fn over_time(layers: &[&Layer], column: &str) -> (Curve, Curve) {
     let mut median = Curve::new(layers[0].place.series().join(", "));
     let mut greatest = Curve::new("brightest pixel");
     let mut last_angle = 0.0;
     for layer in layers {
-        let (Some(time), Some(image)) = (layer.place.time, layer.images.get(column)) else {
+        let (Some(time), Some(image)) =
+            (layer.place.time, layer.images.iter().find(|image| image.name == column))
+        else {
             continue;
         };
         let mut values: Vec<f32> =

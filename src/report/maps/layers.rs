@@ -194,7 +194,13 @@ impl Piles {
                         })),
                     }
                 }
-                let images = values.iter().take(MOST_COLUMNS).map(|(field, _)| Image {
+                // Only the first series' uncertainties are shown.
+                let is_first =
+                    self.piles.first().is_none_or(|first| first.place.is_in_series_with(&place));
+                let shown = values
+                    .iter()
+                    .filter(|(field, _)| is_first || !field.name().ends_with("uncertainty"));
+                let images = shown.take(MOST_COLUMNS).map(|(field, _)| Image {
                     name: field.name().clone(),
                     unit: unit_of(field).into(),
                     values: Vec::new(),

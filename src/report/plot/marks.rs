@@ -54,11 +54,12 @@ pub fn draw(marks: &[Curve], frame: Frame, x: &Scale, y: &Scale) -> String {
         }
     }
     let (mut circles, mut numbers, mut taken) = (String::new(), String::new(), Vec::<Area>::new());
+    let mut plates = String::new();
     for &(name, Area([x, y], [radius, _])) in &rings {
         circles += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\"/>");
-        let size = [lettering::width(name) / 2.0, NUMBER_SIZE / 2.0];
+        let size = [lettering::width(name) / 2.0 + 1.0, NUMBER_SIZE / 2.0 + 0.5];
         let beside = DIRECTIONS.map(|(right, down)| {
-            Area([x + right * (radius + size[0] + 1.0), y + down * (radius + size[1] + 2.0)], size)
+            Area([x + right * (radius + size[0] + 1.0), y + down * (radius + size[1] + 1.0)], size)
         });
         let free = || {
             let inside = beside.iter().filter(|area| area.is_within(frame));
@@ -67,7 +68,11 @@ pub fn draw(marks: &[Curve], frame: Frame, x: &Scale, y: &Scale) -> String {
         let is_clear =
             |area: &&Area| !rings.iter().any(|(_, ring)| ring.0 != [x, y] && area.meets(*ring));
         if let Some(&area) = free().find(is_clear).or_else(|| free().next()) {
-            numbers += &label(name, area.0.into(), "middle", 0);
+            let Area([x, y], [across, down]) = area;
+            let (left, top) = (x - across, y - down);
+            let plate = Frame { left, top, width: 2.0 * across, height: 2.0 * down };
+            plates += &format!("<rect {} rx=\"3\"/>", plate.place());
+            numbers += &label(name, (x, y), "middle", 0);
             taken.push(area);
         }
     }
@@ -78,7 +83,7 @@ pub fn draw(marks: &[Curve], frame: Frame, x: &Scale, y: &Scale) -> String {
     format!(
         "<g fill=\"none\" stroke=\"{INK}\" stroke-width=\"2\" opacity=\".45\">{circles}</g>\
          <g fill=\"none\" stroke=\"#fff\" stroke-width=\".8\">{circles}</g>\
-         <g font-size=\"{NUMBER_SIZE}\" font-weight=\"bold\"><g stroke=\"{INK}\" stroke-width=\"2.6\" \
-         stroke-linejoin=\"round\" aria-hidden=\"true\">{numbers}</g><g fill=\"#fff\">{numbers}</g></g>"
+         <g fill=\"{INK}\" opacity=\".8\">{plates}</g>\
+         <g font-size=\"{NUMBER_SIZE}\" font-weight=\"bold\" fill=\"#fff\">{numbers}</g>"
     )
 }

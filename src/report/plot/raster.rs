@@ -109,10 +109,11 @@ pub fn aspect(figure: &Figure, image: &Raster) -> f64 {
 /// It is part of the drawing, so that it stays with a figure that is saved.
 fn clipping(image: &Raster, [least, greatest]: [f64; 2], [low, high]: [f64; 2]) -> String {
     let unit = Unit::handy(&image.scale.unit, low.abs().max(high.abs()));
-    format!(
-        "Clipped: the values run from {}.",
-        unit.span([least, greatest], (greatest - least) / 10.0)
-    )
+    let span = match image.scale.logarithmic {
+        true => format!("{} to {}", unit.bare().rounded(least, 3), unit.rounded(greatest, 3)),
+        false => unit.span([least, greatest], (greatest - least) / 10.0),
+    };
+    format!("Clipped: the values run from {span}.")
 }
 
 /// Row by row, and how many are in a row.
