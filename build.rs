@@ -1,4 +1,4 @@
-//! Lists every file under `pipelines/` for the program to embed.
+//! Lists every file under `pipelines/` for the program to embed, and sizes its stack on Windows.
 
 use std::fmt::Write as _;
 use std::path::Path;
@@ -6,6 +6,12 @@ use std::{env, fs, io};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=pipelines");
+    // The limits on how deep a file or a query may nest assume the 8 MiB that Linux gives, not 1.
+    match (&*env::var("CARGO_CFG_TARGET_OS")?, &*env::var("CARGO_CFG_TARGET_ENV")?) {
+        ("windows", "msvc") => println!("cargo::rustc-link-arg-bins=/STACK:8388608"),
+        ("windows", _) => println!("cargo::rustc-link-arg-bins=-Wl,--stack,8388608"),
+        _ => {}
+    }
     let mut names = Vec::new();
     collect(Path::new("pipelines"), "", &mut names)?;
     names.sort();

@@ -3,6 +3,7 @@
 //! Each stage goes on past a fault as far as it can, and says nothing that merely follows from an
 //! earlier one.
 
+mod columns;
 mod cost;
 mod expansion;
 mod experiment;
@@ -25,6 +26,7 @@ use thermopipe_schemas::Header;
 
 use crate::spec::{Entry, Fault, Faults, PIPELINE, Pipeline, PipelineFile, Setting, Value, find};
 use crate::text::suggest;
+pub use columns::Taps;
 pub use experiment::forecast;
 pub use field_schema::FieldSchema;
 pub use graph::{Graph, Layout};
@@ -115,6 +117,7 @@ pub fn plan(
     pipeline: &Pipeline,
     registry: &Registry,
     run_id: &str,
+    taps: Taps,
     faults: &mut Faults,
 ) -> Option<Plan> {
     let drafts: Vec<Draft> =
@@ -125,6 +128,7 @@ pub fn plan(
     let (mut configs, resolved): (Vec<Option<Configured>>, Vec<Json>) =
         drafts.iter().map(|draft| fields::configure(draft, &pipeline.parameters, faults)).unzip();
 
+    let by_columns = columns::allowed((&drafts, &resolved), &wires, &pipeline.store, taps);
     let input_files = RefCell::new(Vec::new());
     let mut planned: Vec<Option<Planned>> = drafts.iter().map(|_| None).collect();
     let mut only_scenes = vec![false; drafts.len()];
@@ -146,6 +150,7 @@ pub fn plan(
         let is_source = edges.peek().is_none();
         let is_fed_scenes = !is_source && edges.all(|edge| only_scenes[edge.node]);
         let context = context.with_simulated(is_fed_scenes).with_names(&wires[index].names);
+        let context = context.with_columns(by_columns[index]);
         let trigger = parts::trigger_of(&wires[index].ports, &cut_by, draft.node_type);
         let outcome = trigger.clone().and_then(|trigger| {
             config(&context.with_scenes(registry.scenes()).with_parts(trigger.is_some()))

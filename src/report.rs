@@ -49,7 +49,7 @@ pub fn write(folders: &[PathBuf], out: &Path) -> Result<(), StoreError> {
     let draft = out.with_file_name(format!(".report-{}.tmp", std::process::id()));
     let written =
         std::fs::File::create(&draft).and_then(|mut file| file.write_all(page.as_bytes()));
-    written.and_then(|()| std::fs::rename(&draft, out)).map_err(|error| {
+    written.and_then(|()| thermopipe_nodes::api::durable::rename(&draft, out)).map_err(|error| {
         std::fs::remove_file(&draft).ok();
         StoreError::unwritable(out, error)
     })

@@ -176,6 +176,9 @@ pub struct Header {
     pub schema: SchemaRef,
     /// The images behind the records, if any.
     pub image: Option<Image>,
+    /// Whether each frame's pixels lie column by column. Only a node that asks for that gets it.
+    #[doc(hidden)]
+    pub by_columns: bool,
     /// The wavelengths of each spectrum, in metres and rising; empty for other records.
     pub wavelengths: Vec<f64>,
     /// Frames that the edge will carry, if that is known; fewer where the camera repeats some.
@@ -210,6 +213,7 @@ impl Header {
             maps: (kind == Kind::Maps).then(|| MapColumns::declared(&schema)),
             kind,
             schema,
+            by_columns: false,
             clock: None,
             exposure: None,
             smoothing: Smoothing::default(),
@@ -228,7 +232,7 @@ impl Header {
     /// The header of other records, made from this edge's.
     pub fn derive(&self, kind: Kind, schema: SchemaRef) -> Self {
         let Self { schema, maps, .. } = Self::new(kind, schema);
-        let mut header = Self { kind, schema, maps, ..self.clone() };
+        let mut header = Self { kind, schema, maps, by_columns: false, ..self.clone() };
         // A node that drops columns no longer carries what they held.
         let kept = |field: &arrow_schema::FieldRef| header.schema.index_of(field.name()).is_ok();
         if kind != self.kind || !self.schema.fields().iter().all(kept) {

@@ -9,7 +9,8 @@ mod stream;
 mod table;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -53,6 +54,20 @@ pub struct Parts {
     pub run: String,
     /// Never empty, and oldest first.
     pub files: Vec<PathBuf>,
+    /// A file that has been merged since it was listed lies in one of the folders within this one.
+    pub retired: Option<PathBuf>,
+}
+
+impl Parts {
+    fn open(&self, file: &Path) -> std::io::Result<File> {
+        File::open(file).or_else(|error| {
+            let folders = self.retired.iter().flat_map(|own| own.read_dir()).flatten().flatten();
+            let mut places = folders.filter_map(|own| Some(own.path().join(file.file_name()?)));
+            let is_plain =
+                |place: &PathBuf| place.symlink_metadata().is_ok_and(|own| own.is_file());
+            places.find(is_plain).map_or(Err(error), File::open)
+        })
+    }
 }
 
 /// Each table's name, and the shares of the runs that have it.

@@ -42,7 +42,8 @@ impl StoredTable {
         for parts in runs {
             // All parts of one run's table have the same columns.
             let first = &parts.files[0];
-            let reader = reader(first).map_err(|error| Error::Failed(damaged(first, &error)))?;
+            let reader =
+                reader(parts, first).map_err(|error| Error::Failed(damaged(first, &error)))?;
             for field in reader.schema().fields() {
                 let Some(known) = fields.iter_mut().find(|it| it.name() == field.name()) else {
                     fields.push(Field::new(field.name(), field.data_type().clone(), true));
@@ -67,14 +68,14 @@ impl StoredTable {
     }
 
     /// Reads one part, for as long as `take` wants more. Says whether it still does.
-    fn read(&self, file: &Path, run: &str, take: &dyn Fn(RecordBatch) -> bool) -> Result<bool> {
-        let reader = reader(file)?;
+    fn read(&self, parts: &Parts, file: &Path, take: &dyn Fn(RecordBatch) -> bool) -> Result<bool> {
+        let reader = reader(parts, file)?;
         let wanted =
             self.schema.fields().iter().filter_map(|it| reader.schema().index_of(it.name()).ok());
         let columns = ProjectionMask::roots(reader.parquet_schema(), wanted);
         let batches = reader.with_projection(columns).with_batch_size(ROWS_IN_A_BATCH).build();
         for batch in batches.map_err(external)? {
-            if !take(self.conform(&batch?, run)?) {
+            if !take(self.conform(&batch?, &parts.run)?) {
                 return Ok(false);
             }
         }
@@ -111,8 +112,8 @@ fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
     }
 }
 
-fn reader(file: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
-    ParquetRecordBatchReaderBuilder::try_new(File::open(file)?).map_err(external)
+fn reader(parts: &Parts, file: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
+    ParquetRecordBatchReaderBuilder::try_new(parts.open(file)?).map_err(external)
 }
 
 fn external(error: ParquetError) -> DataFusionError {
@@ -161,7 +162,7 @@ impl PartitionStream for StoredTable {
             let take = |batch| sender.blocking_send(Ok(batch)).is_ok();
             for parts in table.runs.iter() {
                 for file in &parts.files {
-                    let wants_more = table.read(file, &parts.run, &take);
+                    let wants_more = table.read(parts, file, &take);
                     if !wants_more.map_err(|it| DataFusionError::Execution(damaged(file, &it)))? {
                         return Ok(());
                     }

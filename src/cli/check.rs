@@ -8,7 +8,7 @@ use thermopipe_schemas::Header;
 use super::rerun::Earlier;
 use super::{Failure, console};
 use crate::memory::amount;
-use crate::plan::{Graph, Plan, addresses_in_files, check_fields, plan};
+use crate::plan::{Graph, Plan, Taps, addresses_in_files, check_fields, plan};
 use crate::spec::{Faults, Pipeline, PipelineFile, Setting};
 use crate::text::{listed, printable};
 
@@ -108,7 +108,12 @@ pub fn wiring(
 }
 
 /// Plans the pipeline and tells the user its notes, or shows all its faults.
-pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result<Checked, Failure> {
+pub fn check(
+    arguments: &Arguments,
+    registry: &Registry,
+    run_id: &str,
+    taps: Taps,
+) -> Result<Checked, Failure> {
     let (file, pipeline, mut faults) = read(arguments, registry)?;
     let changes = arguments.earlier.iter().flat_map(|earlier| &earlier.changes);
     changes.clone().for_each(|change| tracing::warn!("{change}"));
@@ -118,8 +123,9 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
         Some(message) => return Err(Failure::WrongCall(message)),
         None => {}
     }
-    let planned = pipeline
-        .and_then(|pipeline| Some((plan(&pipeline, registry, run_id, &mut faults)?, pipeline)));
+    let planned = pipeline.and_then(|pipeline| {
+        Some((plan(&pipeline, registry, run_id, taps, &mut faults)?, pipeline))
+    });
     let Some((mut plan, pipeline)) = planned else { return Err(refuse(&file, faults)) };
 
     if !plan.programs.is_empty() && !arguments.allow_exec {
@@ -155,7 +161,8 @@ pub fn check(arguments: &Arguments, registry: &Registry, run_id: &str) -> Result
 }
 
 pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
-    let Checked { file, pipeline, plan } = check(arguments, registry, PlanContext::CHECK)?;
+    let Checked { file, pipeline, plan } =
+        check(arguments, registry, PlanContext::CHECK, Taps::OnTables)?;
     let parameters = pipeline.parameters.described().map(|(name, value, help)| {
         let help = help.map_or(String::new(), |help| format!("  # {}", help.trim()));
         (name, format!("{value:12}{help}"))

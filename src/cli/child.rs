@@ -71,19 +71,31 @@ impl Runner {
 }
 
 /// Ends this process once its `parent` has ended, however that came about.
-#[cfg(unix)]
 pub fn end_with(parent: u32) {
     std::thread::spawn(move || {
-        while std::os::unix::process::parent_id() == parent {
+        while is_alive(parent) {
             std::thread::sleep(std::time::Duration::from_millis(100));
         }
         std::process::exit(1);
     });
 }
 
-/// A console of Windows ends all of its processes together.
+#[cfg(unix)]
+fn is_alive(parent: u32) -> bool {
+    std::os::unix::process::parent_id() == parent
+}
+
+/// On Windows an orphan gets no other parent.
 #[cfg(not(unix))]
-pub fn end_with(_: u32) {}
+fn is_alive(parent: u32) -> bool {
+    use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
+
+    let (ids, nothing) = ([Pid::from_u32(parent)], ProcessRefreshKind::nothing());
+    System::new().map_or(true, |mut system| {
+        system.refresh_processes_specifics(ProcessesToUpdate::Some(&ids), true, nothing);
+        system.process(ids[0]).is_some()
+    })
+}
 
 /// Stops the run in order when standard input closes, by which a parent asks on any system.
 pub fn stop_with_input(control: Control) {

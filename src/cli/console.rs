@@ -24,7 +24,9 @@ pub fn start_logging(quiet: bool) {
 }
 
 pub fn is_coloured() -> bool {
-    io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+    // A console of Windows shows the codes of colours as text, unless it is asked not to.
+    let understands = || anstyle_query::windows::enable_ansi_colors().unwrap_or(true);
+    io::stderr().is_terminal() && !anstyle_query::no_color() && understands()
 }
 
 /// Writes to standard error whatever the level of the logs.

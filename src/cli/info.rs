@@ -126,7 +126,7 @@ fn draw(
     let pixels = still.pixels(film, findings.map(|findings| &findings.survey));
     let pixels = pixels.map_err(Failure::wrong_call)?;
     let limits = arguments.limits.as_ref().map(|typed| limits(typed, &film.about().quantity.unit));
-let figure = still.figure(film.about(), &pixels, Colours::Sequential, limits.transpose()?);
+    let figure = still.figure(film.about(), &pixels, Colours::Sequential, limits.transpose()?);
     export::write(&figure, out).map_err(Failure::wrong_call)
 }
 
@@ -134,7 +134,9 @@ let figure = still.figure(film.about(), &pixels, Colours::Sequential, limits.tra
 fn limits(typed: &str, unit: &str) -> Result<[f64; 2], Failure> {
     match Vec::from_iter(typed.split(',').map(|end| units::read(end, unit)))[..] {
         [Some(low), Some(high)] if low < high => Ok([low, high]),
-        _ => Err(Failure::WrongCall(format!("--limits takes two rising numbers in {unit}, as LOW,HIGH"))),
+        _ => Err(Failure::WrongCall(format!(
+            "--limits takes two rising numbers in {unit}, as LOW,HIGH"
+        ))),
     }
 }
 

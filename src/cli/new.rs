@@ -27,7 +27,7 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     };
     let shipped = PipelineFile::shipped(name)?;
     let mut target = arguments.file.clone().unwrap_or_else(|| shipped.label.clone().into());
-    if target.is_dir() || target.as_os_str().as_encoded_bytes().ends_with(b"/") {
+    if target.is_dir() || target.to_string_lossy().ends_with(std::path::is_separator) {
         target.push(&shipped.label);
     } else if target.extension().is_none() {
         target.set_extension("yaml");

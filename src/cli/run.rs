@@ -14,7 +14,7 @@ use thermopipe_nodes::{Input, Registry, Run};
 use super::check::{self, Checked};
 use super::screen::{self, Print};
 use super::{Failure, console};
-use crate::plan::Plan;
+use crate::plan::{Plan, Taps};
 use crate::report;
 use crate::runtime::{Message, Outcome, Runtime, Signals, Tap, expected_frames, inbox, is_live};
 use crate::serve::Dashboard;
@@ -74,7 +74,9 @@ pub fn run(arguments: &Arguments, registry: &Registry) -> Result<(), Failure> {
     let mut dashboard =
         arguments.serve.map(Dashboard::bind).transpose().map_err(Failure::wrong_call)?;
     let run_id = new_run_id(started);
-    let Checked { file, pipeline, plan } = check::check(&arguments.pipeline, registry, &run_id)?;
+    let taps = if dashboard.is_some() { Taps::Anywhere } else { Taps::OnTables };
+    let Checked { file, pipeline, plan } =
+        check::check(&arguments.pipeline, registry, &run_id, taps)?;
     let mut manifest = Manifest::new(&run_id, started, &file, &pipeline, &plan);
     let live = is_live(&plan.nodes);
     if let Some(dashboard) = dashboard.as_mut().filter(|_| !live) {

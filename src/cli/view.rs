@@ -90,12 +90,12 @@ pub fn run(arguments: Arguments, registry: &Registry) -> Result<(), Failure> {
 fn folder_and_name(target: &Path) -> std::io::Result<(PathBuf, String)> {
     let text = target.to_string_lossy();
     if let Some(watched) = text.strip_prefix("watch://") {
-        return Ok((Path::new(watched).canonicalize()?, "watch://.".into()));
+        return Ok((dunce::canonicalize(watched)?, "watch://.".into()));
     } else if is_address(&text) {
         return Ok((std::env::current_dir()?, text.into()));
     }
     let path = match matching_files(target).is_empty() {
-        true => target.canonicalize()?,
+        true => dunce::canonicalize(target)?,
         false => std::path::absolute(target)?,
     };
     Ok(match path.parent().zip(path.file_name()).filter(|_| !path.is_dir()) {

@@ -10,6 +10,7 @@ use thermopipe_sql::{Parts, Tables};
 use super::StoreError;
 use super::folder::MANIFEST;
 use super::manifest::check_format;
+use super::shelf::hidden_folder;
 
 /// Enough for `runs`, below which lie `<pipeline>/<start time>`, and one level more.
 const DEEPEST_SEARCH: usize = 3;
@@ -40,7 +41,8 @@ pub fn tables_in(folders: &[PathBuf]) -> Result<Tables, StoreError> {
         for table in entries(&run)?.into_iter().filter(|path| path.is_dir()) {
             let files = parts_in(&table)?;
             if let Some(name) = table.file_name().filter(|_| !files.is_empty()) {
-                let parts = Parts { run: run.display().to_string(), files };
+                let (run, retired) = (run.display().to_string(), Some(hidden_folder(&table)));
+                let parts = Parts { run, files, retired };
                 tables.entry(name.to_string_lossy().into()).or_default().push(parts);
             }
         }

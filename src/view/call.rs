@@ -86,9 +86,11 @@ impl Workbench {
 
     pub fn begin_run(&self, call: &Call) -> Result<(), ViewError> {
         let checked = form::without_faults(self, call)?;
-if call.settings.iter().any(|setting| setting.name == INPUT && setting.value == "-") {
-    return Err(ViewError::refused("a page cannot measure standard input; use the command above"));
-}
+        if call.settings.iter().any(|setting| setting.name == INPUT && setting.value == "-") {
+            return Err(ViewError::refused(
+                "a page cannot measure standard input; use the command above",
+            ));
+        }
         let mut run = locked(&self.run);
         if run.as_ref().is_some_and(|run| !run.job.has_ended()) {
             return Err(ViewError::refused("a run is going on; wait for it, or stop it"));

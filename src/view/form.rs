@@ -5,7 +5,7 @@ use thermopipe_nodes::{PlanContext, Registry};
 
 use super::call::Call;
 use super::{ViewError, Workbench};
-use crate::plan::{self, FieldSchema, Graph, addresses_in_files};
+use crate::plan::{self, FieldSchema, Graph, Taps, addresses_in_files};
 use crate::report;
 use crate::spec::{
     Entry, Fault, Faults, INPUT, Parameters, PipelineFile, Sections, find, shipped_descriptions,
@@ -71,7 +71,7 @@ fn check(bench: &Workbench, call: &Call) -> Result<Checked, ViewError> {
     }
     let plan = pipeline
         .as_ref()
-        .and_then(|own| plan::plan(own, registry, PlanContext::CHECK, &mut faults));
+        .and_then(|own| plan::plan(own, registry, PlanContext::CHECK, Taps::OnTables, &mut faults));
     for program in plan.iter().flat_map(|plan| &plan.programs) {
         needs(
             "--allow-exec",
@@ -98,6 +98,11 @@ fn command_line(call: &Call, flags: &[&str]) -> String {
         |word: &str| word.chars().all(|c| c.is_ascii_alphanumeric() || "=_-./:+".contains(c));
     let quoted = |word: String| match is_plain(&word) {
         true => word,
+        // As PowerShell takes it, which also reads typographic quotes as quotes.
+        false if cfg!(windows) => {
+            let times = |c: char| std::iter::repeat_n(c, if "'‘’‚‛".contains(c) { 2 } else { 1 });
+            format!("'{}'", String::from_iter(word.chars().flat_map(times)))
+        }
         false => shlex::try_quote(&word).unwrap_or_default().into(),
     };
     let path = call.pipeline.to_string_lossy();

@@ -1,6 +1,7 @@
 //! Graphs of a user's own: the commands that help to write them, and the nodes that extend them.
 
 mod commands;
+#[cfg(unix)]
 mod exec;
 mod exposing;
 mod nesting;

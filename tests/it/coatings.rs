@@ -249,6 +249,7 @@ fn rows_may_name_recordings_with_a_reference() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn any_number_of_recordings_takes_three_nodes_and_few_open_files() {
     let (sandbox, mut table) = (sandbox(), String::from("sample,frequency_hz,file\n"));
     sandbox.write("a.scene.yaml", PANEL.replace("[48, 64]", "[2, 2]"));

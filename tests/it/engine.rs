@@ -15,6 +15,7 @@ mod scenes;
 mod storing;
 mod wiring;
 
+use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use crate::support::{Finished, Sandbox};
@@ -44,12 +45,15 @@ fn mock_pipe() {
 }
 
 impl Sandbox {
-    /// The `pipe` with mock nodes, which a shell starts after running `setup`.
+    /// The `pipe` with mock nodes. If there is a `setup`, a shell runs that first.
     fn mock_command(&self, setup: &str, arguments: &[&str]) -> Command {
-        let mut command = Command::new("sh");
-        let entry = "--exact engine::mock_pipe --ignored --nocapture";
-        command.args(["-c", &format!("{setup}\nexec \"$0\" {entry}")]);
-        command.arg(std::env::current_exe().unwrap()).current_dir(self.path(""));
+        let own = std::env::current_exe().unwrap();
+        let mut command = Command::new(if setup.is_empty() { &own } else { Path::new("sh") });
+        if !setup.is_empty() {
+            command.args(["-c", &format!("{setup}\nexec \"$0\" \"$@\"")]).arg(&own);
+        }
+        command.args(["--exact", "engine::mock_pipe", "--ignored", "--nocapture"]);
+        command.current_dir(self.path(""));
         command.env(ARGUMENTS, serde_json::to_string(&[&["pipe"], arguments].concat()).unwrap());
         command
     }

@@ -164,6 +164,7 @@ fn a_query_is_refused_by_its_length_and_its_depth() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_program_cannot_send_an_endless_message() {
     let sandbox = Sandbox::new();
     sandbox.write("plate.scene.yaml", SCENE);

@@ -83,14 +83,35 @@ struct Running(Child);
 
 impl Running {
     fn start(command: &mut Command) -> Self {
+        // A group of its own, which alone gets the Ctrl-Break.
+        #[cfg(windows)]
+        std::os::windows::process::CommandExt::creation_flags(command, 0x200);
         Self(command.spawn().unwrap())
     }
 
-    /// Sends SIGTERM, and returns the exit status.
+    /// Asks it to end, as a supervisor would, and returns the exit status.
     fn stop(mut self) -> Option<i32> {
-        Command::new("sh").args(["-c", &format!("kill {}", self.0.id())]).status().unwrap();
+        terminate(self.0.id());
         self.0.wait().unwrap().code()
     }
+}
+
+#[cfg(unix)]
+fn terminate(process: u32) {
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill {process}")]).status().unwrap().success()
+    );
+}
+
+#[cfg(windows)]
+#[allow(unsafe_code)]
+fn terminate(group: u32) {
+    const CTRL_BREAK_EVENT: u32 = 1;
+    // SAFETY: this is its signature in `wincon.h`, and it takes any numbers.
+    unsafe extern "system" {
+        safe fn GenerateConsoleCtrlEvent(event: u32, group: u32) -> i32;
+    }
+    assert_ne!(GenerateConsoleCtrlEvent(CTRL_BREAK_EVENT, group), 0, "this test needs a console");
 }
 
 impl Drop for Running {

@@ -109,3 +109,31 @@ fn what_cannot_be_measured_says_why() {
     assert!(clipped.stdout.contains("every pixel is clipped"));
     assert_eq!(statuses("clipped"), [json!({"status": "none"})]);
 }
+
+#[test]
+fn a_column_major_file_gives_the_same_maps_whether_or_not_its_frames_are_stored_too() {
+    let (sandbox, [frames, rows, cols]) = (Sandbox::new(), [40, 5, 7]);
+    let header =
+        format!("{{'descr': '<f4', 'fortran_order': True, 'shape': ({rows}, {cols}, {frames})}}");
+    let mut file = [b"\x93NUMPY\x01\x00\x76\x00", format!("{header:117}\n").as_bytes()].concat();
+    for at in 0..frames * cols * rows {
+        let (row, col, frame) = (at % rows, at / rows % cols, at / rows / cols);
+        let wave = f64::from(1 + 10 * row + col) * (TAU * f64::from(frame) / 10.0).cos();
+        file.extend(if [row, col] == [1, 4] { f32::NAN } else { wave as f32 }.to_le_bytes());
+    }
+    sandbox.write("a.npy", file);
+    for (out, also) in [("alone", ""), ("stored", ", frames: camera")] {
+        let nodes = "camera: {type: source, path: a.npy, axes: 'row,col,frame', frame_rate: 10Hz}, \
+                     waves: {type: lock-in, input: camera, frequency: 1Hz}";
+        sandbox.write(
+            "p.yaml",
+            format!("version: 1\nnodes: {{{nodes}}}\nstore: {{maps: waves{also}}}"),
+        );
+        sandbox.pipe(&["run", "p.yaml", "--out", out]).exits(0);
+        let odd = "SELECT row, col, status FROM maps \
+                   WHERE amplitude IS NULL OR abs(amplitude - 1 - 10 * row - col) > 1e-4";
+        assert_eq!(sandbox.query(out, odd), [json!({"row": 1, "col": 4, "status": "none"})]);
+    }
+    let first = sandbox.query("stored", "SELECT pixels FROM frames LIMIT 1");
+    assert_eq!(first[0]["pixels"][1], 2.0);
+}

@@ -3,6 +3,7 @@
 mod authoring;
 mod batch;
 mod coatings;
+#[cfg(unix)]
 mod compatibility;
 mod conditioning;
 mod depth;

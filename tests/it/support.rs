@@ -46,7 +46,11 @@ impl Sandbox {
     }
 
     /// The same, but the system ends it beyond so much memory, or 30 s of processor time.
+    /// Windows has no such caps.
     pub fn capped(&self, megabytes: u32, arguments: &[&str]) -> Command {
+        if cfg!(windows) {
+            return self.command(arguments);
+        }
         let caps = format!("ulimit -d {}; ulimit -t 30; exec \"$0\" \"$@\"", megabytes << 10);
         let mut command = Command::new("sh");
         command.args(["-c", &caps, env!("CARGO_BIN_EXE_pipe")]).args(arguments);

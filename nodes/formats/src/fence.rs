@@ -23,11 +23,13 @@ pub fn admit(path: &Path) -> io::Result<()> {
     // A missing file is judged by its nearest folder, so that no answer tells what exists outside.
     let resolved = std::path::absolute(path)?.ancestors().find_map(|own| own.canonicalize().ok());
     let is_inside = |own: PathBuf| folders.iter().any(|folder| own.starts_with(folder));
-match (resolved.is_some_and(is_inside), crate::is_stream(path)) {
-    (true, false) => Ok(()),
-    (true, true) => Err(io::Error::other("`pipe view` reads no named pipe or device")),
-    (false, _) => Err(io::Error::other("it lies outside the folder that `pipe view` was given")),
-}
+    match (resolved.is_some_and(is_inside), crate::is_stream(path)) {
+        (true, false) => Ok(()),
+        (true, true) => Err(io::Error::other("`pipe view` reads no named pipe or device")),
+        (false, _) => {
+            Err(io::Error::other("it lies outside the folder that `pipe view` was given"))
+        }
+    }
 }
 
 /// Opens a file that is admitted.

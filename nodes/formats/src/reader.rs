@@ -25,6 +25,12 @@ pub trait FrameReader: Send {
         Ok(())
     }
 
+    /// Makes it give each frame column by column if it is stored so, which spares a copy, and says
+    /// whether it does.
+    fn give_columns(&mut self) -> bool {
+        false
+    }
+
     /// Makes `frame` the next that is read, or gives false if the format can only be read in order.
     ///
     /// Whoever seeks may keep the reader idle for long, so from then on it holds back no writer.

@@ -3,6 +3,10 @@
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Seek};
 use std::path::Path;
+use std::time::Duration;
+
+/// On Windows a rename is tried so often, with such a pause.
+const PATIENCE: (u32, Duration) = (40, Duration::from_millis(25));
 
 /// Fills the file `draft`, syncs it, renames it to `name` in `folder`, and syncs the folder. Both
 /// must lie on one drive.
@@ -19,10 +23,26 @@ pub fn write(
         let length = file.stream_position()?;
         file.set_len(length)?;
         file.sync_data()?;
-        fs::rename(draft, folder.join(name))?;
+        rename(draft, &folder.join(name))?;
         sync_folder(folder)
     };
     write().inspect_err(|_| _ = fs::remove_file(draft))
+}
+
+/// Renames a file or a folder. Windows refuses while another program, such as a virus scanner, has
+/// it or its target open, which mostly passes in a moment.
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    /// `ERROR_ACCESS_DENIED` and `ERROR_SHARING_VIOLATION`.
+    const IN_USE: [Option<i32>; 2] = [Some(5), Some(32)];
+    for _ in 1..PATIENCE.0 {
+        match fs::rename(from, to) {
+            Err(error) if cfg!(windows) && IN_USE.contains(&error.raw_os_error()) => {
+                std::thread::sleep(PATIENCE.1);
+            }
+            done => return done,
+        }
+    }
+    fs::rename(from, to)
 }
 
 /// Makes a folder's entries durable.

@@ -17,6 +17,11 @@ pub fn shape_of(header: &Header) -> Result<Shape, Refusal> {
     image_of(header).map(|image| Shape { height: image.height, width: image.width })
 }
 
+/// The shape in which their pixels lie in memory.
+pub(crate) fn stored_shape(header: &Header) -> Result<Shape, Refusal> {
+    shape_of(header).map(|shape| if header.by_columns { shape.transposed() } else { shape })
+}
+
 /// The images on an edge.
 pub fn image_of(header: &Header) -> Result<&Image, Refusal> {
     header.image.as_ref().ok_or_else(|| Refusal::new("its input has no images", "give it frames"))

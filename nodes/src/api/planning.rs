@@ -32,6 +32,12 @@ pub trait NodeConfig: DeserializeOwned + JsonSchema + 'static {
         Vec::new()
     }
 
+    /// Whether it treats all pixels alike, and so can take frames whose header says `by_columns`.
+    #[doc(hidden)]
+    fn takes_columns(&self) -> bool {
+        false
+    }
+
     /// Checks the config against its inputs, and makes the node.
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal>;
 }
@@ -146,6 +152,7 @@ pub struct PlanContext<'a> {
     named_by_user: &'a [&'static str],
     simulated: bool,
     in_parts: bool,
+    pub(crate) may_give_columns: bool,
     pub(crate) scenes: &'a [SceneType],
 }
 
@@ -171,6 +178,7 @@ impl<'a> PlanContext<'a> {
             named_by_user: &[],
             simulated: false,
             in_parts: false,
+            may_give_columns: false,
             scenes: &[],
         }
     }
@@ -201,6 +209,13 @@ impl<'a> PlanContext<'a> {
     #[must_use]
     pub fn with_parts(self, in_parts: bool) -> Self {
         Self { in_parts, ..self }
+    }
+
+    /// Says whether all that take the node's frames can take them column by column.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_columns(self, may_give_columns: bool) -> Self {
+        Self { may_give_columns, ..self }
     }
 
     /// Whether a `trigger` has cut its input into parts.

@@ -36,6 +36,8 @@ pub struct NodeType {
     pub configure: fn(Value) -> Result<Configured, ConfigError>,
     /// See [`NodeConfig::addresses`]. Fields that make no config have none.
     pub addresses: fn(Value) -> Vec<(&'static str, String)>,
+    /// See [`NodeConfig::takes_columns`].
+    pub takes_columns: fn(Value) -> bool,
     /// For a composite, chooses the nodes for which it stands.
     pub expand: Option<Expand>,
 }
@@ -68,6 +70,7 @@ impl Registry {
             outputs: C::OUTPUTS,
             schema: || schemars::schema_for!(C),
             addresses: |fields| C::deserialize(fields).map_or(Vec::new(), |it| it.addresses()),
+            takes_columns: |fields| C::deserialize(fields).is_ok_and(|own| own.takes_columns()),
             configure: |fields| {
                 let config: C = serde_path_to_error::deserialize(fields)?;
                 Ok(Box::new(move |context| {
@@ -95,6 +98,7 @@ impl Registry {
             configure: composite::configure::<C>,
             // A composite is never planned itself, and its parts state their own.
             addresses: |_| Vec::new(),
+            takes_columns: |_| false,
             expand: Some(composite::expand::<C>),
         });
         self

@@ -85,7 +85,7 @@ impl NodeConfig for ExecConfig {
 
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let rows = self.rows(context)?.clearing(&self.clear)?;
-        let mut command = Command::new(match self.program.contains('/') {
+        let mut command = Command::new(match self.program.contains(std::path::is_separator) {
             true => file(context, "program", &self.program)?,
             false => self.program.clone().into(),
         });

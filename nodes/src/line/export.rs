@@ -117,7 +117,7 @@ impl Node for Export {
                 return fs::remove_file(path);
             }
             file.sync_all()?;
-            fs::rename(&path, path.with_file_name(&self.name))
+            crate::api::durable::rename(&path, &path.with_file_name(&self.name))
         };
         publish().map_err(|error| self.unwritable(error))
     }

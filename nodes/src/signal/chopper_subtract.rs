@@ -98,9 +98,6 @@ impl NodeConfig for ChopperSubtractConfig {
             header
         };
         let mut headers = [shape, shape, Shape { height: 1, width: 1 }].map(header);
-        // Neighbouring centred differences share closed frames, with weights of −1/8, 6/8 and 3/8.
-        // Each therefore lacks this much of the variance of one frame, and their long sums none.
-        let shared = if averaged < 2.0 { 18.0 / 64.0 } else { 12.0 / 64.0 };
         match one_sided {
             true => drop(
                 headers[0]
@@ -109,7 +106,7 @@ impl NodeConfig for ChopperSubtractConfig {
             ),
             false => {
                 headers[0].smoothing.noise_correlation =
-                    vec![0.5 * shared / (2.0 * averaged - shared)]
+                    vec![Subtractor::noise_correlation(averaged as usize)]
             }
         }
 

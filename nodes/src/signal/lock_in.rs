@@ -5,14 +5,18 @@ mod frequencies;
 mod reference;
 mod results;
 
+use std::collections::VecDeque;
 use std::num::{NonZeroU8, NonZeroU32};
 
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thermopipe_physics::methods::lock_in::{LockIn, Outcome, Reading, Settings, design, tones};
+use thermopipe_physics::methods::lock_in::{
+    LockIn, Outcome, Reading, Settings, Tone, design, tones,
+};
 use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::results::{Measurement, Place, ResultWriter};
+use thermopipe_schemas::traces::Channel;
 use thermopipe_schemas::units::{Delay, Time};
 use thermopipe_schemas::{Code, Doubt, Header};
 use thermopipe_schemas::{Kind, Measured, Quantity};
@@ -21,9 +25,9 @@ use self::columns::{MapWriter, ToneMap};
 use self::frequencies::Frequencies;
 use self::reference::{Reference, ReferenceConfig};
 use crate::api::estimator::Method;
-use crate::api::images::{series_of, shape_of};
+use crate::api::images::{series_of, shape_of, stored_shape};
 use crate::{
-    Event, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
+    Event, Flow, Input, InputPort, Node, NodeConfig, NodeError, OutputPort, Outputs, PlanContext,
     Planned, Refusal, Run,
 };
 
@@ -84,6 +88,10 @@ impl NodeConfig for LockInConfig {
     const OUTPUTS: &'static [OutputPort] =
         &[OutputPort::new("maps", Kind::Maps), OutputPort::new("results", Kind::Results)];
 
+    fn takes_columns(&self) -> bool {
+        self.reference.is_none() && !self.frequency.0.is_empty()
+    }
+
     fn plan(self, context: &PlanContext<'_>) -> Result<Planned, Refusal> {
         let input = context.input()?;
         let shape = shape_of(input)?;
@@ -143,9 +151,10 @@ impl NodeConfig for LockInConfig {
             incomplete: 0,
             settled: f64::MIN,
             run: Run::default(),
-            lock_in: Some(LockIn::new(settings, shape)),
+            lock_in: Some(LockIn::new(settings, stored_shape(input)?)),
             writer: context.result_writer(),
             maps,
+            unsent: VecDeque::new(),
         };
         Ok(Planned::node(node, vec![header, thermopipe_schemas::results::header()]).holding(memory))
     }
@@ -169,6 +178,20 @@ struct LockInNode {
     run: Run,
     maps: MapWriter,
     writer: ResultWriter,
+    unsent: VecDeque<Unsent>,
+}
+
+/// Maps are made one at a time as they are sent, so that each uses the memory of the one before.
+enum Unsent {
+    Reading {
+        reading: Box<Reading>,
+        /// The first frequency and its uncertainty, if the data show another than the stated one.
+        found: Option<(f64, f64)>,
+        next_tone: usize,
+        rows: Vec<Measurement>,
+    },
+    Reason(Doubt),
+    Result(Box<Measurement>),
 }
 
 impl LockInNode {
@@ -177,82 +200,69 @@ impl LockInNode {
         if self.input.live || self.run.is_for_a_part() { self.run.first_frame() } else { 0.0 }
     }
 
-    /// `found` is the first frequency and its uncertainty, if the data measure it.
-    fn report(
-        &mut self,
-        outcomes: Vec<Outcome>,
-        found: Option<(f64, f64)>,
-        out: &mut Outputs,
-    ) -> Result<(), NodeError> {
-        for outcome in outcomes {
-            match outcome {
-                Ok(reading)
-                    if reading
-                        .tones
-                        .iter()
-                        .any(|it| !frequencies::survives(it.frequency, &self.input)) =>
-                {
-                    self.give_reason(Code::Smoothed.into(), out)?;
-                }
-                Ok(reading) => self.send(reading, found, out)?,
-                Err(reason) => self.give_reason(reason.into(), out)?,
-            }
-        }
-        Ok(())
+    /// The noise's power at a frequency over its mean power.
+    fn colour(&self, frequency: f64) -> f64 {
+        let rate = self.input.quantity("frame_rate").map_or(f64::INFINITY, |rate| rate.value);
+        self.input.smoothing.noise_colour(frequency / rate)
     }
 
-    fn send(
-        &mut self,
-        mut reading: Reading,
+    /// `found` is the first frequency and its uncertainty, if the data measure it.
+    fn report(&mut self, outcomes: Vec<Outcome>, found: Option<(f64, f64)>) {
+        let survives = |tone: &Tone| frequencies::survives(tone.frequency, &self.input);
+        let unsent = outcomes.into_iter().map(|outcome| match outcome {
+            Ok(mut reading) if reading.tones.iter().all(survives) => {
+                if !self.input.smoothing.noise_correlation.is_empty() {
+                    reading.allow_for_colour(|frequency| self.colour(frequency));
+                }
+                let first = reading.tones[0].frequency;
+                let found = found.filter(|(value, noise)| {
+                    self.is_sought || (value - first).abs() > CLEARLY_OFF * noise
+                });
+                Unsent::Reading { reading: reading.into(), found, next_tone: 0, rows: Vec::new() }
+            }
+            Ok(_) => Unsent::Reason(Code::Smoothed.into()),
+            Err(reason) => Unsent::Reason(reason.into()),
+        });
+        self.unsent.extend(Vec::from_iter(unsent));
+    }
+
+    /// Sends the map of one tone, and gives its results.
+    fn send_tone(
+        &self,
+        reading: &Reading,
+        index: usize,
         found: Option<(f64, f64)>,
         out: &mut Outputs,
-    ) -> Result<(), NodeError> {
-        let (smoothing, time) =
-            (&self.input.smoothing, self.timed.then_some(reading.time + self.time_zero()));
-        let rate = self.input.quantity("frame_rate").map_or(f64::INFINITY, |rate| rate.value);
-        let colour = |frequency: f64| smoothing.noise_colour(frequency / rate);
-        if !smoothing.noise_correlation.is_empty() {
-            reading.allow_for_colour(colour);
-        }
-        let first = reading.tones[0].frequency;
-        let found = found
-            .filter(|(value, noise)| self.is_sought || (value - first).abs() > CLEARLY_OFF * noise);
-        let mut rows = Vec::new();
-        for (index, (tone, verdict)) in reading.tones.iter().zip(&reading.verdicts).enumerate() {
-            let (gain, label) =
-                (smoothing.gain(tone.frequency), format!("{} Hz", tone.frequency as f32));
-            let map = ToneMap::new(&reading, index, colour(tone.frequency), gain);
-            let place = |sample| Place { time, sample: Some(sample), position: None };
-            match &self.input.traces {
-                // Harmonics are often fitted only to keep them out of the fundamental.
-                _ if tone.order > 1 && !verdict.modulated => {}
-                None => {
-                    rows.push(results::of_image(verdict, &map, &self.input, gain).at(place(label)))
-                }
-                Some(traces) => {
-                    for (at, channel) in traces.channels.iter().enumerate() {
-                        let name = &channel.name;
-                        let sample = if reading.tones.len() > 1 {
-                            format!("{name}, {label}")
-                        } else {
-                            name.clone()
-                        };
-                        rows.extend(
-                            results::of_channel(&map, verdict, at, channel)
-                                .map(|row| row.at(place(sample.clone()))),
-                        );
-                    }
-                }
+    ) -> Result<Vec<Measurement>, NodeError> {
+        let (tone, verdict) = (reading.tones[index], &reading.verdicts[index]);
+        let time = self.timed.then_some(reading.time + self.time_zero());
+        let (gain, label) =
+            (self.input.smoothing.gain(tone.frequency), format!("{} Hz", tone.frequency as f32));
+        let map = ToneMap::new(reading, index, self.colour(tone.frequency), gain);
+        let place = |sample| Place { time, sample: Some(sample), position: None };
+        let rows = match &self.input.traces {
+            // Harmonics are often fitted only to keep them out of the fundamental.
+            _ if tone.order > 1 && !verdict.modulated => Vec::new(),
+            None => vec![results::of_image(verdict, &map, &self.input, gain).at(place(label))],
+            Some(traces) => {
+                let of_channel = |(at, channel): (usize, &Channel)| {
+                    let sample = match reading.tones.len() {
+                        1 => channel.name.clone(),
+                        _ => format!("{}, {label}", channel.name),
+                    };
+                    results::of_channel(&map, verdict, at, channel)
+                        .map(|row| row.at(place(sample.clone())))
+                };
+                traces.channels.iter().enumerate().flat_map(of_channel).collect()
             }
-            let order = tone.order as f64;
-            let followed =
-                found.filter(|_| tone.fundamental == 0).map(|it| (order * it.0, order * it.1));
-            let measured = verdict.slip.map(|slip| (slip.frequency, slip.uncertainty)).or(followed);
-            let measured = measured.map(|(value, uncertainty)| Measured { value, uncertainty });
-            out.send(self.maps.batch(map, time, tone.frequency, measured)?);
-        }
-        out.send_on(1, self.writer.batch(&rows)?);
-        Ok(())
+        };
+        let order = tone.order as f64;
+        let followed =
+            found.filter(|_| tone.fundamental == 0).map(|it| (order * it.0, order * it.1));
+        let measured = verdict.slip.map(|slip| (slip.frequency, slip.uncertainty)).or(followed);
+        let measured = measured.map(|(value, uncertainty)| Measured { value, uncertainty });
+        out.send(self.maps.batch(map, time, tone.frequency, measured)?);
+        Ok(rows)
     }
 
     fn give_reason(&mut self, reason: Doubt, out: &mut Outputs) -> Result<(), NodeError> {
@@ -303,9 +313,9 @@ impl Node for LockInNode {
                 found.push((std::mem::take(&mut outcomes), lock_in.measured_frequency()));
             }
         }
-        found
-            .into_iter()
-            .try_for_each(|(outcomes, frequency)| self.report(outcomes, frequency, out))
+        found.into_iter().for_each(|(outcomes, frequency)| self.report(outcomes, frequency));
+        while self.next_piece(out)? == Flow::Continue {}
+        Ok(())
     }
 
     fn event(&mut self, _: Input, event: Event, out: &mut Outputs) -> Result<(), NodeError> {
@@ -321,15 +331,13 @@ impl Node for LockInNode {
         let Some(mut lock_in) = self.lock_in.take() else { return Ok(()) };
         let mut outcomes = Vec::new();
         lock_in.finish(&mut outcomes);
-        self.report(outcomes, lock_in.measured_frequency(), out)?;
+        self.report(outcomes, lock_in.measured_frequency());
         if let Some((value, noise)) = lock_in.measured_frequency() {
             let clock =
                 self.input.quantity("frame_rate").map_or(0.0, Measured::relative_uncertainty);
             let budget = [("noise", noise), ("frame_rate", value * clock)];
-            out.send_on(
-                1,
-                self.writer.batch(&[Measurement::new("frequency", "Hz", value, budget)])?,
-            );
+            let frequency = Measurement::new("frequency", "Hz", value, budget);
+            self.unsent.push_back(Unsent::Result(frequency.into()));
         }
         if let missed @ 1.. = lock_in.frames_missed() {
             out.warn(format!(
@@ -343,5 +351,23 @@ impl Node for LockInNode {
             ));
         }
         Ok(())
+    }
+
+    fn next_piece(&mut self, out: &mut Outputs) -> Result<Flow, NodeError> {
+        match self.unsent.pop_front() {
+            None => return Ok(Flow::End),
+            Some(Unsent::Reason(reason)) => self.give_reason(reason, out)?,
+            Some(Unsent::Result(row)) => out.send_on(1, self.writer.batch(&[*row])?),
+            Some(Unsent::Reading { reading, found, next_tone, mut rows }) => {
+                rows.extend(self.send_tone(&reading, next_tone, found, out)?);
+                match next_tone + 1 {
+                    all if all == reading.tones.len() => out.send_on(1, self.writer.batch(&rows)?),
+                    next_tone => {
+                        self.unsent.push_front(Unsent::Reading { reading, found, next_tone, rows });
+                    }
+                }
+            }
+        }
+        Ok(Flow::Continue)
     }
 }

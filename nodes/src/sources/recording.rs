@@ -82,6 +82,11 @@ impl Recording {
         self.reader.give_kelvin()
     }
 
+    /// See [`FrameReader::give_columns`].
+    pub fn give_columns(&mut self) -> bool {
+        self.reader.give_columns()
+    }
+
     /// The type that [`Self::read`] gives: the smallest that holds every stored value.
     pub fn pixel_type(&self) -> PixelType {
         pixels::widened_type(self.description().sample)

@@ -211,6 +211,8 @@ impl SourceConfig {
         if self.wants_own_kelvin() {
             recording.give_kelvin().map_err(at_path)?;
         }
+        let is_plain = self.pace.is_none() && self.encoder.is_none();
+        let by_columns = context.may_give_columns && is_plain && recording.give_columns();
         let described = recording.description();
         let mut warnings = described.warnings_as_recording(path);
         let frame_rate = self.frame_rate.map(Quantity::measured);
@@ -231,6 +233,7 @@ impl SourceConfig {
             },
             unit: if in_kelvin { "K" } else { "counts" }.into(),
         });
+        header.by_columns = by_columns;
         header.frame_count = described.frame_count;
         header.start_utc = described.start_utc;
         header.exposure = described.exposure;

@@ -112,7 +112,7 @@ impl Batch {
             let draft = scratch.path().join("run");
             self.record.runner.run(&case.settings, &draft, Some(threads))?;
             describe(case, &draft)?;
-            Ok(fs::rename(&draft, self.folder.join(&case.name))?)
+            Ok(thermopipe_nodes::api::durable::rename(&draft, &self.folder.join(&case.name))?)
         };
         if let Some(Err(cause)) = (!self.is_done(case)).then(attempt) {
             let kept = fs::write(self.failure_file(case), cause.to_string());

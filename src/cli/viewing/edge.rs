@@ -14,7 +14,7 @@ use thermopipe_schemas::{Header, Kind, own_bytes};
 use super::Stream;
 use crate::cli::check::{self, Checked};
 use crate::cli::{Failure, child, console, rerun, screen};
-use crate::plan::{Edge, Layout, Plan, PlannedNode};
+use crate::plan::{Edge, Layout, Plan, PlannedNode, Taps};
 use crate::reel::FrameRows;
 use crate::report::units::Unit;
 use crate::runtime::{Control, Inbox, Message, Runtime, Tap, inbox, is_live};
@@ -49,7 +49,7 @@ pub fn run(mut arguments: Arguments, registry: &Registry) -> Result<(), Failure>
         rerun::recall(&mut arguments.pipeline)?;
     }
     let Checked { plan, .. } =
-        check::check(&arguments.pipeline, registry, &new_run_id(Utc::now()))?;
+        check::check(&arguments.pipeline, registry, &new_run_id(Utc::now()), Taps::Anywhere)?;
     let edge = find(&plan, &arguments, registry);
     let edge = edge.ok_or_else(|| Failure::WrongCall("the graph has no such edge".into()))?;
     let header = plan.nodes[edge.node].outputs[edge.port].clone();

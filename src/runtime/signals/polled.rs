@@ -24,6 +24,9 @@ impl Signals {
         // Actions run in this order, so only a second Ctrl-C finds the flag raised.
         flag::register_conditional_shutdown(SIGINT, 128 + SIGINT, is_pressed.clone())?;
         flag::register(SIGINT, is_pressed.clone())?;
+        // Ctrl-Break is all that one program can send to another's group of processes.
+        #[cfg(windows)]
+        flag::register(signal_hook::consts::SIGBREAK, is_pressed.clone())?;
         let (watching, dropped) = crossbeam_channel::bounded(0);
         thread::Builder::new().name("signals".into()).spawn(move || {
             while dropped.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {

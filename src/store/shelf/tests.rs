@@ -27,14 +27,43 @@ fn numbers(table: &Path) -> io::Result<Vec<i64>> {
 
 #[test]
 fn a_reader_sees_each_row_once_while_parts_are_merged_and_after_a_restart() {
+    merge_under_a_reader(&tempfile::tempdir().unwrap());
+}
+
+#[test]
+fn so_it_does_in_a_table_that_is_no_link() {
     let run = tempfile::tempdir().unwrap();
+    fs::create_dir(run.path().join("t")).unwrap();
+    merge_under_a_reader(&run);
+    assert!(!run.path().join("t").is_symlink());
+}
+
+#[test]
+fn a_swap_that_was_cut_short_is_undone() {
+    let run = tempfile::tempdir().unwrap();
+    let table = run.path().join("t");
+    let mut shelf = Shelf::open(run.path(), "t", false).unwrap();
+    (0..3).for_each(|number| add_number(&mut shelf, number));
+    for folder in ["9.former", "10"] {
+        fs::create_dir_all(hidden_folder(&table).join(folder)).unwrap();
+    }
+    fs::rename(&table, hidden_folder(&table).join("10.former")).unwrap();
+    add_number(&mut Shelf::open(run.path(), "t", true).unwrap(), 3);
+    assert_eq!(numbers(&table).unwrap(), [0, 1, 2, 3]);
+}
+
+fn merge_under_a_reader(run: &tempfile::TempDir) {
     let (table, written, done) = (run.path().join("t"), AtomicI64::new(0), AtomicBool::new(false));
     let reads = thread::scope(|scope| {
         let reader = scope.spawn(|| {
             let mut reads = 0;
             while !done.load(SeqCst) {
                 let before = written.load(SeqCst);
-                let Ok(seen) = numbers(&table) else { continue };
+                // Windows moves no folder in which a file is open.
+                thread::sleep(Duration::from_millis(5));
+                let Some(seen) = numbers(&table).ok().filter(|seen| !seen.is_empty()) else {
+                    continue;
+                };
                 assert!(seen.iter().copied().take(before as usize).eq(0..before), "{seen:?}");
                 assert!(seen.is_sorted_by(|a, b| a < b), "{seen:?}");
                 reads += 1;

@@ -66,6 +66,7 @@ fn a_failure_anywhere_ends_the_run_with_its_cause() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn rows_reach_the_disk_while_the_source_is_silent_and_a_signal_stores_the_rest() {
     for name in ["INT", "TERM"] {
         let sandbox = chain("frames: 5, then: silence", "");
@@ -82,6 +83,7 @@ fn rows_reach_the_disk_while_the_source_is_silent_and_a_signal_stores_the_rest()
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_second_ctrl_c_does_not_wait_for_a_node() {
     let sandbox = chain("frames: 5, then: silence", "hang_at_end: true");
     let mut child = started(&sandbox);
@@ -94,6 +96,7 @@ fn a_second_ctrl_c_does_not_wait_for_a_node() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_part_that_cannot_be_written_ends_the_run_and_leaves_the_others_readable() {
     let sandbox = Sandbox::new();
     sandbox.pipeline(

@@ -39,6 +39,7 @@ fn a_query_keeps_the_doubts_of_its_own_rows_unless_it_clears_them() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_program_that_never_sees_a_doubt_still_hands_it_on() {
     let sandbox = half_lit();
     // The first program saves an answer without the columns of doubts, and the second plays it back.

@@ -66,6 +66,7 @@ fn inputs_of_other_sizes_or_clocks_are_refused_with_their_place() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_program_reads_a_row_for_each_time_of_its_inputs() {
     let sandbox = Sandbox::new();
     sandbox.film("take.npy", 30, (2, 2), |time, _, _| tone(1.0, 1.0, 0.0, time));
@@ -95,6 +96,7 @@ fn a_program_reads_a_row_for_each_time_of_its_inputs() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn a_program_cannot_truncate_floats_into_counts() {
     let sandbox = Sandbox::new();
     sandbox.film("take.npy", 50, (2, 2), |time, _, _| tone(0.25, 1.0, 0.0, time));

@@ -114,17 +114,23 @@ fn transpose<S: Simd, V: SimdBase<S, ByteVector = u8x16<S>>, const N: usize>(
 pub(super) struct Transposed {
     stored: Box<dyn FrameReader>,
     pool: Pool,
+    gives_columns: bool,
 }
 
 impl Transposed {
     pub fn new(stored: Box<dyn FrameReader>) -> Self {
-        Self { stored, pool: Pool::default() }
+        Self { stored, pool: Pool::default(), gives_columns: false }
     }
 }
 
 impl FrameReader for Transposed {
     fn description(&self) -> &Description {
         self.stored.description()
+    }
+
+    fn give_columns(&mut self) -> bool {
+        self.gives_columns = true;
+        true
     }
 
     fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
@@ -137,6 +143,9 @@ impl FrameReader for Transposed {
         warnings: &mut Vec<String>,
     ) -> Result<Option<Buffer>, FormatError> {
         let Some(stored) = self.stored.read(frames, warnings)? else { return Ok(None) };
+        if self.gives_columns {
+            return Ok(Some(stored));
+        }
         let Description { height, width, sample, .. } = *self.description();
         let mut out = self.pool.take(stored.len());
         turn(&stored, &mut out, sample.size(), [height, width], [height * width, 1, height]);

@@ -59,8 +59,8 @@ impl CameraWatch {
 
     /// Takes the next frame.
     pub fn push(&mut self, frame: &Frame) -> Option<Fault> {
-        let mut samples = vec![0.0; self.starts.len() * RUN];
-        samples.chunks_mut(RUN).zip(&self.starts).for_each(|(run, &start)| frame.read(start, run));
+        frame.prefetch(self.starts.iter().copied());
+        let samples = frame.gather(self.starts.iter().flat_map(|&start| start..start + RUN));
         let bits = |value: &f32| value.to_bits();
         let is_same = |old: &Vec<f32>| old.iter().map(bits).eq(samples.iter().map(bits));
         // Frames that are clipped all over are equal too, and must be seen to clip.

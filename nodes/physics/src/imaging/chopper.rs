@@ -51,6 +51,21 @@ impl Subtractor {
         Self { one_sided, open_frames, frame_period, ..Self::default() }
     }
 
+    /// The correlation of the noise of neighbouring blends of so many `cycles`, where open and closed
+    /// frames alternate and both sides are used.
+    ///
+    /// Each cycle takes three closed frames, with the parabola's weights. So a blend lacks some of the
+    /// variance that its frames would have in a long sum, and shares half of that with each neighbour.
+    pub fn noise_correlation(cycles: usize) -> f64 {
+        let weights = lagrange_weights(&[-3.0, -1.0, 1.0], 0.0);
+        let of_frame = |frame: usize| -> f64 {
+            let uses = weights.iter().enumerate();
+            uses.filter(|(k, _)| (*k..k + cycles).contains(&frame)).map(|(_, weight)| weight).sum()
+        };
+        let closed: f64 = (0..cycles + 2).map(|frame| of_frame(frame).powi(2)).sum();
+        0.5 * (cycles as f64 - closed) / (cycles as f64 + closed)
+    }
+
     /// Takes the next frame.
     pub fn push(&mut self, frame: Frame, state: State, steps: &mut Vec<Step>) {
         let (time, gap) = (frame.time, MAX_RUN as f64 * self.frame_period);
@@ -97,15 +112,9 @@ impl Subtractor {
                 true => vec![&self.after],
                 false => runs.into_iter().filter(|run| !run.is_empty()).collect(),
             };
-            let (now, times) = (mean_time(&self.open), runs.iter().map(|run| mean_time(run)));
-            let lagrange = |own: f64| -> f64 {
-                times
-                    .clone()
-                    .filter(|&time| time != own)
-                    .map(|time| (now - time) / (own - time))
-                    .product()
-            };
-            let closed: Vec<_> = runs.iter().copied().zip(times.clone().map(lagrange)).collect();
+            let times = Vec::from_iter(runs.iter().map(|run| mean_time(run)));
+            let weights = lagrange_weights(&times, mean_time(&self.open));
+            let closed: Vec<_> = runs.into_iter().zip(weights).collect();
             self.blend.add(&self.open, &closed);
         }
         if self.blend.frames() >= self.open_frames {
@@ -114,6 +123,15 @@ impl Subtractor {
         self.open.clear();
         self.earlier = replace(&mut self.before, take(&mut self.after));
     }
+}
+
+/// What the values at `times` weigh in the polynomial through them, at the time `now`.
+fn lagrange_weights(times: &[f64], now: f64) -> Vec<f64> {
+    let weight = |&own: &f64| {
+        let others = times.iter().filter(|&&time| time != own);
+        others.map(|time| (now - time) / (own - time)).product()
+    };
+    times.iter().map(weight).collect()
 }
 
 fn mean_time(frames: &[Frame]) -> f64 {

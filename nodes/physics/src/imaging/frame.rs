@@ -9,7 +9,20 @@ use std::sync::{Arc, OnceLock};
 
 pub use self::pixel::{Pixel, Stored, full_scale};
 pub use self::shape::Shape;
-use crate::numerics::simd::vectorised;
+use crate::numerics::simd::{prefetch, vectorised};
+
+/// Runs the same code on a frame's pixels, whatever their type.
+macro_rules! with_pixels {
+    ($frame:expr, $pixels:ident => $work:expr) => {
+        match $frame.stored() {
+            Stored::U8($pixels) => $work,
+            Stored::U16($pixels) => $work,
+            Stored::I16($pixels) => $work,
+            Stored::F32($pixels) => $work,
+            Stored::F64($pixels) => $work,
+        }
+    };
+}
 
 trait Store: Send + Sync {
     fn widen(&self, start: usize, out: &mut [f32]);
@@ -103,6 +116,27 @@ impl Frame {
         }
     }
 
+    /// Hands `take` each of the `items` with its pixel, from `start` on, in a loop that vectorises.
+    #[inline(always)]
+    pub(crate) fn zip<I: Iterator>(
+        &self,
+        start: usize,
+        items: I,
+        mut take: impl FnMut(I::Item, f32),
+    ) {
+        let level = self.level;
+        with_pixels!(self, pixels => {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (item, pixel) in items.zip(&pixels[start..]) {
+                        take(item, pixel.widen() - level);
+                    }
+                },
+            );
+        });
+    }
+
     /// All its pixels, as they are stored.
     pub fn stored(&self) -> Stored<'_> {
         self.store.stored(self.offset..self.offset + self.pixel_count)
@@ -137,6 +171,16 @@ impl Frame {
         let mut value = [0.0];
         self.read(index, &mut value);
         value[0]
+    }
+
+    /// The pixels at some places, far quicker than one by one.
+    pub fn gather(&self, places: impl Iterator<Item = usize>) -> Vec<f32> {
+        with_pixels!(self, pixels => places.map(|at| pixels[at].widen() - self.level).collect())
+    }
+
+    /// Asks for the pixels at some places to be brought into the cache, all at once.
+    pub(crate) fn prefetch(&self, places: impl Iterator<Item = usize>) {
+        with_pixels!(self, pixels => places.for_each(|at| prefetch(pixels.as_ptr().wrapping_add(at))));
     }
 
     /// All its pixels.

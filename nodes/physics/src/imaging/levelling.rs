@@ -47,7 +47,7 @@ impl Leveller {
         let count = frame.pixel_count();
         // An odd stride does not fall into step with the columns of common sensors.
         let places = (0..count).step_by((count / SAMPLES) | 1);
-        let samples: Vec<f32> = places.map(|at| frame.pixel(at)).collect();
+        let samples = frame.gather(places);
         self.since_jump = self.since_jump.map(|since| since + 1);
         if let Some((last, earlier)) = &self.last {
             let changes = samples.iter().zip(earlier).map(|(now, then)| now - then);

@@ -25,6 +25,8 @@ const KEPT_LINES: usize = 12;
 const LONGEST_LINE: u64 = 500;
 /// For how long a program that has gone wrong is left to say why.
 const LAST_WORDS: Duration = Duration::from_millis(500);
+#[cfg(windows)]
+const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
 
 /// Takes each batch that the program writes.
 pub type Take<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<(), NodeError>;
@@ -51,6 +53,8 @@ impl Child {
         // Ctrl-C then reaches only `pipe`, which lets the program finish its work.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
+        #[cfg(windows)]
+        std::os::windows::process::CommandExt::creation_flags(command, CREATE_NEW_PROCESS_GROUP);
         let process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut process = process.spawn().map_err(|error| {
             format!("cannot start `{name}`: {error}; install it, or give its path as `program`")

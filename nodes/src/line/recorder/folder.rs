@@ -10,6 +10,7 @@ use thermopipe_schemas::frames::Frames;
 use thermopipe_schemas::{Image, PixelType};
 
 use crate::NodeError;
+use crate::api::durable::rename;
 
 /// Written data is synced in steps, so that it cannot hold up the results' own small writes.
 const SYNC_BYTES: usize = 8 << 20;
@@ -29,7 +30,7 @@ pub fn write(
         return Err("the recordings fill their room; remove some, or raise `gigabytes`".into());
     }
     fs::create_dir_all(&hidden)?;
-    let written = fill(&hidden).and_then(|()| Ok(fs::rename(&hidden, recordings.join(name))?));
+    let written = fill(&hidden).and_then(|()| Ok(rename(&hidden, &recordings.join(name))?));
     written.inspect_err(|_| drop(fs::remove_dir_all(&hidden)))
 }
 

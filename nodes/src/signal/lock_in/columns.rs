@@ -17,6 +17,9 @@ use thermopipe_schemas::{Code, Flag, Header, Measured, field_with_unit};
 
 use crate::conditioning::maps::SIGNIFICANT;
 
+/// The fewest pixels in one thread's task.
+const TASK: usize = 1 << 14;
+
 /// The flag of a pixel without a value.
 pub fn flag_of(flaw: Flaw) -> Flag {
     Flag::none(match flaw {
@@ -79,7 +82,11 @@ impl ToneMap {
             }
             None => Flag { codes, measured: true },
         };
-        Self { flags: (0..images.mean.len()).map(flag).collect(), images, shared }
+        Self {
+            flags: (0..images.mean.len()).into_par_iter().with_min_len(TASK).map(flag).collect(),
+            images,
+            shared,
+        }
     }
 }
 
@@ -87,6 +94,8 @@ pub(super) struct MapWriter {
     node: String,
     pub header: Header,
     shape: Shape,
+    /// Whether the frames, and so the images that it is given, lie column by column.
+    by_columns: bool,
     /// For traces: the channels' names and, if they have positions, their distances.
     channel_columns: Vec<ArrayRef>,
 }
@@ -127,7 +136,11 @@ impl MapWriter {
             .maps
             .iter_mut()
             .for_each(|maps| maps.waves = Some(WaveColumns { after_flash: false, by_distance }));
-        Self { node: node.into(), header, shape, channel_columns }
+        Self { node: node.into(), header, shape, by_columns: input.by_columns, channel_columns }
+    }
+
+    fn in_rows<T: Copy>(&self, image: Vec<T>) -> Vec<T> {
+        if self.by_columns { self.shape.in_rows(&image) } else { image }
     }
 
     /// The map of one tone. `measured` is its frequency as the data show it.
@@ -149,8 +162,11 @@ impl MapWriter {
         let values = [mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty];
         let mut columns = vec![repeated(Some(frequency))];
         let ((), flags) = rayon::join(
-            || columns.par_extend(values.into_par_iter().map(maps::values)),
-            || Flag::columns(&flags),
+            || {
+                columns
+                    .par_extend(values.into_par_iter().map(|own| maps::values(self.in_rows(own))))
+            },
+            || Flag::columns(&self.in_rows(flags)),
         );
         columns.extend(flags);
         columns

@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrow_array::RecordBatch;
 use thermopipe_physics::imaging::camera_watch::{CameraWatch, Fault};
 
-use crate::api::images::{frames_of, shape_of};
+use crate::api::images::{frames_of, stored_shape};
 use crate::api::run::{Level, note_gap};
 use crate::{Emission, Event, Flow, NodeError, Outputs, Planned, Run, Source, Worker};
 
@@ -22,7 +22,7 @@ const NOTES: (f64, f64) = (5.0, 20.0);
 /// Puts a watch on a planned source of frames.
 pub(super) fn watched(mut planned: Planned) -> Planned {
     let header = &planned.outputs[0];
-    let watch = shape_of(header).ok().and_then(CameraWatch::new);
+    let watch = stored_shape(header).ok().and_then(CameraWatch::new);
     planned.worker = match (planned.worker, watch) {
         (Worker::Source(source), Some(watch)) => Worker::Source(Box::new(Watched {
             source,

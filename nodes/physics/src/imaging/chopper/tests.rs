@@ -101,3 +101,12 @@ fn a_curved_emission_does_not_reach_the_beam() {
         blends.iter().filter(|it| (5.0..35.0).contains(&it[0])).map(|it| it[1]).collect();
     assert!(beams.len() >= 14 && beams.iter().all(|beam| (beam - 100.0).abs() < 0.03), "{beams:?}");
 }
+
+#[test]
+fn neighbouring_blends_share_the_noise_that_the_parabola_s_weights_give() {
+    // With weights of −1/8, 6/8 and 3/8, one cycle lacks 18/64 of a frame's variance, and more 12/64.
+    for (cycles, lacking) in [(1, 18.0 / 64.0), (2, 12.0 / 64.0), (9, 12.0 / 64.0)] {
+        let due = 0.5 * lacking / (2.0 * cycles as f64 - lacking);
+        assert!((Subtractor::noise_correlation(cycles) - due).abs() < 1e-12);
+    }
+}

@@ -15,6 +15,21 @@ impl Shape {
         self.height * self.width
     }
 
+    /// With its rows as columns.
+    #[must_use]
+    pub fn transposed(self) -> Self {
+        Self { height: self.width, width: self.height }
+    }
+
+    /// The image of this shape whose pixels lie column by column in `stored`.
+    pub fn in_rows<T: Copy>(self, stored: &[T]) -> Vec<T> {
+        let mut image = Vec::with_capacity(stored.len());
+        for row in 0..self.height {
+            image.extend(stored[row..].iter().step_by(self.height));
+        }
+        image
+    }
+
     /// From corner to corner, in pixels.
     pub fn diagonal(self) -> f64 {
         (self.height as f64).hypot(self.width as f64)

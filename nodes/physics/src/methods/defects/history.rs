@@ -151,9 +151,11 @@ impl History {
     /// Follows the mean rise, and says whether the frame belongs to this heating and has values.
     fn admits(&mut self, frame: &Frame) -> bool {
         let dark = &self.cooling.dark;
-        let rise =
-            |at: usize| frame.pixel(at) - if self.pulse.has_baseline { dark[at] } else { 0.0 };
-        let rises = (0..dark.len()).step_by((dark.len() / 256) | 1).map(rise);
+        let sample = (0..dark.len()).step_by((dark.len() / 256) | 1);
+        let rise = |(value, at): (f32, usize)| {
+            value - if self.pulse.has_baseline { dark[at] } else { 0.0 }
+        };
+        let rises = frame.gather(sample.clone()).into_iter().zip(sample).map(rise);
         let (sum, count) = (rises.filter(|rise| rise.is_finite()))
             .fold((0.0, 0.0), |(sum, count), rise| (sum + f64::from(rise), count + 1.0));
         let (mean, (highest, lowest)) = (sum / count, self.extremes);

@@ -243,6 +243,13 @@ impl Maps {
         PolarMap { mean, amplitude, phase, amplitude_uncertainty, phase_uncertainty }
     }
 
+    /// For one strip: the variance of the residuals, and both parts of a tone's wave.
+    #[inline(always)]
+    pub(super) fn strip(&self, strip: usize, tone: usize) -> [&[f64; STRIP]; 3] {
+        let record = &self.records[strip * self.stride..][..self.stride];
+        [&record[0].0, &record[2 + 2 * tone].0, &record[3 + 2 * tone].0]
+    }
+
     pub(super) fn turn(&mut self, tone: usize, turn: Complex64, uncertainty: f64) {
         self.turns[tone] =
             Some(Correction { factor: turn, phase_uncertainty: uncertainty, ..Correction::NONE });

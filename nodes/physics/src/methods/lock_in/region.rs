@@ -6,6 +6,8 @@ use crate::imaging::frame::{Frame, Shape};
 use crate::numerics::simd::vectorised;
 
 const CHUNK: usize = 256;
+/// So many runs are fetched side by side. More would push each other out of the cache.
+const MOST_FETCHED: usize = 64;
 
 /// Some pixels, as runs of neighbours.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -40,6 +42,12 @@ impl Region {
 
     /// The mean of those of its pixels that are numbers, or NaN.
     pub fn mean(&self, frame: &Frame) -> f64 {
+        frame.prefetch(
+            self.0
+                .iter()
+                .take(MOST_FETCHED)
+                .flat_map(|run| [run.start, run.start.midpoint(run.end), run.end - 1]),
+        );
         let (mut values, mut total) = ([0.0; CHUNK], (0.0, 0.0));
         for run in &self.0 {
             let values = &mut values[..run.len()];

@@ -8,6 +8,8 @@ use rayon::prelude::*;
 
 use super::maps::Maps;
 use super::slip::Slip;
+use crate::imaging::sums::STRIP;
+use crate::numerics::simd::vectorised;
 use crate::numerics::statistics::quantile;
 
 /// The strongest pixel of each of this many parts of the image is examined for other signals.
@@ -113,39 +115,74 @@ fn exceed_chance(tallies: &[Tally], maps: &Maps) -> bool {
 impl Tally {
     /// Of the waves less `common`.
     fn in_parts(maps: &Maps, tone: usize, colour: f64, common: Complex64) -> Vec<Self> {
+        // Only the pixels of the first strip can differ in colour.
+        let colours: [f64; STRIP] = std::array::from_fn(|lane| maps.colour(lane, tone, colour));
         let part = maps.pixel_count().div_ceil(WITNESSES);
         let starts = (0..maps.pixel_count()).into_par_iter().step_by(part);
         let pixels = starts.map(|start| start..maps.pixel_count().min(start + part));
-        pixels.map(|pixels| Self::of(maps, tone, colour, common, pixels)).collect()
+        let tally = |pixels| {
+            vectorised(
+                #[inline(always)]
+                || Self::of(maps, tone, &colours, common, pixels),
+            )
+        };
+        pixels.map(tally).collect()
     }
 
-    fn of(maps: &Maps, tone: usize, colour: f64, common: Complex64, pixels: Range<usize>) -> Self {
+    #[inline(always)]
+    fn of(
+        maps: &Maps,
+        tone: usize,
+        colours: &[f64; STRIP],
+        common: Complex64,
+        pixels: Range<usize>,
+    ) -> Self {
         let spread = maps.solution.spreads[tone];
-        let whitening = spread.try_inverse().unwrap_or_default();
+        let (whitening, trace) = (spread.try_inverse().unwrap_or_default(), spread.trace());
+        let (mut tally, freedom) = (Self::default(), maps.solution.freedom);
+        let [mut count, mut real, mut imaginary, mut power, mut noise, mut product] =
+            [[0.0; STRIP]; 6];
         // The logarithm of a product is quicker than a sum of logarithms.
-        let (mut tally, mut odds, freedom) = (Self::default(), 1.0_f64, maps.solution.freedom);
-        for pixel in pixels.filter(|&pixel| maps.flaw(pixel).is_none()) {
-            let wave = maps.wave(pixel, tone) - common;
-            let variance = maps.variance(pixel) * maps.colour(pixel, tone, colour);
-            let (x, y) = (wave.re, wave.im);
-            let squares =
-                x * x * whitening.m11 + 2.0 * x * y * whitening.m12 + y * y * whitening.m22;
-            let ratio = if variance > 0.0 { squares / variance } else { 0.0 };
-            tally.pixels += 1;
-            tally.waves += wave;
-            tally.power += wave.norm_sqr();
-            tally.noise += variance * spread.trace();
-            tally.product += variance * spread.trace() * wave.norm_sqr();
-            odds *= 1.0 + ratio / freedom;
-            if odds > 1e150 {
-                tally.surprise += freedom / 2.0 * std::mem::replace(&mut odds, 1.0).ln();
+        let mut odds = [1.0_f64; STRIP];
+        let surprise_of =
+            |odds: [f64; STRIP]| freedom / 2.0 * odds.into_iter().map(f64::ln).sum::<f64>();
+        for strip in pixels.start / STRIP..pixels.end.div_ceil(STRIP) {
+            let ([variances, xs, ys], mut ratios) = (maps.strip(strip, tone), [0.0; STRIP]);
+            let (mut is_clearer, mut is_large) = (false, false);
+            for lane in 0..STRIP {
+                // A pixel with a flaw is NaN.
+                let counts = pixels.contains(&(strip * STRIP + lane)) & !xs[lane].is_nan();
+                let kept = |value: f64| if counts { value } else { 0.0 };
+                let (x, y) = (kept(xs[lane] - common.re), kept(ys[lane] - common.im));
+                let variance = kept(variances[lane] * colours[lane]);
+                let squares =
+                    x * x * whitening.m11 + 2.0 * x * y * whitening.m12 + y * y * whitening.m22;
+                ratios[lane] = if variance > 0.0 { squares / variance } else { 0.0 };
+                count[lane] += kept(1.0);
+                real[lane] += x;
+                imaginary[lane] += y;
+                power[lane] += x * x + y * y;
+                noise[lane] += variance * trace;
+                product[lane] += variance * trace * (x * x + y * y);
+                odds[lane] *= 1.0 + ratios[lane] * freedom.recip();
+                is_large |= odds[lane] > 1e150;
+                is_clearer |= ratios[lane] > tally.clearest.0;
             }
-            if ratio > tally.clearest.0 {
-                tally.clearest = (ratio, pixel);
+            if is_large {
+                tally.surprise += surprise_of(std::mem::replace(&mut odds, [1.0; STRIP]));
+            }
+            for (lane, ratio) in ratios.into_iter().enumerate().take_while(|_| is_clearer) {
+                if ratio > tally.clearest.0 {
+                    tally.clearest = (ratio, strip * STRIP + lane);
+                }
             }
         }
-        tally.surprise += freedom / 2.0 * odds.ln();
-        tally
+        let [count, real, imaginary, power, noise, product] =
+            [count, real, imaginary, power, noise, product]
+                .map(|lanes| lanes.into_iter().sum::<f64>());
+        let (waves, surprise) =
+            (Complex64::new(real, imaginary), tally.surprise + surprise_of(odds));
+        Self { pixels: count as usize, power, noise, product, waves, surprise, ..tally }
     }
 }
 

@@ -82,6 +82,7 @@ impl Witness {
     /// Takes the next frame, and gives its number if the level may have jumped just before it.
     pub fn push(&mut self, frame: &Frame) -> Option<usize> {
         let number = Some(self.times.len()).filter(|&number| number < self.room)?;
+        frame.prefetch(self.pixels.iter().copied());
         let level = self.region.mean(frame);
         let follows_gap = number > 1 && {
             let usual = (self.times[number - 1] - self.times[0]) / (number - 1) as f64;
@@ -89,7 +90,7 @@ impl Witness {
         };
         self.times.push(frame.time);
         self.values.push(level);
-        self.values.extend(self.pixels.iter().map(|&pixel| f64::from(frame.pixel(pixel))));
+        self.values.extend(frame.gather(self.pixels.iter().copied()).into_iter().map(f64::from));
         (self.steps.push(frame.time, level).is_some() || follows_gap).then_some(number)
     }
 

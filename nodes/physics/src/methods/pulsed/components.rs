@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use super::{Cooling, Layer, Transform, Unmeasurable};
 use crate::imaging::frame::Frame;
 use crate::numerics::least_squares::gram;
-use crate::numerics::simd::vectorised;
 
 /// Frames are averaged in this many bins of ln(time). More cost memory: an image each.
 const BINS: f64 = 40.0;
@@ -51,20 +50,13 @@ impl Transform for Components {
             let tiles = sums.par_chunks_mut(TILE).zip(self.squares.par_chunks_mut(TILE));
             tiles.zip(dark.par_chunks(TILE)).enumerate().for_each(
                 |(tile, ((sums, squares), dark))| {
-                    let (mut values, mut part, mut square) =
-                        ([0.0; TILE], [0.0; TILE], [0.0; TILE]);
+                    let (mut part, mut square) = ([0.0; TILE], [0.0; TILE]);
                     for frame in run {
-                        frame.read(tile * TILE, &mut values[..dark.len()]);
-                        let pixels = part.iter_mut().zip(&mut square).zip(values.iter().zip(dark));
-                        vectorised(
-                            #[inline(always)]
-                            || {
-                                for ((part, square), (value, dark)) in pixels {
-                                    *part += value - dark;
-                                    *square += (value - dark) * (value - dark);
-                                }
-                            },
-                        );
+                        let pixels = part.iter_mut().zip(&mut square).zip(dark);
+                        frame.zip(tile * TILE, pixels, |((part, square), dark), value| {
+                            *part += value - dark;
+                            *square += (value - dark) * (value - dark);
+                        });
                     }
                     sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
                     squares.iter_mut().zip(square).for_each(|(sum, part)| *sum += f64::from(part));

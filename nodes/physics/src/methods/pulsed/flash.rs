@@ -109,8 +109,9 @@ impl FlashWatch {
             self.first = frame.image();
         }
         let sample = (0..self.first.len()).step_by((self.first.len() / 16_384) | 1);
+        let values = frame.gather(sample.clone()).into_iter().zip(sample);
         let changes =
-            sample.map(|at| frame.pixel(at) - self.first[at]).filter(|change| change.is_finite());
+            values.map(|(value, at)| value - self.first[at]).filter(|change| change.is_finite());
         let (sum, count) =
             changes.fold((0.0, 0.0), |(sum, n), change| (sum + f64::from(change), n + 1.0));
         if self.rise.is_some() {

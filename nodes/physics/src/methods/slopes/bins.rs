@@ -90,5 +90,7 @@ fn weighted_means(samples: &[Sample], brightness: &Brightness) -> Bins {
 
 pub(super) fn merged(samples: &[Sample]) -> Bins {
     let plain = weighted_means(samples, &Brightness::default());
-    (0..ROUNDS).fold(plain, |bins, _| weighted_means(samples, &Brightness::fitted(samples, &bins)))
+    // A sheet and a bulk sample have one lane, whose brightness changes no slope.
+    let rounds = if samples.iter().all(|sample| sample.across == 0.0) { 0 } else { ROUNDS };
+    (0..rounds).fold(plain, |bins, _| weighted_means(samples, &Brightness::fitted(samples, &bins)))
 }

@@ -158,18 +158,20 @@ pub(super) fn fit(images: &Images, setup: &Setup, disc: &Disc) -> Result<Wafer, 
     values[SQUARE..CENTRE].copy_from_slice(&[square.re, square.im]);
     values[GAIN..LEAK].copy_from_slice(&[gain.re, gain.im]);
     let unknown_leak = UNKNOWN_LEAK * gain.norm();
+    let levels = || images.mean.iter().filter(|level| level.is_finite());
+    let of_mean_level = levels().count() as f64 / levels().sum::<f64>().powi(2);
     let mut number = 0;
     loop {
         let round = Round::new(&samples, &Model::new(&values, rim.radius), number < SOFT_ROUNDS);
-        let leak = lamp_leak(images, setup, &round).unwrap_or(unknown_leak).max(1e-9);
-        let fit = problem(&values, setup, rim, leak)
+        let leak = setup.leak.map(|leak| lamp_leak(leak, round.variance * of_mean_level));
+        let fit = problem(&values, setup, rim, leak.unwrap_or(unknown_leak).max(1e-9))
             .solve(|values| Model::new(values, rim.radius).linearise(&round.cells))?;
         let rests = |at: usize| {
             (fit.values[at] - values[at]).powi(2) <= AT_REST.powi(2) * fit.covariance[(at, at)]
         };
         let settled = number > SOFT_ROUNDS && (0..values.len()).all(rests);
         if settled || number == MAX_ROUNDS {
-            let mut wafer = conclude(images, setup, disc, &fit, &round)?;
+            let mut wafer = conclude(images, setup, disc, &fit, &round, leak)?;
             wafer
                 .doubts
                 .extend((!settled).then(|| Code::NotConverged.saying("the fit did not settle")));
@@ -179,10 +181,8 @@ pub(super) fn fit(images: &Images, setup: &Setup, disc: &Disc) -> Result<Wafer, 
     }
 }
 
-/// The standard uncertainty of each part of the lamp's own relative wave.
-fn lamp_leak(images: &Images, setup: &Setup, round: &Round) -> Option<f64> {
-    let Leak { walk, jitter } = setup.leak?;
-    let levels = || images.mean.iter().filter(|level| level.is_finite());
-    let of_camera = round.variance * levels().count() as f64 / levels().sum::<f64>().powi(2);
-    Some((walk + (jitter - of_camera).max(0.0)).sqrt())
+/// The standard uncertainty of each part of the lamp's own relative wave. `of_camera` is the variance
+/// that the camera's noise adds to its jitter.
+fn lamp_leak(Leak { walk, jitter }: Leak, of_camera: f64) -> f64 {
+    (walk + (jitter - of_camera).max(0.0)).sqrt()
 }

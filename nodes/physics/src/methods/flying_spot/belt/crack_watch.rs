@@ -83,8 +83,10 @@ impl CrackWatch {
         let count = (travel + TIMED - self.first as f64) as usize + 1;
         self.columns.resize(count.max(self.columns.len()), [Moments::default(); LANES]);
         let per_travel = (travel - before).recip();
-        for Site { pixel, xi, lane, window: (place, weight), rise } in &mut self.sites {
-            let last = std::mem::replace(rise, frame.pixel(*pixel) - dark[*pixel]);
+        let values = frame.gather(self.sites.iter().map(|site| site.pixel));
+        for (site, value) in self.sites.iter_mut().zip(values) {
+            let Site { pixel, xi, lane, window: (place, weight), rise } = site;
+            let last = std::mem::replace(rise, value - dark[*pixel]);
             // Each pixel is read at the moments when a pixel of product passes it. Frames sample the
             // product unevenly, and their beat with its grid would pass for a crack.
             let [from, to] = [before, travel].map(|own| own - *xi - self.first as f64);

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use thermopipe_doubts::Code;
 
 use super::cells::{Cell, Round};
-use super::{CENTRE, GAIN, Model, RINGS, SQUARE, lamp_leak, pair};
+use super::{CENTRE, GAIN, Model, RINGS, SQUARE, pair};
 use crate::methods::thermotransmittance::disc::Disc;
 use crate::methods::thermotransmittance::{Images, RAW_NON_LINEARITY, Setup, Unmeasurable, Wafer};
 use crate::numerics::least_squares::{Estimate, Fit, Omission};
@@ -90,6 +90,7 @@ pub(super) fn conclude(
     disc: &Disc,
     fit: &Fit,
     round: &Round,
+    lamp_leak: Option<f64>,
 ) -> Result<Wafer, Unmeasurable> {
     let (omega, area) = (TAU * images.frequency, disc.rim.radius.powi(2));
     let model = Model::new(&fit.values, disc.rim.radius);
@@ -135,7 +136,7 @@ pub(super) fn conclude(
         ),
         (!fit.at_bound.is_empty(), Code::NotConverged, "the fit ended on a limit"),
         (
-            lamp_leak(images, setup, round).is_some_and(|leak| leak > DOUBTFUL_LAMP * swing.value),
+            lamp_leak.is_some_and(|leak| leak > DOUBTFUL_LAMP * swing.value),
             Code::UnsteadySource,
             "the lamp is unsteady, the wafer still warms up, or the frequency is off",
         ),
