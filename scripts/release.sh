@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
-# Builds the release archive and the wheel into dist/, both with the profile `dist`.
+# Builds the release archive and the wheel into dist/, both with the profile `dist` or $PROFILE.
 # It needs maturin (`pip install maturin`).
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 mkdir -p dist
-maturin build --out dist
-built=${CARGO_TARGET_DIR:-target}/dist/pipe
+profile=${PROFILE:-dist}
+maturin build --profile "$profile" --out dist
+built=${CARGO_TARGET_DIR:-target}/$profile/pipe
 
 name=thermopipe-$("$built" --version | cut -d' ' -f2)-$(rustc --print host-tuple)
 stage=$(mktemp -d)

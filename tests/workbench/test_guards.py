@@ -1,10 +1,12 @@
 import json
+import re
 import socket
 import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlsplit
 
+import h5py
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -57,6 +59,29 @@ def test_another_site_cannot_use_it_even_with_the_token(view, folder):
         site.shutdown()
     assert not list(folder.iterdir())
     assert bench.request("POST", "ask", save)[0] == 200
+
+
+def test_an_hdf5_file_cannot_lead_out_of_the_folder(view, folder):
+    frames, outside = waves(100), folder.parent
+    frames.tofile(outside / "secret.raw")
+    with h5py.File(outside / "secret.h5", "w") as file:
+        file["frames"] = frames
+    with h5py.File(folder / "external.h5", "w") as file:
+        where = [(str(outside / "secret.raw"), 0, frames.nbytes)]
+        file.create_dataset("frames", frames.shape, frames.dtype, external=where)
+    with h5py.File(folder / "virtual.h5", "w") as file:
+        layout = h5py.VirtualLayout(frames.shape, frames.dtype)
+        layout[:] = h5py.VirtualSource(outside / "secret.h5", "frames", frames.shape)
+        file.create_virtual_dataset("frames", layout)
+    with h5py.File(folder / "linked.h5", "w") as file:
+        file["frames"] = h5py.ExternalLink(outside / "secret.h5", "frames")
+    bench = view(".")
+    for name, cause in [("external", "other files"), ("virtual", "other files"), ("linked", "no ")]:
+        bench.page.goto(f"{bench.address}#path={name}.h5&kind=file")
+        expect(bench.page.locator("main")).to_contain_text(re.compile(f"{name}.h5: .*{cause}"))
+    for name in ["external", "virtual"]:
+        subprocess.run(["pipe", "convert", f"{name}.h5", "whole.npy"], cwd=folder, check=True)
+        assert (np.load(folder / "whole.npy") == frames).all()
 
 
 def test_nothing_outside_its_folder_is_read(view, folder):

@@ -16,6 +16,11 @@ pub fn confine(folders: &[PathBuf]) -> io::Result<()> {
     FOLDERS.set(resolved).map_err(|_| io::Error::other("reading is confined already"))
 }
 
+/// Whether reading is confined.
+pub(crate) fn stands() -> bool {
+    FOLDERS.get().is_some()
+}
+
 /// Fails if `path`, with its links followed, lies beyond the fence. A named pipe or a device does
 /// too, since what comes through it is not in the folder.
 pub fn admit(path: &Path) -> io::Result<()> {

@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Sender};
 
 use arrow_buffer::MutableBuffer;
-use rust_hdf5::{DatatypeMessage, H5Dataset, H5File, Hdf5Error, StorageLayout};
+use rust_hdf5::{DatatypeMessage, H5Dataset, H5File, Hdf5Error, LinkClass, StorageLayout};
 
 use crate::arrays::{Array, Axes, Catalogue, Store};
 use crate::calibration::Scale;
 use crate::io::Input;
-use crate::{FormatError, FrameReader, Request, SampleType};
+use crate::{FormatError, FrameReader, Request, SampleType, fence};
 
 pub(crate) const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 /// No compression packs a recording tighter than this.
@@ -108,7 +108,10 @@ fn visit(
     let Ok(dataset) = file.dataset(path) else {
         // A struct in a cell is a group.
         let group = file.root_group().group(path.trim_start_matches('/')).ok()?;
-        for field in group.link_names().ok().filter(|_| depth < Some(MAX_DEPTH))? {
+        // MATLAB writes no other links, and those could lead out of the file.
+        let is_own = |field: &String| matches!(group.link_class(field), Ok(LinkClass::Hard));
+        let fields = group.link_names().ok().filter(|_| depth < Some(MAX_DEPTH))?;
+        for field in fields.into_iter().filter(is_own) {
             let depth = depth.map(|depth| depth + 1);
             visit(file, &format!("{path}/{field}"), format!("{name}.{field}"), depth, found);
         }
@@ -226,6 +229,16 @@ impl Store for Datasets {
         mut buffer: MutableBuffer,
     ) -> Result<MutableBuffer, FormatError> {
         let (Source(path, elsewhere), array) = (&self.sources[index], &self.arrays[index]);
+        // The library seeks those files by itself, in several places, and so past the fence.
+        if *elsewhere && fence::stands() {
+            let cause =
+                format!("`{}` lies in other files, which `pipe view` does not read", array.name);
+            return Err(FormatError::new(
+                &self.library.path,
+                cause,
+                "join them with `pipe convert`",
+            ));
+        }
         let size = array.sample.size();
         let chunk = array.chunk.iter().flatten().fold(size as u64, |all, &n| all.saturating_mul(n));
         let most = self.length.saturating_mul(MAX_PACKING);

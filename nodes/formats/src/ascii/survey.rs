@@ -32,8 +32,22 @@ pub(super) struct Survey {
     pub has_stray_line: bool,
 }
 
-impl Survey {
-    pub fn take(path: &Path, mut lines: Lines, grid: Grid) -> Result<Self, FormatError> {
+/// What the lines show, before it is known which of them make a frame.
+struct Scan {
+    header: Header,
+    blocks: Vec<Block>,
+    stamps: Vec<i64>,
+    /// How many cells are empty.
+    empty: usize,
+    /// Whether each column has a name.
+    names: bool,
+    cut_off: bool,
+    has_labels: bool,
+    is_split_by_empty_cells: bool,
+}
+
+impl Scan {
+    fn read(path: &Path, mut lines: Lines, grid: &Grid) -> Result<Self, FormatError> {
         let (mut header, mut values) = (Header::default(), Vec::new());
         let (mut blocks, mut stamps) = (Vec::<Block>::new(), Vec::new());
         let (mut open, mut announced, mut was_labelled) = (false, false, false);
@@ -108,6 +122,31 @@ impl Survey {
         if let Some(fault) = fault.filter(|_| !cut_off) {
             return Err(fault);
         }
+        Ok(Self {
+            header,
+            blocks,
+            stamps,
+            empty,
+            names,
+            cut_off,
+            has_labels,
+            is_split_by_empty_cells,
+        })
+    }
+}
+
+impl Survey {
+    pub fn take(path: &Path, lines: Lines, grid: Grid) -> Result<Self, FormatError> {
+        let Scan {
+            header,
+            mut blocks,
+            stamps,
+            empty,
+            names,
+            cut_off,
+            has_labels,
+            is_split_by_empty_cells,
+        } = Scan::read(path, lines, &grid)?;
         if names && blocks.iter().skip(1).all(|block| !block.announced) {
             let cause = "it is a table with named columns, and not an image";
             return Err(FormatError::new(path, cause, "give a file whose rows are rows of pixels"));

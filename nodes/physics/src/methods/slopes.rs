@@ -218,14 +218,39 @@ pub fn measure(
         return Err(Unmeasurable::Implausible);
     }
     let differ = |parts| spread(parts, &diffusivity_of) > DOUBTFUL_SPREAD * diffusivity.value;
+    let differences = [differ(&of_ranges) || of_ranges.len() < 2, differ(&of_sides)];
+    let fitted = |(point, seen): (&Point, &Point)| match whole.constants.get(point.side) {
+        Some(constant) if (from..=to).contains(&point.distance) => {
+            constant + geometry.log_wave(q, point.distance) + seen.log_wave - point.log_wave
+        }
+        _ => Complex64::new(f64::NAN, f64::NAN),
+    };
+    Ok(Slopes {
+        diffusivity,
+        amplitude_slope: estimate(&|part| (part.q.re, part.noise)),
+        phase_slope: estimate(&|part| (part.q.im, part.noise)),
+        starts_near: from < NEAR_THE_SPOT * usual[0],
+        fitted: points.iter().zip(seen).map(fitted).collect(),
+        doubts: doubts(&whole, geometry, to - from, differences),
+    })
+}
+
+/// `length` is that of the fitted range. The last two say whether its parts differ, and its sides.
+fn doubts(
+    whole: &Fit,
+    geometry: Geometry,
+    length: f64,
+    [by_range, by_side]: [bool; 2],
+) -> Vec<Doubt> {
+    let q = whole.q;
     let doubts = [
         (
-            differ(&of_ranges) || of_ranges.len() < 2,
+            by_range,
             Code::FitRange,
             "it depends on the fitted range: check the geometry, and fit further from the spot",
         ),
         (
-            differ(&of_sides),
+            by_side,
             Code::NotUniform,
             "it differs from side to side: check the centre, or give a `direction` if the sample is anisotropic",
         ),
@@ -245,27 +270,14 @@ pub fn measure(
             "losses dominate the wave: raise the frequency, or measure in a vacuum",
         ),
         (
-            q.im * (to - from) < 0.5,
+            q.im * length < 0.5,
             Code::FitRange,
             "the fitted range is under half a diffusion length: raise the frequency, or widen it",
         ),
     ];
-    let fitted = |(point, seen): (&Point, &Point)| match whole.constants.get(point.side) {
-        Some(constant) if (from..=to).contains(&point.distance) => {
-            constant + geometry.log_wave(q, point.distance) + seen.log_wave - point.log_wave
-        }
-        _ => Complex64::new(f64::NAN, f64::NAN),
-    };
-    Ok(Slopes {
-        diffusivity,
-        amplitude_slope: estimate(&|part| (part.q.re, part.noise)),
-        phase_slope: estimate(&|part| (part.q.im, part.noise)),
-        starts_near: from < NEAR_THE_SPOT * usual[0],
-        fitted: points.iter().zip(seen).map(fitted).collect(),
-        doubts: doubts
-            .into_iter()
-            .filter(|(holds, ..)| *holds)
-            .map(|(_, code, note)| code.saying(note))
-            .collect(),
-    })
+    doubts
+        .into_iter()
+        .filter(|(holds, ..)| *holds)
+        .map(|(_, code, note)| code.saying(note))
+        .collect()
 }

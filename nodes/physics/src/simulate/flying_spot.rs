@@ -116,12 +116,6 @@ impl Sample {
         let excess = self.major - self.minor;
         [self.minor + excess * cos * cos, self.minor + excess * sin * sin, excess * sin * cos]
     }
-
-    /// The diffusivity in a direction, in the plane.
-    pub fn diffusivity_towards(&self, angle: f64) -> f64 {
-        self.minor
-            + (self.major - self.minor) * (angle - self.axis_angle).to_radians().cos().powi(2)
-    }
 }
 
 impl Pass {
