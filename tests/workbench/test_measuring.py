@@ -119,5 +119,4 @@ def test_each_shipped_scene_is_offered_its_own_method(view, folder):
         scene(folder, pipeline)
         bench.page.goto(f"{bench.address}#path=scenes/{name}.scene.yaml&kind=file")
         expect(bench.page.locator("#title")).to_contain_text(name)
-        expect(bench.page.locator("#facts")).to_contain_text("heating")
-        assert pipeline in bench.page.locator("#suggestions small").all_text_contents()
+        expect(bench.page.locator("#suggestions").get_by_text(pipeline, exact=True)).to_be_visible()

@@ -7,9 +7,11 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use rayon::prelude::*;
+
 pub use self::pixel::{Pixel, Stored, full_scale};
 pub use self::shape::Shape;
-use crate::numerics::simd::{prefetch, vectorised};
+use crate::numerics::simd::{CACHE_LINE, prefetch, vectorised};
 
 /// Runs the same code on a frame's pixels, whatever their type.
 macro_rules! with_pixels {
@@ -183,6 +185,12 @@ impl Frame {
         with_pixels!(self, pixels => places.for_each(|at| prefetch(pixels.as_ptr().wrapping_add(at))));
     }
 
+    /// The same for so many pixels from `start` on. A tile of a frame is too short for the
+    /// processor's own guesses, so a loop over frames asks for a later one's.
+    pub(crate) fn prefetch_run(&self, start: usize, count: usize) {
+        self.prefetch((start..start + count).step_by(CACHE_LINE / self.pixel_bytes));
+    }
+
     /// All its pixels.
     pub fn image(&self) -> Vec<f32> {
         let mut image = vec![0.0; self.pixel_count];
@@ -196,6 +204,12 @@ impl Frame {
         image.iter_mut().zip(other).for_each(|(value, other)| *value -= other);
         image
     }
+}
+
+/// An image to add to. Zeros that were never written would be faulted in twice, as they are read and
+/// as they are written, and the second fault stops every thread.
+pub(crate) fn empty_sums<T: Default + Clone + Send>(pixel_count: usize) -> Vec<T> {
+    rayon::iter::repeat_n(T::default(), pixel_count).with_min_len(1 << 16).collect()
 }
 
 /// The sum of frames, each times its weight.

@@ -2,6 +2,9 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*, u64x8};
 
+/// In bytes.
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// Runs `kernel` compiled for the best instructions at hand, so that its plain loops vectorise.
 ///
 /// The closure must be marked `#[inline(always)]`.

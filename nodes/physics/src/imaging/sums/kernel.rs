@@ -5,13 +5,12 @@ use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::{Levels, STRIP, Strip};
 use crate::imaging::frame::Pixel;
-use crate::numerics::simd::prefetch;
+use crate::numerics::simd::{CACHE_LINE, prefetch};
 
 /// Frames that are taken at a time.
 const GROUP: usize = 8;
 /// How far ahead pixels are fetched, in bytes. The processor's own guesses stop at each page's end.
 const AHEAD: usize = 512;
-const CACHE_LINE: usize = 64;
 /// The weighted columns that are summed with the plain sum and the squares, and those in each
 /// further pass. At two vectors each, they leave a few of AVX2's 16 registers free.
 const FIRST: usize = 3;

@@ -158,14 +158,17 @@ impl Weights {
         let sums = strip[EXTREMES..].as_chunks().0;
         let Some((squares, weighted)) = totals.split_last_mut() else { return };
         let (plain, own_squares) = (in_order(&sums[0]), in_order(&sums[weighted.len()]));
-        let mut shift = [0.0; STRIP];
+        // Copies, since a loop that might write what it reads is not vectorised.
+        let (mut shift, mut kept, mut square, count) =
+            ([0.0; STRIP], *levels, squares.0, self.sums[0]);
         for lane in 0..STRIP {
-            shift[lane] = f64::from(f32::from(first[lane]) - levels.origin.0[lane]);
-            squares.0[lane] +=
-                own_squares[lane] + shift[lane] * (2.0 * plain[lane] + self.sums[0] * shift[lane]);
-            levels.lowest.0[lane] = levels.lowest.0[lane].min(lowest[lane].into());
-            levels.highest.0[lane] = levels.highest.0[lane].max(highest[lane].into());
+            shift[lane] = f64::from(f32::from(first[lane]) - kept.origin.0[lane]);
+            square[lane] +=
+                own_squares[lane] + shift[lane] * (2.0 * plain[lane] + count * shift[lane]);
+            kept.lowest.0[lane] = kept.lowest.0[lane].min(lowest[lane].into());
+            kept.highest.0[lane] = kept.highest.0[lane].max(highest[lane].into());
         }
+        (squares.0, levels.lowest, levels.highest) = (square, kept.lowest, kept.highest);
         for (((total, own), grid), sum) in
             weighted.iter_mut().zip(sums).zip(&self.grids).zip(&self.sums)
         {

@@ -3,6 +3,7 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::imaging::frame::Shape;
+use crate::numerics::simd::vectorised;
 use crate::numerics::statistics::{deviation, median};
 
 /// About this many pixels tell the sound level and its scatter.
@@ -35,7 +36,14 @@ pub fn unwrapped(mut phases: Vec<f32>) -> Vec<f32> {
     let some = sample(phases.len(), None, |at| phases[at].is_finite());
     let sum = |of: fn(f32) -> f32| some.iter().map(|&at| of(phases[at].to_radians())).sum::<f32>();
     let middle = sum(f32::sin).atan2(sum(f32::cos)).to_degrees();
-    phases.iter_mut().for_each(|phase| *phase -= 360.0 * ((*phase - middle) / 360.0).round());
+    vectorised(
+        #[inline(always)]
+        || {
+            for phase in &mut phases {
+                *phase -= 360.0 * ((*phase - middle) / 360.0).round_ties_even();
+            }
+        },
+    );
     phases
 }
 

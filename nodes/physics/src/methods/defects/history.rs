@@ -15,7 +15,7 @@ use super::response::Response;
 use super::search::{EVENNESS, EdgeEffects, Search, View};
 use super::{AnyMap, Inspection, Seen, Settings, conclude, too_few_pixels};
 use crate::imaging::conditioning::read_unclipped;
-use crate::imaging::frame::Frame;
+use crate::imaging::frame::{Frame, empty_sums};
 use crate::methods::pulsed::{Cooling, Unmeasurable};
 use crate::numerics::simd::{angle_in_degrees, vectorised};
 use crate::numerics::statistics::{deviation, median};
@@ -100,7 +100,7 @@ impl History {
             let time = frame.time - origin;
             if self.bins.last().is_none_or(|bin| self.number(bin.first) != self.number(time)) {
                 self.bins.push(Bin { first: time, last: time, count: 0.0 });
-                self.sums.push(vec![0.0; count]);
+                self.sums.push(empty_sums(count));
                 self.mark_clipped(frame);
             }
             let place = self.bins.len() - 1;
@@ -114,6 +114,7 @@ impl History {
                 let mut values = [0.0; TILE];
                 let dark = if has_baseline { dark } else { &[0.0; TILE] };
                 for (_, frame) in run {
+                    frame.prefetch_run((tile + 1) * TILE, TILE);
                     read_unclipped(frame, tile * TILE, &mut values[..sums.len()]);
                     vectorised(
                         #[inline(always)]
@@ -384,7 +385,7 @@ impl History {
 
 /// The weighted sum of `images`. One without a weight does not spoil it.
 fn combined(images: &[Vec<f32>], weights: &[f64]) -> Vec<f32> {
-    let mut sums = vec![0.0; images[0].len()];
+    let mut sums: Vec<f32> = empty_sums(images[0].len());
     sums.par_chunks_mut(TILE).enumerate().for_each(|(tile, sums)| {
         for (image, &weight) in images.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
             sums.iter_mut()

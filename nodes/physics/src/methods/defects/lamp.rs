@@ -14,6 +14,7 @@ use super::search::{EdgeEffects, Search, View};
 use super::smoothing::median_filtered;
 use super::{Inspection, Seen, Settings, conclude, hot_spots, too_few_pixels};
 use crate::imaging::frame::Shape;
+use crate::numerics::simd::{angle_in_degrees, vectorised};
 use crate::numerics::statistics::{deviation, median};
 
 /// In degrees. A lamp gives sound material one phase, within a few degrees, while a wave that runs out
@@ -52,16 +53,24 @@ impl Wave {
     /// The amplitudes, and 0 for those within the noise.
     fn amplitudes(&self) -> Vec<f32> {
         let sizes = self.values.iter().zip(&self.significant);
-        sizes.map(|(value, &significant)| value.norm() * f32::from(significant)).collect()
+        sizes
+            .map(|(value, &significant)| value.norm_sqr().sqrt() * f32::from(significant))
+            .collect()
     }
 
     /// The phases in degrees, where most pixels around have a wave.
     fn phases(&self, shape: Shape) -> Vec<f32> {
-        let sizes = median_filtered(&self.amplitudes(), shape);
-        let phase = |(value, size): (&Complex32, f32)| {
-            if size > 0.0 { value.arg().to_degrees() } else { f32::NAN }
-        };
-        self.values.iter().zip(sizes).map(phase).collect()
+        let mut phases = median_filtered(&self.amplitudes(), shape);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (size, value) in phases.iter_mut().zip(&self.values) {
+                    let phase = angle_in_degrees(value.re.into(), value.im.into()) as f32;
+                    *size = if *size > 0.0 { phase } else { f32::NAN };
+                }
+            },
+        );
+        phases
     }
 
     /// Whether the phase varies over the part as that of no lamp does.

@@ -9,6 +9,8 @@ use super::contrast::subtract_level;
 use super::coverage::{Coverage, Standing};
 use super::smoothing::{blur, median_filtered};
 use super::{Indication, Seen, Settings, too_few_pixels};
+use crate::imaging::frame::empty_sums;
+use crate::numerics::simd::vectorised;
 use crate::numerics::statistics::{deviation, median};
 
 /// For each size: the strides of the blurs that lead to it from the one before, and the standard
@@ -100,7 +102,7 @@ impl<'a> Search<'a> {
     /// For so many `images`. Those in which heat has spread least must come first.
     pub fn new(settings: &'a Settings, coverage: &'a Coverage, images: usize) -> Self {
         let count = settings.shape.pixel_count();
-        let (owners, prominence) = (vec![0; count], vec![0.0; count]);
+        let (owners, prominence) = (empty_sums(count), empty_sums(count));
         let (found, faint) = (Vec::new(), Vec::new());
         Self { settings, coverage, images, searched: false, found, owners, faint, prominence }
     }
@@ -133,7 +135,8 @@ impl<'a> Search<'a> {
             let own = scatter(&smooth).max(MEDIAN_SCATTER * noise / footprint.sqrt()).hypot(floor);
             let places = (self.images * SIZES.len()) as f64 * area / footprint;
             let need = own * (threshold.powi(2) + 2.0 * (places / PLACES).ln().max(0.0)).sqrt();
-            for pixels in self.patches(&smooth, need as f32) {
+            let stands_out = self.raise_prominence(&smooth, need as f32);
+            for pixels in if stands_out { self.patches(&smooth, need as f32) } else { Vec::new() } {
                 let peak = f64::from(smooth[pixels[0]]);
                 let is_healing = peak.abs() < HEALING.0 * need
                     && marks.is_some_and(|marks| -self.mark(&pixels, marks) / peak > HEALING.1);
@@ -147,13 +150,24 @@ impl<'a> Search<'a> {
                     }
                 }
             }
-            let scale = 1.0 / need as f32;
-            for (best, value) in self.prominence.iter_mut().zip(&smooth) {
-                *best = best.max(scale * value.abs());
-            }
             needs.push(need);
         }
         needs
+    }
+
+    /// Says whether any pixel has what an indication needs.
+    fn raise_prominence(&mut self, smooth: &[f32], need: f32) -> bool {
+        vectorised(
+            #[inline(always)]
+            || {
+                let (scale, mut stands_out) = (need.recip(), false);
+                for (best, value) in self.prominence.iter_mut().zip(smooth) {
+                    *best = best.max(scale * value.abs());
+                    stands_out |= value.abs() > need;
+                }
+                stands_out
+            },
+        )
     }
 
     /// The pixels within half of each peak, which is the first of them.

@@ -11,7 +11,7 @@ use crate::imaging::sums::{Strip, Sums};
 
 /// A block is this many times the size of the totals, so that their travel to and from memory is a
 /// small part of the work.
-const BLOCK_PER_TOTALS: usize = 6;
+const BLOCK_PER_TOTALS: usize = 10;
 const BLOCK_BYTES: (usize, usize) = (4 << 20, 128 << 20);
 const MAX_BLOCK_FRAMES: usize = 1024;
 /// A block is a multiple of so many frames.

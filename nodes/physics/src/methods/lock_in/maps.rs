@@ -289,7 +289,9 @@ fn solve_strip(
     let mut rest = *squares;
     for (row, total) in totals[..solution.inverse.nrows()].iter().enumerate() {
         let coefficients = combine(&solution.inverse, row, totals);
-        (0..STRIP).for_each(|lane| rest[lane] -= coefficients[lane] * total.0[lane]);
+        for lane in 0..STRIP {
+            rest[lane] -= coefficients[lane] * total.0[lane];
+        }
     }
     for row in 0..solution.estimator.nrows() {
         record[row + 1].0 = combine(&solution.estimator, row, totals);
@@ -316,7 +318,9 @@ fn combine(matrix: &DMatrix<f64>, row: usize, totals: &[Strip<f64>]) -> [f64; ST
     let mut values = [0.0; STRIP];
     for (column, total) in totals[..matrix.ncols()].iter().enumerate() {
         let factor = matrix[(row, column)];
-        (0..STRIP).for_each(|lane| values[lane] += factor * total.0[lane]);
+        for (value, total) in values.iter_mut().zip(total.0) {
+            *value += factor * total;
+        }
     }
     values
 }

@@ -7,8 +7,9 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{Cooling, Layer, Transform, Unmeasurable};
-use crate::imaging::frame::Frame;
+use crate::imaging::frame::{Frame, empty_sums};
 use crate::numerics::least_squares::gram;
+use crate::numerics::simd::vectorised;
 
 /// Frames are averaged in this many bins of ln(time). More cost memory: an image each.
 const BINS: f64 = 40.0;
@@ -27,7 +28,7 @@ pub struct Components {
 impl Components {
     /// For the first `count` components.
     pub fn new(cooling: Cooling, count: usize) -> Self {
-        Self { squares: vec![0.0; cooling.dark.len()], cooling, count, bins: Vec::new() }
+        Self { squares: empty_sums(cooling.dark.len()), cooling, count, bins: Vec::new() }
     }
 
     /// The most bytes that it holds for each pixel, for `count` components.
@@ -43,7 +44,7 @@ impl Transform for Components {
         for run in frames.chunk_by(|a, b| bin(a) == bin(b)) {
             let (number, dark) = (bin(&run[0]), &self.cooling.dark);
             if self.bins.last().is_none_or(|bin| bin.0 != number) {
-                self.bins.push((number, 0.0, vec![0.0; dark.len()]));
+                self.bins.push((number, 0.0, empty_sums(dark.len())));
             }
             let Some((_, count, sums)) = self.bins.last_mut() else { return };
             *count += run.len() as f64;
@@ -52,6 +53,7 @@ impl Transform for Components {
                 |(tile, ((sums, squares), dark))| {
                     let (mut part, mut square) = ([0.0; TILE], [0.0; TILE]);
                     for frame in run {
+                        frame.prefetch_run((tile + 1) * TILE, TILE);
                         let pixels = part.iter_mut().zip(&mut square).zip(dark);
                         frame.zip(tile * TILE, pixels, |((part, square), dark), value| {
                             *part += value - dark;
@@ -70,20 +72,37 @@ impl Transform for Components {
             return Err(Unmeasurable::TooFewFrames);
         }
         let (frames, dark) = (self.bins.iter().map(|bin| bin.1).sum::<f64>(), &self.cooling.dark);
-        let total = |at: usize| self.bins.iter().map(|bin| f64::from(bin.2[at])).sum::<f64>();
-        let totals: Vec<f64> = (0..dark.len()).into_par_iter().map(total).collect();
+        let mut totals: Vec<f64> = empty_sums(dark.len());
+        totals.par_chunks_mut(TILE).enumerate().for_each(|(tile, totals)| {
+            for (.., sums) in &self.bins {
+                totals
+                    .iter_mut()
+                    .zip(&sums[tile * TILE..])
+                    .for_each(|(total, &sum)| *total += f64::from(sum));
+            }
+        });
         let mut scales = self.squares;
         for (scale, total) in scales.iter_mut().zip(&totals) {
             *scale = (frames / (*scale - total * total / frames)).sqrt();
         }
         // A pixel that is stuck or not a number has no scale, and takes no part.
         let standardised = |first: usize| {
-            DMatrix::from_fn(TILE.min(dark.len() - first), self.bins.len(), |offset, bin| {
-                let (at, (_, count, sums)) = (first + offset, &self.bins[bin]);
-                let value =
-                    (f64::from(sums[at]) - totals[at] * count / frames) * scales[at] / count.sqrt();
-                if value.is_finite() { value } else { 0.0 }
-            })
+            let count = TILE.min(dark.len() - first);
+            let mut tile = DMatrix::zeros(count, self.bins.len());
+            for (column, (_, size, sums)) in tile.as_mut_slice().chunks_mut(count).zip(&self.bins) {
+                let (share, weight) = (size / frames, size.sqrt().recip());
+                let pixels = sums[first..].iter().zip(&totals[first..]).zip(&scales[first..]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (out, ((&sum, total), scale)) in column.iter_mut().zip(pixels) {
+                            let value: f64 = (f64::from(sum) - total * share) * scale * weight;
+                            *out = if value.is_finite() { value } else { 0.0 };
+                        }
+                    },
+                );
+            }
+            tile
         };
         let tiles = || (0..dark.len()).into_par_iter().step_by(TILE).map(standardised);
         let grams: Vec<DMatrix<f64>> = tiles().map(|tile| gram(&tile)).collect();

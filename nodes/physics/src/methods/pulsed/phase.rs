@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::projection::project;
 use super::{Cooling, Layer, Transform, Unmeasurable};
-use crate::imaging::frame::Frame;
+use crate::imaging::frame::{Frame, empty_sums};
 use crate::numerics::simd::{angle_in_degrees, vectorised};
 
 /// The share of the planned duration that must have come. A shorter one shifts every bin's phase.
@@ -25,7 +25,7 @@ pub struct PulsePhase {
 impl PulsePhase {
     /// For the first `bins` multiples of one over the cooling's duration.
     pub fn new(cooling: Cooling, bins: usize) -> Self {
-        let sums = Vec::from_iter((0..2 * bins).map(|_| vec![0.0; cooling.dark.len()]));
+        let sums = Vec::from_iter((0..2 * bins).map(|_| empty_sums(cooling.dark.len())));
         Self { latest: cooling.start - cooling.interval, cooling, bins, sums, frames: 0 }
     }
 
@@ -54,7 +54,14 @@ impl Transform for PulsePhase {
         self.frames += frames.len();
         project(&mut self.sums, frames, &weights, |first, values| {
             let pixels = values.iter_mut().zip(&self.cooling.dark[first..]);
-            pixels.for_each(|(value, dark)| *value -= dark);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (value, dark) in pixels {
+                        *value -= dark;
+                    }
+                },
+            );
         });
     }
 

@@ -8,6 +8,7 @@ use ndarray::{Array2, ArrayView2, s};
 use rayon::prelude::*;
 
 use crate::imaging::frame::Frame;
+use crate::numerics::simd::{CACHE_LINE, prefetch, vectorised};
 
 /// The pixels of a block of frames that stay in the cache together.
 const TILE: usize = 512;
@@ -29,15 +30,25 @@ pub(super) fn project(
     tiles.into_par_iter().enumerate().for_each_init(scratch, |(values, products), (tile, sums)| {
         let size = sums[0].len();
         for (frame, row) in frames.iter().zip(values.chunks_mut(TILE)) {
+            frame.prefetch_run((tile + 1) * TILE, TILE);
             frame.read(tile * TILE, &mut row[..size]);
             prepare(tile * TILE, &mut row[..size]);
         }
+        let lines = sums.iter().flat_map(|sums| sums.chunks(CACHE_LINE / size_of::<f32>()));
+        lines.for_each(|line| prefetch(line.as_ptr()));
         let Ok(values) = ArrayView2::from_shape((frames.len(), TILE), values) else { return };
         let mut products = products.slice_mut(s![.., ..size]);
         general_mat_mul(1.0, &weights.t(), &values.slice(s![.., ..size]), 0.0, &mut products);
         for (sums, products) in sums.into_iter().zip(products.rows()) {
             let products = products.to_slice().unwrap_or_default();
-            sums.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (sum, product) in sums.iter_mut().zip(products) {
+                        *sum += product;
+                    }
+                },
+            );
         }
     });
 }

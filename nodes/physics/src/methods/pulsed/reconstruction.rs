@@ -8,11 +8,12 @@ use rayon::prelude::*;
 
 use super::projection::project;
 use super::{Cooling, Layer, Transform, Unmeasurable};
-use crate::imaging::frame::Frame;
+use crate::imaging::frame::{Frame, empty_sums};
 use crate::numerics::simd::vectorised;
 
 /// Noise can take a rise below zero, where it has no logarithm. It counts as this much.
 const LEAST_RISE: f32 = 1e-3;
+const TILE: usize = 1024;
 
 /// Gives a layer for each power of ln(t / 1 s), with its coefficient. Its second output has a layer
 /// for each of some times since the flash, with the first and the second derivative.
@@ -29,7 +30,7 @@ pub struct Reconstruction {
 impl Reconstruction {
     /// The derivatives are given at `moments` times, spread evenly in ln(t).
     pub fn new(cooling: Cooling, degree: usize, moments: usize) -> Self {
-        let sums = Vec::from_iter((0..=degree).map(|_| vec![0.0; cooling.dark.len()]));
+        let sums = Vec::from_iter((0..=degree).map(|_| empty_sums(cooling.dark.len())));
         let normal = DMatrix::zeros(degree + 1, degree + 1);
         Self { cooling, moments, first: Vec::new(), sums, frames: 0, normal }
     }
@@ -77,7 +78,11 @@ impl Transform for Reconstruction {
             let pixels = values.iter_mut().zip(&dark[start..]).zip(&self.first[start..]);
             vectorised(
                 #[inline(always)]
-                || pixels.for_each(|((value, dark), first)| *value = ln(*value - dark) - first),
+                || {
+                    for ((value, dark), first) in pixels {
+                        *value = ln(*value - dark) - first;
+                    }
+                },
             );
         });
     }
@@ -93,15 +98,25 @@ impl Transform for Reconstruction {
         let image = |of_power: &dyn Fn(usize) -> f64| {
             let factors = to_powers.tr_mul(&DVector::from_fn(terms, |power, _| of_power(power)));
             let of_first = of_power(0);
-            let pixel = |(at, first): (usize, &f32)| {
-                let terms = self
-                    .sums
-                    .iter()
-                    .zip(&factors)
-                    .map(|(sums, factor)| factor * f64::from(sums[at]));
-                (of_first * f64::from(*first) + terms.sum::<f64>()) as f32
-            };
-            self.first.par_iter().enumerate().map(pixel).collect::<Vec<f32>>()
+            let mut image = vec![0.0; self.first.len()];
+            image.par_chunks_mut(TILE).enumerate().for_each(|(tile, image)| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut values = [0.0; TILE];
+                        let terms = self.sums.iter().zip(factors.iter().copied());
+                        for (sums, factor) in terms.chain([(&self.first, of_first)]) {
+                            for (value, &sum) in values.iter_mut().zip(&sums[tile * TILE..]) {
+                                *value += factor * f64::from(sum);
+                            }
+                        }
+                        for (pixel, value) in image.iter_mut().zip(values) {
+                            *pixel = value as f32;
+                        }
+                    },
+                );
+            });
+            image
         };
         let coefficient = |power: usize| Layer {
             key: power as f64,

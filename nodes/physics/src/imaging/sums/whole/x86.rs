@@ -8,7 +8,7 @@ use super::{EXTREMES, GROUP, Line, STRIP};
 use crate::numerics::simd::prefetch;
 
 /// How far ahead pixels are fetched. The processor's own guesses stop at each page's end.
-const AHEAD: usize = 8 * STRIP;
+const AHEAD: usize = 24 * STRIP;
 
 /// The one loop, for vectors of which a strip has so many `parts`.
 macro_rules! kernel {
