@@ -78,7 +78,7 @@ def test_an_hdf5_file_cannot_lead_out_of_the_folder(view, folder):
     bench = view(".")
     for name, cause in [("external", "other files"), ("virtual", "other files"), ("linked", "no ")]:
         bench.page.goto(f"{bench.address}#path={name}.h5&kind=file")
-        expect(bench.page.locator("main")).to_contain_text(re.compile(f"{name}.h5: .*{cause}"))
+        expect(bench.page.locator("#centre")).to_contain_text(re.compile(f"{name}.h5: .*{cause}"))
     for name in ["external", "virtual"]:
         subprocess.run(["pipe", "convert", f"{name}.h5", "whole.npy"], cwd=folder, check=True)
         assert (np.load(folder / "whole.npy") == frames).all()

@@ -24,6 +24,8 @@ def test_a_result_made_in_the_page_is_that_of_its_command_and_of_the_saved_pipel
     expect(page.locator("#run")).to_be_disabled()
     bench.field("frame_rate").fill("50Hz")
     expect(bench.field("frequency")).to_have_value("2Hz")
+    bench.field("exposure").focus()
+    expect(page.locator("#form .help:visible")).to_contain_text("loss of amplitude")
     bench.press("Run")
     expect(page.locator("#open-run")).to_be_visible()
     made = bench.sql(last_run(folder), MAPS)

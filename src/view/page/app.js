@@ -9,6 +9,7 @@ import * as recording from "./recording.js";
 import * as result from "./result.js";
 import * as running from "./running.js";
 import { ask, notice, pause, setLost, setStale, turns } from "./server.js";
+import { chooseTool } from "./shapes.js";
 import * as sql from "./sql.js";
 import { offerTabs } from "./tabs.js";
 import { setPalettes } from "./viewer.js";
@@ -24,6 +25,7 @@ function clear(title) {
   recording.close();
   form.attach(null);
   offerTabs();
+  chooseTool("pixel");
   for (const id of ["welcome", "result", "simulated", "table"]) byId(id).hidden = true;
   byId("title").textContent = title;
   document.title = `${title} · thermopipe`;

@@ -157,7 +157,7 @@ async function check() {
 
 function showFaults(faults) {
   for (const label of byId("form").querySelectorAll(".field")) {
-    label.className = "field";
+    label.classList.remove("wrong", "needed");
     label.querySelector(".cause").textContent = "";
   }
   const general = faults.filter(({ parameter, message, remedy }) => {

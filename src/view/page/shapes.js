@@ -28,7 +28,7 @@ export function mark(marks) {
   indications = marks;
 }
 
-function chooseTool(name) {
+export function chooseTool(name) {
   [tool, corners] = [name, []];
   press(byId("drawing"), name);
   viewer.draw();

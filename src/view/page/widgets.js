@@ -57,6 +57,12 @@ export function field({ name, help, choices = [], placeholder = "" }, value, onC
     : element("input", { name, placeholder, autocomplete: "off", spellcheck: false });
   input.value = value ?? "";
   input.addEventListener("input", () => onChange(input.value));
+  // The help stays until another field is entered. If it went with the focus, a button below would move
+  // from under the click that takes the focus.
+  input.addEventListener("focus", () => {
+    document.querySelector(".explained")?.classList.remove("explained");
+    input.parentElement.classList.add("explained");
+  });
   return element("label", { className: "field", title: help ?? "" }, name.replaceAll("_", " "), input,
     element("small", { className: "cause" }), element("small", { className: "help" }, help));
 }
