@@ -13,10 +13,13 @@ const WIDEST: usize = 640;
 /// From the cold level to the peak, by the square root, so that a wake shows beside its spot.
 pub fn png(frames: &RecordBatch, image: &Image) -> Option<Vec<u8>> {
     let frame = frames_of(frames).ok()?.pop()?.image();
-    picture(&frame, image, |[low, middle, high], value| {
-        // Without a spot, the noise must stay dark.
-        ((value - low) / (high - low).max(60.0 * (middle - low))).sqrt()
-    })
+    picture(&frame, image, frame_shade)
+}
+
+fn frame_shade([low, middle, high]: [f32; 3], value: f32) -> f32 {
+    // Without a spot, the noise must stay dark.
+    let range = (high - low).max(60.0 * (middle - low)).max(f32::MIN_POSITIVE);
+    ((value - low).max(0.0) / range).sqrt()
 }
 
 /// The column `name` of some maps, of which the last counts. Its scale is linear.
@@ -45,7 +48,7 @@ fn picture(frame: &[f32], image: &Image, shade: fn([f32; 3], f32) -> f32) -> Opt
     let colours = paletted::palette(Colours::Sequential);
     let last = colours.len() as u8 - 1;
     let shade = |value: &f32| match value.is_finite() {
-        true => (shade(levels, *value).min(1.0) * f32::from(last)) as u8,
+        true => (shade(levels, *value).clamp(0.0, 1.0) * f32::from(last)) as u8,
         false => last + 1,
     };
     paletted::png(
@@ -53,4 +56,16 @@ fn picture(frame: &[f32], image: &Image, shade: fn([f32; 3], f32) -> f32) -> Opt
         image.width.div_ceil(step),
         colours.into_iter().chain([paletted::GREY]),
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_coldest_pixels_and_an_even_frame_are_dark() {
+        let shades = [5.0, 10.0, 35.0, 110.0].map(|value| frame_shade([10.0, 11.0, 110.0], value));
+        assert_eq!(shades, [0.0, 0.0, 0.5, 1.0]);
+        assert_eq!(frame_shade([10.0; 3], 10.0), 0.0);
+    }
 }
