@@ -1,10 +1,10 @@
 //! Ctrl-C and SIGTERM stop a run in order; a second Ctrl-C ends the process at once.
 
-#[cfg(any(not(unix), test))]
-mod polled;
+#[cfg(windows)]
+mod console;
 
-#[cfg(not(unix))]
-pub use self::polled::Signals;
+#[cfg(windows)]
+pub use self::console::Signals;
 #[cfg(unix)]
 use super::Control;
 

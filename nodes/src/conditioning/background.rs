@@ -120,12 +120,18 @@ impl BackgroundNode {
             self.stored = self.left_behind();
         }
         let found = Background::new(opening, self.shape, &self.usable, self.stored.as_ref());
-        let Some(background) = found else {
+        let Some(mut background) = found else {
             out.unmeasurable(
                 Code::NoPixels.saying("no pixel can be used: all are masked, stuck or not numbers"),
             );
             return Ok(());
         };
+        // Only dark frames tell a texture from the wakes of short parts that come and go.
+        if !opening.dark.is_empty() && self.save_as.is_some() {
+            self.run.remember(&background.texture);
+        } else if let Some(known) = self.run.recall::<f64>().filter(|_| self.save_as.is_some()) {
+            background.texture = background.texture.min(known);
+        }
         let name = self.save_as.take().filter(|_| !background.fitted);
         if let Some(name) = &name {
             out.file(name, encode_image(&background.dark, self.shape.height, self.shape.width));
@@ -151,6 +157,9 @@ impl BackgroundNode {
 impl Node for BackgroundNode {
     fn start(&mut self, run: &Run) -> Result<(), NodeError> {
         self.run = run.clone();
+        if let (Some(_), State::Watching(watch, _)) = (self.left_behind(), &mut self.state) {
+            watch.has_a_dark_map();
+        }
         Ok(())
     }
 

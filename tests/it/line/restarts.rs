@@ -5,8 +5,9 @@ use std::io::{Read, Write};
 use std::time::UNIX_EPOCH;
 
 use serde_json::json;
+use thermopipe_nodes::formats::{SampleType, npy};
 
-use super::{Running, connect, eventually, free_port, http};
+use super::{Running, TRUTH, connect, eventually, free_port, http, number, scene};
 use crate::support::Sandbox;
 
 const PIPELINE: &str = "version: 1
@@ -124,4 +125,35 @@ fn files_that_come_during_a_restart_or_while_the_share_is_away_get_one_verdict_e
     assert_eq!(pipe.stop(), Some(0));
     let ids = sandbox.query("run", "SELECT CAST(sample AS INT) AS id FROM verdicts ORDER BY 1");
     assert_eq!(ids, Vec::from_iter((1..=40).map(|id| json!({"id": id}))));
+}
+
+#[test]
+fn a_run_that_resumes_amid_passing_parts_takes_no_wake_for_its_dark_map() {
+    const FRAME_BYTES: usize = 48 * 96 * 2;
+    let sandbox = Sandbox::new();
+    let parts = [("K}\nlaser", "K, parts: {length: 21mm, gap: 9mm}}\nlaser"), ("[[1s", "[[2.55s")];
+    sandbox.write("a.scene.yaml", scene(18, &parts));
+    sandbox.pipe(&["convert", "a.scene.yaml", "a.npy"]).exits(0);
+    let file = fs::read(sandbox.path("a.npy")).unwrap();
+    let run_from = |frame: usize| {
+        let out = fs::File::create(sandbox.path("b.npy")).unwrap();
+        let mut writer = npy::Writer::new(out, SampleType::U16, (48, 96)).unwrap();
+        writer.write(&file[file.len() - (1800 - frame) * FRAME_BYTES..]).unwrap();
+        writer.finish().unwrap();
+        let live = ["input=b.npy", "frame_rate=100Hz", "gap=9mm", "pace=1000", "lossless=true"];
+        sandbox.line(&[&live[..], &["--resume"]].concat()).exits(0);
+        sandbox
+            .query("run", "SELECT value, verdict FROM verdicts WHERE scope = 'part' ORDER BY time")
+    };
+    let mut known = run_from(0).len();
+    // A part leaves the spot at frame 510, and the next reaches it at frame 600.
+    for frame in [520, 560, 595, 635, 665, 750] {
+        let all = run_from(frame);
+        for part in &all[known + 1..all.len() - 1] {
+            let error = number(part, "value") / TRUTH - 1.0;
+            assert!(part["verdict"] == "pass" && error.abs() < 0.003, "from {frame}: {part}");
+        }
+        assert!(all.len() >= known + 4, "from {frame}: {all:?}");
+        known = all.len();
+    }
 }

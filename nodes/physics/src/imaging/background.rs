@@ -14,6 +14,10 @@ pub use tracker::Tracker;
 /// A moving pattern counts as texture from this share of the noise's variance on. Less would take
 /// an error in the noise for one.
 const LEAST_TEXTURE: f64 = 0.7;
+/// Over a quarter of the time, even the smoothest texture changes by a sixteenth as much, as a
+/// variance. What changes by less than one part in so many in some quarter is none. The second figure
+/// is how well that is known, as a share of the noise's variance.
+const PASSING: (f64, f64) = (25.0, 0.1);
 /// The quantile of a normal distribution that lies one standard deviation below its mean.
 const ONE_DEVIATION_BELOW: f64 = 0.16;
 
@@ -76,7 +80,21 @@ impl Background {
 
         let mut sweep = first.less(&last.image());
         mask(&mut sweep, &good);
-        let moving = level_and_spread(&sweep)?.1.powi(2) / 2.0 - noise * noise;
+        let beyond_noise =
+            |change: &[f32]| Some(level_and_spread(change)?.1.powi(2) / 2.0 - noise * noise);
+        let mut moving = beyond_noise(&sweep)?;
+        if !has_dark {
+            // A texture shows at all times, and the wake of a part that comes or goes only at some.
+            let (apart, step) = (frames.len() / 4, frames.len().div_ceil(16));
+            let pairs = frames.iter().zip(&frames[apart..]).step_by(step).filter(|_| apart > 0);
+            let each = pairs.filter_map(|(earlier, later)| {
+                let mut change = earlier.less(&later.image());
+                mask(&mut change, &good);
+                beyond_noise(&change)
+            });
+            let is_passing = |least: &f64| PASSING.0 * (least - PASSING.1 * noise * noise) < moving;
+            moving = each.reduce(f64::min).filter(is_passing).unwrap_or(moving);
+        }
         let texture = if moving > LEAST_TEXTURE * noise * noise { moving.sqrt() } else { 0.0 };
 
         let noise_of_mean = noise * weights.iter().map(|w| w * w).sum::<f64>().sqrt();

@@ -4,13 +4,22 @@ use std::collections::VecDeque;
 
 use super::{resolution, roughness};
 use crate::imaging::frame::{Frame, Shape, highest_patch};
-use crate::numerics::statistics::{level_and_spread, median};
+use crate::numerics::statistics::{level_and_spread, median, quantile};
 
 /// More dark frames than this would add little to the dark map.
 const MAX_FRAMES: usize = 200;
 const MAX_BYTES: usize = 64 << 20;
 /// With fewer dark frames, the laser is taken to be on from the start.
 const MIN_DARK_FRAMES: usize = 3;
+/// More are needed if something warm is in view, since a few frames are alike while it grows or fades.
+const MIN_DARK_BESIDE_HEAT: usize = 24;
+/// And more still to displace a dark map that is known to be good.
+const MIN_DARK_TO_REPLACE: usize = 48;
+/// What is left of a wake stands so many standard deviations above the cold tenth of the view, and
+/// has gone below the second figure. A texture's highest patch reaches about 6.
+const LEFT_OVER: (f64, f64) = (14.0, 7.0);
+/// From the tenth to the quarter of a normal distribution, in standard deviations.
+const COLD_STEP: f64 = 0.607;
 /// How far a patch must rise, in standard deviations of what else changes in the view.
 const THRESHOLD: f64 = 8.0;
 /// A patch must last this many frames, which a flash or a cosmic ray does not.
@@ -39,7 +48,9 @@ pub struct Watch {
     /// Zero, or NaN where a pixel is masked.
     mask: Vec<f32>,
     stated_dark_frames: Option<usize>,
+    fewest_dark: usize,
     held: VecDeque<Frame>,
+    capacity: usize,
     seen: usize,
     rising: usize,
     resolution: f64,
@@ -50,7 +61,22 @@ impl Watch {
     pub fn new(shape: Shape, usable: &[bool], stated_dark_frames: Option<usize>) -> Self {
         let mask = usable.iter().map(|&usable| if usable { 0.0 } else { f32::NAN }).collect();
         let held = VecDeque::new();
-        Self { shape, mask, stated_dark_frames, held, seen: 0, rising: 0, resolution: 0.0 }
+        Self {
+            shape,
+            mask,
+            stated_dark_frames,
+            fewest_dark: 0,
+            held,
+            capacity: MAX_FRAMES,
+            seen: 0,
+            rising: 0,
+            resolution: 0.0,
+        }
+    }
+
+    /// Says that an earlier start has left a dark map, which a short gap between parts must not displace.
+    pub fn has_a_dark_map(&mut self) {
+        self.fewest_dark = MIN_DARK_TO_REPLACE;
     }
 
     /// The time of the oldest frame that may yet turn out to be lit.
@@ -60,19 +86,19 @@ impl Watch {
 
     /// Takes the next frame, and tells once the opening is known.
     pub fn push(&mut self, frame: Frame) -> Option<Opening> {
-        let capacity = (MAX_BYTES / frame.bytes().max(1)).clamp(16, MAX_FRAMES);
+        self.capacity = (MAX_BYTES / frame.bytes().max(1)).clamp(16, MAX_FRAMES);
         if self.seen == 0 {
             self.resolution = resolution(&frame).unwrap_or(0.0);
         }
         self.held.push_back(frame);
         self.seen += 1;
-        let first_full = self.seen == capacity;
+        let first_full = self.seen == self.capacity;
         let opening = match self.stated_dark_frames {
             Some(0) => first_full.then(|| self.already_on()),
             Some(count) => (self.seen > count).then(|| self.open(self.held.len() - 1, 0)),
             None => self.onset().or_else(|| first_full.then(|| self.standing_spot()).flatten()),
         };
-        if self.held.len() >= capacity {
+        if self.held.len() >= self.capacity {
             self.held.pop_front();
         }
         opening
@@ -118,15 +144,51 @@ impl Watch {
         };
         let first_lit = self.held.len() - self.held.iter().rev().take_while(is_lit).count().max(1);
         // The frame before may hold a first trace of heat, below the threshold.
-        Some(if first_lit > MIN_DARK_FRAMES { self.open(first_lit, 1) } else { self.already_on() })
+        let first_dark = self.first_cold(first_lit.saturating_sub(1));
+        // The wake of a part that has just come to a standing spot grows too.
+        let may_be_lit = first_dark > 0 || self.has_a_spot(&oldest) == Some(true);
+        let fewest = if may_be_lit { MIN_DARK_BESIDE_HEAT } else { MIN_DARK_FRAMES };
+        let fewest = fewest.max(self.fewest_dark).min(self.capacity * 2 / 3);
+        if first_lit - first_dark <= fewest {
+            return Some(self.already_on());
+        }
+        self.held.drain(..first_dark);
+        Some(self.open(first_lit - first_dark, 1))
+    }
+
+    /// Where the last stretch of the first `count` frames begins in which nothing warm fades or leaves.
+    ///
+    /// A run that begins between two parts sees the next one's wake as the laser's start, while that of
+    /// the last is still in view.
+    fn first_cold(&self, count: usize) -> usize {
+        let Some(last) = count.checked_sub(1).map(|last| self.masked(&self.held[last])) else {
+            return 0;
+        };
+        let warmth = |frame: &Frame| {
+            let change = frame.less(&last);
+            let sample =
+                || change.iter().step_by((change.len() / 2048) | 1).map(|&own| f64::from(own));
+            // A wake may warm most of the view, so only its cold side tells what is usual.
+            let [low, next] = [0.1, 0.25].map(|share| quantile(sample(), share));
+            let spread = ((next? - low?) / COLD_STEP).max(2.0 * self.resolution);
+            Some((f64::from(highest_patch(&change, self.shape)?.0) - low?) / spread)
+        };
+        if warmth(&self.held[0]) < Some(LEFT_OVER.0) {
+            return 0;
+        }
+        let is_warm = |frame: &Frame| warmth(frame) > Some(LEFT_OVER.1);
+        self.held.range(..count).rposition(is_warm).map_or(0, |warm| warm + 1)
     }
 
     fn standing_spot(&mut self) -> Option<Opening> {
-        let image = self.masked(self.held.front()?);
-        let (height, at) = highest_patch(&image, self.shape)?;
-        let (level, spread) = level_and_spread(&image)?;
-        let contrast = self.contrast(&image, at).min(f64::from(height) - level);
-        (contrast > THRESHOLD * spread.max(self.resolution)).then(|| self.already_on())
+        self.has_a_spot(&self.masked(self.held.front()?))?.then(|| self.already_on())
+    }
+
+    fn has_a_spot(&self, image: &[f32]) -> Option<bool> {
+        let (height, at) = highest_patch(image, self.shape)?;
+        let (level, spread) = level_and_spread(image)?;
+        let contrast = self.contrast(image, at).min(f64::from(height) - level);
+        Some(contrast > THRESHOLD * spread.max(self.resolution))
     }
 
     /// A spot that has long stood still warms the whole view, and so stands out from none of it.
