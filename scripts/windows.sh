@@ -85,9 +85,8 @@ ask() { curl --silent --json "$1" "$(tr -d '\r' <address)ask" | grep -F "$2"; }
 file() { echo "{\"ask\": \"open\", \"origin\": {\"kind\": \"recording\", \"path\": \"$1\", \"settings\": []}}"; }
 check "it opens a recording" within 10 ask "$(file plate.npy)" '"width":96'
 check "it reads nothing outside its folder" within 10 ask "$(file '..\\other.npy')" 'outside the folder'
-call='{"pipeline": "pulsed_ndt.yaml", "settings": []}'
-ask "{\"ask\": \"run\", \"call\": $call}" '' >/dev/null
-check "it runs a pipeline" within 120 compgen -G 'runs/pulsed_ndt/*/report.html'
+check "it begins a run" within 10 ask '{"ask": "run", "pipeline": "pulsed_ndt.yaml", "settings": []}' '"command"'
+check "that ends with a report" within 120 compgen -G 'runs/pulsed_ndt/*/report.html'
 check "that finds the three holes" test "$(number runs/pulsed_ndt 'SELECT count(*) FROM defects')" = 3
 kill -INT $!
 check "Ctrl-C ends it" wait $!
