@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Builds pipe.exe into dist/, and tries it under Wine: `pipe test`, a line that is killed and
-# resumed, and `pipe view`. With `tests`, it runs the project's tests under Wine too.
+# resumed, and `pipe view`.
 #
-#     [PROFILE=dev] scripts/windows.sh [tests [FILTER]...]
+#     [PROFILE=dev] scripts/windows.sh
 #
 # It needs Debian's gcc-mingw-w64-x86-64-win32, wine, wine64 and curl, and Rust's `rust-src`, from
 # which the standard library is built.
@@ -11,11 +11,10 @@ cd "$(dirname "$0")/.."
 profile=${PROFILE:-release}
 target=x86_64-pc-windows-gnu
 built=$(realpath -m "${CARGO_TARGET_DIR:-target}")
-cross=(--locked -Zbuild-std --target "$target" --profile "$profile")
-export RUSTC_BOOTSTRAP=1 CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
+export RUSTC_BOOTSTRAP=1
 export WINEPREFIX=$built/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
 
-cargo build "${cross[@]}" --bin pipe
+cargo build --locked -Zbuild-std --target "$target" --profile "$profile" --bin pipe
 mkdir -p dist
 cp "$built/$target/${profile/#dev/debug}/pipe.exe" dist/
 exe=$PWD/dist/pipe.exe
@@ -29,11 +28,6 @@ x86_64-w64-mingw32-gcc -shared -o "$WINEPREFIX/drive_c/windows/system32/bcryptpr
 unsigned char SystemFunction036(void *, unsigned long);
 int ProcessPrng(void *bytes, unsigned long long count) { return SystemFunction036(bytes, count); }
 END
-
-if [ "${1:-}" = tests ]; then
-    cargo test "${cross[@]}" --workspace --no-fail-fast --lib --tests -- "${@:2}"
-    exit
-fi
 
 pipe() { wine "$exe" "$@"; }
 number() { pipe sql "$1" "$2" --format csv | tail -1 | tr -d '\r'; }

@@ -24,9 +24,17 @@ def test_each_sample_that_can_be_read_opens_with_its_rows_from_the_top(view, fol
         query = urlencode({"path": file.relative_to(samples), "kind": "file"})
         bench.page.goto(f"{bench.address}#{query}")
         expect(bench.page.locator("#title")).to_have_text(file.name)
-        expect(bench.page.locator("#facts")).to_contain_text("clipped")
+        surveyed, fault = bench.page.locator("#facts >> text=clipped"), bench.page.locator("#fault")
+        expect(surveyed.or_(fault).filter(visible=True).first, str(file)).to_be_visible()
+        if fault.is_visible():
+            # A file whose calibration is absurd gives no temperatures.
+            expect(fault, str(file)).to_contain_text("unit: counts")
+            bench.page.select_option("#reading [name=unit]", "counts")
+            expect(surveyed, str(file)).to_be_visible()
         if bench.page.locator("#stills").is_visible():
             bench.press("Frame")
+            bench.page.locator("#scrub").fill("0")
+            expect(bench.page.locator("#place")).to_contain_text("frame 0 ")
         first = np.load(array)[0]
         row, column = len(first) // 5, first.shape[1] // 3
         # A pointer cannot find one pixel of a large image, so the value is of the one that it finds.

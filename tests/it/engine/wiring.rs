@@ -252,6 +252,7 @@ fn random_graph(sandbox: &Sandbox, seed: u64, used: &mut [bool]) -> String {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the programs of Unix")]
 fn each_random_graph_that_is_accepted_runs_and_keeps_a_doubt_from_its_top() {
     let seeds = std::env::var("GRAPH_SEEDS").map_or(6, |count| count.parse().unwrap());
     let (sandbox, mut used, mut doubted) = (sandbox(), vec![false; STEPS.len()], 0);
