@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::Draft;
+use super::fields::of_config;
 use super::wiring::{self, Wires};
 use crate::spec::{Entry, Faults};
 
@@ -24,7 +25,7 @@ pub(super) fn allowed(
 ) -> Vec<bool> {
     let mut allowed = vec![taps == Taps::OnTables; drafts.len()];
     for ((draft, fields), wires) in drafts.iter().zip(fields).zip(wires) {
-        if !draft.node_type.is_some_and(|known| (known.takes_columns)(fields.clone())) {
+        if !draft.node_type.is_some_and(|known| (known.takes_columns)(of_config(known, fields))) {
             wires.ports.iter().flatten().for_each(|edge| allowed[edge.node] = false);
         }
     }

@@ -76,6 +76,15 @@ pub(super) fn engine_keys(node_type: &NodeType) -> Vec<&'static str> {
     ["type"].into_iter().chain(node_type.model.map(|_| "model")).chain(ports).collect()
 }
 
+/// Those of a node's `resolved` fields that are its config's.
+pub(super) fn of_config(node_type: &NodeType, resolved: &Json) -> Json {
+    let (mut own, engine_keys) = (resolved.clone(), engine_keys(node_type));
+    own.as_object_mut()
+        .into_iter()
+        .for_each(|all| all.retain(|key, _| !engine_keys.contains(&key.as_str())));
+    own
+}
+
 fn missing(draft: &Draft, name: &str, schema: &FieldSchema, parameters: &Parameters) -> Fault {
     let message = format!("node `{}` needs a `{name}`", draft.name());
     let field = draft.fields.iter().find(|field| field.key == name);

@@ -39,16 +39,12 @@ pub(super) fn named_by_user(
 
 /// `resolved` holds the node's fields as they were read.
 fn addresses(draft: &Draft, resolved: &Json, parameters: &Parameters) -> Vec<Address> {
-    let Some((node_type, resolved)) = draft.node_type.zip(resolved.as_object()) else {
-        return Vec::new();
-    };
-    let (mut own, engine_keys) = (resolved.clone(), fields::engine_keys(node_type));
-    own.retain(|key, _| !engine_keys.contains(&key.as_str()));
+    let Some(node_type) = draft.node_type else { return Vec::new() };
     let address = |(field, text)| {
         let items = find(draft.fields, field).map_or(&[][..], |field| field.item.one_or_many());
         let is_named_by_user =
             !items.is_empty() && items.iter().all(|item| parameters.is_typed_by_user(item));
         Address { node: draft.name().into(), field, text, is_named_by_user }
     };
-    (node_type.addresses)(own.into()).into_iter().map(address).collect()
+    (node_type.addresses)(fields::of_config(node_type, resolved)).into_iter().map(address).collect()
 }

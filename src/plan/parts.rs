@@ -47,12 +47,7 @@ impl Mould {
             .with_scenes(&self.scenes)
             .with_simulated(self.simulated)
             .with_parts(true);
-        let mut fields = self.fields.clone();
-        let engine_keys = super::fields::engine_keys(&self.node_type);
-        fields
-            .as_object_mut()
-            .into_iter()
-            .for_each(|all| all.retain(|key, _| !engine_keys.contains(&key.as_str())));
+        let fields = super::fields::of_config(&self.node_type, &self.fields);
         let config = (self.node_type.configure)(fields).map_err(|it| it.to_string())?;
         match config(&context).map_err(|refusal| refusal.to_string())?.worker {
             Worker::Node(node) => Ok(node),

@@ -129,7 +129,10 @@ fn a_column_major_file_gives_the_same_maps_whether_or_not_its_frames_are_stored_
             "p.yaml",
             format!("version: 1\nnodes: {{{nodes}}}\nstore: {{maps: waves{also}}}"),
         );
-        sandbox.pipe(&["run", "p.yaml", "--out", out]).exits(0);
+        let mut command = sandbox.command(&["run", "p.yaml", "--out", out]);
+        let said =
+            Finished::from(command.env("PIPE_LOG", "debug").output().unwrap()).exits(0).stderr;
+        assert_eq!(said.contains("column by column"), also.is_empty(), "{said}");
         let odd = "SELECT row, col, status FROM maps \
                    WHERE amplitude IS NULL OR abs(amplitude - 1 - 10 * row - col) > 1e-4";
         assert_eq!(sandbox.query(out, odd), [json!({"row": 1, "col": 4, "status": "none"})]);

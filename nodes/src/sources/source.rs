@@ -213,6 +213,9 @@ impl SourceConfig {
         }
         let is_plain = self.pace.is_none() && self.encoder.is_none();
         let by_columns = context.may_give_columns && is_plain && recording.give_columns();
+        if by_columns {
+            tracing::debug!("{} is read column by column, as it is stored", path.display());
+        }
         let described = recording.description();
         let mut warnings = described.warnings_as_recording(path);
         let frame_rate = self.frame_rate.map(Quantity::measured);
