@@ -36,7 +36,7 @@ def main() -> None:
         short, long = record(bench, 200), record(bench, 2000)
         duration = json.loads(bench.call("info", short, "--json"))["frames"] / FRAME_RATE
         job = {"pipe": lambda: bench.run("inline_cvfs", input=short, **BELT)}
-        bench.at_least("times real time", duration / least_times(job, given.rounds)["pipe"], 10)
+        bench.at_least("times real time", duration / least_times(job, given.rounds)["pipe"], 15)
         once, tenfold = (megabytes_through_a_pipe(bench, it) for it in (short, long))
         bench.at_most("MB through a named pipe", once, 300)
         bench.at_most("MB for ten times the frames", tenfold, 1.1 * once)
