@@ -1,14 +1,10 @@
 //! What stored values stand for, in the formats whose files say so.
 
 use arrow_buffer::Buffer;
-use rayon::prelude::*;
 
-use crate::io::Pool;
 use crate::{Description, FormatError, FrameReader, SampleType};
 
 const ZERO_CELSIUS: f64 = 273.15;
-/// So many pixels are converted at a time, within the cache.
-const TILE: usize = 2048;
 
 /// How one value becomes another.
 #[derive(Debug, Clone, PartialEq)]
@@ -88,7 +84,6 @@ impl Calibration {
             marks: None,
             steps,
             next: 0,
-            pool: Pool::default(),
         })
     }
 }
@@ -104,7 +99,6 @@ struct Calibrated {
     marks: Option<Vec<(f64, f64)>>,
     steps: Vec<Scale>,
     next: usize,
-    pool: Pool,
 }
 
 impl Calibrated {
@@ -154,35 +148,21 @@ impl FrameReader for Calibrated {
     ) -> Result<Option<Buffer>, FormatError> {
         let read = self.reader.read(frames, warnings)?;
         let (Some(stored), Some(marks)) = (&read, &self.marks) else { return Ok(read) };
-        let (described, sample) = (self.reader.description(), self.description.sample);
-        let (frame_bytes, stored_sample) = (described.frame_bytes(), described.sample);
-        let (first, count, steps) = (self.next, stored.len() / frame_bytes, &self.steps);
-        let mut out = self.pool.take(count * self.description.frame_bytes());
-        let frames =
-            out.par_chunks_mut(self.description.frame_bytes()).zip(stored.par_chunks(frame_bytes));
-        frames.enumerate().for_each(|(frame, (out, stored))| {
-            for (out, stored) in
-                out.chunks_mut(TILE * sample.size()).zip(stored.chunks(TILE * stored_sample.size()))
-            {
-                let mut values = stored_sample.to_f64(stored);
-                for &(low, high) in marks {
-                    let mark = |value: f64| {
-                        if (value >= low) & (value <= high) { f64::NAN } else { value }
-                    };
-                    values.iter_mut().for_each(|value| *value = mark(*value));
-                }
-                steps.iter().for_each(|step| step.apply(first + frame, &mut values));
-                match sample {
-                    SampleType::F32 => fill(out, &values, |value| (value as f32).to_ne_bytes()),
-                    _ => fill(out, &values, f64::to_ne_bytes),
-                }
+        let (described, mut narrow, mut wide) = (self.reader.description(), Vec::new(), Vec::new());
+        for frame in stored.chunks(described.frame_bytes()) {
+            let mut values = described.sample.to_f64(frame);
+            for &(low, high) in marks {
+                let mark =
+                    |value: f64| if (low..=high).contains(&value) { f64::NAN } else { value };
+                values.iter_mut().for_each(|value| *value = mark(*value));
             }
-        });
-        self.next += count;
-        Ok(Some(self.pool.share(out)))
+            self.steps.iter().for_each(|step| step.apply(self.next, &mut values));
+            self.next += 1;
+            match self.description.sample {
+                SampleType::F32 => narrow.extend(values.into_iter().map(|value| value as f32)),
+                _ => wide.append(&mut values),
+            }
+        }
+        Ok(Some(if wide.is_empty() { Buffer::from_vec(narrow) } else { Buffer::from_vec(wide) }))
     }
-}
-
-fn fill<const SIZE: usize>(out: &mut [u8], values: &[f64], bytes: impl Fn(f64) -> [u8; SIZE]) {
-    out.as_chunks_mut().0.iter_mut().zip(values).for_each(|(out, &value)| *out = bytes(value));
 }
