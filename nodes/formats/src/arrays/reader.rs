@@ -25,6 +25,7 @@ pub(super) struct ArrayReader<S> {
     held: Buffer,
     ready: Buffer,
     gathered: u64,
+    gives_columns: bool,
 }
 
 impl<S: Store> ArrayReader<S> {
@@ -35,7 +36,18 @@ impl<S: Store> ArrayReader<S> {
         axes: (Option<usize>, usize, usize),
     ) -> Self {
         let (pool, scratch, held, ready) = Default::default();
-        Self { store, description, arrays, axes, pool, scratch, held, ready, gathered: 0 }
+        Self {
+            store,
+            description,
+            arrays,
+            axes,
+            pool,
+            scratch,
+            held,
+            ready,
+            gathered: 0,
+            gives_columns: false,
+        }
     }
 
     /// How many frames to gather at once, when `asked` are wanted.
@@ -84,6 +96,11 @@ impl<S: Store> ArrayReader<S> {
         self.gathered += frames as u64;
         let stored = self.scratch.share(stored);
         let stride = |axis: usize| shape[axis + 1..].iter().product::<u64>() as usize;
+        // A frame that is given column by column is its own transpose, row by row.
+        let ([height, width], [row, col]) = match self.gives_columns {
+            true => ([width, height], [col, row]),
+            false => ([height, width], [row, col]),
+        };
         let strides = [along.map_or(height * width, stride), stride(row), stride(col)];
         if strides == [height * width, width, 1] {
             return Ok(stored);
@@ -97,6 +114,12 @@ impl<S: Store> ArrayReader<S> {
 impl<S: Store> FrameReader for ArrayReader<S> {
     fn description(&self) -> &Description {
         &self.description
+    }
+
+    fn give_columns(&mut self) -> bool {
+        let (_, row, col) = self.axes;
+        self.gives_columns = col < row;
+        self.gives_columns
     }
 
     fn seek(&mut self, frame: u64) -> Result<bool, FormatError> {
