@@ -7,7 +7,7 @@ use std::time::UNIX_EPOCH;
 use serde_json::json;
 use thermopipe_nodes::formats::{SampleType, npy};
 
-use super::{Running, TRUTH, connect, eventually, free_port, http, number, scene};
+use super::{PATIENT, Running, TRUTH, connect, eventually, free_port, http, number, scene};
 use crate::support::Sandbox;
 
 const PIPELINE: &str = "version: 1
@@ -140,8 +140,8 @@ fn a_run_that_resumes_amid_passing_parts_takes_no_wake_for_its_dark_map() {
         let mut writer = npy::Writer::new(out, SampleType::U16, (48, 96)).unwrap();
         writer.write(&file[file.len() - (1800 - frame) * FRAME_BYTES..]).unwrap();
         writer.finish().unwrap();
-        let live = ["input=b.npy", "frame_rate=100Hz", "gap=9mm", "pace=1000", "lossless=true"];
-        sandbox.line(&[&live[..], &["--resume"]].concat()).exits(0);
+        let live = ["input=b.npy", "frame_rate=100Hz", "gap=9mm", "pace=1000"];
+        sandbox.line(&[&live[..], &PATIENT, &["--resume"]].concat()).exits(0);
         sandbox
             .query("run", "SELECT value, verdict FROM verdicts WHERE scope = 'part' ORDER BY time")
     };
