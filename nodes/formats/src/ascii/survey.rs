@@ -137,58 +137,58 @@ impl Scan {
 
 impl Survey {
     pub fn take(path: &Path, lines: Lines, grid: Grid) -> Result<Self, FormatError> {
-        let Scan {
-            header,
-            mut blocks,
-            stamps,
-            empty,
-            names,
-            cut_off,
-            has_labels,
-            is_split_by_empty_cells,
-        } = Scan::read(path, lines, &grid)?;
-        if names && blocks.iter().skip(1).all(|block| !block.announced) {
+        let mut scan = Scan::read(path, lines, &grid)?;
+        if scan.names && scan.blocks.iter().skip(1).all(|block| !block.announced) {
             let cause = "it is a table with named columns, and not an image";
             return Err(FormatError::new(path, cause, "give a file whose rows are rows of pixels"));
         }
         // A second frame that is longer than the first is no frame, so the line between is a stray one.
         let mut stray = None;
-        if let [first, second] = blocks[..]
+        if let [first, second] = scan.blocks[..]
             && second.rows > first.rows
             && !second.announced
-            && header.height.is_none()
+            && scan.header.height.is_none()
         {
             stray = Some(format!("the empty line above line {} is passed over", second.line));
-            blocks = vec![Block { rows: first.rows + second.rows, ..first }];
+            scan.blocks = vec![Block { rows: first.rows + second.rows, ..first }];
         }
-        let (height, frames, short) = split(path, &blocks, header.height)?;
-        if let Some(stated) = header.width.filter(|&stated| stated != grid.width() as u64) {
+        let (height, frames, short) = split(path, &scan.blocks, scan.header.height)?;
+        if let Some(stated) = scan.header.width.filter(|&stated| stated != grid.width() as u64) {
             let cause =
                 format!("its header says {stated} columns, and its rows have {}", grid.width());
             return Err(FormatError::damaged(path, cause));
         }
         let (has_stray_line, (before, after)) = (stray.is_some(), grid.margins);
         let doubts = [
-            (is_split_by_empty_cells, "rows of empty cells are taken to lie between frames".into()),
-            (before > 0 && !has_labels, format!("{before} empty columns on its left are left out")),
+            (
+                scan.is_split_by_empty_cells,
+                "rows of empty cells are taken to lie between frames".into(),
+            ),
+            (
+                before > 0 && !scan.has_labels,
+                format!("{before} empty columns on its left are left out"),
+            ),
             // Many programs end each row with a separator.
             (after > 1, format!("{after} empty columns on its right are left out")),
             (stray.is_some(), stray.unwrap_or_default()),
-            (empty > 0, format!("{empty} empty cells are read as not a number")),
+            (scan.empty > 0, format!("{} empty cells are read as not a number", scan.empty)),
             (grid.numbered_columns, "its first row counts the columns, and is left out".into()),
             (grid.numbered_rows, "its first column counts the rows, and is left out".into()),
         ];
         let doubts =
             doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect();
         // Where nothing gives the height, a lone frame that is cut off cannot be told from a whole one.
-        let frames =
-            if cut_off && blocks.len() == 1 && header.height.is_none() { 0 } else { frames };
+        let frames = if scan.cut_off && scan.blocks.len() == 1 && scan.header.height.is_none() {
+            0
+        } else {
+            frames
+        };
         Ok(Self {
-            header,
+            header: scan.header,
             height,
             frames,
-            cut_off: cut_off || short,
-            stamps,
+            cut_off: scan.cut_off || short,
+            stamps: scan.stamps,
             doubts,
             has_stray_line,
         })
